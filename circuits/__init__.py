@@ -1,0 +1,1 @@
+"""Boolean circuits: what to compute."""

@@ -1,0 +1,1 @@
+"""Two-party computation with garbled circuits."""

@@ -1,0 +1,1 @@
+"""Logistic regression across sites that may not share rows."""

@@ -1,0 +1,58 @@
+"""The choices that every party of a fit must share."""
+
+import math
+from dataclasses import dataclass
+
+from privlogit.errors import InputError
+
+PROTOCOLS = ("hessian", "local", "newton")
+PRODUCTS = ("shares", "garbled")
+KEY_BITS = (2048, 3072)
+MAX_TERMS = 1000
+MAX_SITES = 100
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fit. `products` and `max_rounds` default to what suits `as_published`."""
+
+    protocol: str = "hessian"
+    l2: float = 0.0
+    as_published: bool = False
+    standard_errors: bool = True
+    covariance: bool = False
+    products: str | None = None
+    max_rounds: int | None = None
+    key_bits: int = 2048
+
+    def __post_init__(self) -> None:
+        for name in ("as_published", "standard_errors", "covariance"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        _require_choice("protocol", self.protocol, PROTOCOLS)
+        _require_choice("key_bits", self.key_bits, KEY_BITS)
+        if self.products is not None:
+            _require_choice("products", self.products, PRODUCTS)
+        if isinstance(self.l2, bool) or not isinstance(self.l2, int | float) or not 0 <= self.l2 < math.inf:
+            raise InputError(f"l2 must be a finite number, zero or more, not {self.l2!r}")
+        if self.max_rounds is not None and (type(self.max_rounds) is not int or self.max_rounds < 1):
+            raise InputError(f"max_rounds must be a whole number, one or more, not {self.max_rounds!r}")
+        if self.covariance and not self.opens_variances:
+            raise InputError("the covariance needs standard errors, which this fit does not compute")
+
+    @property
+    def opens_variances(self) -> bool:
+        return self.standard_errors and not self.as_published
+
+    @property
+    def product_route(self) -> str:
+        return self.products or ("garbled" if self.as_published else "shares")
+
+    @property
+    def round_limit(self) -> int:
+        return self.max_rounds or (10_000 if self.as_published else 100)
+
+
+def _require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
