@@ -1,0 +1,87 @@
+"""One site's complete rows, and passes over them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from privlogit.rows.block import Block, block_rows
+from privlogit.rows.store import LocalStore, Store
+
+T = TypeVar("T")
+
+
+class SiteRows:
+    """The design matrix and outcome of one site, which is only ever visited block by block.
+
+    `rows` counts the rows that enter the fit, and `dropped` the incomplete ones. A site without complete
+    rows has one block of length zero, so that its sums are zeros of the right shape.
+    """
+
+    def __init__(self, label: str, store: Store, rows: int, dropped: int = 0) -> None:
+        self.label = label
+        self.rows = rows
+        self.dropped = dropped
+        self._store: Store | None = store
+        self._rescaled = False
+
+    @classmethod
+    def from_arrays(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        *,
+        label: str = "site",
+        dropped: int = 0,
+    ) -> Self:
+        """Copy a finished design matrix (intercept column included) and its 0/1 outcome."""
+        matrix = np.asarray(x)
+        vectors = [None if v is None else np.array(v, dtype=np.float64) for v in (y, weights, offset)]
+        if matrix.ndim != 2 or any(v is not None and v.shape != (len(matrix),) for v in vectors):
+            raise ValueError("x must be a matrix, and y, weights and offset must have one value a row")
+        step = block_rows(matrix.shape[1])
+        blocks = []
+        for start in range(0, max(len(matrix), 1), step):
+            rows = slice(start, start + step)
+            parts: list[Any] = [None if v is None else v[rows] for v in vectors]
+            blocks.append(Block(np.array(matrix[rows], dtype=np.float64, order="F"), *parts))
+        return cls(label, LocalStore(blocks), len(matrix), dropped)
+
+    def rescale(self, centre: ArrayLike, scale: ArrayLike) -> None:
+        """From now on blocks hold (x - centre) / scale. Give the intercept centre 0 and scale 1."""
+        if self._rescaled:
+            raise RuntimeError(f"the rows of {self.label} are already rescaled")
+        self._open_store().rescale(np.array(centre, dtype=np.float64), np.array(scale, dtype=np.float64))
+        self._rescaled = True
+
+    def map(self, function: Callable[..., T], *args: Any) -> list[T]:
+        """`function(block, *args)` for every block, in a fixed order. It must not change or keep the block."""
+        return list(self._open_store().results(function, args, None))
+
+    def reduce(self, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any) -> T:
+        """The results of `map` folded by the associative `combine`, such as `operator.add`.
+
+        Unlike `map`, its memory does not grow with the rows, and a cluster returns one value a partition.
+        """
+        return functools.reduce(combine, self._open_store().results(function, args, combine))
+
+    def close(self) -> None:
+        """Release the memory, temporary file or cluster that holds the rows."""
+        store, self._store = self._store, None
+        if store is not None:
+            store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open_store(self) -> Store:
+        if self._store is None:
+            raise RuntimeError(f"the rows of {self.label} are closed")
+        return self._store
