@@ -1,0 +1,168 @@
+"""What every back end offers: wires in, circuits over them, and bits out.
+
+Wires are NumPy arrays of shape (*lanes, width) and type `wire_dtype`, least significant bit first, so all
+reshaping is plain NumPy. On every back end, a wire whose bytes are all zero is the public constant 0.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from circuits.circuit import Circuit
+
+Wires = NDArray[Any]
+Bits = NDArray[np.uint8]
+
+TABLE_BYTES = 32  # traffic of one AND gate
+OT_BYTES = 16  # traffic of one correlated OT
+
+
+class Party(enum.Enum):
+    """One of the two parties of a computation."""
+
+    GARBLER = "garbler"
+    EVALUATOR = "evaluator"
+
+    @property
+    def other(self) -> Party:
+        return Party.EVALUATOR if self is Party.GARBLER else Party.GARBLER
+
+
+@dataclass(slots=True)
+class Phase:
+    """What one kind of work has cost so far. `bytes` counts both directions."""
+
+    seconds: float = 0.0
+    bytes: int = 0
+
+
+class Backend(ABC):
+    """Runs circuits. Both parties must make the same calls, with the same shapes, in the same order."""
+
+    party: Party | None = None  # None on a back end that plays both parties
+    wire_dtype: np.dtype[Any]
+
+    def __init__(self) -> None:
+        self.and_gates = 0
+        self.xor_gates = 0
+        self.ots = 0
+        self.phases = {name: Phase() for name in ("setup", "input", "gates", "output")}
+        self._phase: Phase | None = None
+        self._phase_clock = 0.0
+        self._phase_traffic = 0
+
+    @property
+    @abstractmethod
+    def traffic(self) -> int:
+        """Bytes moved in both directions; with no peer, the payload that two parties would have moved."""
+
+    @abstractmethod
+    def note(self, step: bytes) -> None:
+        """Mix a public step into the digest by which the parties tell that they run the same program."""
+
+    @abstractmethod
+    def constant(self, bits: ArrayLike) -> Wires:
+        """Wires that carry public bits."""
+
+    @abstractmethod
+    def share(self, wires: Wires) -> Bits:
+        """This party's XOR share of the wires' bits, at no traffic. With no peer, the bits themselves."""
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Confirm with the peer that both parties ended the same program."""
+
+    def input(self, owner: Party, shape: tuple[int, ...], bits: ArrayLike | None = None) -> Wires:
+        """Wires of `shape`, whose last entry is the width, that carry bits which only `owner` passes."""
+        shape = tuple(int(size) for size in shape)
+        if any(size < 0 for size in shape):
+            raise ValueError(f"an input cannot have the shape {shape}")
+        own = None if bits is None else checked_bits(bits)
+        if own is None and self._needs_bits(owner):
+            raise ValueError(f"the {owner.value} must pass the bits of its own input")
+        if own is not None and self.party is owner.other:
+            raise ValueError(f"only the {owner.value} passes the bits of the {owner.value}'s input")
+        if own is not None and own.shape != shape:
+            raise ValueError(f"an input of shape {shape} was given bits of shape {own.shape}")
+        self.note(f"input {owner.value} {shape}".encode())
+        with self.phase("input"):
+            return self._input(owner, math.prod(shape), None if own is None else own.ravel()).reshape(shape)
+
+    def run(self, circuit: Circuit, *operands: Wires) -> list[Wires]:
+        """One array for each output group. The operands' leading dimensions broadcast, without copies."""
+        outer = self._switch_phase(self.phases["gates"])
+        try:
+            outputs, lanes = self._run(circuit, operands)
+        finally:
+            self._switch_phase(outer)
+        self.and_gates += lanes * circuit.and_gates
+        self.xor_gates += lanes * circuit.xor_gates
+        return outputs
+
+    def open(self, wires: Wires, to: Collection[Party]) -> Bits | None:
+        """Reveal the wires' bits to the parties in `to`. Any other party gets None."""
+        recipients = frozenset(Party(party) for party in to)
+        if not recipients:
+            raise ValueError("wires must be opened to at least one party")
+        share = self.share(wires)
+        self.note(f"open {sorted(party.value for party in recipients)} {share.shape}".encode())
+        with self.phase("output"):
+            return self._open(share, recipients)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Charge a block's time and traffic to `phases[name]`, except what an inner phase claims."""
+        outer = self._switch_phase(self.phases.setdefault(name, Phase()))
+        try:
+            yield
+        finally:
+            self._switch_phase(outer)
+
+    def _switch_phase(self, phase: Phase | None) -> Phase | None:
+        previous, clock, traffic = self._phase, perf_counter(), self.traffic
+        if previous is not None:
+            previous.seconds += clock - self._phase_clock
+            previous.bytes += traffic - self._phase_traffic
+        self._phase, self._phase_clock, self._phase_traffic = phase, clock, traffic
+        return previous
+
+    def _needs_bits(self, owner: Party) -> bool:
+        return self.party is not owner.other
+
+    def _checked_wires(self, wires: Wires) -> Wires:
+        if not isinstance(wires, np.ndarray) or wires.dtype != self.wire_dtype:
+            raise TypeError(f"expected wires of this back end: an array of {self.wire_dtype}")
+        return wires
+
+    @abstractmethod
+    def _input(self, owner: Party, count: int, bits: Bits | None) -> Wires:
+        """A flat array of `count` wires."""
+
+    @abstractmethod
+    def _run(self, circuit: Circuit, operands: tuple[Wires, ...]) -> tuple[list[Wires], int]:
+        """The outputs, and the number of lanes that ran."""
+
+    @abstractmethod
+    def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits | None:
+        """The bits behind this party's share, if it is a recipient."""
+
+
+def checked_bits(bits: ArrayLike) -> Bits:
+    """`bits` as uint8, refusing anything but zeros and ones."""
+    array = np.asarray(bits)
+    if array.size and array.dtype.kind != "b":
+        kind = array.dtype.kind
+        if kind not in "iu" or array.max() > 1 or (kind == "i" and array.min() < 0):
+            raise ValueError("bits must be integers, each 0 or 1")
+    return array.astype(np.uint8, copy=False)
