@@ -1,0 +1,100 @@
+"""Number formats. A value is an integer of `bits` bits, its raw value, divided by 2**fraction."""
+
+import operator
+import re
+from dataclasses import dataclass
+from typing import ClassVar
+
+MAX_BITS = 1 << 16
+
+
+@dataclass(frozen=True)
+class DType:
+    """The base of `Bool`, `Int`, `UInt` and `Fixed`."""
+
+    bits: int
+    fraction: int
+    signed: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bits", operator.index(self.bits))
+        object.__setattr__(self, "fraction", operator.index(self.fraction))
+        if not 1 <= self.bits <= MAX_BITS:
+            raise ValueError(f"a type has from 1 to {MAX_BITS} bits, not {self.bits}")
+        if not 0 <= self.fraction <= MAX_BITS:
+            raise ValueError(f"a type has from 0 to {MAX_BITS} fraction bits, not {self.fraction}")
+
+    @property
+    def wires(self) -> int:
+        return self.bits
+
+    @property
+    def min_raw(self) -> int:
+        return -(1 << self.bits - 1) if self.signed else 0
+
+    @property
+    def max_raw(self) -> int:
+        return (1 << self.bits - self.signed) - 1
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.bits})"
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__.lower()}{self.bits}"
+
+
+class Bool(DType):
+    """One bit."""
+
+    def __init__(self) -> None:
+        super().__init__(1, 0)
+
+    def __repr__(self) -> str:
+        return "Bool()"
+
+    def __str__(self) -> str:
+        return "bool"
+
+
+class Int(DType):
+    """A two's complement integer that wraps."""
+
+    signed = True
+
+    def __init__(self, bits: int) -> None:
+        super().__init__(bits, 0)
+
+
+class UInt(DType):
+    """An unsigned integer that wraps."""
+
+    def __init__(self, bits: int) -> None:
+        super().__init__(bits, 0)
+
+
+class Fixed(DType):
+    """Signed fixed point: `bits` bits, `fraction` of them after the point, then one wire that flags NaN."""
+
+    signed = True
+
+    @property
+    def wires(self) -> int:
+        return self.bits + 1
+
+    def __repr__(self) -> str:
+        return f"Fixed({self.bits}, {self.fraction})"
+
+    def __str__(self) -> str:
+        return f"fixed{self.bits}.{self.fraction}"
+
+
+def parse_type(name: str) -> DType:
+    """The type called `name`: bool, int64, uint32, fixed48.24 and the like."""
+    text = name.strip().lower()
+    if text == "bool":
+        return Bool()
+    if match := re.fullmatch(r"(u?)int([0-9]{1,9})", text):
+        return (UInt if match[1] else Int)(int(match[2]))
+    if match := re.fullmatch(r"fixed([0-9]{1,9})\.([0-9]{1,9})", text):
+        return Fixed(int(match[1]), int(match[2]))
+    raise ValueError(f"unknown type {name!r}: use bool, intN, uintN or fixedN.F, such as int64 or fixed48.24")
