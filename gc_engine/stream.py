@@ -1,0 +1,136 @@
+"""A socket as a byte stream on which no read or write can wait for ever."""
+
+import contextlib
+import fcntl
+import select
+import socket
+import struct
+import termios
+import time
+
+from gc_engine.framing import BytesLike
+
+MAX_CROSSING = 64 << 20
+_READ_AHEAD = 16 << 10
+_TICK = struct.pack("ll", 0, 20_000)  # a blocking call returns to Python at least this often
+
+
+class Crossed(Exception):
+    """Both ends keep writing, and neither reads."""
+
+
+class Stream:
+    """Raises `TimeoutError` on silence, `Crossed` on a deadlock of writers, and otherwise `OSError`.
+
+    The socket stays in blocking mode with kernel timeouts, so a whole frame takes one system call.
+    """
+
+    def __init__(self, sock: socket.socket, timeout: float) -> None:
+        sock.setblocking(True)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _TICK)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, _TICK)
+        if sock.family != socket.AF_UNIX:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.timeout = timeout
+        self.outbox = bytearray()
+        self._inbox = bytearray()
+        self._socket = sock
+
+    def read_into(self, view: memoryview) -> None:
+        """Fill `view`. The timeout covers all of it, so a trickle of bytes cannot put it off."""
+        inbox, size = self._inbox, len(view)
+        deadline = time.monotonic() + self.timeout
+        done = 0
+        while done < size:
+            if inbox:
+                count = min(len(inbox), size - done)
+                view[done : done + count] = memoryview(inbox)[:count]
+                del inbox[:count]
+                done += count
+                continue
+            try:
+                if size - done < _READ_AHEAD:
+                    self._read_ahead(_READ_AHEAD)
+                    continue
+                count = self._socket.recv_into(view[done:], 0, socket.MSG_WAITALL)
+                if not count:
+                    raise ConnectionResetError
+                done += count
+            except BlockingIOError:
+                pass
+            if done < size and time.monotonic() > deadline:
+                raise TimeoutError
+
+    def write(self, body: BytesLike = b"") -> None:
+        """Send the outbox and then `body`, which is copied only if the peer is slow to take it."""
+        outbox = self.outbox
+        try:
+            sent = self._socket.sendmsg((outbox, body))
+        except BlockingIOError:
+            sent = 0
+        rest = body[max(0, sent - len(outbox)) :]
+        del outbox[:sent]
+        outbox += rest
+        if outbox:
+            self._write_while_listening()
+
+    def push(self) -> bool:
+        """Send what the socket takes at once from the outbox, and say whether that was all."""
+        if self.outbox:
+            with contextlib.suppress(BlockingIOError):
+                del self.outbox[: self._socket.send(self.outbox, socket.MSG_DONTWAIT)]
+        return not self.outbox
+
+    def finish(self, patience: float) -> None:
+        """Wait until the peer's machine holds all that was written, and discard whatever arrives.
+
+        Closing any sooner could answer one of the peer's heartbeats with a reset, and lose the tail.
+        """
+        deadline = time.monotonic() + patience
+        with contextlib.suppress(OSError):
+            while not (self.push() and self._delivered()) and time.monotonic() < deadline:
+                if self._wait(select.POLLIN, 0.002):
+                    self._read_ahead(1 << 20)
+                    self._inbox.clear()
+
+    def interrupt(self) -> None:
+        """End every read and write, in any thread."""
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _write_while_listening(self) -> None:
+        """The peer is not reading. Its heartbeats tell a busy peer from a stopped one."""
+        heard = time.monotonic()
+        while not self.push():
+            events = self._wait(select.POLLIN | select.POLLOUT, 0.25)
+            if events & ~select.POLLOUT:
+                self._read_ahead(1 << 20)
+                if len(self._inbox) > MAX_CROSSING:
+                    raise Crossed
+            if events:
+                heard = time.monotonic()
+            elif time.monotonic() - heard > self.timeout:
+                raise TimeoutError
+
+    def _wait(self, events: int, seconds: float) -> int:
+        poller = select.poll()
+        poller.register(self._socket, events)
+        ready = poller.poll(seconds * 1000)
+        return ready[0][1] if ready else 0
+
+    def _delivered(self) -> bool:
+        if self._socket.family == socket.AF_UNIX:
+            return True
+        try:
+            return fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)) == bytes(4)
+        except OSError:  # this system cannot tell
+            return True
+
+    def _read_ahead(self, size: int) -> None:
+        data = self._socket.recv(size)
+        if not data:
+            raise ConnectionResetError
+        self._inbox += data
