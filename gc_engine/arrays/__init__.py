@@ -1,0 +1,1 @@
+"""NumPy-like arrays of secret numbers, over any back end."""

@@ -1,0 +1,199 @@
+"""Elementwise arithmetic. Each result is the exact value rounded once into `dtype`."""
+
+from __future__ import annotations
+
+import operator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circuits.types import DType, Fixed, Int
+from gc_engine.arrays.dispatch import Argument, convert, exact_number, known, operate
+from gc_engine.arrays.promotion import BOOL, Operand, TypeLike, as_operand, fractional, result_type
+from gc_engine.arrays.public import Public, vanishing
+from gc_engine.arrays.public_products import public_dot
+from gc_engine.arrays.storage import fingerprint, session_of
+from gc_engine.arrays.wire_arithmetic import nan_flags, signed_wires
+
+if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
+
+_EXPONENT = Int(16)
+
+
+def add(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`a + b`."""
+    return aligned("add", a, b, dtype)
+
+
+def subtract(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`a - b`."""
+    return aligned("sub", a, b, dtype)
+
+
+def minimum(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """The lesser of each pair, or NaN if either is."""
+    return aligned("min", a, b, dtype)
+
+
+def maximum(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """The greater of each pair, or NaN if either is."""
+    return aligned("max", a, b, dtype)
+
+
+def aligned(name: str, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """An operation that lines up its operands' points, so that a public one needs no finer a fraction."""
+    a, b = as_operand(a), as_operand(b)
+    result = result_type(dtype, a, b)
+    if result == BOOL and name in ("add", "sub"):
+        if name == "sub" or not a.dtype == b.dtype == BOOL:
+            raise TypeError("this has no bool result: use ^ or |, or astype() to count with bools")
+        name = "or"
+    return operate(name, result, _aligned(a, b, result), _aligned(b, a, result))
+
+
+def _aligned(operand: Operand, other: Operand, result: DType) -> Argument:
+    if not isinstance(operand, Public):
+        return operand
+    session = session_of(other)
+    check_range(operand, result)
+    raw, dtype = operand.scaled(max(result.fraction, other.dtype.fraction))  # type: ignore[union-attr]
+    if operand.lost(raw):
+        raise vanishing(result)
+    return known(session, raw, dtype)
+
+
+def check_range(operand: Public, result: DType) -> None:
+    """Refuse whole numbers that an integer result would wrap. A fixed-point result turns NaN instead."""
+    if operand.whole and not isinstance(result, Fixed):
+        operand.encode(result)
+
+
+def multiply(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`a * b`."""
+    session = session_of(a, b)
+    a, b = as_operand(a), as_operand(b)
+    result = result_type(dtype, a, b)
+    if result == BOOL:
+        return operate("and", BOOL, convert(session, a, BOOL), convert(session, b, BOOL))
+    if isinstance(a, Public):
+        a, b = b, a
+    if not isinstance(b, Public):
+        return operate("mul", result, a, b)
+    check_range(b, result)
+    raw, factor = b.factors(a.dtype, result)
+    if not raw.ndim or not raw.size or a.dtype == BOOL:
+        return operate("mul", result, a, known(session, raw, factor))
+    shape = np.broadcast_shapes(a.shape, raw.shape)
+    session.note(f"{a.number} times {factor} {describe_integers(raw)}")
+    secret, fraction = signed_wires(a), a.dtype.fraction + factor.fraction
+    width = needed_width(secret.shape[-1] + factor.bits, fraction, result)
+    secret = secret[(None,) * (1 + len(shape) - a.ndim)]
+    product = public_dot(
+        session.backend, secret, raw[(None,) * (secret.ndim - 1 - raw.ndim)], factor.bits, width
+    )
+    return convert(session, exact_number(session, product, fraction, nan_flags(a)), result)
+
+
+def describe_integers(raw: Any) -> str:
+    """An array of Python integers, for the program digest."""
+    return f"{raw.shape}{fingerprint(np.array(' '.join(map(hex, raw.flat)).encode()))}"
+
+
+def needed_width(exact: int, fraction: int, result: DType) -> int:
+    """The bits of an exact value that decide its result: an integer that wraps needs only the low ones."""
+    return exact if fraction or isinstance(result, Fixed) or result == BOOL else min(exact, result.bits)
+
+
+def divide(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`a / b`. The quotient of integers is fixed point, and NaN where `b` is zero."""
+    a, b = as_operand(a), as_operand(b)
+    result = result_type(dtype, a, b)
+    if dtype is None:
+        if isinstance(b, Public) or isinstance(a, Public):
+            secret = b if isinstance(a, Public) else a
+            result = result_type(None, secret)
+        result = fractional(result)
+    return _quotient("div", a, b, result)
+
+
+def floor_divide(a: Any, b: Any) -> SecretArray:
+    """`a // b`."""
+    return _whole_quotient("floordiv", as_operand(a), as_operand(b))
+
+
+def remainder(a: Any, b: Any) -> SecretArray:
+    """`a % b`, which has the sign of `b`."""
+    return _whole_quotient("mod", as_operand(a), as_operand(b))
+
+
+def _whole_quotient(name: str, a: Operand, b: Operand) -> SecretArray:
+    result = result_type(None, a, b)
+    for operand in (a, b):
+        if isinstance(operand, Public):
+            check_range(operand, result)
+    return _quotient(name, a, b, Int(8) if result == BOOL else result)
+
+
+def _quotient(name: str, a: Operand, b: Operand, result: DType) -> SecretArray:
+    if isinstance(b, Public) and not np.all(b.values):
+        raise ZeroDivisionError("a public divisor is zero")
+    return operate(name, result, *exactly(a, b))
+
+
+def exactly(*operands: Operand) -> list[Argument]:
+    """The operands, with the public ones at their exact values."""
+    session = session_of(*operands)
+    return [known(session, *item.scaled()) if isinstance(item, Public) else item for item in operands]
+
+
+def power(base: SecretArray, times: Any) -> SecretArray:
+    """`base ** times` for a public whole number, by repeated squaring, each product rounded."""
+    if not isinstance(times, int | np.integer) or times < 0:
+        raise TypeError(
+            "an exponent must be a public whole number, not negative: see sqrt(), rsqrt(), ldexp()"
+        )
+    times = operator.index(times)
+    if times == 0:
+        return base.session.constant(np.ones(base.shape, int), base.dtype)
+    if times == 1:
+        return base.copy()
+    half = power(base, times // 2)
+    square = multiply(half, half)
+    return multiply(square, base) if times % 2 else square
+
+
+def sqrt(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
+    """The square root, which is NaN for a negative number."""
+    return _root("sqrt", x, dtype)
+
+
+def rsqrt(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
+    """One over the square root, which is NaN unless `x` is positive."""
+    return _root("rsqrt", x, dtype)
+
+
+def _root(name: str, x: SecretArray, dtype: TypeLike | None) -> SecretArray:
+    session_of(x)
+    return operate(name, result_type(dtype or fractional(x.dtype)), x)
+
+
+def ldexp(x: Any, exponent: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`x * 2**exponent`, for a secret or public whole number of either sign."""
+    x, exponent = as_operand(x), as_operand(exponent)
+    if not is_whole(exponent):
+        raise TypeError("the exponent of ldexp() must be of an integer type")
+    result = result_type(dtype or fractional(result_type(None, x)))
+    if not isinstance(exponent, Public) and not exponent.dtype.signed:
+        exponent = exponent.astype(Int(exponent.dtype.bits + 1))
+    return operate("ldexp", result, *exactly(x, exponent))
+
+
+def exponent(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
+    """The least e with `abs(x) < 2**e`, as `numpy.frexp` gives; for zero, the least that the type can give."""
+    session_of(x)
+    return operate("exponent", result_type(dtype or _EXPONENT), x)
+
+
+def is_whole(operand: Operand) -> bool:
+    return operand.whole if isinstance(operand, Public) else not isinstance(operand.dtype, Fixed)

@@ -1,0 +1,63 @@
+"""New arrays from old ones, and assignment into them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from gc_engine.arrays.dispatch import convert
+from gc_engine.arrays.promotion import TypeLike, as_operand, result_type
+from gc_engine.arrays.storage import outline, session_of, wire_index
+
+if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
+
+
+def zeros_like(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
+    """Zeros in the shape of `x`, to assign into."""
+    return session_of(x).zeros(x.shape, dtype or x.dtype)
+
+
+def concatenate(arrays: Iterable[Any], axis: int = 0, dtype: TypeLike | None = None) -> SecretArray:
+    """Join secret and public arrays along an existing axis."""
+    parts = _in_one_type(arrays, dtype)
+    axis = normalize_axis_index(axis, parts[0].ndim)
+    if len({(part.ndim, part.shape[:axis], part.shape[axis + 1 :]) for part in parts}) > 1:
+        raise ValueError(f"cannot join the shapes {[part.shape for part in parts]} along axis {axis}")
+    return _joined(f"concatenate {axis}", parts, np.concatenate([part.wires for part in parts], axis))
+
+
+def stack(arrays: Iterable[Any], axis: int = 0, dtype: TypeLike | None = None) -> SecretArray:
+    """Join secret and public arrays of one shape along a new axis."""
+    parts = _in_one_type(arrays, dtype)
+    axis = normalize_axis_index(axis, parts[0].ndim + 1)
+    return _joined(f"stack {axis}", parts, np.stack([part.wires for part in parts], axis))
+
+
+def _in_one_type(arrays: Iterable[Any], dtype: TypeLike | None) -> list[SecretArray]:
+    operands = [as_operand(array) for array in arrays]
+    session, result = session_of(*operands), result_type(dtype, *operands)
+    return [convert(session, operand, result) for operand in operands]
+
+
+def _joined(step: str, parts: list[SecretArray], wires: Any) -> SecretArray:
+    session = parts[0].session
+    session.note(f"{step} {[part.number for part in parts]}")
+    return session.wrap(parts[0].dtype, wires)
+
+
+def assign(target: SecretArray, key: Any, value: Any) -> None:
+    """`target[key] = value`, cast to the type of `target`."""
+    index, description = wire_index(key)
+    source = convert(target.session, as_operand(value), target.dtype)
+    try:
+        target.wires[index] = source.wires
+    except (IndexError, ValueError):
+        np.zeros(target.shape, bool)[key] = outline(
+            source.shape
+        )  # the error, in terms of the arrays' own axes
+        raise
+    target.session.note(f"{target.number} at {description} becomes {source.number}")

@@ -1,0 +1,82 @@
+"""Comparisons, bit operations and choice."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circuits.types import Fixed, Int
+from gc_engine.arrays.arithmetic import aligned, exactly, is_whole
+from gc_engine.arrays.dispatch import Argument, convert, known, operate
+from gc_engine.arrays.promotion import BOOL, Operand, TypeLike, as_operand, result_type
+from gc_engine.arrays.public import Public
+from gc_engine.arrays.storage import fingerprint, session_of
+
+if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
+
+
+def compare(name: str, a: Any, b: Any) -> SecretArray:
+    a, b = as_operand(a), as_operand(b)
+    return operate(name, BOOL, _threshold(a, b), _threshold(b, a))
+
+
+def _threshold(operand: Operand, other: Operand) -> Argument:
+    """A public side is rounded as an input of the other's type would be, so that 0.1 equals 0.1.
+
+    It stays exact against whole numbers, and where rounding would make it zero.
+    """
+    if not isinstance(operand, Public):
+        return operand
+    session = session_of(other)
+    raw, dtype = operand.scaled(result_type(None, other).fraction or None)
+    if operand.lost(raw):
+        raw, dtype = operand.scaled()
+    return known(session, raw, dtype)
+
+
+def bitwise(name: str, a: Any, b: Any) -> SecretArray:
+    a, b = as_operand(a), as_operand(b)
+    require_whole(a, b)
+    return aligned(name, a, b)
+
+
+def shift(name: str, x: Any, amount: Any) -> SecretArray:
+    session = session_of(x, amount)
+    x, amount = as_operand(x), as_operand(amount)
+    if not is_whole(amount):
+        raise TypeError("the amount of a shift must be of an integer type")
+    if isinstance(amount, Public) and np.any(amount.values < 0):
+        raise ValueError("the amount of a shift cannot be negative: ldexp() takes either sign")
+    result = result_type(None, x, amount) if is_whole(x) else result_type(None, x)
+    result = Int(8) if result == BOOL else result
+    return operate(name, result, *exactly(convert(session, x, result), amount))
+
+
+def require_whole(*operands: Operand) -> None:
+    if not all(map(is_whole, operands)):
+        raise TypeError("bit operations take bools and integers, not fixed-point numbers or floats")
+
+
+def isnan(x: SecretArray) -> SecretArray:
+    """Where a fixed-point value has overflowed or is undefined. It costs no gates."""
+    session = session_of(x)
+    if not isinstance(x.dtype, Fixed):
+        return session.zeros(x.shape, BOOL)
+    session.note(f"isnan {x.number}")
+    return session.wrap(BOOL, x.wires[..., -1:].copy())
+
+
+def where(condition: Any, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
+    """`a` where `condition` holds and `b` elsewhere. A NaN in the branch not taken does no harm."""
+    session = session_of(condition, a, b)
+    condition, a, b = as_operand(condition), as_operand(a), as_operand(b)
+    result = result_type(dtype, a, b)
+    a, b = convert(session, a, result), convert(session, b, result)
+    if not isinstance(condition, Public):
+        return operate("select", result, convert(session, condition, BOOL), a, b)
+    mask = condition.values.astype(bool)
+    np.broadcast_shapes(mask.shape, a.shape, b.shape)
+    session.note(f"where {fingerprint(mask)} {a.number} {b.number}")
+    return session.wrap(result, np.where(mask[..., None], a.wires, b.wires))

@@ -1,0 +1,101 @@
+"""Sums, extremes and truth along axes. Each runs as a tree, with many lanes in every call."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+
+from circuits.operations import operation
+from circuits.types import Fixed, UInt
+from gc_engine.arrays.arithmetic import divide, needed_width
+from gc_engine.arrays.assembly import concatenate
+from gc_engine.arrays.dispatch import convert, exact_number
+from gc_engine.arrays.logic import isnan, where
+from gc_engine.arrays.promotion import BOOL, DEFAULT_INT, TypeLike, counting, fractional, result_type
+from gc_engine.arrays.wire_arithmetic import any_bit, fold, headroom, signed_wires, total, widen
+
+if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
+
+Axis = int | tuple[int, ...] | None
+
+
+def gathered(x: SecretArray, axis: Axis, keepdims: bool) -> SecretArray:
+    """`x` as (count, *result shape): the elements to be reduced lie along the first axis."""
+    axes = tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
+    others = [index for index in range(x.ndim) if index not in axes]
+    shape = [
+        1 if index in axes else size for index, size in enumerate(x.shape) if keepdims or index in others
+    ]
+    count = math.prod(x.shape[index] for index in axes)
+    x.session.note(f"reduce {x.number} over {axes} {keepdims}")
+    return x.session.wrap(
+        x.dtype, x.wires.transpose(*axes, *others, -1).reshape(count, *shape, x.dtype.wires)
+    )
+
+
+def add_up(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
+    result = result_type(dtype or counting(terms.dtype))
+    width = needed_width(_sum_width(terms), terms.dtype.fraction, result)
+    return convert(terms.session, _exact_sum(terms, width), result)
+
+
+def average(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
+    if not len(terms):
+        raise ValueError("an empty array has no mean")
+    return divide(_exact_sum(terms, _sum_width(terms)), len(terms), dtype or fractional(terms.dtype))
+
+
+def _sum_width(terms: SecretArray) -> int:
+    return terms.dtype.bits + (not terms.dtype.signed) + headroom(len(terms))
+
+
+def _exact_sum(terms: SecretArray, width: int) -> SecretArray:
+    backend = terms.session.backend
+    value = widen(total(backend, signed_wires(terms), width), width)
+    flags = (
+        any_bit(backend, np.moveaxis(terms.wires[..., -1], 0, -1)) if isinstance(terms.dtype, Fixed) else None
+    )
+    return exact_number(terms.session, value, terms.dtype.fraction, flags)
+
+
+def any_true(terms: SecretArray) -> SecretArray:
+    bits = np.moveaxis(convert(terms.session, terms, BOOL).wires[..., 0], 0, -1)
+    return terms.session.wrap(BOOL, any_bit(terms.session.backend, bits).copy())
+
+
+def all_true(terms: SecretArray) -> SecretArray:
+    return ~any_true(~convert(terms.session, terms, BOOL))
+
+
+def extreme(name: str, terms: SecretArray) -> SecretArray:
+    """The "min" or the "max"."""
+    _require_elements(name, terms)
+    circuit, backend = operation(name, (terms.dtype, terms.dtype), terms.dtype), terms.session.backend
+    return terms.session.wrap(
+        terms.dtype, fold(terms.wires, lambda a, b: backend.run(circuit, a, b)[0]).copy()
+    )
+
+
+def extreme_index(name: str, terms: SecretArray) -> SecretArray:
+    """The place of the first "min" or "max", or, as in NumPy, of the first NaN."""
+    _require_elements(name, terms)
+    numbers = np.arange(len(terms)).reshape(-1, *[1] * (terms.ndim - 1))
+    places = terms.session.constant(np.broadcast_to(numbers, terms.shape), UInt(len(terms).bit_length()))
+    while (count := len(terms)) > 1:
+        first, second, odd = slice(0, count - 1, 2), slice(1, count, 2), slice(count - count % 2, count)
+        a, b = terms[first], terms[second]
+        later = b < a if name == "min" else b > a
+        if isinstance(terms.dtype, Fixed):
+            later |= isnan(b) & ~isnan(a)
+        terms = concatenate([where(later, b, a), terms[odd]])
+        places = concatenate([where(later, places[second], places[first]), places[odd]])
+    return places[0].astype(DEFAULT_INT)
+
+
+def _require_elements(name: str, terms: SecretArray) -> None:
+    if not len(terms):
+        raise ValueError(f"an empty array has no {name}imum")

@@ -1,0 +1,183 @@
+"""A session: where secret arrays come from, and the only place where they are opened."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+
+from circuits.encoding import encode
+from circuits.types import DType
+from gc_engine.arrays.opening import pack_share, read_values, without_nan_values
+from gc_engine.arrays.promotion import TypeLike, as_type
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.storage import Shape, as_shape, fingerprint
+from gc_engine.backend import Backend, Bits, Party, Wires
+from gc_engine.errors import ProgramMismatch
+
+if TYPE_CHECKING:
+    from gc_engine.channel import Channel
+
+Products = Literal["garbled", "shares"]
+OnOpen = Callable[[str, tuple[str, ...], Shape], object]
+
+_SHAPE, _CHECKPOINT = 64, 65  # kinds of message
+_MOST_AXES = 24
+_MOST_UNANNOUNCED_WIRES = 1 << 26  # a gigabyte of labels: all that a peer can make us hold by naming a shape
+
+
+class Session:
+    """One party's side of a computation. Both parties make the same calls in the same order.
+
+    `products` chooses how `@` multiplies two secret arrays: in garbled circuits, or on additive shares, which
+    moves far fewer bytes but takes round trips. `on_open(name, recipients, shape)` hears of each value before
+    it is opened. As a context manager, a session confirms that both programs ended alike, and hangs up.
+    """
+
+    def __init__(
+        self, backend: Backend, products: Products = "garbled", on_open: OnOpen | None = None
+    ) -> None:
+        check_products(products)
+        self.backend = backend
+        self.products = products
+        self.numbers = itertools.count()
+        self._on_open = on_open
+        self._channel: Channel | None = getattr(backend, "channel", None)
+        self._closed = False
+
+    @property
+    def party(self) -> Party | None:
+        """The party that this side plays, or None on a back end that plays both."""
+        return self.backend.party
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            self.close()
+        elif self._channel is not None:
+            self._channel.__exit__(kind, error, traceback)
+
+    def close(self) -> None:
+        """Confirm that both parties ended the same program, and hang up."""
+        if self._channel is None:
+            self.backend.finish()
+        elif not self._closed:
+            self._closed = True
+            with self._channel:
+                self.backend.finish()
+
+    def input(
+        self, owner: Party | str, values: Any, dtype: TypeLike, shape: int | Iterable[int] | None = None
+    ) -> SecretArray:
+        """A secret array of `owner`'s values. The other party passes None.
+
+        The shape is public: the other party learns it from the owner, and checks it if it gives `shape`.
+        """
+        owner, dtype = Party(owner), as_type(dtype)
+        expected = None if shape is None else as_shape(shape)
+        mine = self.party is not owner.other
+        if values is not None and not mine:
+            raise ValueError(f"the {owner.other.value} passes None for the {owner.value}'s input")
+        if values is None and mine and (self.party is owner or expected is None):
+            raise ValueError(f"the {owner.value}'s input has no values")
+        bits = None if values is None else encode(values, dtype)
+        if bits is not None:
+            if expected not in (None, bits.shape[:-1]):
+                raise ValueError(f"an input of shape {expected} was given values of shape {bits.shape[:-1]}")
+            expected = bits.shape[:-1]
+        if expected is not None and len(expected) > _MOST_AXES:
+            raise ValueError(f"an input has at most {_MOST_AXES} axes")
+        self.note(f"input {dtype} of the {owner.value}")
+        agreed = self._agree_on_shape(mine, expected, dtype)
+        return self.wrap(dtype, self.backend.input(owner, (*agreed, dtype.wires), bits))
+
+    def _agree_on_shape(self, mine: bool, expected: Shape | None, dtype: DType) -> Shape:
+        sizes = np.full(_MOST_AXES, -1, "<i8")
+        if mine or self._channel is None:
+            assert expected is not None
+            sizes[: len(expected)] = expected
+            if self._channel is not None:
+                self._channel.send(_SHAPE, sizes)
+            return expected
+        self._channel.receive_into(_SHAPE, sizes)
+        shape, peer = tuple(sizes[sizes >= 0].tolist()), self._channel.peer
+        if expected is not None and shape != expected:
+            raise ProgramMismatch(f"{peer} has an input of shape {shape}, not {expected}", peer)
+        if expected is None and math.prod(filter(None, shape)) * dtype.wires > _MOST_UNANNOUNCED_WIRES:
+            raise ProgramMismatch(f"{peer} has a huge input of shape {shape}: pass shape= to accept it", peer)
+        return shape
+
+    def constant(self, values: Any, dtype: TypeLike) -> SecretArray:
+        """Public values as an array, rounded as an input is. Both parties pass them."""
+        dtype = as_type(dtype)
+        return self.known_bits(encode(values, dtype), dtype)
+
+    def zeros(self, shape: int | Iterable[int], dtype: TypeLike) -> SecretArray:
+        """An array of zeros, to assign into."""
+        shape, dtype = as_shape(shape), as_type(dtype)
+        self.note(f"zeros {shape} {dtype}")
+        return self.wrap(dtype, np.zeros((*shape, dtype.wires), self.backend.wire_dtype))
+
+    def reveal(
+        self,
+        x: SecretArray,
+        to: Party | str | Iterable[Party | str] = tuple(Party),
+        name: str = "value",
+        exact: bool = False,
+    ) -> Any:
+        """Open `x` to one party or to both. A party that is left out gets None.
+
+        Fixed point arrives as float64, or with `exact` as `Fraction`s.
+        """
+        chosen = {Party(to)} if isinstance(to, Party | str) else {Party(party) for party in to}
+        if not chosen:
+            raise ValueError("a value must be revealed to at least one party")
+        wires = self._disclose(x, name, tuple(party.value for party in Party if party in chosen))
+        bits = self.backend.open(wires, chosen)
+        return None if bits is None else read_values(bits, x.dtype, exact)
+
+    def share(self, x: SecretArray, name: str = "value", to: str = "sites") -> bytes:
+        """This party's share of `x`, for the third party `to`, who joins both with `combine_shares`."""
+        wires = self._disclose(x, name, (to,))
+        if self._channel is not None:
+            # Shares need no traffic. This message makes the evaluator withhold its own if the programs differ.
+            if self.party is Party.GARBLER:
+                self._channel.send(_CHECKPOINT, b"")
+                self._channel.flush()
+            else:
+                self._channel.receive(_CHECKPOINT, 0)
+        return pack_share(self.backend.share(wires))
+
+    def _disclose(self, x: SecretArray, name: str, recipients: tuple[str, ...]) -> Wires:
+        """Every opening passes through here."""
+        if not isinstance(x, SecretArray):
+            raise TypeError(f"only a secret array can be opened, not {type(x).__name__}")
+        if x.session is not self:
+            raise ValueError("this secret array belongs to another session")
+        if self._on_open is not None:
+            self._on_open(name, recipients, x.shape)
+        self.note(f"open {x.number} {x.dtype} {x.shape} to {recipients}")
+        return without_nan_values(x)
+
+    def note(self, step: str) -> None:
+        """Add a public step to the program digest: parties whose steps differ get a `ProgramMismatch`."""
+        self.backend.note(step.encode())
+
+    def wrap(self, dtype: DType, wires: Wires) -> SecretArray:
+        """An array over wires of this session's back end."""
+        return SecretArray(self, dtype, wires)
+
+    def known_bits(self, bits: Bits, dtype: DType) -> SecretArray:
+        """An array over public bits (*shape, dtype.wires)."""
+        self.note(f"constant {dtype} {fingerprint(bits)}")
+        return self.wrap(dtype, self.backend.constant(bits))
+
+
+def check_products(products: str) -> None:
+    if products not in ("garbled", "shares"):
+        raise ValueError(f"products is 'garbled' or 'shares', not {products!r}")
