@@ -1,0 +1,113 @@
+"""Tables over CSV, TSV and other delimited text.
+
+Arrow parses each block in which every record is one line of the usual width. Any other block goes record
+by record, which tolerates what is harmless and names the line of what is not.
+"""
+
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+
+from privlogit.errors import InputError
+from privlogit.tables.block_parser import BlockParser, Lines
+from privlogit.tables.cells import CellReader
+from privlogit.tables.chunk import Chunk
+from privlogit.tables.layout import detect_layout
+from privlogit.tables.numerals import Numerals, marks_shown
+from privlogit.tables.options import ReadOptions
+from privlogit.tables.records import Record, read_records
+from privlogit.tables.table import Table, chunk_rows
+from privlogit.tables.text_stream import BLOCK_BYTES, TextStream
+
+
+def _line_label(lines: Lines, row: int) -> str:
+    return f"line {lines[row]}"
+
+
+class DelimitedTable(Table):
+    """A text file with a header line."""
+
+    def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
+        self._stream = TextStream(path, label, options.encoding)
+        self._layout = detect_layout(self._stream, label, options)
+        super().__init__(label, options, self._layout.names, faults=self._layout.faults)
+
+    def _sample(self, positions: Sequence[int]) -> list[str]:
+        return [row.cells[j] for row in self._layout.sample for j in positions if j < len(row.cells)]
+
+    def _numerals(self, positions: Sequence[int]) -> Numerals:
+        """The decimal mark that the first rows show: in the columns in use, or else in all the others."""
+        delimiter = self._layout.delimiter
+        texts = pa.array(self._sample(positions), pa.string())
+        if not (shown := marks_shown(texts)):
+            texts = pa.array(self._sample(range(self._layout.named)), pa.string())
+            if len(shown := marks_shown(texts)) > 1:
+                texts = texts[:0]
+        # Files use semicolons because of decimal commas, so there 1.234 proves nothing.
+        is_open = delimiter == ";" or (delimiter != "," and "," in shown)
+        numerals = Numerals(self._options.decimal, None if is_open else ".")
+        numerals.learn(texts)
+        return numerals
+
+    def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
+        positions = sorted(set(wanted.values()))
+        reader = CellReader(self._options, self._numerals(positions), self._stream.encodings)
+        parser = BlockParser(self._layout, positions, reader)
+        with closing(self._stream.blocks(BLOCK_BYTES)) as blocks:
+            line = 1
+            for block in blocks:
+                while block and line <= self._layout.header_end:
+                    block, line = block[block.index(b"\n") + 1 :], line + 1
+                count = block.count(b"\n")
+                if parsed := parser.parse(block, line, count):
+                    cells, lines = parsed
+                    yield self._chunk(
+                        wanted, cells, reader.from_arrow, len(lines), partial(_line_label, lines)
+                    )
+                    line += count
+                elif block:
+                    records = read_records(block, blocks, line, self._layout.delimiter, self.label)
+                    line = yield from self._read_records(records, wanted, reader)
+
+    def _read_records(
+        self, records: Iterator[Record], wanted: Mapping[str, int], reader: CellReader
+    ) -> Generator[Chunk, None, int]:
+        """Yield the records as chunks, and return the number of the line after them."""
+        step, end = chunk_rows(8 * self._layout.width), 0
+        while batch := list(islice(records, step)):
+            end = batch[-1].end
+            if batch := [record for record in batch if self._is_data(record)]:
+                cells = {
+                    j: pa.array([_field(record, j) for record in batch], pa.binary()) for j in wanted.values()
+                }
+                row_label = partial(_line_label, [record.line for record in batch])
+                yield self._chunk(wanted, cells, reader.from_arrow, len(batch), row_label)
+        return end + 1
+
+    def _is_data(self, record: Record) -> bool:
+        """False for a blank row or a repeated header. A ragged row is an error, as its fields may have shifted."""
+        fields, layout = record.fields, self._layout
+        if not "".join(fields).strip(" \t\n\xa0") or layout.is_header(fields):
+            return False
+        if len(fields) == layout.width or (
+            len(fields) >= layout.named and not "".join(fields[layout.named :]).strip()
+        ):
+            return True
+        cause = (
+            "Quote any value that holds the delimiter"
+            if len(fields) > layout.named
+            else "Complete or remove it"
+        )
+        raise InputError(
+            f"{self.label}, line {record.line}: the row has {len(fields)} field{'s' * (len(fields) > 1)}, but the "
+            f"header on line {layout.header_end} has {layout.named}, separated by {layout.delimiter!r}. {cause}; "
+            "if the header or the delimiter is not that one, pass --header-line or --delimiter"
+        )
+
+
+def _field(record: Record, position: int) -> bytes:
+    return record.fields[position].encode("latin-1")

@@ -1,0 +1,108 @@
+"""Tables over a Parquet file, or a directory of parts as Spark, Dask and Arrow write them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from privlogit.errors import InputError
+from privlogit.tables.cells import CellReader
+from privlogit.tables.chunk import Chunk
+from privlogit.tables.options import ReadOptions
+from privlogit.tables.table import Table, chunk_rows, quoted, tidy
+
+# Reading through a small buffer for each column keeps memory flat however large a row group is.
+_BUFFER_BYTES = 1 << 16
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+def _row_label(start: int, part: str, row: int) -> str:
+    return f"row {start + row + 1}{part}"
+
+
+class ParquetTable(Table):
+    """Parts are read in order of their paths and matched by column name. Folders named key=value are columns."""
+
+    def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
+        self.label, self._root = label, path
+        self._parts = self._find_parts() if path.is_dir() else [path]
+        names: list[str] = []
+        index: list[str] = []
+        for part in self._parts:
+            with self._open(part) as file:
+                schema = file.schema_arrow
+                index += [
+                    n for n in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(n, str)
+                ]
+            known = set(names)
+            names += [name for name in map(tidy, schema.names) if name not in known]
+            names += [key for key in self._partition(part) if key not in names]
+        super().__init__(label, options, names, index)
+
+    def _find_parts(self) -> list[Path]:
+        def is_part(path: Path) -> bool:
+            steps = path.relative_to(self._root).parts
+            return path.is_file() and not any(step.startswith((".", "_")) for step in steps)
+
+        parts = sorted(filter(is_part, self._root.rglob("*")))
+        if not any(part.suffix.lower() in (".parquet", ".parq", ".pq", "") for part in parts):
+            raise InputError(
+                f"{self.label} is a directory with no Parquet files; name each other file by itself"
+            )
+        return parts
+
+    def _partition(self, part: Path) -> dict[str, str | None]:
+        pairs = (folder.split("=", 1) for folder in part.relative_to(self._root).parts[:-1] if "=" in folder)
+        return {
+            tidy(unquote(key)): None if value == _NULL_PARTITION else unquote(value) for key, value in pairs
+        }
+
+    def _which(self, part: Path, preposition: str) -> str:
+        return "" if part == self._root else f" {preposition} {part.relative_to(self._root)}"
+
+    @contextmanager
+    def _open(self, part: Path) -> Iterator[pq.ParquetFile]:
+        try:
+            with pq.ParquetFile(
+                part, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
+            ) as file:
+                yield file
+        except InputError:
+            raise
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise InputError(
+                f"{self.label}: damaged, incomplete or unreadable Parquet data{self._which(part, 'in')} ({error})"
+            ) from None
+
+    def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
+        reader = CellReader(self._options)
+        for part in self._parts:
+            with self._open(part) as file:
+                yield from self._read_part(part, file, wanted, reader)
+
+    def _read_part(
+        self, part: Path, file: pq.ParquetFile, wanted: Mapping[str, int], reader: CellReader
+    ) -> Iterator[Chunk]:
+        if not file.metadata.num_rows:
+            return
+        stored, partition = {tidy(name): name for name in file.schema_arrow.names}, self._partition(part)
+        names = {position: self._names[position] for position in wanted.values()}
+        for name in names.values():
+            if name not in stored and name not in partition:
+                raise InputError(f"{self.label} has no column {quoted(name)}{self._which(part, 'in')}")
+        columns = [stored[name] for name in names.values() if name in stored]
+        start = 0
+        for batch in file.iter_batches(chunk_rows(len(wanted)), columns=columns, use_threads=False):
+            cells = {
+                position: batch.column(stored[name])
+                if name in stored
+                else pa.repeat(partition[name], len(batch))
+                for position, name in names.items()
+            }
+            row_label = partial(_row_label, start, self._which(part, "of"))
+            yield self._chunk(wanted, cells, reader.from_arrow, len(batch), row_label)
+            start += len(batch)
