@@ -1,0 +1,1 @@
+"""What the two servers compute, written once against secret arrays."""
