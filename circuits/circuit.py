@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from circuits.netlist import and_depth
+
 XOR = 0
 AND = 1
 MAX_WIRES = 2**31 - 1
@@ -73,8 +75,6 @@ class Circuit:
     @cached_property
     def depth(self) -> int:
         """The most AND gates on any path to an output."""
-        from circuits.netlist import and_depth
-
         return and_depth(self.first_gate_wire, self.gates, self.output_wires)
 
     @cached_property

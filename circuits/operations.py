@@ -1,0 +1,105 @@
+"""Ready-made circuits for arithmetic on any mix of formats. docs/numerics.md defines their results."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from circuits import arithmetic, logic, words
+from circuits.builder import Builder
+from circuits.circuit import Circuit
+from circuits.rounding import Value, from_wires, to_wires
+from circuits.types import Bool, DType, Fixed
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A public operand, raw / 2**dtype.fraction. It is folded into the circuit and takes no input group."""
+
+    dtype: DType
+    raw: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "raw", operator.index(self.raw))
+        if not self.dtype.min_raw <= self.raw <= self.dtype.max_raw:
+            raise ValueError(f"the constant does not fit {self.dtype}")
+
+
+class _Recipe(NamedTuple):
+    gadget: Callable[..., Value]
+    operands: str  # A letter each: "n" for any number, "i" for an integer or Bool.
+    spreads_nan: bool = True  # Otherwise the gadget looks at the NaN flags itself.
+    rounds_early: bool = False  # The gadget stops at the result's last bit, which cannot tell 0 from tiny.
+
+
+_RECIPES = {
+    "add": _Recipe(arithmetic.add, "nn"),
+    "sub": _Recipe(arithmetic.subtract, "nn"),
+    "mul": _Recipe(arithmetic.multiply, "nn"),
+    "muladd": _Recipe(arithmetic.multiply_add, "nnn"),
+    "neg": _Recipe(arithmetic.negate, "n"),
+    "abs": _Recipe(arithmetic.absolute, "n"),
+    "div": _Recipe(arithmetic.divide, "nn", rounds_early=True),
+    "floordiv": _Recipe(arithmetic.floor_divide, "nn"),
+    "mod": _Recipe(arithmetic.modulo, "nn"),
+    "sqrt": _Recipe(arithmetic.square_root, "n", rounds_early=True),
+    "rsqrt": _Recipe(arithmetic.reciprocal_root, "n", rounds_early=True),
+    "shl": _Recipe(arithmetic.shift_left, "ni", rounds_early=True),
+    "shr": _Recipe(arithmetic.shift_right, "ni", rounds_early=True),
+    "ldexp": _Recipe(arithmetic.ldexp, "ni", rounds_early=True),
+    "exponent": _Recipe(arithmetic.exponent, "n"),
+    "and": _Recipe(logic.bitwise(Builder.and_), "ii"),
+    "or": _Recipe(logic.bitwise(Builder.or_), "ii"),
+    "xor": _Recipe(logic.bitwise(Builder.xor), "ii"),
+    "not": _Recipe(logic.bitwise(Builder.xor), "i"),
+    "lt": _Recipe(logic.less, "nn", spreads_nan=False),
+    "le": _Recipe(logic.less_equal, "nn", spreads_nan=False),
+    "eq": _Recipe(logic.equal, "nn", spreads_nan=False),
+    "ne": _Recipe(logic.not_equal, "nn", spreads_nan=False),
+    "min": _Recipe(logic.minimum, "nn", spreads_nan=False),
+    "max": _Recipe(logic.maximum, "nn", spreads_nan=False),
+    "select": _Recipe(logic.select, "nnn", spreads_nan=False),
+    "cast": _Recipe(logic.cast, "n", spreads_nan=False),
+    "isnan": _Recipe(logic.is_nan, "n", spreads_nan=False),
+}
+
+
+@lru_cache(maxsize=512)
+def operation(name: str, operands: tuple[DType | Constant, ...], result: DType) -> Circuit:
+    """The circuit for `name`, with one input group for each secret operand and one output group.
+
+    The output is the exact value, rounded once into `result`.
+    """
+    dtypes = [operand.dtype if isinstance(operand, Constant) else operand for operand in operands]
+    recipe = _find_recipe(name, dtypes, result)
+    builder = Builder()
+    values = [_operand_value(builder, operand) for operand in operands]
+    if name == "not":
+        values.append(Value(words.constant(-1 if dtypes[0].signed else dtypes[0].max_raw)))
+    value = recipe.gadget(builder, result, *values)
+    if recipe.spreads_nan:
+        value = value._replace(nan=builder.any(operand.nan for operand in values))
+    return builder.build(to_wires(builder, value, result))
+
+
+def _find_recipe(name: str, dtypes: list[DType], result: DType) -> _Recipe:
+    if name not in _RECIPES:
+        raise ValueError(f"unknown operation {name!r}: choose from {', '.join(_RECIPES)}")
+    recipe = _RECIPES[name]
+    if not all(isinstance(dtype, DType) for dtype in (*dtypes, result)):
+        raise TypeError("operands must be types or constants, and the result a type, such as Int(32)")
+    if len(dtypes) != len(recipe.operands):
+        raise TypeError(f"{name} takes {len(recipe.operands)} operand(s), not {len(dtypes)}")
+    for position, (dtype, kind) in enumerate(zip(dtypes, recipe.operands, strict=True), 1):
+        if kind == "i" and isinstance(dtype, Fixed):
+            raise TypeError(f"operand {position} of {name} must be an integer, not {dtype}")
+    if recipe.rounds_early and isinstance(result, Bool):
+        raise TypeError(f"{name} cannot give a bool: use an integer or fixed-point result")
+    return recipe
+
+
+def _operand_value(builder: Builder, operand: DType | Constant) -> Value:
+    if isinstance(operand, Constant):
+        return Value(words.constant(operand.raw), operand.dtype.fraction)
+    return from_wires(builder.input(operand), operand)
