@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any, NoReturn, Self
 
-from gc_engine.errors import PeerError, ProgramMismatch
+from gc_engine.errors import ConnectionLost, PeerError, ProgramMismatch
 from gc_engine.framing import HEADER, MAX_FRAME, TAG_BYTES, BytesLike, Seal
 from gc_engine.stream import Crossed, Stream
 
@@ -148,7 +148,7 @@ class Channel:
                     self._mismatch("each is waiting for the other")
                 their_kind, count, context = self._read_header()
             if their_kind == _CLOSE:
-                self._fail(f"{self.peer} stopped before the computation was over")
+                self._fail(f"{self.peer} stopped before the computation was over", ConnectionLost)
             if context != self.context:
                 self._mismatch("their steps, types or shapes differ")
             if (their_kind, count) != (kind, remaining):
@@ -236,7 +236,7 @@ class Channel:
     def _fail_connection(self, cause: Exception) -> NoReturn:
         if isinstance(cause, TimeoutError):
             self._fail(f"{self.peer} has been silent for {self._stream.timeout:g} seconds")
-        self._fail(f"the connection to {self.peer} was lost")
+        self._fail(f"the connection to {self.peer} was lost", ConnectionLost)
 
     def _fail(self, message: str, error: type[PeerError] = PeerError) -> NoReturn:
         self.abort(error(message, self.peer))
@@ -244,7 +244,9 @@ class Channel:
         raise self._error from None
 
 
-def _keep_beating(beat: Callable[[], Callable[[], None] | None], ended: threading.Event, pause: float) -> None:
+def _keep_beating(
+    beat: Callable[[], Callable[[], None] | None], ended: threading.Event, pause: float
+) -> None:
     """`beat` is a weak reference, so that a channel that nobody closed can still be collected."""
     while not ended.wait(pause) and (method := beat()):
         method()
