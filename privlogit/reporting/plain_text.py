@@ -1,0 +1,39 @@
+"""Keeping names from data and study files inert, wherever they are shown."""
+
+import html
+import unicodedata
+
+# Controls (terminal escapes, line breaks), format characters (direction overrides) and lone surrogates.
+_ACTIVE_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
+_JOINERS = "\u200c\u200d"  # Format characters, but part of ordinary spelling in Persian and Indic scripts.
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with whatever could steer a terminal spelled out as an escape."""
+    return "".join(
+        ascii(each)[1:-1]
+        if unicodedata.category(each) in _ACTIVE_CATEGORIES and each not in _JOINERS
+        else each
+        for each in text
+    )
+
+
+def html_text(text: str) -> str:
+    """`text` for an HTML element or a quoted attribute."""
+    return html.escape(printable(text))
+
+
+def spreadsheet_cell(text: str) -> str:
+    """`text` for a CSV cell, behind an apostrophe if a spreadsheet would run it as a formula."""
+    text = printable(text)
+    starts_formula = unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if starts_formula else text
+
+
+def display_width(text: str) -> int:
+    """The terminal columns that printable `text` takes."""
+    return sum(
+        2 if unicodedata.east_asian_width(each) in "WF" else 1
+        for each in text
+        if unicodedata.category(each) not in ("Mn", "Me", "Cf")
+    )
