@@ -1,1 +1,54 @@
-"""Two-party computation with garbled circuits."""
+"""Two-party computation with garbled circuits, on arrays that read like NumPy's."""
+
+from circuits.types import Bool, Fixed, Int, UInt
+from gc_engine.arrays.arithmetic import (
+    add,
+    divide,
+    exponent,
+    ldexp,
+    maximum,
+    minimum,
+    multiply,
+    rsqrt,
+    sqrt,
+    subtract,
+)
+from gc_engine.arrays.assembly import concatenate, stack, zeros_like
+from gc_engine.arrays.dispatch import apply
+from gc_engine.arrays.logic import isnan, where
+from gc_engine.arrays.matmul import matmul
+from gc_engine.arrays.opening import combine_shares
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.session import Session
+from gc_engine.backend import Party
+from gc_engine.errors import PeerError, ProgramMismatch
+
+__all__ = [
+    "Bool",
+    "Fixed",
+    "Int",
+    "Party",
+    "PeerError",
+    "ProgramMismatch",
+    "SecretArray",
+    "Session",
+    "UInt",
+    "add",
+    "apply",
+    "combine_shares",
+    "concatenate",
+    "divide",
+    "exponent",
+    "isnan",
+    "ldexp",
+    "matmul",
+    "maximum",
+    "minimum",
+    "multiply",
+    "rsqrt",
+    "sqrt",
+    "stack",
+    "subtract",
+    "where",
+    "zeros_like",
+]

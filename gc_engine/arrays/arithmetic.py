@@ -190,7 +190,7 @@ def ldexp(x: Any, exponent: Any, dtype: TypeLike | None = None) -> SecretArray:
 
 
 def exponent(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
-    """The least e with `abs(x) < 2**e`, as `numpy.frexp` gives; for zero, the least that the type can give."""
+    """The least e with `abs(x) < 2**e`, as `numpy.frexp` gives; for zero, the least that there can be."""
     session_of(x)
     return operate("exponent", result_type(dtype or _EXPONENT), x)
 

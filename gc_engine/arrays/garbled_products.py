@@ -1,6 +1,7 @@
 """Exact sums of products of secret integers, all in garbled circuits."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,20 +9,62 @@ from gc_engine.arrays.wire_arithmetic import compute, total, widen
 from gc_engine.backend import Backend, Wires
 
 _LANES = 1024  # enough for the cost of a call to vanish beside its gates
+_WORTHWHILE = 0.8  # the share of the plain gate count below which pairing pays for its extra calls
 
 
 def garbled_dot(backend: Backend, a: Wires, b: Wires, width: int) -> Wires:
-    """The sum over the first axis of `a` times `b`, modulo 2**width. Both are signed; other axes broadcast.
+    """The sum over the first axis of `a` times `b`, modulo 2**width. They are signed, and broadcast."""
+    return (_paired_dot if _pairing_pays(a, b) else _plain_dot)(backend, a, b, width)
 
-    With few outputs the terms are dealt into several running sums, so that even an inner product fills lanes.
+
+def _plain_dot(backend: Backend, a: Wires, b: Wires, width: int) -> Wires:
+    return _accumulate(backend, lambda terms: (a[terms], b[terms]), len(a), _outputs(a, b), width)
+
+
+def _paired_dot(backend: Backend, a: Wires, b: Wires, width: int) -> Wires:
+    """Winograd's inner product (1968): a0 b0 + a1 b1 = (a0 + b1)(a1 + b0) - a0 a1 - b0 b1.
+
+    The last two products depend on one row or one column alone, which halves a matrix product's gates.
     """
-    outputs = math.prod(np.broadcast_shapes(a.shape[1:-1], b.shape[1:-1]))
-    ways = min(len(a), math.ceil(_LANES / outputs))
-    sums = compute(backend, "mul", min(width, a.shape[-1] + b.shape[-1]), a[:ways], b[:ways])
-    if ways < len(a):
+    pairs = len(a) // 2
+    a0, a1, b0, b1 = a[:pairs], a[pairs : 2 * pairs], b[:pairs], b[pairs : 2 * pairs]
+    bits = min(width, max(a.shape[-1], b.shape[-1]) + 1)
+
+    def crossed(terms: slice) -> tuple[Wires, Wires]:
+        first = compute(backend, "add", bits, a0[terms], b1[terms])
+        return first, compute(backend, "add", bits, a1[terms], b0[terms])
+
+    result = _accumulate(backend, crossed, pairs, _outputs(a, b), width)
+    for first, second in ((a0, a1), (b0, b1)):
+        result = compute(backend, "sub", width, result, _plain_dot(backend, first, second, width))
+    return compute(backend, "muladd", width, a[-1], b[-1], result) if len(a) % 2 else result
+
+
+def _pairing_pays(a: Wires, b: Wires) -> bool:
+    """By an estimate: a multiplier has an AND for each pair of bits, and an adder one for each bit."""
+    wa, wb, outputs = a.shape[-1], b.shape[-1], _outputs(a, b)
+    plain = wa * wb + wa + wb
+    crossed = (max(wa, wb) + 1) * (max(wa, wb) + 5)
+    corrections = (_outputs(a) * wa * (wa + 2) + _outputs(b) * wb * (wb + 2)) / outputs
+    paired = len(a) // 2 * (crossed + corrections) + len(a) % 2 * plain + 2 * (wa + wb)
+    return paired < _WORTHWHILE * len(a) * plain
+
+
+def _outputs(*factors: Wires) -> int:
+    return math.prod(map(max, zip(*[factor.shape[1:-1] for factor in factors], strict=True)))
+
+
+def _accumulate(
+    backend: Backend, factors: Callable[[slice], tuple[Wires, Wires]], terms: int, outputs: int, width: int
+) -> Wires:
+    """With few outputs, terms are dealt into several running sums, so that an inner product fills lanes."""
+    ways = min(terms, math.ceil(_LANES / outputs))
+    a, b = factors(slice(ways))
+    sums = compute(backend, "mul", min(width, a.shape[-1] + b.shape[-1]), a, b)
+    if ways < terms:
         sums = widen(sums, width)
-    for start in range(ways, len(a), ways):
-        stop = min(start + ways, len(a))
-        step = compute(backend, "muladd", width, a[start:stop], b[start:stop], sums[: stop - start])
-        sums = step if len(step) == ways else np.concatenate([step, sums[len(step) :]])
+    for start in range(ways, terms, ways):
+        a, b = factors(slice(start, start + ways))
+        step = compute(backend, "muladd", width, a, b, sums[: len(a)])
+        sums = step if len(a) == ways else np.concatenate([step, sums[len(a) :]])
     return total(backend, sums, width)

@@ -1,7 +1,7 @@
 """Matrix products: the exact sum of exact products, rounded once.
 
-Only the integer sum depends on the route (garbled, additive shares, or a public side). NaN flags, rounding and
-overflow are the same garbled circuits for all, so every route gives the same bits.
+Only the integer sum depends on the route (garbled, additive shares, or a public side). NaN flags, rounding
+and overflow are the same garbled circuits for all, so every route gives the same bits.
 """
 
 from __future__ import annotations

@@ -145,7 +145,7 @@ class Session:
         """This party's share of `x`, for the third party `to`, who joins both with `combine_shares`."""
         wires = self._disclose(x, name, (to,))
         if self._channel is not None:
-            # Shares need no traffic. This message makes the evaluator withhold its own if the programs differ.
+            # Shares need no traffic. This makes the evaluator withhold its own if the programs differ.
             if self.party is Party.GARBLER:
                 self._channel.send(_CHECKPOINT, b"")
                 self._channel.flush()

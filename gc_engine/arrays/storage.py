@@ -129,7 +129,7 @@ def as_shape(shape: int | Iterable[int]) -> Shape:
 
 
 def outline(shape: Shape) -> Any:
-    """An array of `shape` that takes no memory, on which NumPy works out shapes and raises its usual errors."""
+    """An array of `shape` without memory, on which NumPy works out shapes and raises its usual errors."""
     return np.broadcast_to(np.False_, shape)
 
 

@@ -53,7 +53,7 @@ def widen(wires: Wires, width: int, signed: bool = True) -> Wires:
 
 
 def headroom(terms: int) -> int:
-    """Bits that a sum of `terms` values may need beyond theirs, in whole bytes so that sums share circuits."""
+    """Bits that a sum of `terms` values may need beyond theirs, in bytes so that sums share circuits."""
     return -(-max(terms - 1, 0).bit_length() // 8) * 8
 
 
