@@ -1,0 +1,110 @@
+"""The bridge between Paillier ciphertexts, held by the evaluator, and secret arrays."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gc_engine.arrays.logic import isnan
+from gc_engine.arrays.promotion import TypeLike, as_type
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.session import Session
+from gc_engine.arrays.storage import as_shape
+from gc_engine.paillier.encrypted_array import EncryptedArray
+from gc_engine.paillier.encrypted_matrix import EncryptedMatrix
+from gc_engine.paillier.exchange import Exchange
+from gc_engine.paillier.number_bridge import numbers_in, numbers_out
+from gc_engine.paillier.packed_bridge import array_in, plaintexts_out, rows_out
+from gc_engine.paillier.packing import Layout, MatrixLayout, check_key
+from gc_engine.paillier.phe_format import DIGIT_BITS, key_from_phe, read_numbers, write_numbers
+
+
+class Bridge:
+    """One party's side of the bridge. Both parties make the same calls in the same order.
+
+    The garbler gives the secret key, and the evaluator the public key; `phe` keys will do. Only the evaluator
+    passes and gets ciphertexts: the garbler passes and gets None. Neither learns a value.
+    """
+
+    def __init__(self, session: Session, key: Any) -> None:
+        self._session = session
+        self._exchange = Exchange(session, key_from_phe(key))
+        self.key = self._exchange.key
+        session.note(f"bridge under {self.key.to_bytes().hex()}")
+
+    def prepare(self, count: int) -> None:
+        """Have the evaluator get ready, in the background, to bring in `count` ciphertexts."""
+        if self._exchange.masks:
+            self._exchange.randomisers.prepare(count)
+
+    def close(self) -> None:
+        """Stop the work that `prepare` began. The session stays open."""
+        self._exchange.randomisers.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def to_secret(self, layout: Layout, array: EncryptedArray | None = None) -> SecretArray:
+        """The values in `array`, as `layout.sum_dtype`."""
+        check_key(self.key, layout)
+        self._check_holder(array)
+        if array is not None and (array.key != self.key or array.layout != layout):
+            raise ValueError("the array was encrypted with another key or another layout")
+        self._session.note(f"bridge in {layout}")
+        return array_in(self._exchange, layout, () if array is None else array.ciphertexts)
+
+    def to_encrypted(self, layout: Layout, x: SecretArray) -> EncryptedArray | None:
+        """`x` as one addend of `layout`. A NaN spreads to all the values that share its ciphertext."""
+        self._begin_out(layout, x)
+        ciphertexts = rows_out(self._exchange, layout, x.reshape(1, x.size), flagged=True)
+        return EncryptedArray(self.key, layout, ciphertexts) if self._exchange.masks else None
+
+    def to_matrix(self, layout: MatrixLayout, x: SecretArray) -> EncryptedMatrix | None:
+        """`x` as packed columns. If it holds a NaN, every product with it is NaN."""
+        self._begin_out(layout, x)
+        ciphertexts = rows_out(self._exchange, layout.product, x.T, flagged=False)
+        ciphertexts += plaintexts_out(self._exchange, isnan(x).any().wires.reshape(1, 1))
+        return EncryptedMatrix(self.key, layout, ciphertexts) if self._exchange.masks else None
+
+    def from_phe(self, numbers: Any, dtype: TypeLike, shape: int | Iterable[int]) -> SecretArray:
+        """An array of `phe.EncryptedNumber`, each rounded once into `dtype`.
+
+        In fixed point, a number that overflowed or does not fit becomes NaN. For an integer type, both
+        parties learn whether all the numbers fit, and get a ValueError if not.
+        """
+        dtype, shape = as_type(dtype), as_shape(shape)
+        self._check_holder(numbers)
+        array = np.array([] if numbers is None else numbers, dtype=object)
+        if numbers is not None and array.shape != shape:
+            raise ValueError(f"expected numbers of shape {shape}, not {array.shape}")
+        self._session.note(f"bridge in numbers {dtype} {shape}")
+        return numbers_in(self._exchange, dtype, math.prod(shape), *read_numbers(self.key, array)).reshape(
+            shape
+        )
+
+    def to_phe(self, x: SecretArray) -> NDArray[np.object_] | None:
+        """`x` as `phe.EncryptedNumber`s. A NaN becomes one whose decryption raises OverflowError."""
+        self._check_own(x)
+        digits = -(-x.dtype.fraction // DIGIT_BITS)
+        ciphertexts = numbers_out(self._exchange, x.ravel(), DIGIT_BITS * digits - x.dtype.fraction)
+        return write_numbers(self.key, ciphertexts, digits).reshape(x.shape) if self._exchange.masks else None
+
+    def _check_holder(self, ciphertexts: object) -> None:
+        if (ciphertexts is not None) != self._exchange.masks:
+            raise ValueError("the evaluator passes the ciphertexts, and the garbler passes None")
+
+    def _check_own(self, x: SecretArray) -> None:
+        if not isinstance(x, SecretArray) or x.session is not self._session:
+            raise ValueError("expected a secret array of the bridge's session")
+
+    def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray) -> None:
+        check_key(self.key, layout)
+        self._check_own(x)
+        if (x.dtype, x.shape) != (layout.dtype, layout.shape):
+            raise ValueError(f"the layout takes {layout.dtype} in shape {layout.shape}, not {x!r}")
+        self._session.note(f"bridge out {layout}")

@@ -1,0 +1,90 @@
+"""Arrays under packed Paillier encryption. Anyone with the public key can make them and add them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpz
+from numpy.typing import NDArray
+
+from circuits.encoding import decode, to_integers, unpack
+from gc_engine.paillier.fixed_base import encrypt_integer
+from gc_engine.paillier.keys import PublicKey, SecretKey
+from gc_engine.paillier.packing import COUNT_BYTES, Layout, check_key, tag, untagged
+
+
+class EncryptedArray:
+    """The sum of `addends` arrays, packed by `layout`."""
+
+    def __init__(self, key: PublicKey, layout: Layout, ciphertexts: Iterable[mpz], addends: int = 1) -> None:
+        check_key(key, layout)
+        if not 1 <= addends <= layout.addends:
+            raise ValueError(f"the layout has room for a sum of 1 to {layout.addends} arrays, not {addends}")
+        self.key = key
+        self.layout = layout
+        self.ciphertexts = tuple(ciphertexts)
+        self.addends = addends
+        if len(self.ciphertexts) != layout.ciphertexts:
+            raise ValueError(
+                f"the layout takes {layout.ciphertexts} ciphertexts, not {len(self.ciphertexts)}"
+            )
+
+    def __add__(self, other: EncryptedArray) -> EncryptedArray:
+        if not isinstance(other, EncryptedArray):
+            return NotImplemented
+        if other.key != self.key or other.layout != self.layout:
+            raise ValueError("encrypted arrays can be added only if they have the same key and layout")
+        pairs = zip(self.ciphertexts, other.ciphertexts, strict=True)
+        sums = (a * b % self.key.n_square for a, b in pairs)
+        return EncryptedArray(self.key, self.layout, sums, self.addends + other.addends)
+
+    def __radd__(self, other: int) -> EncryptedArray:
+        """Accepts the 0 with which `sum` starts."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def to_bytes(self) -> bytes:
+        """Exactly `layout.byte_size` bytes."""
+        header = tag(self.key, self.layout) + self.addends.to_bytes(COUNT_BYTES, "big")
+        return header + self.key.write_ciphertexts(self.ciphertexts)
+
+    @classmethod
+    def from_bytes(cls, key: PublicKey, layout: Layout, data: bytes) -> EncryptedArray:
+        """Raises ValueError for a wrong length, another key or layout, or a ciphertext out of range."""
+        body = untagged(key, layout, data)
+        addends = int.from_bytes(body[:COUNT_BYTES], "big")
+        return cls(key, layout, key.read_ciphertexts(body[COUNT_BYTES:]), addends)
+
+    def __repr__(self) -> str:
+        return f"<EncryptedArray of {self.layout.dtype}, shape {self.layout.shape}>"
+
+
+def encrypt(key: PublicKey, layout: Layout, values: Any) -> EncryptedArray:
+    """Encrypt floats, integers or fractions. A NaN, or a value outside `layout.dtype`, is a ValueError."""
+    check_key(key, layout)
+    raw = to_integers(values, layout.dtype)
+    if raw.shape != layout.shape:
+        raise ValueError(f"the layout has the shape {layout.shape}, but the values have {raw.shape}")
+    flat = raw.ravel().tolist()
+    plaintexts = (layout.plaintext(flat[at : at + layout.slots]) for at in range(0, len(flat), layout.slots))
+    return EncryptedArray(key, layout, (encrypt_integer(key, plaintext) for plaintext in plaintexts))
+
+
+def decrypt(key: SecretKey, array: EncryptedArray) -> NDArray[Any]:
+    """The values, in the form in which a secret array of `array.layout.sum_dtype` is revealed."""
+    if array.key != key.public:
+        raise ValueError("the array was encrypted under another key")
+    layout, dtype = array.layout, array.layout.sum_dtype
+    bits = np.zeros((layout.size, dtype.wires), np.uint8)
+    for index, ciphertext in enumerate(array.ciphertexts):
+        count = layout.filled(index)
+        plaintext = key.decrypt(key.public.add_plaintext(ciphertext, layout.offset(dtype, count)))
+        if plaintext.bit_length() > layout.width(count):
+            raise ValueError("a ciphertext is damaged: its plaintext does not fit the layout")
+        flags, slots = np.split(unpack(int(plaintext), layout.width(count)), [layout.flag_bits])
+        values = bits[index * layout.slots :][:count]
+        values[:, : dtype.bits] = slots.reshape(count, dtype.bits)
+        values[:, dtype.bits :] = flags.any()
+    bits[:, dtype.bits - 1] ^= dtype.signed
+    return decode(bits.reshape(*layout.shape, dtype.wires), dtype)

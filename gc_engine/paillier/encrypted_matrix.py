@@ -1,0 +1,83 @@
+"""An encrypted matrix that anyone with the public key can multiply by a plaintext vector."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from gmpy2 import mpz
+
+from circuits.encoding import to_integers, unpack
+from gc_engine.paillier.encrypted_array import EncryptedArray
+from gc_engine.paillier.fixed_base import encrypt_integer
+from gc_engine.paillier.keys import PublicKey, ciphertext_size, power
+from gc_engine.paillier.packing import MatrixLayout, check_key, tag, untagged
+from gc_engine.paillier.power_table import PowerTable, subset_digits
+
+TABLE_BUDGET = 48 << 20  # bytes of table entries kept for one matrix
+LARGEST_GROUP = 7  # larger groups cost more to build than a few dozen products save
+
+
+class EncryptedMatrix:
+    """Packed columns. The first product builds tables of their powers, and later ones reuse them."""
+
+    def __init__(self, key: PublicKey, layout: MatrixLayout, ciphertexts: Iterable[mpz]) -> None:
+        check_key(key, layout)
+        self.key = key
+        self.layout = layout
+        self.ciphertexts = tuple(ciphertexts)
+        if len(self.ciphertexts) != layout.ciphertexts:
+            raise ValueError(
+                f"the layout takes {layout.ciphertexts} ciphertexts, not {len(self.ciphertexts)}"
+            )
+
+    def __matmul__(self, vector: Any) -> EncryptedArray:
+        """The exact product, packed by `layout.product`, and re-randomised so that it hides `vector`."""
+        key, dtype = self.key, self.layout.vector_dtype
+        raw = to_integers(vector, dtype)
+        if raw.shape != self.layout.shape[1:]:
+            raise ValueError(
+                f"a matrix of shape {self.layout.shape} cannot multiply one of shape {raw.shape}"
+            )
+        digits = subset_digits(unpack(raw - dtype.min_raw, dtype.bits), self._group)
+        products = (table.product(digits) * constant % key.n_square for table, constant in self._tables)
+        fresh = (product * encrypt_integer(key, 0) % key.n_square for product in products)
+        return EncryptedArray(key, self.layout.product, fresh)
+
+    def to_bytes(self) -> bytes:
+        """Exactly `layout.byte_size` bytes."""
+        return tag(self.key, self.layout) + self.key.write_ciphertexts(self.ciphertexts)
+
+    @classmethod
+    def from_bytes(cls, key: PublicKey, layout: MatrixLayout, data: bytes) -> EncryptedMatrix:
+        """Raises ValueError for a wrong length, another key or layout, or a ciphertext out of range."""
+        return cls(key, layout, key.read_ciphertexts(untagged(key, layout, data)))
+
+    def __repr__(self) -> str:
+        return f"<EncryptedMatrix of {self.layout.dtype}, shape {self.layout.shape}>"
+
+    @cached_property
+    def _group(self) -> int:
+        size = self.layout.ciphertexts * ciphertext_size(self.key.bits)
+        groups = range(2, LARGEST_GROUP + 1)
+        return max((group for group in groups if (size << group) // group <= TABLE_BUDGET), default=2)
+
+    @cached_property
+    def _tables(self) -> list[tuple[PowerTable, mpz]]:
+        """For each output ciphertext, its table and a constant factor.
+
+        Exponents are raised by -min_raw, so that none is negative. The factor takes that back, and carries
+        the matrix's NaN flag into the product.
+        """
+        n_square, outputs = self.key.n_square, self.layout.product.ciphertexts
+        *columns, nan_flag = self.ciphertexts
+        tables = []
+        for output in range(outputs):
+            bases = columns[output::outputs]
+            row_sums = mpz(1)
+            for base in bases:
+                row_sums = row_sums * base % n_square
+            constant = power(row_sums, mpz(self.layout.vector_dtype.min_raw), n_square) * nan_flag % n_square
+            tables.append((PowerTable(self.key, bases, self._group), constant))
+        return tables

@@ -1,0 +1,112 @@
+"""Whole plaintexts into a circuit and out of it, hidden from the keyholder by the evaluator's masks."""
+
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+
+from gmpy2 import mpz
+
+from circuits.encoding import unpack
+from circuits.operations import operation
+from circuits.types import UInt
+from gc_engine.arrays.session import Session
+from gc_engine.backend import Party, Wires
+from gc_engine.errors import PeerError
+from gc_engine.paillier.fixed_base import encrypt_integer
+from gc_engine.paillier.keys import PublicKey, SecretKey, ciphertext_size
+from gc_engine.paillier.packing import MASK_BITS
+from gc_engine.paillier.randomisers import Randomisers
+
+TO_KEYHOLDER, FROM_KEYHOLDER = 48, 49
+BLOCK = 512  # plaintexts in one pass through a circuit: 16 MB of labels for each operand
+MASKED = "masked plaintexts"  # the name under which the keyholder's view of a value is opened
+
+
+class Exchange:
+    """One party's side. The garbler decrypts and the evaluator masks; in the clear, one object does both."""
+
+    def __init__(self, session: Session, key: PublicKey | SecretKey) -> None:
+        self.session = session
+        self.backend = session.backend
+        self.key = key.public if isinstance(key, SecretKey) else key
+        self.masks = self.backend.party is not Party.GARBLER
+        self.decrypts = self.backend.party is not Party.EVALUATOR
+        self._secret = key if isinstance(key, SecretKey) else None
+        if self.decrypts and self._secret is None:
+            raise ValueError("the garbler needs the secret Paillier key")
+        if self._secret is not None and not self.decrypts:
+            raise ValueError("the evaluator must hold only the public Paillier key")
+        self.randomisers = Randomisers(self.key)
+
+    def bounded_in(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> Wires:
+        """Wires (count, max(widths)) of plaintexts that are known to lie in [0, 2**width)."""
+        masks = [secrets.randbits(width + MASK_BITS) for width in widths if self.masks]
+        bounds = [width + MASK_BITS + 1 for width in widths]
+        word = UInt(max(widths))
+        masked, mask = self._masked_in(ciphertexts, masks, bounds, word.bits)
+        return self.backend.run(operation("sub", (word, word), word), masked, mask)[0]
+
+    def unbounded_in(self, ciphertexts: Iterable[mpz], count: int) -> tuple[Wires, Wires]:
+        """Wires (count, key bits) of (plaintext + mask) mod n, and of the mask, which is uniform modulo n."""
+        masks = [secrets.randbelow(int(self.key.n)) for _ in range(count) if self.masks]
+        return self._masked_in(ciphertexts, masks, [self.key.bits] * count, self.key.bits)
+
+    def masked_out(self, plaintexts: Wires) -> tuple[list[int], list[int]]:
+        """For unsigned wires (count, width): the keyholder's plaintext + mask, and the evaluator's mask."""
+        count, width = plaintexts.shape
+        mask_type, sum_type = UInt(width + MASK_BITS), UInt(width + MASK_BITS + 1)
+        masks = [secrets.randbits(mask_type.bits) for _ in range(count) if self.masks]
+        mask = self._input(Party.EVALUATOR, masks if self.masks else None, count, mask_type.bits)
+        (sums,) = self.backend.run(operation("add", (UInt(width), mask_type), sum_type), plaintexts, mask)
+        opened = self.session.reveal(self.session.wrap(sum_type, sums), Party.GARBLER, name=MASKED)
+        return [] if opened is None else opened.tolist(), masks
+
+    def encrypted_for_evaluator(self, plaintexts: Iterable[int], count: int) -> list[mpz]:
+        """The keyholder encrypts `count` plaintexts, and the evaluator gets the ciphertexts."""
+        ciphertexts = (encrypt_integer(self.key, plaintext) for plaintext in plaintexts)
+        return list(self._transfer(Party.GARBLER, FROM_KEYHOLDER, ciphertexts, count))
+
+    def _masked_in(
+        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], width: int
+    ) -> tuple[Wires, Wires]:
+        key, count = self.key, len(bounds)
+        if self.masks:
+            self.randomisers.prepare(count)
+        hidden = (
+            key.add_plaintext(ciphertext, mask) * self.randomisers.take() % key.n_square
+            for ciphertext, mask in zip(ciphertexts, masks, strict=True)
+        )
+        received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
+        masked = [self._decrypt(ciphertext, bounds[index]) for index, ciphertext in enumerate(received)]
+        # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
+        mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
+        return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
+
+    def _decrypt(self, ciphertext: mpz, bits: int) -> int:
+        assert self._secret is not None
+        plaintext = self._secret.decrypt(ciphertext, bits)
+        if plaintext.bit_length() > bits:
+            raise ValueError("a ciphertext is damaged: its plaintext does not fit the layout")
+        return int(plaintext)
+
+    def _input(self, owner: Party, integers: list[int] | None, count: int, width: int) -> Wires:
+        return self.backend.input(
+            owner, (count, width), None if integers is None else unpack(integers, width)
+        )
+
+    def _transfer(self, sender: Party, kind: int, ciphertexts: Iterable[mpz], count: int) -> Iterator[mpz]:
+        """Yields to the receiver. Each ciphertext leaves when ready, so the parties' work overlaps."""
+        if self.backend.party is None:
+            yield from ciphertexts
+            return
+        channel = self.backend.channel  # type: ignore[attr-defined]
+        if self.backend.party is sender:
+            for ciphertext in ciphertexts:
+                channel.send(kind, self.key.write_ciphertexts([ciphertext]))
+                channel.flush()
+            return
+        for _ in range(count):
+            data = channel.receive(kind, ciphertext_size(self.key.bits))
+            try:
+                yield from self.key.read_ciphertexts(data)
+            except ValueError:
+                raise PeerError(f"{channel.peer} sent a ciphertext out of range", channel.peer) from None

@@ -1,0 +1,109 @@
+"""Paillier keys with generator n + 1, and their arithmetic on single ciphertexts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import gmpy2
+from gmpy2 import mpz
+
+MIN_KEY_BITS = 2048
+MAX_KEY_BITS = 8192
+
+
+def check_key_bits(bits: int) -> None:
+    if not MIN_KEY_BITS <= bits <= MAX_KEY_BITS:
+        raise ValueError(f"a Paillier key must have from {MIN_KEY_BITS} to {MAX_KEY_BITS} bits, not {bits}")
+
+
+def ciphertext_size(key_bits: int) -> int:
+    """Bytes of one ciphertext."""
+    return (2 * key_bits + 7) // 8
+
+
+def power(base: mpz, exponent: mpz, modulus: mpz) -> mpz:
+    """`pow`, by the entry point of gmpy2 that always releases the GIL."""
+    return gmpy2.powmod_base_list([base], exponent, modulus)[0]
+
+
+class PublicKey:
+    """The modulus `n`. One that is short, or plainly no product of two large primes, is refused."""
+
+    def __init__(self, n: int | mpz) -> None:
+        self.n = mpz(n)
+        self.bits = self.n.bit_length()
+        check_key_bits(self.bits)
+        has_small_factor = gmpy2.gcd(self.n, gmpy2.primorial(10_000)) != 1
+        if self.n < 0 or has_small_factor or gmpy2.is_power(self.n) or gmpy2.is_strong_prp(self.n, 2):
+            raise ValueError("the Paillier modulus is not a product of two large primes")
+        self.n_square = self.n * self.n
+
+    @staticmethod
+    def byte_size(bits: int) -> int:
+        """The length of `to_bytes()` for a key of `bits` bits."""
+        return (bits + 7) // 8
+
+    def to_bytes(self) -> bytes:
+        return int(self.n).to_bytes(self.byte_size(self.bits), "big")
+
+    @classmethod
+    def from_bytes(cls, data: bytes, bits: int = MIN_KEY_BITS) -> PublicKey:
+        """The key in `data`, which must have exactly the agreed number of bits."""
+        n = int.from_bytes(data, "big")
+        if len(data) != cls.byte_size(bits) or n.bit_length() != bits:
+            raise ValueError(f"expected a {bits}-bit Paillier key, not one of {n.bit_length()} bits")
+        return cls(n)
+
+    def add_plaintext(self, ciphertext: mpz, plaintext: int | mpz) -> mpz:
+        """An encryption of the sum, with the randomness of `ciphertext`."""
+        return (ciphertext + ciphertext * plaintext % self.n * self.n) % self.n_square
+
+    def checked(self, ciphertext: int) -> mpz:
+        """`ciphertext`, if it is a unit modulo n squared, as every encryption is."""
+        value = mpz(ciphertext)
+        if not 0 < value < self.n_square or gmpy2.gcd(value, self.n) != 1:
+            raise ValueError("a Paillier ciphertext is out of range for its key")
+        return value
+
+    def write_ciphertexts(self, ciphertexts: Iterable[mpz]) -> bytes:
+        size = ciphertext_size(self.bits)
+        return b"".join([int(ciphertext).to_bytes(size, "big") for ciphertext in ciphertexts])
+
+    def read_ciphertexts(self, data: bytes) -> list[mpz]:
+        size = ciphertext_size(self.bits)
+        return [self.checked(int.from_bytes(data[at : at + size], "big")) for at in range(0, len(data), size)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PublicKey) and self.n == other.n
+
+    def __hash__(self) -> int:
+        return hash(self.n)
+
+    def __repr__(self) -> str:
+        return f"<PublicKey of {self.bits} bits>"
+
+
+class SecretKey:
+    """The primes `p` > `q` of the key `public`."""
+
+    def __init__(self, p: int | mpz, q: int | mpz) -> None:
+        self.p, self.q = mpz(max(p, q)), mpz(min(p, q))
+        self.public = PublicKey(self.p * self.q)
+        self._q_inverse = gmpy2.invert(self.q, self.p)
+        self._p_inverse = gmpy2.invert(self.p, self.q)
+
+    def decrypt(self, ciphertext: mpz, plaintext_bits: int | None = None) -> mpz:
+        """The plaintext in [0, n). It takes half the work if `plaintext_bits` puts it below one prime."""
+        modulo_p = _decrypt_modulo(self.p, self._q_inverse, ciphertext)
+        if plaintext_bits is not None and plaintext_bits < self.public.bits // 2:
+            return modulo_p
+        modulo_q = _decrypt_modulo(self.q, self._p_inverse, ciphertext)
+        return modulo_p + (modulo_q - modulo_p) * self._p_inverse % self.q * self.p
+
+    def __repr__(self) -> str:
+        return f"<SecretKey of {self.public.bits} bits>"
+
+
+def _decrypt_modulo(prime: mpz, cofactor_inverse: mpz, ciphertext: mpz) -> mpz:
+    # c**(p - 1) = 1 + m (p - 1) p q = 1 - m p q  (mod p**2)
+    return -(power(ciphertext, prime - 1, prime * prime) // prime) * cofactor_inverse % prime
