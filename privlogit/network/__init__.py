@@ -1,5 +1,6 @@
 """The links between the parties of a fit."""
 
+from privlogit.network.messaging import Network, Refusal, connect
 from privlogit.network.roster import AGGREGATOR, KEYHOLDER, Roster, Server
 
-__all__ = ["AGGREGATOR", "KEYHOLDER", "Roster", "Server"]
+__all__ = ["AGGREGATOR", "KEYHOLDER", "Network", "Refusal", "Roster", "Server", "connect"]

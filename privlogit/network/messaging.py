@@ -1,0 +1,215 @@
+"""A party's view of a running study: checked messages to and from its peers."""
+
+import contextlib
+import socket
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn, Self
+
+from gc_engine.address import Address
+from gc_engine.channel import Channel
+from gc_engine.errors import ConnectionLost, PeerError, printable
+from gc_engine.identity import FilePath, Identity
+from privlogit.errors import InputError
+from privlogit.network.audit import AuditLog
+from privlogit.network.link import Link
+from privlogit.network.rendezvous import Rendezvous
+from privlogit.network.roster import SERVERS, Roster
+from privlogit.network.switchboard import Failure, Switchboard
+
+_ENVELOPE = struct.Struct("<BQ")  # the lengths of the kind and of the payload, which follow
+
+
+class Refusal(InputError):
+    """This party will not go on, for a reason that every other party is told."""
+
+
+class Network:
+    """Made by `connect`, and used in a `with` block by one thread.
+
+    Leaving the block normally delivers all that was sent. Leaving it by an exception tells the others who
+    failed, but not why, unless the exception is a `Refusal`.
+    """
+
+    def __init__(self, roster: Roster, name: str, audit: FilePath | None) -> None:
+        self.name = name
+        self.sites = tuple(sorted(roster.sites))
+        self.audit = AuditLog(audit, name)
+        self._board = Switchboard(roster, name)
+        self._sent = self._received = 0
+        self._cleanup = contextlib.ExitStack()
+        self._cleanup.callback(self.audit.close)
+        self._cleanup.callback(self._board.close)
+
+    @property
+    def bulk(self) -> Channel:
+        """The sealed channel between the two servers."""
+        if self._board.bulk is None:
+            raise AttributeError("only the servers have a bulk channel")
+        return self._board.bulk
+
+    @property
+    def bytes_sent(self) -> int:
+        """Messages and bulk frames; neither heartbeats nor TLS's own overhead."""
+        return self._sent + (self._board.bulk.bytes_sent if self._board.bulk else 0)
+
+    @property
+    def bytes_received(self) -> int:
+        return self._received + (self._board.bulk.bytes_received if self._board.bulk else 0)
+
+    def send(self, peer: str, kind: str, payload: bytes) -> None:
+        """Never waits: the message leaves in the background, as fast as the peer takes it."""
+        label = kind.encode()
+        message = b"".join((_ENVELOPE.pack(len(label), len(payload)), label, payload))
+        self.audit.record("sent", peer=peer, kind=kind, bytes=len(payload))
+        self._flush_bulk()
+        with self._board.changed:
+            self.check()
+            link = self._board.links[peer]
+            if link.open:  # a peer that has said goodbye wants nothing more
+                link.send(message)
+            if link.outbox:
+                self._board.wake()
+        self._sent += len(message)
+
+    def receive(self, peer: str, expected: Mapping[str, int | range]) -> tuple[str, bytes]:
+        """The next message from `peer`. `expected` gives the allowed kinds, each with its size or sizes."""
+        self._flush_bulk()
+        with self._board.changed:
+            link = self._board.links[peer]
+            label_size, size = _ENVELOPE.unpack(self._read(link, _ENVELOPE.size))
+            kind = self._read(link, label_size).decode(errors="replace")
+            if kind not in expected:
+                wanted = " or ".join(f"'{name}'" for name in expected)
+                self._blame(peer, f"sent the message '{printable(kind, 40)}' in place of {wanted}")
+            sizes = expected[kind]
+            if size not in (sizes if isinstance(sizes, range) else (sizes,)):
+                self._blame(peer, f"sent a '{kind}' message of the wrong size ({size} bytes)")
+            payload = self._read(link, size)
+        self._received += _ENVELOPE.size + label_size + size
+        self.audit.record("received", peer=peer, kind=kind, bytes=size)
+        return kind, payload
+
+    def check(self) -> None:
+        """Raise `PeerError` if any party has failed. Cheap: call it between the steps of long work."""
+        self._board.check()
+        self.audit.check()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        board = self._board
+        with self._cleanup:
+            try:
+                if error is None:
+                    self._leave()
+                else:
+                    self._report(error)
+            finally:
+                if board.bulk:
+                    board.bulk.close()
+                outcome = f"{board.failure.culprit} {board.failure.what}" if board.failure else None
+                self.audit.record(
+                    "ended", failure=outcome, sent=self.bytes_sent, received=self.bytes_received
+                )
+
+    def _leave(self) -> None:
+        board = self._board
+        try:
+            self._flush_bulk()
+            board.say_goodbye()
+        except BaseException as error:
+            self._report(error)
+            raise
+        if self.name in SERVERS:  # a site that has its result keeps it
+            board.check()
+
+    def _report(self, error: BaseException) -> None:
+        board = self._board
+        if isinstance(error, ConnectionLost):
+            self._await_news()
+            board.check()
+        if isinstance(error, PeerError) and error.peer in board.roster.certificates:
+            board.fail(Failure(error.peer, "failed: its connection broke, or what it sent was not valid"))
+        elif isinstance(error, Refusal):
+            board.fail(Failure(self.name, f"refused to go on: {printable(error)}"))
+        elif isinstance(error, Exception):
+            board.fail(Failure(self.name, "stopped with an error; the details stay with it"))
+        else:
+            board.fail(Failure(self.name, "was interrupted"))
+
+    def _await_news(self) -> None:
+        """A peer that hung up may have done so over a third party. If so, word of it is on the way."""
+        with self._board.changed:
+            self._board.changed.wait_for(lambda: self._board.failure, self._board.patience)
+
+    def _flush_bulk(self) -> None:
+        if self._board.bulk and not self._board.failure:
+            self._board.bulk.flush()
+
+    def _read(self, link: Link, size: int) -> bytes:
+        """Messages that arrived before a failure are still delivered."""
+        parts = []
+        while size:
+            if link.inbox:
+                parts.append(link.take(size))
+                size -= len(parts[-1])
+                if link.outbox:
+                    self._board.wake()
+                continue
+            self.check()
+            if not link.open:
+                self._await_news()
+                self._blame(link.peer, "left before the end")
+            self._board.changed.wait()
+        return b"".join(parts)
+
+    def _blame(self, peer: str, what: str) -> NoReturn:
+        self._board.fail(Failure(peer, what))
+        assert self._board.error
+        raise self._board.error from None
+
+
+def connect(
+    roster: Roster,
+    identity: Identity,
+    agreement: Mapping[str, Any],
+    *,
+    bind: str | None = None,
+    listener: socket.socket | None = None,
+    audit: FilePath | None = None,
+    progress: Callable[[str], None] | None = None,
+    watch: Callable[[], None] | None = None,
+) -> Network:
+    """Join a study as the party that owns `identity`, and wait until all have joined and agree.
+
+    `agreement` holds the JSON values that must be equal at every party. A server listens on `listener`,
+    else at `bind`, else at its address in the roster. `audit` is the path of a log. `progress` gets lines
+    for the user. `watch` is called often during the wait, and may raise to end it.
+    """
+    name = roster.name_of(identity)
+    if name not in SERVERS and (bind or listener):
+        raise InputError(f"{name} is a site, and sites only dial out: it has no address to bind")
+    tell = progress or (lambda line: None)
+    network = Network(roster, name, audit)
+    with contextlib.ExitStack() as unless_joined:
+        unless_joined.enter_context(network)
+        rendezvous = Rendezvous(
+            network._board, identity, agreement, network.audit, tell, watch or (lambda: None)
+        )
+        if name in SERVERS:
+            listener = listener or _listen(bind or roster.address(name))
+            tell(f"{name} is listening on {Address.parse(listener.getsockname())}")
+            network._cleanup.callback(rendezvous.open_doorway(listener).close)
+        rendezvous.gather()
+        unless_joined.pop_all()
+    network.audit.record("started", sites=network.sites)
+    return network
+
+
+def _listen(address: str | Address) -> socket.socket:
+    try:
+        return Address.parse(address).listen()
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,184 @@
+"""Bringing the parties together, in whatever order they start.
+
+The aggregator dials the keyholder twice (a link, then the bulk channel). A site dials the keyholder and,
+once admitted there, the aggregator, so two copies of a site cannot take one server each. Each server tells
+its peers whom it still lacks, and the fit starts when neither lacks anyone.
+"""
+
+import socket
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gc_engine.channel import Channel
+from gc_engine.dialling import Unreachable, dial
+from gc_engine.doorway import Doorway, TurnedAway
+from gc_engine.errors import PeerError, printable
+from gc_engine.greeting import leave_tls, send_greeting
+from gc_engine.identity import Identity
+from gc_engine.tls import PinnedTls
+from privlogit.errors import InputError
+from privlogit.network.agreement import difference, introduction
+from privlogit.network.audit import AuditLog
+from privlogit.network.link import Frame
+from privlogit.network.roster import AGGREGATOR, KEYHOLDER, SERVERS
+from privlogit.network.switchboard import Failure, Switchboard
+
+LINGER_SECONDS = 10.0
+_TICK = 0.1
+_NAMES_SHOWN = 6
+
+
+class Rendezvous:
+    def __init__(
+        self,
+        board: Switchboard,
+        identity: Identity,
+        agreement: Mapping[str, Any],
+        audit: AuditLog,
+        progress: Callable[[str], None],
+        watch: Callable[[], None],
+    ) -> None:
+        self._board, self._roster, self._name = board, board.roster, board.name
+        self._identity = identity.certified(self._roster.certificates[self._name])
+        self._introduction = introduction(self._roster, agreement)
+        self._audit, self._progress, self._watch = audit, progress, watch
+        self._deadline = time.monotonic() + self._roster.timeout
+        self._admitted: set[tuple[str, bool]] = set()
+        self._announced: dict[str, list[str]] = {}
+        self._shown: tuple[list[str], float] = ([], time.monotonic())
+
+    def open_doorway(self, listener: socket.socket) -> Doorway:
+        callers = [*self._roster.sites, AGGREGATOR] if self._name == KEYHOLDER else list(self._roster.sites)
+        return Doorway(listener, self._tls(callers, listening=True), self._admit, self._turned_away)
+
+    def gather(self) -> None:
+        """Return when every party is connected and agrees, or raise `PeerError`."""
+        board = self._board
+        if self._name != KEYHOLDER:
+            tls = self._tls([server for server in SERVERS if server != self._name], listening=False)
+            self._call(KEYHOLDER, tls, bulk=False)
+            if self._name == AGGREGATOR:
+                self._call(KEYHOLDER, tls, bulk=True)
+            else:
+                self._call(AGGREGATOR, tls, bulk=False)
+        with board.changed:
+            while missing := self._take_stock():
+                if time.monotonic() >= self._deadline:
+                    self._give_up(missing)
+                if board.failure:
+                    break
+                board.changed.wait(_TICK)
+            if board.failure and missing:
+                self._linger(board.failure)
+                board.check()
+
+    def _call(self, server: str, tls: PinnedTls, *, bulk: bool) -> None:
+        board = self._board
+        board.check()
+        address = self._roster.address(server)
+        try:
+            sock, reply = dial(
+                address, server, tls, {**self._introduction, "bulk": bulk}, self._deadline, self._pause
+            )
+        except Unreachable as error:
+            self._give_up([server], f" at {address} ({error.reason})")
+            board.check()
+            raise
+        if "refused" in reply:
+            sock.close()
+            raise PeerError(f"{server} turned us away: {printable(reply['refused'])}", server)
+        self._connect(server, sock, reply, bulk, listening=False)
+        board.check()
+
+    def _admit(self, sock: socket.socket, peer: str, greeting: dict[str, Any]) -> None:
+        bulk = peer == AGGREGATOR and greeting.get("bulk") is True
+        with self._board.changed:
+            duplicate = (peer, bulk) in self._admitted
+            self._admitted.add((peer, bulk))
+        if duplicate:
+            send_greeting(sock, {"refused": f"{peer} is already connected"})
+            raise TurnedAway(f"{peer} is already connected")
+        try:
+            send_greeting(sock, self._introduction)
+        except OSError:
+            self._admitted.remove((peer, bulk))
+            raise
+        self._connect(peer, sock, greeting, bulk, listening=True)
+
+    def _connect(
+        self, peer: str, sock: socket.socket, theirs: dict[str, Any], bulk: bool, listening: bool
+    ) -> None:
+        board = self._board
+        if bulk:
+            try:
+                sock, keys = leave_tls(sock, listening=listening)
+                board.add_bulk(Channel(sock, peer=peer, timeout=self._roster.timeout, keys=keys))
+            except OSError:
+                sock.close()
+                board.fail(Failure(peer, "could not open the channel between the servers"))
+            return
+        with board.changed:
+            if differs := difference(self._introduction, theirs):
+                board.fail(Failure(peer, f"and {self._name} disagree on {differs}"))
+            board.add(peer, sock)
+        self._audit.record("connected", peer=peer, certificate=self._roster.certificates[peer].fingerprint)
+
+    def _pause(self, seconds: float) -> None:
+        with self._board.changed:
+            self._take_stock()
+            self._board.changed.wait_for(lambda: self._board.failure, seconds)
+            self._board.check()
+
+    def _take_stock(self) -> list[str]:
+        """Who is missing, as far as this party can tell. A server also tells its peers."""
+        self._watch()
+        board = self._board
+        if self._name in SERVERS and not board.failure:
+            other = AGGREGATOR if self._name == KEYHOLDER else KEYHOLDER
+            lacking = [] if board.bulk and other in board.links else [other]
+            lacking += [site for site in self._roster.sites if site not in board.links]
+            board.awaited[self._name] = lacking
+            self._announce(lacking[: _NAMES_SHOWN + 2])
+        missing = board.awaited[KEYHOLDER] or board.awaited[AGGREGATOR]
+        shown, when = self._shown
+        if missing and missing != shown and time.monotonic() - when > 0.5:
+            self._progress(f"waiting for {_some(missing)}")
+            self._shown = (missing, time.monotonic())
+        return missing
+
+    def _announce(self, lacking: list[str]) -> None:
+        for peer, link in self._board.links.items():
+            if self._announced.get(peer) != lacking:
+                self._announced[peer] = lacking
+                link.post(Frame.WAITING, names=lacking)
+                self._board.wake()
+
+    def _give_up(self, missing: list[str], detail: str = "") -> None:
+        others = f", nor did {_some(missing[1:])}" if missing[1:] else ""
+        what = f"did not join within {self._roster.timeout:g} seconds{detail}{others}"
+        self._board.fail(Failure(missing[0], what))
+
+    def _linger(self, failure: Failure) -> None:
+        """Everyone calls the keyholder first, so it stays a little to tell latecomers what went wrong."""
+        board = self._board
+        expected = set(self._roster.certificates) - {KEYHOLDER, failure.culprit}
+        patience = min(LINGER_SECONDS, self._deadline - time.monotonic())
+        if self._name == KEYHOLDER and patience > 0 and not expected <= board.links.keys():
+            self._progress(f"{board.error}; waiting a moment to tell the others")
+            board.changed.wait_for(lambda: expected <= board.links.keys(), patience)
+
+    def _tls(self, peers: list[str], *, listening: bool) -> PinnedTls:
+        pins = self._roster.certificates
+        try:
+            return PinnedTls(self._identity, {peer: pins[peer] for peer in peers}, listening=listening)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def _turned_away(self, origin: str, reason: str) -> None:
+        self._audit.record("turned away", origin=origin, reason=reason)
+        self._progress(f"turned away {origin}: {reason}")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMES_SHOWN]) + (" and others" if len(names) > _NAMES_SHOWN else "")

@@ -1,0 +1,112 @@
+"""Fixtures for more than one package."""
+
+import contextlib
+import socket
+import threading
+
+import pytest
+
+
+class Proxy:
+    """Forwards loopback connections to `target`, and damages them on request.
+
+    "up" is from the dialler to the target. `at` counts the bytes of one connection in one direction, and
+    `connection` picks one in order of arrival (the aggregator's bulk channel is its second, number 1).
+    """
+
+    def __init__(self, target):
+        host, _, port = target.rpartition(":")
+        assert host == "127.0.0.1"
+        self._target = (host, int(port))
+        self._listener = socket.create_server((host, 0))
+        self.address = f"{host}:{self._listener.getsockname()[1]}"
+        self.seen = {}  # (connection, direction): all the bytes that came, while `recording`
+        self.counts = {}  # (connection, direction): how many came
+        self.recording = False
+        self._fault = None
+        self._stalled = False
+        self._sockets = []
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def damage(self, how, direction, at, connection=0):
+        """`how` is "flip" (one bit), "drop" (one byte), "truncate" (hang up) or "stall" (go quiet)."""
+        self._fault = (how, (connection, direction), at)
+
+    def stall(self):
+        """Pass nothing more in either direction, not even a hang-up: a pulled cable."""
+        self._stalled = True
+
+    def close(self):
+        for sock in (self._listener, *self._sockets):
+            with contextlib.suppress(OSError):
+                sock.shutdown(socket.SHUT_RDWR)
+            sock.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near, _ = self._listener.accept()
+                try:
+                    far = socket.create_connection(self._target)
+                except OSError:
+                    near.close()
+                    continue
+                number = len(self._sockets) // 2
+                self._sockets += [near, far]
+                for ends in ((near, far, (number, "up")), (far, near, (number, "down"))):
+                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=self._forward, args=ends, daemon=True).start()
+
+    def _forward(self, source, sink, flow):
+        how = None
+        with contextlib.suppress(OSError):
+            while how not in ("truncate", "stall") and (data := bytearray(source.recv(1 << 18))):
+                start = self.counts.get(flow, 0)
+                self.counts[flow] = start + len(data)
+                if self.recording:
+                    self.seen.setdefault(flow, bytearray()).extend(data)
+                if self._stalled:
+                    break
+                if self._fault and self._fault[1] == flow and 0 <= self._fault[2] - start < len(data):
+                    how, index = self._fault[0], self._fault[2] - start
+                    if how == "flip":
+                        data[index] ^= 0x10
+                    else:
+                        del data[index : index + 1 if how == "drop" else None]
+                with contextlib.suppress(ConnectionError):  # the other direction may have more to deliver
+                    sink.sendall(data)
+        self._stalled |= how == "stall"
+        if not self._stalled:
+            for sock in (sink, source) if how == "truncate" else (sink,):
+                with contextlib.suppress(OSError):
+                    sock.shutdown(socket.SHUT_WR)
+
+
+@pytest.fixture
+def proxy():
+    """`proxy("127.0.0.1:PORT")` starts a `Proxy`, which is closed after the test."""
+    with contextlib.ExitStack() as proxies:
+        yield lambda target: proxies.enter_context(contextlib.closing(Proxy(target)))
+
+
+@pytest.fixture
+def together():
+    """`together(f, g, ...)` runs each in a thread, and gives what each returned or raised."""
+
+    def run(*functions):
+        outcomes = [None] * len(functions)
+
+        def call(index):
+            try:
+                outcomes[index] = functions[index]()
+            except BaseException as error:
+                outcomes[index] = error
+
+        threads = [threading.Thread(target=call, args=(i,), daemon=True) for i in range(len(functions))]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        return outcomes
+
+    return run
