@@ -1,5 +1,10 @@
-"""From a formula and the sites' tables to the terms of a model and each site's numeric rows."""
+"""From a formula and the sites' tables to the terms of a model and each site's numeric rows.
 
+Importing this package loads neither pandas nor formulaic.
+"""
+
+from privlogit.model.loading import load_site, load_sites, propose
+from privlogit.model.model import Model, declared_model
 from privlogit.model.spec import ModelSpec
 
-__all__ = ["ModelSpec"]
+__all__ = ["Model", "ModelSpec", "declared_model", "load_site", "load_sites", "propose"]

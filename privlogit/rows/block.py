@@ -1,12 +1,15 @@
-"""The unit of work of every pass over a site's rows."""
+"""The unit of work of every pass over a site's rows, and the slabs in which blocks are kept."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 _BLOCK_BYTES = 512 * 1024  # half of a usual L2 cache, leaving room for one temporary of the same size
 _FEWEST_ROWS = 512  # below this, forming a wide block's Gram matrix is bound by writing it
 _MOST_ROWS = 16_384
+_SLAB_BLOCKS = 16
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,12 +25,34 @@ class Block:
         return len(self.y)
 
 
-def block_rows(terms: int) -> int:
-    """How many rows of this many terms make a block that stays in cache."""
-    return min(max(_BLOCK_BYTES // (8 * max(terms, 1)), _FEWEST_ROWS), _MOST_ROWS)
+class Slab(NamedTuple):
+    """Blocks of equal length in one allocation: `x` is (blocks, terms, rows), the others (blocks, rows).
+
+    A column of a table reaches all of its blocks in one copy, and each block is still contiguous.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray | None
+    offset: np.ndarray | None
+
+    def blocks(self) -> Iterator[Block]:
+        for at, x in enumerate(self.x):
+            weights, offset = (None if v is None else v[at] for v in (self.weights, self.offset))
+            yield Block(x.T, self.y[at], weights, offset)
+
+    def rescale(self, centre: np.ndarray, scale: np.ndarray) -> None:
+        """Replace x by (x - centre) / scale in place, a block at a time so that it is fetched once."""
+        for x in self.x:
+            x -= centre[:, None]
+            x /= scale[:, None]
 
 
-def rescale(block: Block, centre: np.ndarray, scale: np.ndarray) -> None:
-    """Replace the block's x by (x - centre) / scale, in place."""
-    np.subtract(block.x, centre, out=block.x)
-    np.divide(block.x, scale, out=block.x)
+def slab_shapes(start: int, stop: int, terms: int) -> Iterator[tuple[slice, tuple[int, int]]]:
+    """Cut a range of rows into slabs: the rows of each, and its (blocks, rows a block)."""
+    full = min(max(_BLOCK_BYTES // (8 * max(terms, 1)), _FEWEST_ROWS), _MOST_ROWS)
+    while start < stop:
+        rows = min(full, stop - start)
+        blocks = min((stop - start) // rows, _SLAB_BLOCKS)
+        yield slice(start, start + blocks * rows), (blocks, rows)
+        start += blocks * rows

@@ -7,7 +7,8 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privlogit.rows.block import Block, block_rows
+from privlogit.rows.block import Slab, slab_shapes
+from privlogit.rows.spool import Budget
 from privlogit.rows.store import LocalStore, Store
 
 T = TypeVar("T")
@@ -16,8 +17,7 @@ T = TypeVar("T")
 class SiteRows:
     """The design matrix and outcome of one site, which is only ever visited block by block.
 
-    `rows` counts the rows that enter the fit, and `dropped` the incomplete ones. A site without complete
-    rows has one block of length zero, so that its sums are zeros of the right shape.
+    `rows` counts the rows that enter the fit, and `dropped` the incomplete ones.
     """
 
     def __init__(self, label: str, store: Store, rows: int, dropped: int = 0) -> None:
@@ -37,29 +37,32 @@ class SiteRows:
         *,
         label: str = "site",
         dropped: int = 0,
+        memory: int | None = None,
     ) -> Self:
         """Copy a finished design matrix (intercept column included) and its 0/1 outcome."""
         matrix = np.asarray(x)
         vectors = [None if v is None else np.array(v, dtype=np.float64) for v in (y, weights, offset)]
         if matrix.ndim != 2 or any(v is not None and v.shape != (len(matrix),) for v in vectors):
             raise ValueError("x must be a matrix, and y, weights and offset must have one value a row")
-        step = block_rows(matrix.shape[1])
-        blocks = []
-        for start in range(0, max(len(matrix), 1), step):
-            rows = slice(start, start + step)
-            parts: list[Any] = [None if v is None else v[rows] for v in vectors]
-            blocks.append(Block(np.array(matrix[rows], dtype=np.float64, order="F"), *parts))
-        return cls(label, LocalStore(blocks), len(matrix), dropped)
+        store = LocalStore(Budget(memory))
+        terms = matrix.shape[1]
+        for rows, shape in list(slab_shapes(0, len(matrix), terms)) or [(slice(0), (1, 0))]:
+            blocks = np.array(matrix[rows].reshape(*shape, terms).swapaxes(1, 2), dtype=np.float64, order="C")
+            parts: list[Any] = [None if v is None else v[rows].reshape(shape) for v in vectors]
+            store.append(Slab(blocks, *parts))
+        return cls(label, store, len(matrix), dropped)
 
     def rescale(self, centre: ArrayLike, scale: ArrayLike) -> None:
         """From now on blocks hold (x - centre) / scale. Give the intercept centre 0 and scale 1."""
         if self._rescaled:
             raise RuntimeError(f"the rows of {self.label} are already rescaled")
-        self._open_store().rescale(np.array(centre, dtype=np.float64), np.array(scale, dtype=np.float64))
+        self._open_store().rescale(
+            np.array(centre, np.float64, ndmin=1), np.array(scale, np.float64, ndmin=1)
+        )
         self._rescaled = True
 
     def map(self, function: Callable[..., T], *args: Any) -> list[T]:
-        """`function(block, *args)` for every block, in a fixed order. It must not change or keep the block."""
+        """`function(block, *args)` for every block, in a fixed order. It must not change the block."""
         return list(self._open_store().results(function, args, None))
 
     def reduce(self, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any) -> T:

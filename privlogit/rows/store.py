@@ -1,11 +1,12 @@
 """Where blocks are kept between passes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from privlogit.rows.block import Block, rescale
+from privlogit.rows.block import Slab
+from privlogit.rows.spool import Budget, Spool
 
 T = TypeVar("T")
 
@@ -24,19 +25,21 @@ class Store(Protocol):
 
 
 class LocalStore:
-    """Blocks in this process."""
+    """Blocks in this process, or in its temporary file."""
 
-    def __init__(self, blocks: Iterable[Block]) -> None:
-        self._blocks = list(blocks)
+    def __init__(self, budget: Budget) -> None:
+        self._spool = Spool(budget)
+
+    def append(self, slab: Slab) -> None:
+        self._spool.append(slab)
 
     def rescale(self, centre: np.ndarray, scale: np.ndarray) -> None:
-        for block in self._blocks:
-            rescale(block, centre, scale)
+        self._spool.update(lambda record: Slab._make(record).rescale(centre, scale))
 
     def results(
         self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T] | None
     ) -> Iterator[T]:
-        return (function(block, *args) for block in self._blocks)
+        return (function(block, *args) for record in self._spool for block in Slab._make(record).blocks())
 
     def close(self) -> None:
-        self._blocks = []
+        self._spool.close()

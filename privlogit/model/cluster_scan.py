@@ -1,0 +1,137 @@
+"""A site's rows read and designed on a Dask cluster, from which only surveys come back."""
+
+import functools
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from privlogit.errors import InputError
+from privlogit.model.design import Designer
+from privlogit.model.local_scan import cuts
+from privlogit.model.model import Model
+from privlogit.model.scanner import Scanner
+from privlogit.model.schema import Schema
+from privlogit.model.sources import Source, open_source
+from privlogit.model.survey import Survey, merged
+from privlogit.rows.block import Slab
+from privlogit.rows.cluster import Cluster, ClusterStore
+from privlogit.rows.store import Store
+from privlogit.tables import ReadOptions
+
+Values = list[np.ndarray]
+
+
+class _Part(NamedTuple):
+    """A future of frames' values, how many rows they hold, and the survey that their codes refer to."""
+
+    frames: Any
+    rows: int
+    survey: Survey
+
+
+class ClusterScan:
+    """Workers read a Dask DataFrame or a Parquet path themselves. Other data is parsed here, and sent."""
+
+    def __init__(self, source: Source, schema: Schema, cluster: Cluster) -> None:
+        self._source = source
+        self._schema = schema
+        self._cluster = cluster
+        self._parts: list[_Part] = []
+        self._cancelled = False
+        self.survey = Survey()
+
+    def read(self) -> None:
+        if self._source.partitioned is None:
+            self._send()
+        else:
+            self._read_partitions()
+
+    def _send(self) -> None:
+        scanner = Scanner(self._schema)
+        self.survey = scanner.survey
+        for kept, values in scanner.frames(self._source):
+            if self._cancelled:
+                return
+            frames = self._cluster.send([values])
+            self._parts.append(_Part(frames, int(np.count_nonzero(kept)), self.survey))
+
+    def _read_partitions(self) -> None:
+        from dask import delayed
+
+        scan = functools.partial(_scan, schema=self._schema, read_options=self._source.read_options)
+        tasks = [delayed(scan)(*partition) for partition in self._source.partitions(self._schema.columns)]
+        scans = self._cluster.start(tasks)
+        surveys = self._cluster.gather(self._cluster.submit(operator.itemgetter(0), scans))
+        for survey in surveys:
+            if isinstance(survey, InputError):
+                raise survey
+        frames = self._cluster.submit(operator.itemgetter(1), scans)
+        self._parts = [
+            _Part(future, survey.rows, survey) for future, survey in zip(frames, surveys, strict=True)
+        ]
+        self.survey = merged(surveys)
+
+    def stores(self, model: Model, pieces: int) -> Iterator[tuple[Store, int]]:
+        """The rows cut into consecutive pieces, each with its length."""
+        bounds = cuts(self.survey.rows, pieces)
+        designs: list[list[Any]] = [[] for _ in range(pieces)]
+        done = 0
+        for part in self._parts:
+            for piece, futures in enumerate(designs):
+                rows = range(max(bounds[piece] - done, 0), min(bounds[piece + 1] - done, part.rows))
+                if rows:
+                    futures += self._cluster.submit(
+                        _design,
+                        [part.frames],
+                        model=model,
+                        survey=part.survey,
+                        rows=rows,
+                        label=self._source.label,
+                    )
+            done += part.rows
+        self._cluster.gather(self._cluster.submit(len, [future for futures in designs for future in futures]))
+        stores = [ClusterStore(self._cluster, futures) for futures in designs]
+        return zip(stores, map(operator.sub, bounds[1:], bounds), strict=True)
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def close(self) -> None:
+        self._parts = []
+
+
+def read_by_workers(source: Source, data: Any) -> Source:
+    """A Parquet path as a Dask DataFrame. Any other source is returned as it is."""
+    from privlogit.tables.parquet import ParquetTable
+
+    if not isinstance(source.header, ParquetTable) or data is source.header:
+        return source
+    import dask.dataframe as dd
+
+    return replace(source, partitioned=dd.read_parquet(Path(data).expanduser().absolute(), index=False))
+
+
+def _scan(
+    frame: Any, label: str, schema: Schema, read_options: ReadOptions | None
+) -> tuple[Survey | InputError, list[Values]]:
+    """Bad data is returned rather than raised, which keeps cells out of the workers' logs."""
+    scanner = Scanner(schema)
+    try:
+        frames = [values for _, values in scanner.frames(open_source(frame, read_options, label))]
+    except InputError as error:
+        return error, []
+    return scanner.survey, frames
+
+
+def _design(frames: list[Values], model: Model, survey: Survey, rows: range, label: str) -> list[Slab]:
+    slabs: list[Slab] = []
+    done = 0
+    for values in frames:
+        designer = Designer(model.schema, model.design_columns, survey, values, label)
+        slabs += designer.slabs(max(rows.start - done, 0), min(rows.stop - done, designer.rows))
+        done += designer.rows
+    return slabs

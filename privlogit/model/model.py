@@ -1,0 +1,112 @@
+"""A model whose terms are settled, and are the same at every site."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from privlogit.errors import InputError
+from privlogit.model.checks import check_compared_columns
+from privlogit.model.coding import design_columns
+from privlogit.model.design import Designer
+from privlogit.model.formula import read_formula
+from privlogit.model.levels import Level, show
+from privlogit.model.scanner import Scanner
+from privlogit.model.schema import formula_text, read_schema
+from privlogit.model.sources import open_source
+from privlogit.model.spec import ModelSpec
+from privlogit.tables import ReadOptions
+
+_FIELDS = ("formula", "weights", "offset", "levels", "event", "terms")
+
+
+class Design(NamedTuple):
+    """`x` and `offset` have a row for each row of the table where `complete` is true."""
+
+    x: np.ndarray
+    offset: np.ndarray | None
+    complete: np.ndarray
+
+
+class Model:
+    """Made by `declared_model`, `load_sites` or `from_dict`.
+
+    `warnings` tells of choices that were made while reading the sites' tables.
+    """
+
+    def __init__(self, spec: ModelSpec, warnings: tuple[str, ...] = ()) -> None:
+        self.spec = spec
+        self.warnings = warnings
+        self.formula = formula_text(spec)
+        self.schema = read_schema(spec, inferring=False)
+        for variable in self.schema.predictors:
+            if variable.kind == "factor" and variable not in self.schema.levels:
+                raise InputError(
+                    f"the levels of {variable.name} must be declared, under the name "
+                    f"{show(variable.subject)}: levels taken from each site's own rows would differ from "
+                    "site to site"
+                )
+        products = read_formula(self.formula).terms
+        self.design_columns = design_columns(products, self.schema.levels)
+        self.terms = tuple(column.name for column in self.design_columns)
+        self.has_intercept = () in products
+        self.has_offset = bool(self.schema.offsets)
+        self.has_weights = self.schema.weights is not None
+        assert self.schema.event is not None
+        self.event: Level = self.schema.event
+
+    def design(
+        self, source: Any, read_options: ReadOptions | None = None, label: str | None = None
+    ) -> Design:
+        """The design matrix of new rows, which need no outcome and no weights."""
+        schema = replace(self.schema, outcome=None, weights=None)
+        scanner = Scanner(schema)
+        opened = open_source(source, read_options, label)
+        xs, offsets, masks = [np.empty((0, len(self.terms)))], [np.empty(0)], [np.empty(0, dtype=bool)]
+        for kept, values in scanner.frames(opened):
+            designer = Designer(schema, self.design_columns, scanner.survey, values, opened.label)
+            x = np.empty((1, len(self.terms), np.count_nonzero(kept)))
+            designer.fill(x, slice(None))
+            xs.append(x[0].T)
+            masks.append(kept)
+            if (offset := designer.offset(slice(None))) is not None:
+                offsets.append(offset)
+        check_compared_columns(schema, opened.label, scanner.survey)
+        return Design(
+            np.concatenate(xs), np.concatenate(offsets) if self.has_offset else None, np.concatenate(masks)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "formula": self.formula,
+            "weights": self.spec.weights,
+            "offset": self.spec.offset,
+            "levels": {name: list(levels) for name, levels in self.spec.levels.items()},
+            "event": self.event,
+            "terms": list(self.terms),
+        }
+
+    @classmethod
+    def from_dict(cls, fields: object) -> "Model":
+        """Rebuild a saved model, trusting it no more than a formula from a stranger."""
+        if not isinstance(fields, Mapping) or set(fields) != set(_FIELDS):
+            raise InputError(f"a saved model must have exactly the fields {', '.join(_FIELDS)}")
+        model = cls(ModelSpec(**{name: fields[name] for name in _FIELDS if name != "terms"}))
+        if fields["terms"] != list(model.terms):
+            raise InputError("the saved model's terms are not those of its formula and levels")
+        return model
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.formula, self.terms))
+
+    def __repr__(self) -> str:
+        return f"<Model {show(self.formula)}: {len(self.terms)} terms>"
+
+
+def declared_model(spec: ModelSpec) -> Model:
+    """The model of a study, which takes nothing from rows: a column without declared levels is numeric."""
+    return Model(spec)

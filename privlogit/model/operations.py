@@ -1,0 +1,97 @@
+"""All that a formula can compute: functions of one row's numbers, with truth as 1.0 and 0.0.
+
+An undefined value is NaN and stays NaN through comparisons, as NA does in R, so that none is hidden.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+
+def _compare(relation: np.ufunc, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, relation(a, b))
+
+
+def _negate(a: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(a), np.nan, a == 0)
+
+
+def _both(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where((a == 0) | (b == 0), 0.0, _compare(np.logical_and, a, b))
+
+
+def _either(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return _negate(_both(_negate(a), _negate(b)))
+
+
+def _choose(condition: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
+
+
+Operation = Callable[..., Any]
+
+# By the name of the operator's class in `ast`.
+OPERATORS: dict[str, Operation] = {
+    "Add": np.add,
+    "Sub": np.subtract,
+    "Mult": np.multiply,
+    "Div": np.divide,
+    "FloorDiv": np.floor_divide,
+    "Mod": np.mod,
+    "Pow": np.power,
+    "UAdd": np.positive,
+    "USub": np.negative,
+    "Lt": partial(_compare, np.less),
+    "LtE": partial(_compare, np.less_equal),
+    "Gt": partial(_compare, np.greater),
+    "GtE": partial(_compare, np.greater_equal),
+    "Eq": partial(_compare, np.equal),
+    "NotEq": partial(_compare, np.not_equal),
+    "Not": _negate,
+    "And": _both,
+    "Or": _either,
+}
+
+# Name -> (number of arguments, function).
+FUNCTIONS: dict[str, tuple[int, Operation]] = {
+    "log": (1, np.log),
+    "log2": (1, np.log2),
+    "log10": (1, np.log10),
+    "log1p": (1, np.log1p),
+    "exp": (1, np.exp),
+    "expm1": (1, np.expm1),
+    "sqrt": (1, np.sqrt),
+    "square": (1, np.square),
+    "power": (2, np.power),
+    "abs": (1, np.abs),
+    "sign": (1, np.sign),
+    "floor": (1, np.floor),
+    "ceil": (1, np.ceil),
+    "ceiling": (1, np.ceil),
+    "round": (1, np.rint),
+    "sin": (1, np.sin),
+    "cos": (1, np.cos),
+    "tanh": (1, np.tanh),
+    "minimum": (2, np.minimum),
+    "pmin": (2, np.minimum),
+    "maximum": (2, np.maximum),
+    "pmax": (2, np.maximum),
+    "where": (3, _choose),
+    "ifelse": (3, _choose),
+}
+
+# Transforms that would differ from site to site, and what to write instead.
+LEARNING_TRANSFORMS = {
+    name: remedy
+    for names, remedy in (
+        ("scale center standardize mean median sd std var", "use agreed constants, as in I((age - 50) / 10)"),
+        ("min max sum", "use an agreed constant, or pmin(x, 80) and pmax(x, 0) for a bound on each row"),
+        ("poly", "write the powers out, as in age + I(age ** 2)"),
+        ("bs ns cr cs cc rcs s te", "use agreed knots, as in age + pmax(age - 50, 0)"),
+        ("cut qcut quantile percentile rank ntile", "use agreed limits, as in I(age >= 50) + I(age >= 70)"),
+        ("lag diff cumsum", "compute it as a column before the fit"),
+    )
+    for name in names.split()
+}

@@ -1,0 +1,81 @@
+"""What `.` in a formula, or an outcome without a formula, stands for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from privlogit.errors import InputError
+from privlogit.model.formula import read_outline
+from privlogit.model.levels import show_all
+from privlogit.model.schema import formula_text
+from privlogit.model.spec import ModelSpec
+from privlogit.model.tokens import quote
+from privlogit.options import MAX_TERMS
+from privlogit.tables import Table
+
+
+def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelSpec, tuple[str, ...]]:
+    """The specification with a formula that names every predictor, and warnings about any left out.
+
+    A column that fewer than half of the sites have is theirs alone, and is left out with a warning. Any other
+    is a predictor, and it is an error for a site to lack it.
+    """
+    outline = read_outline(formula_text(spec))
+    if not outline.dots:
+        return spec, ()
+    reserved = [*outline.outcome.columns, *(name.strip() for name in (spec.weights, spec.offset) if name)]
+    reserved += [column for v in outline.variables if v.kind == "offset" for column in v.columns]
+    for table in tables:
+        for name in reserved:
+            table.find(name)
+    named = [
+        *reserved,
+        *(column for variable in outline.variables for column in variable.columns),
+        *spec.levels,
+    ]
+    for name in named:
+        if name not in spec.levels and all(_lookup(table, name) is None for table in tables):
+            tables[0].find(name)
+    holders = _holders(tables, list(dict.fromkeys(named)))
+    others = {name: labels for name, labels in holders.items() if name not in reserved}
+    extra = {name: labels for name, labels in others.items() if 2 * len(labels) < len(tables)}
+    columns = [name for name in others if name not in extra]
+    if not columns:
+        raise InputError(f"{tables[0].label} has no column besides the outcome that the sites share")
+    warnings = tuple(
+        f"column {name!r} is left out of the model, since only {show_all(labels)} has it"
+        for name, labels in extra.items()
+        if name not in named
+    )
+    for name in columns:
+        lacking = next((table for table in tables if _lookup(table, name) is None), None)
+        if lacking is not None and name not in named:
+            raise InputError(
+                f"{lacking.label} has no column {name!r}, which {others[name][0]} has, and every other "
+                f"column is a predictor. Add it, or leave it out with the formula '... ~ . - {quote(name)}'"
+            )
+    return replace(spec, formula=outline.with_columns(columns), outcome=None), warnings
+
+
+def _holders(tables: Sequence[Table], named: list[str]) -> dict[str, list[str]]:
+    """Each column's sites, in the first table's order, and spelled as the user or the first site spells it."""
+    holders: dict[str, list[str]] = {}
+    for table in tables:
+        if len(table.columns) > 4 * MAX_TERMS or len(holders) > 4 * MAX_TERMS:
+            raise InputError(
+                f"{table.label} has too many columns to use them all: the limit is {MAX_TERMS:,} terms"
+            )
+        own = set(table.columns)
+        spellings = {_lookup(table, name): name for name in reversed([*named, *holders]) if name not in own}
+        exact = {*named, *holders}
+        for column in table.columns:
+            holders.setdefault(column if column in exact else spellings.get(column, column), []).append(
+                table.label
+            )
+    return holders
+
+
+def _lookup(table: Table, name: str) -> str | None:
+    try:
+        return table.find(name)
+    except InputError:
+        return None
