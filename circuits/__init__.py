@@ -1,5 +1,6 @@
 """Boolean circuits: what to compute."""
 
+from circuits.bristol import read_bristol, write_bristol
 from circuits.builder import Builder
 from circuits.circuit import Circuit
 from circuits.encoding import decode, encode
@@ -19,4 +20,6 @@ __all__ = [
     "encode",
     "operation",
     "parse_type",
+    "read_bristol",
+    "write_bristol",
 ]

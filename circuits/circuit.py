@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circuits.netlist import and_depth
+from circuits.netlist import and_depths
 
 XOR = 0
 AND = 1
@@ -75,7 +75,7 @@ class Circuit:
     @cached_property
     def depth(self) -> int:
         """The most AND gates on any path to an output."""
-        return and_depth(self.first_gate_wire, self.gates, self.output_wires)
+        return int(and_depths(self.first_gate_wire, self.gates)[self.output_wires].max(initial=0))
 
     @cached_property
     def digest(self) -> bytes:

@@ -238,10 +238,10 @@ cdef class Netlist:
 
 
 @cython.boundscheck(True)
-def and_depth(int first_gate_wire, const int[:, ::1] gates, output_wires):
-    """The most AND gates on any path to one of `output_wires`."""
+def and_depths(int first_gate_wire, const int[:, ::1] gates):
+    """For each wire, the most AND gates on any path to it."""
     cdef int[::1] depth = np.zeros(first_gate_wire + gates.shape[0], np.intc)
     cdef Py_ssize_t g
     for g in range(gates.shape[0]):
         depth[first_gate_wire + g] = max(depth[gates[g, 1]], depth[gates[g, 2]]) + gates[g, 0]
-    return int(np.asarray(depth)[output_wires].max(initial=0))
+    return np.asarray(depth)

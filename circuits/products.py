@@ -49,16 +49,15 @@ def _by_rows(terms: Sum, a: Word, b: Word, shift: int, width: int) -> None:
     """The XOR multiplier: partial products cost nothing, so a pair of bits costs one AND, not two.
 
     The odd number b | 1 has the digits +1 and -1, one for each higher bit of b, and a row of +a or -a is
-    a XOR that bit. If b is even, its lowest digit is one less: 0 or -2.
+    a XOR that bit. One masked row takes a away again if b was even.
     """
     builder = terms.builder
     if len(b) == 1:
         terms.add(builder.mask(a, b[0]), shift, negate=1)
         return
-    negative = [*builder.flip(b[1:-1], 1), b[-1]]
-    lowest = builder.select(b[0], [*a, a[-1]], [0, *builder.mask(a, negative[0])])
-    for place, negate in enumerate(negative):
-        terms.add(a if place else lowest, shift + place, negate)
+    terms.add(builder.mask(a, b[0] ^ 1), shift, negate=1)
+    for place, negative in enumerate([*builder.flip(b[1:-1], 1), b[-1]]):
+        terms.add(a, shift + place, negative)
 
 
 def _by_halves(terms: Sum, a: Word, b: Word, shift: int, width: int) -> None:

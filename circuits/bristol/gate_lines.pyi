@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class GateLines:
+    line: int
+    count: int
+    def __init__(self, gates: int, wires: int, input_bits: int) -> None: ...
+    def wires_from(self, start: int) -> NDArray[np.int32]: ...
+    def parse(self, first_line: int, block: bytes) -> NDArray[np.int32]: ...

@@ -1,0 +1,126 @@
+"""The gate lines of a Bristol file. The text is untrusted, so bounds checks stay on throughout."""
+
+import numpy as np
+
+cdef enum:
+    XOR = 0
+    AND = 1
+    INV = 2
+    EQ = 3
+    EQW = 4
+    MAND = 5
+    UNWRITTEN = -1
+    TOO_LARGE = 1 << 30
+
+cdef dict KINDS = {b"XOR": XOR, b"AND": AND, b"INV": INV, b"NOT": INV, b"EQ": EQ, b"EQW": EQW, b"MAND": MAND}
+
+
+cdef class GateLines:
+    """Turns the file's wire numbers into a `Circuit`'s. After a ValueError, `line` is the line at fault."""
+
+    cdef readonly long long line
+    cdef readonly long long count
+    cdef long long declared
+    cdef int next_wire
+    cdef int[::1] renumbered  # one more than the new number, so that untouched memory means unwritten
+    cdef long long[::1] fields
+    cdef int[:, ::1] gates
+    cdef Py_ssize_t filled
+
+    def __init__(self, int gates, int wires, int input_bits):
+        self.declared = gates
+        self.next_wire = 2 + input_bits
+        renumbered = np.zeros(wires, np.intc)
+        renumbered[:input_bits] = np.arange(3, 3 + input_bits, dtype=np.intc)
+        self.renumbered = renumbered
+
+    def wires_from(self, int start):
+        """The new numbers of the file's wires from `start` on, or -1 for those not written."""
+        return np.asarray(self.renumbered)[start:] - 1
+
+    def parse(self, long long first_line, bytes block):
+        """The rows (op, a, b) for whole lines of upper-case text."""
+        cdef const unsigned char[::1] text = block
+        cdef Py_ssize_t at = 0, start, size
+        cdef long long number
+        self.fields = np.empty(len(block) // 2 + 1, np.longlong)
+        self.gates = np.empty((len(block) // 6 + 1, 3), np.intc)
+        self.filled = 0
+        self.line = first_line - 1
+        while at < text.shape[0]:
+            self.line += 1
+            size = 0
+            while True:
+                while is_space(text[at]):
+                    at += 1
+                start, number = at, 0
+                while c"0" <= text[at] <= c"9":
+                    number = min(10 * number + (text[at] - c"0"), <long long>TOO_LARGE)
+                    at += 1
+                if at == start or not is_space(text[at]):
+                    break
+                self.fields[size] = number
+                size += 1
+            while text[at] != c"\n":
+                at += 1
+            if size or at > start:
+                self.add_line(block[start:at], size)
+            at += 1
+        return np.array(self.gates[:self.filled])
+
+    cdef int add_line(self, bytes name, Py_ssize_t size) except -1:
+        cdef int kind = KINDS.get(name, -1)
+        cdef long long inputs, outputs, i
+        if kind < 0:
+            kind = KINDS.get(name.strip(), -1)
+        if kind < 0 or size < 2:
+            raise ValueError("expected numbers that are not negative, then XOR, AND, INV, EQ, EQW or MAND")
+        if self.count == self.declared:
+            raise ValueError(f"the header declares only {self.declared:,} gates")
+        self.count += 1
+        inputs, outputs = self.fields[0], self.fields[1]
+        if kind == MAND:
+            if outputs == 0 or inputs != 2 * outputs:
+                raise ValueError("MAND takes two inputs for each output, and has at least one output")
+        elif outputs != 1 or inputs != (2 if kind <= AND else 1):
+            raise ValueError(f"a line for {name.strip().decode()} starts with '{2 if kind <= AND else 1} 1'")
+        if size != 2 + inputs + outputs:
+            raise ValueError(f"the gate lists {size - 2} wires, which is not what its first two numbers say")
+
+        if kind == EQ:
+            if self.fields[2] > 1:
+                raise ValueError("EQ assigns the constant 0 or 1")
+            return self.write(3, self.fields[2])
+        for i in range(2, 2 + inputs):
+            self.fields[i] = self.read(i)
+        if kind == EQW:
+            return self.write(3, self.fields[2])
+        for i in range(outputs):
+            self.gates[self.filled, 0] = kind == AND or kind == MAND
+            self.gates[self.filled, 1] = self.fields[2 + i]
+            self.gates[self.filled, 2] = 1 if kind == INV else self.fields[2 + outputs + i]
+            self.write(2 + inputs + i, self.next_wire)
+            self.filled += 1
+            self.next_wire += 1
+        return 0
+
+    cdef int look_up(self, Py_ssize_t field) except -2:
+        if self.fields[field] >= self.renumbered.shape[0]:
+            raise ValueError(f"a wire number is out of range: there are {len(self.renumbered):,} wires")
+        return self.renumbered[self.fields[field]] - 1
+
+    cdef int read(self, Py_ssize_t field) except -1:
+        cdef int wire = self.look_up(field)
+        if wire == UNWRITTEN:
+            raise ValueError(f"wire {self.fields[field]} is read before it is written")
+        return wire
+
+    cdef int write(self, Py_ssize_t field, int wire) except -1:
+        if self.look_up(field) != UNWRITTEN:
+            raise ValueError(f"wire {self.fields[field]} is an input or has already been written")
+        self.renumbered[self.fields[field]] = wire + 1
+        return 0
+
+
+cdef inline bint is_space(unsigned char character) noexcept:
+    return character == c" " or character == c"\t"
