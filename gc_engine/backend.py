@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import enum
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -20,12 +21,14 @@ from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from circuits.circuit import Circuit
+    from gc_engine.kernels.lanes import Lanes
 
 Wires = NDArray[Any]
 Bits = NDArray[np.uint8]
 
 TABLE_BYTES = 32  # traffic of one AND gate
 OT_BYTES = 16  # traffic of one correlated OT
+OT_BLOCK = 128  # OTs are extended this many at a time, from as many base OTs
 
 
 class Party(enum.Enum):
@@ -76,16 +79,12 @@ class Backend(ABC):
         """Wires that carry public bits."""
 
     @abstractmethod
-    def share(self, wires: Wires) -> Bits:
-        """This party's XOR share of the wires' bits, at no traffic. With no peer, the bits themselves."""
-
-    @abstractmethod
     def finish(self) -> None:
         """Confirm with the peer that both parties ended the same program."""
 
     def input(self, owner: Party, shape: tuple[int, ...], bits: ArrayLike | None = None) -> Wires:
         """Wires of `shape`, whose last entry is the width, that carry bits which only `owner` passes."""
-        shape = tuple(int(size) for size in shape)
+        owner, shape = Party(owner), tuple(map(operator.index, shape))
         if any(size < 0 for size in shape):
             raise ValueError(f"an input cannot have the shape {shape}")
         own = None if bits is None else checked_bits(bits)
@@ -103,19 +102,23 @@ class Backend(ABC):
         """One array for each output group. The operands' leading dimensions broadcast, without copies."""
         outer = self._switch_phase(self.phases["gates"])
         try:
-            outputs, lanes = self._run(circuit, operands)
+            lanes = self._run(circuit, operands)
         finally:
             self._switch_phase(outer)
-        self.and_gates += lanes * circuit.and_gates
-        self.xor_gates += lanes * circuit.xor_gates
-        return outputs
+        self.and_gates += lanes.count * circuit.and_gates
+        self.xor_gates += lanes.count * circuit.xor_gates
+        return lanes.outputs
+
+    def share(self, wires: Wires) -> Bits:
+        """This party's XOR share of the wires' bits, at no traffic. With no peer, the bits themselves."""
+        return self._share(self._checked_wires(wires))
 
     def open(self, wires: Wires, to: Collection[Party]) -> Bits | None:
         """Reveal the wires' bits to the parties in `to`. Any other party gets None."""
         recipients = frozenset(Party(party) for party in to)
         if not recipients:
             raise ValueError("wires must be opened to at least one party")
-        share = self.share(wires)
+        share = self._share(self._checked_wires(wires))
         self.note(f"open {sorted(party.value for party in recipients)} {share.shape}".encode())
         with self.phase("output"):
             return self._open(share, recipients)
@@ -150,12 +153,21 @@ class Backend(ABC):
         """A flat array of `count` wires."""
 
     @abstractmethod
-    def _run(self, circuit: Circuit, operands: tuple[Wires, ...]) -> tuple[list[Wires], int]:
-        """The outputs, and the number of lanes that ran."""
+    def _run(self, circuit: Circuit, operands: tuple[Wires, ...]) -> Lanes:
+        """The lanes, with their outputs filled."""
+
+    @abstractmethod
+    def _share(self, wires: Wires) -> Bits:
+        """A new array with one bit for each wire."""
 
     @abstractmethod
     def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits | None:
         """The bits behind this party's share, if it is a recipient."""
+
+
+def padded_ots(count: int) -> int:
+    """How many OTs are extended to serve a batch of `count`."""
+    return -(-count // OT_BLOCK) * OT_BLOCK
 
 
 def checked_bits(bits: ArrayLike) -> Bits:

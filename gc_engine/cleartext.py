@@ -1,0 +1,69 @@
+"""Back ends with no peer and no secrecy, for tests and for cost estimates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circuits.circuit import Circuit
+from gc_engine.backend import OT_BYTES, TABLE_BYTES, Backend, Bits, Party, Wires, checked_bits, padded_ots
+from gc_engine.kernels.bit_slices import run_bits
+from gc_engine.kernels.lanes import Lanes
+
+
+class LocalBackend(Backend):
+    """Plays both parties. A wire is one byte, and traffic is the payload that the two would have moved."""
+
+    wire_dtype = np.dtype(np.uint8)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._traffic = 0
+
+    @property
+    def traffic(self) -> int:
+        return self._traffic
+
+    def charge(self, *, ots: int = 0, payload: int = 0) -> None:
+        """Count one batch of OTs, with its traffic, and `payload` other bytes."""
+        self.ots += ots
+        self._traffic += padded_ots(ots) * OT_BYTES + payload
+
+    def note(self, step: bytes) -> None:
+        """With no peer, there is no program to compare."""
+
+    def finish(self) -> None:
+        """With no peer, there is nothing to confirm."""
+
+    def constant(self, bits: ArrayLike) -> Wires:
+        return checked_bits(bits).copy()
+
+    def _input(self, owner: Party, count: int, bits: Bits | None) -> Wires:
+        self.charge(ots=count if owner is Party.EVALUATOR else 0)
+        return np.zeros(count, np.uint8) if bits is None else bits.copy()
+
+    def _run(self, circuit: Circuit, operands: tuple[Wires, ...]) -> Lanes:
+        lanes = Lanes(circuit, operands, self.wire_dtype, True)
+        self._traffic += lanes.count * circuit.and_gates * TABLE_BYTES
+        return lanes
+
+    def _share(self, wires: Wires) -> Bits:
+        return wires.copy()
+
+    def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits:
+        self.charge(payload=(share.size + 7) // 8 * len(recipients))
+        return share
+
+
+class Cleartext(LocalBackend):
+    """Computes the very bits that garbling would, in the clear. It hides nothing from anyone."""
+
+    def _run(self, circuit: Circuit, operands: tuple[Wires, ...]) -> Lanes:
+        lanes = super()._run(circuit, operands)
+        run_bits(lanes)
+        return lanes
+
+
+class Counter(LocalBackend):
+    """Counts gates, OTs and bytes without running a gate. Inputs may be left out, and every result is 0."""
+
+    def _needs_bits(self, owner: Party) -> bool:
+        return False

@@ -1,0 +1,48 @@
+"""The party that evaluates. Its wires are the one label of each that it may know."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gc_engine import base_ot
+from gc_engine.backend import OT_BLOCK, Bits, Party, Wires, checked_bits
+from gc_engine.kernels.cipher import LABEL
+from gc_engine.kernels.half_gates import GateLoop
+from gc_engine.ot_extension import OtReceiver, OtSender
+from gc_engine.two_party import TABLES, TwoPartyBackend
+
+
+class Evaluator(TwoPartyBackend):
+    """Evaluates the circuits of the `Garbler` at the other end of a channel."""
+
+    party = Party.EVALUATOR
+
+    def constant(self, bits: ArrayLike) -> Wires:
+        return np.zeros(checked_bits(bits).shape, LABEL)
+
+    def _input(self, owner: Party, count: int, bits: Bits | None) -> Wires:
+        return self._agreed_labels(count) if bits is None else self.receive_ots(bits)
+
+    def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits | None:
+        # The garbler's share is right behind its tables, so taking it first costs no time.
+        bits = self._combine_with_peer(share) if Party.EVALUATOR in recipients else None
+        if Party.GARBLER in recipients:
+            self._send_share(share)
+        return bits
+
+    @cached_property
+    def _gate_loop(self) -> GateLoop:
+        return GateLoop(self.cipher, partial(self.channel.receive_into, TABLES))
+
+    @cached_property
+    def _ot_receiver(self) -> OtReceiver:
+        with self.phase("setup"):
+            seeds = base_ot.send_seeds(self.channel, OT_BLOCK)
+        return OtReceiver(self.channel, self.cipher, seeds)
+
+    @cached_property
+    def _ot_sender(self) -> OtSender:
+        with self.phase("setup"):
+            seeds = self.cipher.hash(self._ot_receiver.extend(self._offset_bits()))
+        return OtSender(self.channel, self.cipher, seeds, self.offset)

@@ -1,0 +1,50 @@
+"""The party that garbles. Its wires are the labels that mean 0."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gc_engine import base_ot
+from gc_engine.backend import OT_BLOCK, Bits, Party, Wires, checked_bits
+from gc_engine.kernels.cipher import LABEL, add_offset
+from gc_engine.kernels.half_gates import GateLoop
+from gc_engine.ot_extension import OtReceiver, OtSender
+from gc_engine.two_party import TABLES, TwoPartyBackend
+
+
+class Garbler(TwoPartyBackend):
+    """Garbles circuits for the `Evaluator` at the other end of a channel."""
+
+    party = Party.GARBLER
+
+    def constant(self, bits: ArrayLike) -> Wires:
+        array = checked_bits(bits)
+        return add_offset(np.zeros(array.shape, LABEL), array.ravel(), self.offset)
+
+    def _input(self, owner: Party, count: int, bits: Bits | None) -> Wires:
+        if bits is None:
+            return self.send_ots(count)
+        return add_offset(self._agreed_labels(count), bits, self.offset)
+
+    def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits | None:
+        if Party.EVALUATOR in recipients:
+            self._send_share(share)
+        return self._combine_with_peer(share) if Party.GARBLER in recipients else None
+
+    @cached_property
+    def _gate_loop(self) -> GateLoop:
+        return GateLoop(self.cipher, partial(self.channel.send, TABLES), self.offset)
+
+    @cached_property
+    def _ot_sender(self) -> OtSender:
+        with self.phase("setup"):
+            seeds = base_ot.receive_seeds(self.channel, self._offset_bits())
+        return OtSender(self.channel, self.cipher, seeds, self.offset)
+
+    @cached_property
+    def _ot_receiver(self) -> OtReceiver:
+        # The base OTs of this direction are extended OTs of the other, hashed to break their correlation.
+        with self.phase("setup"):
+            seeds = self.cipher.hash_pairs(self._ot_sender.extend(OT_BLOCK), self.offset)
+        return OtReceiver(self.channel, self.cipher, seeds)

@@ -1,0 +1,1 @@
+"""The Cython drivers of the C kernels in `gc_engine/native`. Internal."""

@@ -1,0 +1,3 @@
+from gc_engine.kernels.lanes import Lanes
+
+def run_bits(lanes: Lanes) -> None: ...

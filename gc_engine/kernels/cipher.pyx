@@ -1,0 +1,150 @@
+"""AES on the fastest path this processor has: the tweakable hash, seed expansion and the OT extension."""
+
+import os
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from gc_engine.kernels.engine cimport BASE_OTS, add_offset_where, aes_path, cache_aligned, label, tweak_source
+
+
+cdef extern from "paths.h":
+    const aes_path *aes_paths[]
+
+LABEL = np.dtype("V16")
+PATH_VARIABLE = "GC_ENGINE_AES"
+
+
+cdef dict supported_paths():
+    cdef int i = 0
+    paths = {}
+    while aes_paths[i] != NULL:
+        if aes_paths[i].supported():
+            paths[aes_paths[i].name.decode()] = i
+        i += 1
+    return paths
+
+
+def available_paths():
+    """The AES paths that this processor can run, fastest first."""
+    return tuple(supported_paths())
+
+
+def default_path():
+    """The path that the environment variable GC_ENGINE_AES names, or else the fastest."""
+    return checked_path(os.environ.get(PATH_VARIABLE) or available_paths()[0], f"{PATH_VARIABLE}=")
+
+
+cdef str checked_path(path, str source):
+    if path not in supported_paths():
+        raise ValueError(f"{source}{path} is not an AES path of this processor: {', '.join(available_paths())}")
+    return path
+
+
+cdef class Labels:
+    """Holds a contiguous buffer of whole labels in place; of exactly `count`, if that is given."""
+
+    cdef Py_buffer view
+    cdef label *start
+    cdef size_t count
+
+    def __cinit__(self, source, Py_ssize_t count=-1, bint writable=False):
+        PyObject_GetBuffer(source, &self.view, PyBUF_WRITABLE if writable else PyBUF_SIMPLE)
+        self.start, self.count = <label *>self.view.buf, self.view.len // sizeof(label)
+        if self.view.len % sizeof(label) or (count >= 0 and self.count != <size_t>count):
+            raise ValueError(f"expected {count if count >= 0 else 'whole'} labels, got {self.view.len} bytes")
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.view)
+
+
+cdef contiguous(labels):
+    if not isinstance(labels, np.ndarray) or labels.dtype != LABEL:
+        raise TypeError("labels must be an array of V16")
+    return np.asarray(labels, order="C")
+
+
+def add_offset(labels, bits, offset):
+    """XOR `offset` into each label whose bit is set, in place and with no branch on the bits."""
+    cdef bytes chosen = np.asarray(bits, np.uint8).tobytes()
+    cdef Labels to = Labels(labels, len(chosen), True), delta = Labels(offset, 1)
+    cdef const char *bit = chosen
+    with nogil:
+        add_offset_where(to.start, bit, to.count, delta.start)
+    return labels
+
+
+cdef class Cipher:
+    """One party's AES for one run, for one thread at a time. `key` is the public S of the hash.
+
+    Every hash and every gate takes its tweaks from this object's one counter, so none repeats. A call starts a
+    new group of 32 tweaks: the parties stay in step by hashing the same numbers of labels in the same order.
+    """
+
+    def __cinit__(self, bytes key not None, path=None):
+        if len(key) != sizeof(label):
+            raise ValueError("the key of the hash is 16 bytes")
+        self.kernels = aes_paths[<int>supported_paths()[checked_path(path, "") if path else default_path()]]
+        self._memory = bytearray(sizeof(tweak_source) + 64)
+        self.tweaks = <tweak_source *>cache_aligned(self._memory)
+        memcpy(&self.tweaks.key, <const char *>key, sizeof(label))
+
+    @property
+    def path(self):
+        return self.kernels.name.decode()
+
+    @property
+    def groups(self):
+        """How many groups of tweaks are spent. Group g is the tweaks 256 g to 256 g + 31."""
+        return self.tweaks.groups
+
+    def skip(self, groups):
+        """Spend groups of tweaks unused."""
+        if not 0 <= groups < 2**55 - self.groups:
+            raise ValueError("the tweak counter only moves forward, and ends at 2**55 groups")
+        self.tweaks.groups += <uint64_t>groups
+
+    def hash(self, labels):
+        """H(x, i) of each label, each with a new tweak i."""
+        out = np.empty_like(labels := contiguous(labels))
+        cdef Labels source = Labels(labels), to = Labels(out, source.count, True)
+        with nogil:
+            self.kernels.hash(self.tweaks, source.start, source.count, NULL, to.start, NULL)
+        return out
+
+    def hash_pairs(self, labels, offset):
+        """H(x, i) and H(x xor offset, i) of each label, stacked. The peer's `hash` gives one of the two."""
+        out = np.empty((2, *contiguous(labels).shape), LABEL)
+        cdef Labels source = Labels(contiguous(labels)), delta = Labels(offset, 1)
+        cdef Labels to = Labels(out, 2 * source.count, True)
+        with nogil:
+            self.kernels.hash(
+                self.tweaks, source.start, source.count, delta.start, to.start, to.start + source.count
+            )
+        return out
+
+    def expand(self, seeds, size_t blocks, uint64_t first=0):
+        """Counter mode: out[..., j] is AES, keyed by each seed, of the little-endian integer first + j."""
+        out = np.empty((*contiguous(seeds).shape, blocks), LABEL)
+        cdef Labels source = Labels(contiguous(seeds)), to = Labels(out, source.count * blocks, True)
+        with nogil:
+            self.kernels.expand(source.start, source.count, first, blocks, to.start, blocks, 1)
+        return out
+
+    def ot_receive(self, seeds, choices, uint64_t first, message, out):
+        """Fill `out` with the receiver's labels and `message` with what the sender needs, from block `first`."""
+        cdef Labels pairs = Labels(seeds, 2 * BASE_OTS), bits = Labels(choices)
+        cdef Labels sent = Labels(message, bits.count * BASE_OTS, True), to = Labels(out, sent.count, True)
+        with nogil:
+            self.kernels.ot_receive(pairs.start, bits.start, first, bits.count, sent.start, to.start)
+
+    def ot_send(self, seeds, offset, uint64_t first, message, out):
+        """Fill `out` with the sender's labels for the receiver's `message`, from block `first`."""
+        cdef Labels chosen = Labels(seeds, BASE_OTS), delta = Labels(offset, 1), received = Labels(message)
+        cdef size_t blocks = received.count // BASE_OTS
+        cdef Labels to = Labels(out, blocks * BASE_OTS, True)
+        with nogil:
+            self.kernels.ot_send(chosen.start, delta.start, first, blocks, received.start, to.start)

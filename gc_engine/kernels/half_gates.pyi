@@ -1,0 +1,10 @@
+from collections.abc import Callable
+
+from gc_engine.kernels.cipher import Cipher
+from gc_engine.kernels.lanes import Lanes
+
+class GateLoop:
+    def __init__(
+        self, cipher: Cipher, exchange: Callable[[memoryview], object], offset: bytes | None = None
+    ) -> None: ...
+    def run(self, lanes: Lanes) -> None: ...

@@ -1,0 +1,107 @@
+"""Drives the gate loop over blocks of lanes, and streams the garbled tables through one fixed buffer."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from gc_engine.kernels.cipher cimport Cipher
+from gc_engine.kernels.engine cimport (
+    BLOCK_LANES, FRAME_ANDS, cache_aligned, gate_loop, label, schedule, table_stream
+)
+from gc_engine.kernels.lanes cimport Group, Lanes
+
+cdef enum:
+    TABLE_BYTES = 32
+    MOST_BLOCKED_SLOTS = 1 << 16  # a wider circuit runs lane by lane, to bound memory
+
+
+cdef class GateLoop:
+    """Garbles if it is given the free-XOR `offset`, and otherwise evaluates.
+
+    `exchange(buffer)` sends the garbler's next tables, or fills the buffer with the evaluator's.
+    """
+
+    cdef Cipher cipher
+    cdef object exchange, frame
+    cdef bint garbling
+    cdef label constant_one
+    cdef label *tables
+    cdef bytearray slot_memory
+    cdef uint64_t tables_left
+
+    def __cinit__(self, Cipher cipher not None, exchange, bytes offset=None):
+        self.cipher, self.exchange, self.garbling = cipher, exchange, offset is not None
+        if self.garbling:
+            if len(offset) != sizeof(label) or not offset[0] & 1:
+                raise ValueError("the offset is 16 bytes, with its lowest bit set")
+            memcpy(&self.constant_one, <const char *>offset, sizeof(label))
+        memory = bytearray(FRAME_ANDS * TABLE_BYTES + 64)
+        self.tables = <label *>cache_aligned(memory)
+        self.frame = memoryview(memory)[<char *>self.tables - <char *>memory:]
+        self.slot_memory = bytearray()
+
+    def run(self, Lanes lanes not None):
+        """Fill `lanes.outputs`."""
+        lanes.start(sizeof(label))
+        cdef const schedule *circuit = &lanes.schedule.compiled
+        cdef gate_loop loop = self.cipher.kernels.garble if self.garbling else self.cipher.kernels.evaluate
+        cdef size_t left = lanes.count, block = BLOCK_LANES if circuit.slot_count <= MOST_BLOCKED_SLOTS else 1
+        if <size_t>len(self.slot_memory) < circuit.slot_count * block * sizeof(label) + 64:
+            self.slot_memory = bytearray(circuit.slot_count * block * sizeof(label) + 64)
+        memory = self.slot_memory
+        cdef label *slots = <label *>cache_aligned(memory)
+        cdef table_stream stream
+        stream.tweaks, stream.base, stream.tables = self.cipher.tweaks, NULL, self.tables
+        stream.at = 0 if self.garbling else FRAME_ANDS
+        stream.exchange, stream.driver = exchange_frame, <void *>self
+        self.tables_left = <object>circuit.and_count * lanes.count
+        with nogil:
+            while left:
+                block = min(block, left)
+                load(lanes, &self.constant_one, slots, block)
+                loop(circuit, slots, block, &stream)
+                store(lanes, circuit.output_slots, slots, block)
+                lanes.check_signals(block * (circuit.gate_count + circuit.slot_count))
+                left -= block
+        if self.tables_left:
+            exchange_frame(<void *>self)
+
+
+cdef int exchange_frame(void *driver) except -1 with gil:
+    cdef GateLoop self = <GateLoop>driver
+    cdef size_t count = min(self.tables_left, <uint64_t>FRAME_ANDS)
+    self.tables_left -= count
+    self.exchange(self.frame[:count * TABLE_BYTES])
+    return PyErr_CheckSignals()
+
+
+cdef void load(Lanes lanes, const label *constant_one, label *slots, size_t block) noexcept nogil:
+    cdef Py_ssize_t lane, i, wire, width, stride
+    cdef const char *source
+    cdef label *slot
+    memset(slots, 0, block * sizeof(label))
+    for lane in range(<Py_ssize_t>block):
+        slots[block + lane] = constant_one[0]
+        slot = slots + 2 * block + lane
+        for i in range(lanes.input_count):
+            source, width, stride = lanes.sources[i].wires, lanes.sources[i].width, lanes.sources[i].wire_stride
+            for wire in range(width):
+                slot[wire * block] = (<const label *>(source + wire * stride))[0]
+            slot += width * block
+        lanes.next_source()
+
+
+cdef void store(Lanes lanes, const uint32_t *outputs, const label *slots, size_t block) noexcept nogil:
+    cdef Py_ssize_t i, wire, width
+    cdef size_t lane
+    cdef Group *group
+    cdef label *sink
+    for i in range(lanes.output_count):
+        group = &lanes.sinks[i]
+        sink, width = <label *>group.wires, group.width
+        for lane in range(block):
+            for wire in range(width):
+                sink[wire] = slots[outputs[wire] * block + lane]
+            sink += width
+        group.wires = <char *>sink
+        outputs += width

@@ -1,0 +1,47 @@
+/* AES-128 under many keys at once. Included once for each path, by instantiate.h. */
+
+TARGET static void PATH(expand_keys)(const label keys[BATCH], key_batch *out) {
+    vec key[VECS], word[VECS], constant[VECS];
+    const vec upper_half = SPLAT(((label){0, 0, ~0u, ~0u})), odd_words = SPLAT(((label){0, ~0u, 0, ~0u}));
+    UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(&out->round[0][v * WIDTH]) = key[v] = VEC_AT(keys + v * WIDTH);
+    for (uint32_t r = 1, rcon = 1; r < ROUND_KEYS; r++, rcon = rcon << 1 ^ (rcon >> 7) * 0x11b) {
+        UNROLLED for (int v = 0; v < VECS; v++) {
+            word[v] = SHUFFLE(key[v], 3, 3, 3, 3);
+            word[v] = word[v] >> 8 | word[v] << 24;
+            key[v] ^= SHUFFLE(key[v], 0, 0, 2, 2) & odd_words;
+            key[v] ^= SHUFFLE(key[v], 1, 1, 1, 1) & upper_half;
+            constant[v] = key[v] ^ rcon;
+        }
+        SUB_ALL_COLUMNS(word, constant, VECS);
+        UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(&out->round[r][v * WIDTH]) = key[v] = word[v];
+    }
+}
+
+/* Counter mode: out[s * seed_stride + j * block_stride] = AES under seeds[s] of the integer first + j. */
+TARGET static void PATH(expand)(const label *seeds, size_t count, uint64_t first, size_t blocks, label *out,
+                                size_t seed_stride, size_t block_stride) {
+    for (size_t done = 0; done < count; done += BATCH) {
+        size_t live = count - done < BATCH ? count - done : BATCH;
+        label padded[BATCH] = {{0}};
+        key_batch keys __attribute__((aligned(64)));
+        if (live < BATCH) memcpy(padded, seeds + done, live * sizeof(label));
+        PATH(expand_keys)(live < BATCH ? padded : seeds + done, &keys);
+        for (size_t j = 0; j < blocks; j++) {
+            vec state[VECS], key[VECS];
+            label counter = {(uint32_t)(first + j), (uint32_t)((first + j) >> 32), 0, 0};
+            UNROLLED for (int v = 0; v < VECS; v++) state[v] = SPLAT(counter);
+            __asm__("" : "+m"(keys)); /* or the compiler copies all the round keys to the stack again */
+            UNROLLED for (int r = 0; r < ROUND_KEYS; r++) {
+                UNROLLED for (int v = 0; v < VECS; v++) key[v] = VEC_AT(&keys.round[r][v * WIDTH]);
+                AES_STEPS(r, state, key, VECS);
+            }
+            label *to = out + done * seed_stride + j * block_stride;
+            if (live == BATCH && seed_stride == 1) {
+                UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(to + v * WIDTH) = state[v];
+            } else {
+                UNROLLED for (size_t s = 0; s < BATCH; s++)
+                    if (s < live) to[s * seed_stride] = ((const label *)state)[s];
+            }
+        }
+    }
+}

@@ -1,0 +1,81 @@
+/* The hash H(x, i) = AES_{S xor i}(sigma(x)) xor sigma(x) of Guo, Katz, Wang, Weng and Yu (eprint 2019/1168),
+   and the counter that gives out each tweak i once. Included once for each path, by instantiate.h.
+
+   Tweaks come in groups: group g is i = 256 g + j, for j below GROUP_TWEAKS.
+
+   Every tweak is a new AES key, yet almost no key schedule is run. The AES-128 schedule is four independent
+   32-bit schedules in a suitable basis, and each of a key's first four bytes enters a different one. So while
+   bytes 4 to 15 stay the same (an "era" of 2^24 groups), the round keys of S xor i are exactly
+       schedule(S xor 256 g)  xor  low[j],
+   where low[j] does not depend on g. A round key then costs one XOR. S and i are public, so indexing is safe. */
+
+/* Expands the keys S xor first, S xor (first + stride), and so on. */
+TARGET static void PATH(expand_tweaks)(const tweak_source *t, uint64_t first, uint64_t stride, key_batch *out) {
+    label keys[BATCH];
+    for (int k = 0; k < BATCH; k++, first += stride)
+        keys[k] = t->key ^ (label){(uint32_t)first, (uint32_t)(first >> 32), 0, 0};
+    PATH(expand_keys)(keys, out);
+}
+
+TARGET static __attribute__((noinline)) void PATH(refill_tweaks)(tweak_source *t) {
+    uint64_t era = t->groups >> 24, batch = t->groups / BATCH;
+    if (t->low_for != era + 1) {
+        key_batch plain, tweaked;
+        PATH(expand_tweaks)(t, era << 32, 0, &plain);
+        for (int j = 0; j < GROUP_TWEAKS; j += BATCH) {
+            PATH(expand_tweaks)(t, era << 32 | j, 1, &tweaked);
+            for (int r = 0; r < ROUND_KEYS; r++)
+                for (int k = 0; k < BATCH; k++) t->low[r][j + k] = tweaked.round[r][k] ^ plain.round[r][k];
+        }
+        t->low_for = era + 1;
+    }
+    PATH(expand_tweaks)(t, batch * BATCH << 8, 1 << 8, &t->bases);
+    t->bases_for = batch + 1;
+}
+
+/* Takes the next group, and returns its base: round key r is base[r * BATCH]. */
+TARGET INLINE const label *PATH(next_group)(tweak_source *t) {
+    if (t->bases_for != t->groups / BATCH + 1) PATH(refill_tweaks)(t);
+    return (const label *)&t->bases + t->groups++ % BATCH;
+}
+
+/* Hashes the n vecs of x in place. Vec v takes the group's WIDTH tweaks from first + (v % distinct) * stride
+   on, so vecs `distinct` apart share tweaks: they must be the two labels of the same wires. */
+TARGET INLINE void PATH(hash_vecs)(const tweak_source *t, const label *base, size_t first, size_t stride,
+                                   int distinct, vec *x, int n) {
+    const vec upper_half = SPLAT(((label){0, 0, ~0u, ~0u}));
+    vec state[BATCH], key[BATCH];
+    UNROLLED for (int v = 0; v < n; v++) state[v] = x[v] = SHUFFLE(x[v], 2, 3, 0, 1) ^ (x[v] & upper_half);
+    UNROLLED for (int r = 0; r < ROUND_KEYS; r++) {
+        vec shared = SPLAT(base[r * BATCH]);
+        UNROLLED for (int v = 0; v < n; v++) key[v] = shared ^ VEC_AT(&t->low[r][first + v % distinct * stride]);
+        AES_STEPS(r, state, key, n);
+    }
+    UNROLLED for (int v = 0; v < n; v++) x[v] ^= state[v];
+}
+
+TARGET INLINE void PATH(hash_batch)(const tweak_source *t, const label *base, size_t first, const label *in,
+                                    label offset, label *out) {
+    vec x[VECS];
+    UNROLLED for (int v = 0; v < VECS; v++) x[v] = VEC_AT(in + v * WIDTH) ^ SPLAT(offset);
+    PATH(hash_vecs)(t, base, first, WIDTH, VECS, x, VECS);
+    UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(out + v * WIDTH) = x[v];
+}
+
+/* out[k] = H(in[k], a new tweak); with an offset, also flipped[k] = H(in[k] xor *offset, the same tweak).
+   `out` may be `in`. */
+TARGET static void PATH(hash)(tweak_source *t, const label *in, size_t count, const label *offset, label *out,
+                              label *flipped) {
+    const label *base = NULL;
+    for (size_t done = 0; done < count; done += BATCH) {
+        if (done % GROUP_TWEAKS == 0) base = PATH(next_group)(t);
+        for (int flip = offset != NULL; flip >= 0; flip--) {
+            label tail[BATCH], *to = (flip ? flipped : out) + done;
+            int whole = count - done >= BATCH;
+            if (!whole) memcpy(memset(tail, 0, sizeof tail), in + done, (count - done) * sizeof(label));
+            PATH(hash_batch)(t, base, done % GROUP_TWEAKS, whole ? in + done : tail, flip ? *offset : (label){0},
+                             whole ? to : tail);
+            if (!whole) memcpy(to, tail, (count - done) * sizeof(label));
+        }
+    }
+}
