@@ -21,6 +21,7 @@ from gc_engine.arrays.opening import combine_shares
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.backend import Party
+from gc_engine.connection import connect, listen
 from gc_engine.errors import PeerError, ProgramMismatch
 
 __all__ = [
@@ -37,10 +38,12 @@ __all__ = [
     "apply",
     "combine_shares",
     "concatenate",
+    "connect",
     "divide",
     "exponent",
     "isnan",
     "ldexp",
+    "listen",
     "matmul",
     "maximum",
     "minimum",

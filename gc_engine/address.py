@@ -34,7 +34,7 @@ class Address(NamedTuple):
         try:
             found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
             family, *_, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-            return socket.create_server(where[:2], family=family, backlog=512)  # type: ignore[arg-type]
+            return socket.create_server(where[:2], family=family, backlog=512)
         except OSError as error:
             reason = str(error.strerror).partition(" (while")[0]
             raise ValueError(f"cannot listen on {self}: {reason}") from None

@@ -43,7 +43,8 @@ class Channel:
         self.context = bytes(8)
         self.bytes_sent = self.bytes_received = self.round_trips = 0
         self._stream = Stream(sock, timeout)
-        self._sealer, self._opener = (Seal(keys[0]), Seal(keys[1])) if keys else (None, None)
+        self._sealer = Seal(keys[0]) if keys else None
+        self._opener = Seal(keys[1]) if keys else None
         self._overhead = HEADER.size + (2 * TAG_BYTES if keys else 0)
         self._outgoing, self._incoming = (
             memoryview(bytearray(MAX_FRAME + TAG_BYTES if keys else 0)) for _ in range(2)

@@ -75,7 +75,7 @@ def connect(
     peer: str = "peer",
     progress: Callable[[str], None] | None = None,
 ) -> Channel:
-    """Dial a peer that calls `listen`, until it answers or `timeout` passes. Arguments are as for `listen`."""
+    """Dial a peer that calls `listen`, until it answers or `timeout` passes. Takes the same options."""
     where = Address.parse(address)
     tls = _settings(where, identity, peer_certificate, allow_plain, timeout, peer, listening=False)
     if progress:

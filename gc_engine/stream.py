@@ -86,12 +86,19 @@ class Stream:
 
         Closing any sooner could answer one of the peer's heartbeats with a reset, and lose the tail.
         """
-        deadline = time.monotonic() + patience
+        discarded = time.monotonic()
+        deadline = discarded + patience
         with contextlib.suppress(OSError):
             while not (self.push() and self._delivered()) and time.monotonic() < deadline:
-                if self._wait(select.POLLIN, 0.002):
-                    self._read_ahead(1 << 20)
-                    self._inbox.clear()
+                if (
+                    self._wait(select.POLLHUP | (select.POLLOUT if self.outbox else 0), 0.002)
+                    & ~select.POLLOUT
+                ):
+                    return
+                if time.monotonic() - discarded > 0.1:  # seldom: a peer that writes reads only when blocked
+                    self._discard()
+                    discarded = time.monotonic()
+            self._discard()
 
     def interrupt(self) -> None:
         """End every read and write, in any thread."""
@@ -114,6 +121,10 @@ class Stream:
                 heard = time.monotonic()
             elif time.monotonic() - heard > self.timeout:
                 raise TimeoutError
+
+    def _discard(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._socket.recv(1 << 20, socket.MSG_DONTWAIT)
 
     def _wait(self, events: int, seconds: float) -> int:
         poller = select.poll()

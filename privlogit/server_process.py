@@ -20,7 +20,7 @@ def main(module: str, role: str, key_bits: str, parent: str, control_fd: str, li
             _serve(module, role, int(key_bits), socket.socket(fileno=int(listener_fd)), orders)
         )
     except BaseException as error:
-        report = json.dumps(["failed", f"{type(error).__name__}: {error}"])
+        report = json.dumps(["died", f"failed: {type(error).__name__}: {error}"])
     with contextlib.suppress(OSError):
         control.sendall(report.encode() + b"\n")
     os._exit(0)  # without waiting for any thread that is still computing ahead

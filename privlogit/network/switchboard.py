@@ -116,8 +116,9 @@ class Switchboard:
             self._stopped = True
             self.wake()
         self._thread.join()
-        for end in (*self.links.values(), self._bell, self._rope):
-            end.close()
+        with self.changed, self._bell, self._rope:
+            for link in self.links.values():
+                link.close()
 
     def _run(self) -> None:
         try:

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -20,6 +21,7 @@ from privlogit.errors import InputError
 def warm_up(role, key_bits):
     if key_bits == 1 and role == "aggregator":
         os._exit(7)
+    open(f"{__file__}.{role}", "w").close()
     return f"{role} {key_bits} {os.environ['OPENBLAS_NUM_THREADS']}"
 
 
@@ -108,15 +110,17 @@ def test_a_server_that_dies_before_it_listens(launch):
 
 
 @pytest.mark.parametrize(
-    ("role", "sign", "timeout"), [("keyholder", signal.SIGKILL, 60), ("aggregator", signal.SIGSTOP, 4)]
+    ("role", "sign", "timeout"), [("keyholder", signal.SIGKILL, 60), ("aggregator", signal.SIGSTOP, 2)]
 )
-def test_a_killed_or_frozen_server_is_named(launch, role, sign, timeout):
+def test_a_killed_or_frozen_server_is_named(launch, tmp_path, role, sign, timeout):
     def strike(network):
         greetings(network)
         os.kill(servers.pids[role], sign)
         network.receive("keyholder", {"result": 1})
 
     with launch() as servers, pytest.raises(PeerError, match=role) as caught:
+        while len(list(tmp_path.glob("stand_in_server.py.*"))) < 2:  # so that start-up is not on the clock
+            time.sleep(0.02)
         servers.run({"forever": True}, {"a": wait_for_ever, "b": strike}, timeout=timeout)
     assert caught.value.peer == role
 
