@@ -16,6 +16,10 @@ from privlogit.tables.records import split_fields
 Lines = Sequence[int]
 
 
+def _all(flags: pa.Array | pa.ChunkedArray) -> bool:
+    return bool(pc.all(flags, min_count=0).as_py())
+
+
 class BlockParser:
     """Parses a column straight to floats until it meets a cell that is no plain number, then as text.
 
@@ -76,10 +80,10 @@ class BlockParser:
     def _parse_typed(self, block: bytes) -> pa.Table | None:
         mark = self._reader.numerals.mark
         numeric = [j for j in self._positions if mark and j not in self._textual]
-        if numeric and (table := self._parse(block, numeric)) is not None:
-            # Arrow takes words such as "Inf" and "Nan" for numbers.
-            if all(pc.all(pc.is_finite(table[str(j)]), min_count=0).as_py() for j in numeric):
-                return table
+        table = self._parse(block, numeric) if numeric else None
+        # Arrow takes words such as "Inf" and "Nan" for numbers.
+        if table is not None and all(_all(pc.is_finite(table[str(j)])) for j in numeric):
+            return table
         table = self._parse(block, [])
         if table is not None:
             self._textual.update(j for j in numeric if not self._is_plain(table[str(j)]))
@@ -91,7 +95,7 @@ class BlockParser:
         except pa.ArrowInvalid:
             return False
         others = texts.filter(self._reader.numerals.read_plain(texts).is_null())
-        return bool(pc.all(pc.is_in(others, pa.array(self._reader.missing)), min_count=0).as_py())
+        return _all(pc.is_in(others, pa.array(self._reader.missing)))
 
     def _parse(self, block: bytes, numeric: Sequence[int]) -> pa.Table | None:
         types = {str(j): pa.binary() for j in (*self._positions, *self._surplus)}

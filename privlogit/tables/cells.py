@@ -3,6 +3,7 @@
 import datetime
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -22,14 +23,6 @@ MISSING = frozenset({"", "NA", "NaN", "nan", "NAN", "-nan", ".", "?", "#N/A", "<
 _SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
 )
-
-
-def _take(column: Column, indices: NDArray[np.integer]) -> Column:
-    """The cells at these indices, where -1 gives a missing cell."""
-    text = None if column.text is None else np.append(column.text, np.array([None]))[indices]
-    if text is not None and not text.astype(bool).any():
-        text = None
-    return Column(np.append(column.numbers, np.nan)[indices], np.append(column.missing, True)[indices], text)
 
 
 def _written(value: object) -> str | bytes:
@@ -61,7 +54,8 @@ class CellReader:
         """Read a numeric array, without copying it if it is float64 already."""
         numbers = values.astype(np.float64, copy=False)
         if self._codes:
-            numbers = np.where(np.isin(numbers, self._codes), np.nan, numbers)
+            codes = np.array(self._codes, np.float32 if values.dtype == np.float32 else np.float64)
+            numbers = np.where(np.isin(numbers, codes), np.nan, numbers)
         missing = ~np.isfinite(numbers)
         if missing.any() and (infinite := np.isinf(numbers)).any():
             row = int(infinite.argmax())
@@ -74,6 +68,8 @@ class CellReader:
     def from_numpy(self, values: NDArray[Any]) -> Column:
         """Read a NumPy array, masked or not."""
         if isinstance(values, np.ma.MaskedArray):
+            if values.dtype.kind in "fiub":
+                return self.from_numpy(np.ma.filled(values.astype(np.float64), np.nan))
             return self.from_objects(values.tolist())
         if values.ndim != 1 or values.dtype.kind in "cV":
             raise CellError(
@@ -127,26 +123,32 @@ class CellReader:
         numbers = np.where(typed.missing, written.numbers, typed.numbers)
         return Column(numbers, typed.missing & written.missing, written.text)
 
-    def _from_text(self, values: pa.Array) -> Column:
-        """Read each distinct text once. They come in order of appearance, so the first bad row is named."""
-        encoded = values.dictionary_encode()
-        indices = pc.fill_null(encoded.indices, -1).to_numpy()
+    def from_codes(self, codes: NDArray[np.integer], distinct: pa.Array | Sequence[object]) -> Column:
+        """Read cells given as indices into their distinct values, where -1 is missing.
+
+        The values come in order of first appearance, so that an error names the first bad row.
+        """
         try:
-            return _take(self._from_distinct(self._decoded(encoded.dictionary)), indices)
+            if isinstance(distinct, pa.Array):
+                column = self._from_distinct(self._decoded(distinct))
+            else:
+                column = self.from_objects(distinct)
         except CellError as error:
-            raise CellError(int(np.argmax(indices == error.row)), str(error)) from None
+            raise CellError(int(np.argmax(codes == error.row)), str(error)) from None
+        return Column(
+            np.append(column.numbers, np.nan)[codes],
+            np.append(column.missing, True)[codes],
+            None if column.text is None else np.append(column.text, np.array([None]))[codes],
+        )
+
+    def _from_text(self, values: pa.Array) -> Column:
+        encoded = values.dictionary_encode()
+        return self.from_codes(pc.fill_null(encoded.indices, -1).to_numpy(), encoded.dictionary)
 
     def _decoded(self, values: pa.Array) -> pa.Array:
-        try:
-            return (
-                values.cast(pa.large_string())
-                if "utf-8" in self._encodings[:1] or not self._encodings
-                else self._decode_each(values)
-            )
-        except pa.ArrowInvalid:
-            return self._decode_each(values)
-
-    def _decode_each(self, values: pa.Array) -> pa.Array:
+        if not self._encodings or self._encodings[0] == "utf-8":
+            with suppress(pa.ArrowInvalid):
+                return values.cast(pa.large_string())
         texts = []
         for row, raw in enumerate(values.to_pylist()):
             try:
@@ -175,7 +177,8 @@ class CellReader:
             return math.nan
         if text in _SPREADSHEET_ERRORS:
             raise ValueError(
-                f"{quoted(text)} is a spreadsheet error. Correct it, or pass --missing '{text}' to drop such rows"
+                f"{quoted(text)} is a spreadsheet error. "
+                f"Correct it, or pass --missing '{text}' to drop such rows"
             )
         value = self.numerals.read(text)
         return text if value is None else value

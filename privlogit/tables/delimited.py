@@ -60,8 +60,9 @@ class DelimitedTable(Table):
         with closing(self._stream.blocks(BLOCK_BYTES)) as blocks:
             line = 1
             for block in blocks:
-                while block and line <= self._layout.header_end:
-                    block, line = block[block.index(b"\n") + 1 :], line + 1
+                if line <= self._layout.header_end:
+                    *skipped, block = block.split(b"\n", self._layout.header_end - line + 1)
+                    line += len(skipped)
                 count = block.count(b"\n")
                 if parsed := parser.parse(block, line, count):
                     cells, lines = parsed
@@ -89,7 +90,7 @@ class DelimitedTable(Table):
         return end + 1
 
     def _is_data(self, record: Record) -> bool:
-        """False for a blank row or a repeated header. A ragged row is an error, as its fields may have shifted."""
+        """False for a blank row or repeated header. A ragged row is an error: its fields may have moved."""
         fields, layout = record.fields, self._layout
         if not "".join(fields).strip(" \t\n\xa0") or layout.is_header(fields):
             return False
@@ -97,15 +98,11 @@ class DelimitedTable(Table):
             len(fields) >= layout.named and not "".join(fields[layout.named :]).strip()
         ):
             return True
-        cause = (
-            "Quote any value that holds the delimiter"
-            if len(fields) > layout.named
-            else "Complete or remove it"
-        )
+        remedy = "Quote values that hold the delimiter" if len(fields) > layout.named else "Complete it"
         raise InputError(
-            f"{self.label}, line {record.line}: the row has {len(fields)} field{'s' * (len(fields) > 1)}, but the "
-            f"header on line {layout.header_end} has {layout.named}, separated by {layout.delimiter!r}. {cause}; "
-            "if the header or the delimiter is not that one, pass --header-line or --delimiter"
+            f"{self.label}, line {record.line}: the row has {len(fields)} field{'s' * (len(fields) > 1)} "
+            f"separated by {layout.delimiter!r}, but the header on line {layout.header_end} calls for "
+            f"{layout.named}. {remedy} or remove the row; --delimiter and --header-line correct a wrong guess"
         )
 
 

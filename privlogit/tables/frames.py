@@ -80,10 +80,15 @@ class PandasTable(_MemoryTable):
     def _convert(self, reader: CellReader, cells: Any) -> Column:
         if isinstance(cells, np.ndarray):
             return reader.from_numbers(cells)
-        if hasattr(cells, "__arrow_array__") and cells.dtype.kind in "fiubUSO" and not _holds_periods(cells):
+        if hasattr(cells.dtype, "pyarrow_dtype"):
             return reader.from_arrow(pa.array(cells))
-        values = np.asarray(cells.astype(object), dtype=object)
-        return reader.from_objects(np.where(np.asarray(cells.isna()), np.array(None), values).tolist())
+        if cells.dtype.kind in "fiub":
+            return reader.from_numbers(cells.to_numpy(np.float64, na_value=np.nan))
+        try:
+            codes, distinct = cells.factorize()
+        except TypeError:  # a cell holds a list or the like, which from_objects will point out
+            return reader.from_objects(list(cells))
+        return reader.from_codes(codes, distinct.tolist())
 
     def _declared(self, position: int) -> Sequence[object] | None:
         categories = getattr(self._data.dtypes.iloc[position], "categories", None)
@@ -92,10 +97,6 @@ class PandasTable(_MemoryTable):
     def _row_label(self, start: int, row: int) -> str:
         # The index is left out on purpose: it is often a patient's identifier.
         return f"row {start + row + 1} (iloc {start + row})"
-
-
-def _holds_periods(cells: Any) -> bool:
-    return cells.dtype.name.startswith(("period", "interval"))
 
 
 class PolarsTable(_MemoryTable):
@@ -117,7 +118,9 @@ class PolarsTable(_MemoryTable):
         if str(series.dtype).startswith("Enum"):
             return list(series.dtype.categories)
         if str(series.dtype).startswith("Categorical"):
-            return sorted(series.drop_nulls().unique())
+            # This type has no order of its own.
+            names = series.drop_nulls().unique().to_list()
+            return sorted(names, key=lambda name: (int(name), "") if name.isdecimal() else (np.inf, name))
         return None
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from privlogit.errors import InputError
 from privlogit.tables.code_pages import decode
@@ -46,7 +47,7 @@ class Layout:
 
     def is_header(self, fields: list[str]) -> bool:
         """Whether a record repeats the header, as happens where files were joined end to end."""
-        if len(fields) != len(self.header) or fields[1:] != self.header[1:]:
+        if fields[1:] != self.header[1:] or all(looks_numeric(name) for name in self.header if name):
             return False
         return fields[0].removeprefix("\xef\xbb\xbf").strip('"') == self.header[0]
 
@@ -94,32 +95,39 @@ def _rough(field: str) -> str:
     return field.strip()
 
 
+class _Merit(NamedTuple):
+    """What a delimiter yields: numbers under a header, and how many numbers and rows of the usual width."""
+
+    is_table: bool = False
+    numbers: int = 0
+    rows: int = 0
+
+
 def _sniff(block: bytes) -> str:
-    """The delimiter that cuts the first lines into rows of one width, under a header, with the most numbers."""
+    """The delimiter that gives rows of one width under a header, and the most numbers."""
     lines = [line for line in split_lines(block) if line.strip() and not line.startswith("#")][:60]
 
-    def merit(delimiter: str) -> tuple[float, ...]:
+    def merit(delimiter: str) -> _Merit:
         try:
             rows = list(split_fields(lines, delimiter))
         except csv.Error:
-            return (0,)
+            return _Merit()
         width, count = Counter(map(len, rows[::-1])).most_common(1)[0] if rows else (0, 0)
         if width < 2:
-            return (0,)
+            return _Merit()
         numbers = [sum(looks_numeric(_rough(field)) for field in row) for row in rows]
         has_header = any(
             len(row) >= max(2, width - 1) and not n for row, n in zip(rows, numbers, strict=True)
         )
         regular = sum(n for row, n in zip(rows, numbers, strict=True) if len(row) == width)
-        # Words in a single column have spaces between them too.
-        if delimiter == " " and not (has_header and regular):
-            return (0,)
-        return 1, has_header and regular > 0, regular, count
+        return _Merit(has_header and regular > 0, regular, count)
 
-    best = max(_DELIMITERS, key=merit)
-    if merit(best)[:2] != (1, True) and merit(" ")[0]:
-        return best if merit(best)[0] and merit(best)[2] else " "
-    return best if merit(best)[0] else ","
+    merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
+    best = max(merits, key=merits.__getitem__)
+    # Words have spaces between them too, so spaces count only where nothing else yields numbers.
+    if not merits[best].numbers and merit(" ").is_table:
+        return " "
+    return best if merits[best].rows else ","
 
 
 def _has_row_names(header: list[str], body: list[Row], delimiter: str, lines: list[str]) -> bool:

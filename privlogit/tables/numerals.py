@@ -10,6 +10,9 @@ from privlogit.tables.table import quoted
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 _EXPONENT = "(?:[eE][-+]?[0-9]+)?"
 _OTHER = {".": ",", ",": "."}
+_TO_PLAIN = {mark: str.maketrans(mark + "\u2212", ".-", other + _SPACERS) for mark, other in _OTHER.items()}
+# East Asian keyboards type full-width digits and signs.
+_NARROW = {code + 0xFEE0: code for code in b"0123456789+-.,"}
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -41,7 +44,7 @@ def marks_shown(texts: pa.Array) -> list[str]:
 def _value(text: str, mark: str) -> float | None:
     if not _NUMERALS[mark].fullmatch(text):
         return None
-    return float(text.translate(str.maketrans(mark + "\u2212", ".-", _OTHER[mark] + _SPACERS)))
+    return float(text.translate(_TO_PLAIN[mark]))
 
 
 class Numerals:
@@ -70,16 +73,17 @@ class Numerals:
     def read(self, text: str) -> float | None:
         """The value of trimmed text, or None if it is no number. Raises ValueError if that is in doubt."""
         mark = self.mark or "."
-        value, rival = _value(text, mark), _value(text, _OTHER[mark])
+        other, narrow = _OTHER[mark], text.translate(_NARROW)
+        value, rival = _value(narrow, mark), _value(narrow, other)
         if self._declared or rival is None or rival == value:
             return value
         if value is None:
             raise ValueError(
-                f"{quoted(text)} is a number only with a decimal {_NAMES[_OTHER[mark]]}, but this table is read "
-                f"with a decimal {_NAMES[mark]}. Correct the value, or pass --decimal '{_OTHER[mark]}' to read "
-                f"all numbers that way, or --decimal '{mark}' to take it as text"
+                f"{quoted(text)} has a decimal {_NAMES[other]}, but the table is being read with a decimal "
+                f"{_NAMES[mark]}. Correct the value, or pass --decimal '{other}' to read every number that "
+                f"way, or --decimal '{mark}' to take this one as text"
             )
-        if self._proven or self.mark in tuple(text):
+        if self._proven or (self.mark and self.mark in narrow):
             return value
         raise ValueError(
             f"{quoted(text)} is ambiguous: it is {value:g} with a decimal point and {rival:g} with a decimal "

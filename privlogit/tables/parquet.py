@@ -1,5 +1,6 @@
 """Tables over a Parquet file, or a directory of parts as Spark, Dask and Arrow write them."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -17,7 +18,15 @@ from privlogit.tables.table import Table, chunk_rows, quoted, tidy
 
 # Reading through a small buffer for each column keeps memory flat however large a row group is.
 _BUFFER_BYTES = 1 << 16
+_PART_NAME = re.compile(r"(?i)\.(parquet|parq|pq)\b|^[^.]*$")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    """The files under a folder in a fixed order, without markers such as _SUCCESS and hidden files."""
+    for path in sorted(folder.iterdir()):
+        if not path.name.startswith((".", "_")):
+            yield from _files(path) if path.is_dir() else [path]
 
 
 def _row_label(start: int, part: str, row: int) -> str:
@@ -25,7 +34,7 @@ def _row_label(start: int, part: str, row: int) -> str:
 
 
 class ParquetTable(Table):
-    """Parts are read in order of their paths and matched by column name. Folders named key=value are columns."""
+    """Parts are matched by column name, and folders named key=value are columns too."""
 
     def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
         self.label, self._root = label, path
@@ -44,15 +53,14 @@ class ParquetTable(Table):
         super().__init__(label, options, names, index)
 
     def _find_parts(self) -> list[Path]:
-        def is_part(path: Path) -> bool:
-            steps = path.relative_to(self._root).parts
-            return path.is_file() and not any(step.startswith((".", "_")) for step in steps)
-
-        parts = sorted(filter(is_part, self._root.rglob("*")))
-        if not any(part.suffix.lower() in (".parquet", ".parq", ".pq", "") for part in parts):
-            raise InputError(
-                f"{self.label} is a directory with no Parquet files; name each other file by itself"
-            )
+        if (self._root / "_delta_log").exists():
+            raise InputError(f"{self.label} is a Delta table, whose files may hold deleted rows; export it")
+        try:
+            parts = list(_files(self._root))
+        except OSError as error:
+            raise InputError(f"cannot read {self.label}: {error}") from None
+        if not any(_PART_NAME.search(part.name) for part in parts):
+            raise InputError(f"{self.label} is a directory with no Parquet files; name the files themselves")
         return parts
 
     def _partition(self, part: Path) -> dict[str, str | None]:
@@ -75,7 +83,8 @@ class ParquetTable(Table):
             raise
         except (pa.ArrowException, OSError, ValueError) as error:
             raise InputError(
-                f"{self.label}: damaged, incomplete or unreadable Parquet data{self._which(part, 'in')} ({error})"
+                f"{self.label}: the data{self._which(part, 'in')} is damaged, incomplete or not Parquet "
+                f"({str(error).strip()})"
             ) from None
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:

@@ -47,7 +47,7 @@ def read_records(
     try:
         for fields in split_fields(feed(), delimiter):
             if taken > start + 1:
-                # A stray quote would swallow the rows up to the next one, so the closing quote must end a field.
+                # A stray quote would swallow the rows up to the next quote, unless that must end a field.
                 next(split_fields(lines[start:taken], delimiter, strict=True))
             yield Record(first_line + start, first_line + taken - 1, fields)
             start = taken

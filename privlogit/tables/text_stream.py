@@ -35,9 +35,12 @@ def _wide_encoding(head: bytes, declared: str | None) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if declared and "a,\n".encode(declared) not in head[:0] + b"\xef\xbb\xbfa,\n" and not head.isascii():
-        return declared
     return declared if declared and 0 in head and 0 in "a".encode(declared) else None
+
+
+def _is_binary(head: bytes) -> bool:
+    controls = len(head) - len(head.translate(None, bytes(range(8))))
+    return 0 in head and controls > 4 + len(head) / 64
 
 
 def _is_utf8(head: bytes) -> bool:
@@ -62,7 +65,7 @@ class TextStream:
         self.encodings: tuple[str, ...] = ()
         if self._wide:
             self.encodings = ("utf-8",)
-        elif b"\0" in head.rstrip(b"\0")[:4096]:
+        elif _is_binary(head.rstrip(b"\0")[:4096]):
             raise InputError(f"{label} is not a CSV, TSV, Parquet or xlsx file: it holds binary data")
         elif encoding:
             # One option serves all of a fit's files, so it must not garble those that are UTF-8.

@@ -1,5 +1,6 @@
 """Tables over one sheet of an xlsx workbook."""
 
+import re
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -10,6 +11,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils import range_boundaries
 
 from privlogit.errors import InputError
 from privlogit.tables.cells import CellReader
@@ -17,6 +19,8 @@ from privlogit.tables.chunk import Chunk
 from privlogit.tables.header import SAMPLE_ROWS, Row, find_header, name_columns
 from privlogit.tables.options import ReadOptions
 from privlogit.tables.table import Table, chunk_rows, listed, quoted, tidy
+
+_MERGED_RANGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)["']""")
 
 
 def _text(cell: Any) -> str:
@@ -33,13 +37,32 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Sequence[Any]]]:
     return enumerate(sheet.iter_rows(), start=1)
 
 
+def _is_formatted_blank(cell: Any) -> bool:
+    return cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
+
+
+def _merged_down(sheet: Any) -> dict[tuple[int, int], int]:
+    """The last row of each merged range, by its first row and its column's position.
+
+    A streamed sheet does not report these, and they come after the rows, so its XML is searched for them.
+    """
+    merges, tail = {}, b""
+    with sheet._get_source() as xml:
+        while data := xml.read(1 << 20):
+            for reference in _MERGED_RANGE.findall(tail + data):
+                column, first, _, last = range_boundaries(reference.decode())
+                merges[first, column - 1] = last
+            tail = data[-100:]
+    return merges
+
+
 def _sample(sheet: Any, first: int = 1) -> list[Row]:
     rows = (Row(number, number, list(map(_text, cells))) for number, cells in _rows(sheet) if number >= first)
     return list(islice((row for row in rows if any(row.cells)), SAMPLE_ROWS))
 
 
 class WorkbookTable(Table):
-    """Cells give their stored values, whatever format shows them. Hidden rows are read like any other."""
+    """Cells give their stored values, whatever format shows them. Hidden rows are read too."""
 
     def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
         self.label, self._path = label, path
@@ -97,37 +120,32 @@ class WorkbookTable(Table):
     def _values(self, positions: Sequence[int]) -> Generator[tuple[int, list[object]], None, None]:
         """The number of each row of data, and its values at these positions."""
         with ExitStack() as stack:
-            formulas = None
-            for number, row in _rows(stack.enter_context(self._open())[self._sheet]):
+            sheet = stack.enter_context(self._open())[self._sheet]
+            merges, formulas = _merged_down(sheet), None
+            carried: dict[int, tuple[int, Any]] = {}
+            for number, row in _rows(sheet):
                 if number <= self._header.line:
                     continue
-                cells = [row[j] if j < len(row) else EMPTY_CELL for j in positions]
-                # A formula that was never calculated looks like a formatted empty cell. Only a second reading tells.
-                if any(c is not EMPTY_CELL and c.value is None and c.data_type == "n" for c in cells):
+                cells = {j: row[j] if j < len(row) else EMPTY_CELL for j in positions}
+                cells |= {j: cell for j, (last, cell) in carried.items() if number <= last}
+                carried |= {j: (merges[number, j], c) for j, c in cells.items() if (number, j) in merges}
+                # A formula with no saved result looks like a formatted empty cell, until read as a formula.
+                if unsure := [j for j, c in cells.items() if _is_formatted_blank(c) and c.row == number]:
                     formulas = formulas or _rows(stack.enter_context(self._open(formulas=True))[self._sheet])
-                    self._refuse_uncalculated(
-                        number, row, next(r for n, r in formulas if n == number), positions
-                    )
+                    self._refuse_formulas(next(r for n, r in formulas if n == number), unsure)
                 if any(map(_text, row)) and not self._repeats_header(row):
-                    yield number, [cell.value for cell in cells]
+                    yield number, [cell.value for cell in cells.values()]
 
     def _repeats_header(self, row: Sequence[Any]) -> bool:
         header = self._header.cells
         return len(row) == len(header) and all(_text(c) == name for c, name in zip(row, header, strict=True))
 
-    def _refuse_uncalculated(
-        self, number: int, values: Sequence[Any], formulas: Sequence[Any], positions: Sequence[int]
-    ) -> None:
+    def _refuse_formulas(self, row: Sequence[Any], positions: Sequence[int]) -> None:
         for j in positions:
-            if (
-                j < len(values)
-                and values[j].value is None
-                and values[j].data_type == "n"
-                and formulas[j].value
-            ):
+            if row[j].value is not None:
                 raise InputError(
-                    f"{self.label}, column {quoted(self._names[j])}, row {number}: the cell's formula has no "
-                    "saved result. Open the workbook in a spreadsheet program and save it"
+                    f"{self.label}, column {quoted(self._names[j])}, row {row[j].row}: the cell's formula "
+                    "has no saved result. Open the workbook in a spreadsheet program and save it"
                 )
 
 

@@ -1,0 +1,120 @@
+"""What a cell means: numbers, missing values and text in any encoding."""
+
+import numpy as np
+import pytest
+
+from privlogit.errors import InputError
+
+
+def column(cells, delimiter=","):
+    return f"x{delimiter}y\n" + "".join(f'"{cell}"{delimiter}1\n' for cell in cells)
+
+
+@pytest.mark.parametrize("stray", [[], ["word"]])
+@pytest.mark.parametrize("mark", ".,")
+def test_numbers_are_correctly_rounded(read, mark, stray):
+    rng = np.random.default_rng(0)
+    cells = [f"{x:.17g}" for x in rng.normal(size=500) * 10.0 ** rng.integers(-300, 300, 500)]
+    cells += ["9007199254740993", "2.2250738585072011e-308", "1e-999", "+.5", "5.", "0." + "3" * 60, "1E+3"]
+    content = column([cell.replace(".", mark) for cell in cells] + stray, ";")
+    assert read(content)["x"] == [float(cell) for cell in cells] + stray
+
+
+@pytest.mark.parametrize(
+    ("cells", "delimiter", "expected"),
+    [
+        (["1.234", "5"], ",", [1.234, 5]),
+        (["1.234", "5"], "\t", [1.234, 5]),
+        (["1,234", "2.5"], ",", [1234, 2.5]),
+        (["1,234", "1,234,567"], ",", [1234, 1234567]),
+        (["12,34,567", "-1,234.5"], ",", [1234567, -1234.5]),
+        (["1.234", "2,5"], ";", [1234, 2.5]),
+        (["1.234", "2,5"], "\t", [1234, 2.5]),
+        (["1,234", "0,125"], ";", [1.234, 0.125]),
+        (["1.234", "0.125"], ";", [1.234, 0.125]),
+        (["1 234", "1\u202f234\u202f567"], ";", [1234, 1234567]),
+        (["1\xa0234,5", "\u22122,5"], ";", [1234.5, -2.5]),
+        (["1'234.5", "\uff12\uff15\uff0e\uff15"], ",", [1234.5, 25.5]),
+        (["1_000", "0x10", "12%", "1.2.3", "1,2,3", "1-", "1 2"], ",", None),
+        (["None", "Na", "Nan", "null", "N/A", "-", "Inf", "TRUE"], ",", None),
+        (["", " ", "NA", " NaN ", "nan", ".", "?", "#N/A", "1"], ",", [None] * 8 + [1]),
+        (["Zu\u0308rich", "\xa0Zürich\u200b"], ",", ["Zürich"] * 2),
+    ],
+)
+def test_spellings(read, cells, delimiter, expected):
+    assert read(column(cells, delimiter))["x"] == (expected or cells)
+
+
+@pytest.mark.parametrize(
+    ("cell", "delimiter", "with_point", "with_comma"),
+    [
+        ("1,234", ",", 1234, 1.234),
+        ("1,234", "\t", 1234, 1.234),
+        ("1.234", ";", 1.234, 1234),
+        ("1,2", ",", "1,2", 1.2),
+    ],
+)
+def test_an_ambiguous_number_stops_until_the_mark_is_given(read, cell, delimiter, with_point, with_comma):
+    content = column(["7", cell], delimiter)
+    with pytest.raises(InputError, match=f"north, column 'x', line 3: '{cell}' .*--decimal"):
+        read(content)
+    assert read(content, decimal=".")["x"] == [7, with_point]
+    assert read(content, decimal=",")["x"] == [7, with_comma]
+
+
+def test_other_columns_settle_the_mark_but_never_overrule_those_in_use(read):
+    assert read("x;z\n1.234;2,5\n", ["x"]) == {"x": [1234]}
+    assert read("x;z\n1,5;2.5\n", ["x"]) == {"x": [1.5]}
+    with pytest.raises(InputError, match="ambiguous"):
+        read("x;z;w\n1.234;2,5;2.5\n", ["x"])
+    with pytest.raises(InputError, match="line 2: '1,5'"):
+        read("x;z\n1,5;2.5\n")
+
+
+def test_further_missing_values(read):
+    assert read(column(["-999", "-999.0", "5"]), missing=["-999"])["x"] == [None, None, 5]
+    assert read(column(["n/a", "-999.0", "5"]), missing=["n/a", -999])["x"] == [None, None, 5]
+    assert read(np.array([[-99.9, 1], [np.inf, 0]], np.float32), missing=[-99.9, "inf"])["x1"] == [None, None]
+
+
+def test_a_spreadsheet_error_is_not_silently_missing(read):
+    content = column(["1", "#DIV/0!"])
+    with pytest.raises(InputError, match="line 3: '#DIV/0!' is a spreadsheet error"):
+        read(content)
+    assert read(content, missing="#DIV/0!")["x"] == [1, None]
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["Zürich", "Größe", "âge", "µg/m³", "°C", "Genève", "Liège", "São Paulo", "España", "Tromsø", "5 €"],
+)
+def test_western_text_needs_no_option(read, word):
+    assert read(f"{word},y\n{word},1\n".encode("cp1252")) == {word: [word], "y": [1]}
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("Plzeň", "cp1250"),
+        ("Łódź", "cp1250"),
+        ("žák č", "cp1250"),
+        ("да", "cp1251"),
+        ("ζψ", "cp1253"),
+        ("Kad\u0131n", "cp1254"),
+        ("Montréal", "mac-roman"),
+        ("男", "cp932"),
+    ],
+)
+def test_other_code_pages_stop_until_named(read, word, encoding):
+    content = f"x,y\nplain,0\n{word},1\n"
+    with pytest.raises(InputError, match=r"column 'x', line 3: .*--encoding"):
+        read(content.encode(encoding))
+    with pytest.raises(InputError, match=r"name of column 1 on line 1, .*--encoding"):
+        read(f"{word},y\n1,0\n".encode(encoding))
+    for actual in (encoding, "utf-8", "utf-16"):
+        assert read(content.encode(actual), encoding=encoding)["x"] == ["plain", word]
+
+
+def test_a_wrong_encoding_is_named(read):
+    with pytest.raises(InputError, match=r"line 2: .* is not valid utf-8"):
+        read("x,y\nZürich,1\n".encode("cp1252"), encoding="utf-8")

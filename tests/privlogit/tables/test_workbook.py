@@ -1,0 +1,86 @@
+"""xlsx workbooks."""
+
+import datetime
+
+import openpyxl
+import pytest
+
+from privlogit.errors import InputError
+
+ROWS = [["x", "y"], [1.5, 1], [2, 0]]
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def workbook(edit=None, **sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        if edit:
+            edit(book)
+        book.save(tmp_path / "site.xlsx")
+        return tmp_path / "site.xlsx"
+
+    return workbook
+
+
+def test_a_table_under_a_title_and_off_the_corner(read, workbook):
+    day = datetime.datetime(2024, 2, 1)
+    rows = [
+        [" x ", 2020, "seen", "y"],
+        [0.1, "3", day, True],
+        [],
+        ["NA", "#N/A", None, False],
+        [3, 4, day, True],
+    ]
+    path = workbook(data=[["Heart study"], [], *([None, *row] for row in rows)])
+    seen = ["2024-02-01", None, "2024-02-01"]
+    assert read(path) == {"x": [0.1, None, 3], "2020": [3, None, 4], "seen": seen, "y": [1, 0, 1]}
+    assert read(path, labels=True) == ["row 4", "row 6", "row 7"]
+
+
+def test_the_only_sheet_with_a_table_is_chosen(read, workbook):
+    def hide(book):
+        book["old"].sheet_state = "hidden"
+
+    path = workbook(
+        hide, notes=[["Read me"], ["Data follows"]], old=[["x", "y"], [9, 9]], data=ROWS, empty=[]
+    )
+    assert read(path) == {"x": [1.5, 2], "y": [1, 0]}
+
+
+def test_several_tables_need_a_choice(read, workbook):
+    path = workbook(first=ROWS, Second=[["x", "y"], [9, 1]])
+    with pytest.raises(InputError, match=r"'first', 'Second'\. Choose one with --sheet"):
+        read(path)
+    for sheet in ("second", "2", 2):
+        assert read(path, sheet=sheet)["x"] == [9]
+    with pytest.raises(InputError, match="no sheet 'third'"):
+        read(path, sheet="third")
+
+
+def test_a_cell_merged_downwards_fills_its_rows(read, workbook):
+    def edit(book):
+        book["data"].merge_cells("A2:A4")
+        book["data"]["A5"].number_format = "0.00"
+
+    path = workbook(edit, data=[["ward", "y"], ["east", 1], [None, 0], [None, 1], [None, 0], ["west", 1]])
+    assert read(path)["ward"] == ["east", "east", "east", None, "west"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [("#VALUE!", "spreadsheet error"), ("=A2*2", "no saved result")]
+)
+def test_a_cell_without_a_value_is_not_silently_missing(read, workbook, cell, message):
+    path = workbook(data=[*ROWS, [cell, 1]])
+    with pytest.raises(InputError, match=f"north, column 'x', row 4: .*{message}"):
+        read(path)
+    assert read(path, ["y"]) == {"y": [1, 0, 1]}
+
+
+def test_a_truncated_workbook(read, workbook):
+    with pytest.raises(InputError, match="damaged, incomplete or not an xlsx"):
+        read(workbook(data=ROWS).read_bytes()[:-100])
