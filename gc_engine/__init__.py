@@ -23,6 +23,8 @@ from gc_engine.arrays.session import Session
 from gc_engine.backend import Party
 from gc_engine.connection import connect, listen
 from gc_engine.errors import PeerError, ProgramMismatch
+from gc_engine.programs import count_gates, run_local
+from gc_engine.remote import open_session
 
 __all__ = [
     "Bool",
@@ -39,6 +41,7 @@ __all__ = [
     "combine_shares",
     "concatenate",
     "connect",
+    "count_gates",
     "divide",
     "exponent",
     "isnan",
@@ -48,7 +51,9 @@ __all__ = [
     "maximum",
     "minimum",
     "multiply",
+    "open_session",
     "rsqrt",
+    "run_local",
     "sqrt",
     "stack",
     "subtract",

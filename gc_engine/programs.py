@@ -1,0 +1,94 @@
+"""Running a two-party function on one machine: garbled for real, or only counted.
+
+A program is a function `program(session, garbler_input, evaluator_input)`.
+"""
+
+import queue
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gc_engine.arrays.session import Products, Session, check_products
+from gc_engine.backend import Party
+from gc_engine.channel import Channel, channel_pair
+from gc_engine.cleartext import Counter
+from gc_engine.errors import PeerError
+from gc_engine.evaluator import Evaluator
+from gc_engine.garbler import Garbler
+
+Result = TypeVar("Result")
+Program = Callable[[Session, Any, Any], Result]
+
+
+@dataclass(frozen=True)
+class GateCount:
+    """What a program would cost. `bytes` is its payload in both directions, without the base OTs."""
+
+    and_gates: int
+    xor_gates: int
+    ots: int
+    bytes: int
+
+
+def count_gates(
+    program: Program[Any],
+    garbler_input: Any = None,
+    evaluator_input: Any = None,
+    *,
+    products: Products = "garbled",
+) -> GateCount:
+    """Count the gates of `program` without running them. Only the inputs' shapes matter; it reveals zeros."""
+    counter = Counter()
+    program(Session(counter, products), garbler_input, evaluator_input)
+    return GateCount(counter.and_gates, counter.xor_gates, counter.ots, counter.traffic)
+
+
+def run_local(
+    program: Program[Result],
+    garbler_input: Any = None,
+    evaluator_input: Any = None,
+    *,
+    products: Products = "garbled",
+) -> tuple[Result, Result]:
+    """Run `program` as both parties, in two threads joined by a socket, and return what each returned.
+
+    Each party gets None in place of the other's input. An exception in either is raised here.
+    """
+    check_products(products)
+    channels = dict(zip(Party, channel_pair(), strict=True))
+    inputs = {Party.GARBLER: (garbler_input, None), Party.EVALUATOR: (None, evaluator_input)}
+    outcomes: queue.SimpleQueue[tuple[Party, Any, BaseException | None]] = queue.SimpleQueue()
+
+    def play(party: Party) -> None:
+        # The outcome is queued before hanging up, so a cause always comes before the peer's complaint.
+        with channels[party] as channel:
+            try:
+                session = Session(party_backend(party, channel), products)
+                result = program(session, *inputs[party])
+                session.close()
+            except BaseException as error:
+                error.add_note(f"This was raised by the {party.value}.")
+                outcomes.put((party, None, error))
+            else:
+                outcomes.put((party, result, None))
+
+    try:
+        for party in Party:
+            channels[party].peer = f"the {party.other.value}"
+            threading.Thread(target=play, args=(party,), name=party.value, daemon=True).start()
+        results = {}
+        for _ in Party:
+            party, result, error = outcomes.get()
+            if error is not None:
+                raise error
+            results[party] = result
+    except BaseException:
+        for channel in channels.values():
+            channel.abort(PeerError("the local run was stopped"))
+        raise
+    return results[Party.GARBLER], results[Party.EVALUATOR]
+
+
+def party_backend(party: Party, channel: Channel) -> Garbler | Evaluator:
+    return Garbler(channel) if party is Party.GARBLER else Evaluator(channel)
