@@ -35,7 +35,7 @@ def design_columns(terms: Terms, levels: Levels) -> tuple[DesignColumn, ...]:
 
 def _check_size(terms: Terms, levels: Levels) -> None:
     """Count the columns without making them: each spanned subset of a term's factors adds its contrasts."""
-    spanned = set()
+    spanned: set[tuple[frozenset[str], frozenset[tuple[str, int]]]] = set()
     for term in terms:
         numbers = frozenset(v.name for v in term if v not in levels)
         factors = [(v.name, len(levels[v]) - 1) for v in term if v in levels]

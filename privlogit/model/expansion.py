@@ -12,8 +12,9 @@ from privlogit.model.limits import MAX_DEGREE
 from privlogit.options import MAX_TERMS
 
 _WORK_LIMIT = 3 * MAX_TERMS**2  # in terms copied: several times what the longest allowed sum needs
-_PRODUCT_COST = 30
+_PRODUCT_COST = 150
 _TOO_LARGE = f"the formula expands to too many terms: the limit is {MAX_TERMS:,}"
+_TOO_DEEP = f"an interaction can have at most {MAX_DEGREE} variables"
 
 
 def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
@@ -28,7 +29,7 @@ def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
     if len(products) > MAX_TERMS:
         raise InputError(_TOO_LARGE)
     if any(len(product) > MAX_DEGREE for product in products):
-        raise InputError(f"an interaction can have at most {MAX_DEGREE} variables")
+        raise InputError(_TOO_DEEP)
     return sorted(products, key=len)
 
 
@@ -48,30 +49,42 @@ def _evaluate(root: Any) -> Any:
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))
     terms: dict[int, Any] = {}
-    work = 0
+    meter = _Meter()
     for node in reversed(nodes):
         if not hasattr(node, "operator"):
             terms[id(node)] = node.to_terms()
             continue
         operands = [terms[id(argument)] for argument in node.args]
-        work += _cost(node.operator.symbol, operands)
-        if work > _WORK_LIMIT:
-            raise InputError(_TOO_LARGE)
-        terms[id(node)] = node.operator.to_terms(*operands)
+        if node.operator.symbol in ("^", "**"):
+            terms[id(node)] = _power(operands[0], int(str(next(iter(operands[1])))), meter)
+        else:
+            meter.charge(node.operator.symbol, operands)
+            terms[id(node)] = node.operator.to_terms(*operands)
     return terms[id(root)]
 
 
-def _cost(symbol: str, operands: list[Any]) -> int:
-    sizes = [len(operand) for operand in operands]
-    if symbol in ("+", "-"):
-        return sum(sizes)
-    if not all(sizes):
-        raise InputError("the formula has an interaction with a group from which every term is removed")
-    if symbol in ("^", "**"):
-        sizes = sizes[:1] * int(str(next(iter(operands[1]))))
-    widest = max(len(term.factors) for operand in operands for term in operand)
-    if symbol in ("/", "in"):
-        widest = sum(len(term.factors) for term in operands[symbol == "in"])
-    if widest > 4 * MAX_DEGREE:
-        raise InputError(f"an interaction can have at most {MAX_DEGREE} variables")
-    return _PRODUCT_COST * math.prod(sizes)
+class _Meter:
+    def __init__(self) -> None:
+        self._work = 0
+
+    def charge(self, symbol: str, operands: list[Any]) -> None:
+        sizes = [len(operand) for operand in operands]
+        if symbol in ("+", "-"):
+            self._work += sum(sizes)
+        elif not all(sizes):
+            raise InputError("the formula has an interaction with a group from which every term is removed")
+        else:
+            self._work += _PRODUCT_COST * math.prod(sizes)
+        if self._work > _WORK_LIMIT:
+            raise InputError(_TOO_LARGE)
+        if symbol not in ("+", "-") and any(term.degree > 4 * MAX_DEGREE for terms in operands for term in terms):
+            raise InputError(_TOO_DEEP)
+
+
+def _power(base: Any, order: int, meter: _Meter) -> Any:
+    """As formulaic's, but dropping repeats at each step, where formulaic would form len(base) ** order."""
+    result = base
+    for _ in range(order - 1):
+        meter.charge(":", [result, base])
+        result = type(base)(left * right for left in result for right in base)
+    return result

@@ -77,7 +77,7 @@ def _levels(variable: Variable, pooled: Survey) -> tuple[Level, ...]:
 
 
 def _in_order(levels: Sequence[Level], categories: Sequence[Sequence[Value]]) -> Sequence[Level]:
-    """Follow the order of the data frames' categories, if one lists all the levels and none contradicts it."""
+    """Follow a data frame's categories, if they list all the levels and no other site's contradict them."""
     by_key = {level_key(level): level for level in levels}
     orders = [
         [key for key in dict.fromkeys(map(level_key, listed)) if key in by_key] for listed in categories

@@ -57,7 +57,7 @@ def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelS
 
 
 def _holders(tables: Sequence[Table], named: list[str]) -> dict[str, list[str]]:
-    """Each column's sites, in the first table's order, and spelled as the user or the first site spells it."""
+    """Each column's sites, in order of appearance, spelled as the user or else the first site spells it."""
     holders: dict[str, list[str]] = {}
     for table in tables:
         if len(table.columns) > 4 * MAX_TERMS or len(holders) > 4 * MAX_TERMS:

@@ -54,7 +54,11 @@ class Survey:
         numbers = cells.written_numbers
         if "quantity" not in kinds:
             present = ~np.isnan(numbers)
-            for kind, mask in (("number", present), ("quantity", present & (numbers != 0) & (numbers != 1))):
+            masks: dict[CellKind, np.ndarray] = {
+                "number": present,
+                "quantity": present & (numbers != 0) & (numbers != 1),
+            }
+            for kind, mask in masks.items():
                 if kind not in kinds and mask.any():
                     row = int(mask.argmax())
                     kinds[kind] = Sighting(float(numbers[row]), locate(row))
