@@ -4,13 +4,13 @@ import difflib
 import math
 import reprlib
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 from privlogit.errors import InputError
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def _suggestion(word: str, choices: Iterable[str]) -> str:
     """A clause that offers the closest of `choices`, or nothing when none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
@@ -33,10 +33,15 @@ class Fields:
     def name(self, key: str) -> str:
         return self._prefix + (key if key.isprintable() and key else repr(key))
 
-    def allow_only(self, known: Collection[str]) -> None:
+    def require_format(self, newest: int) -> None:
+        if "format" in self and (version := self.count("format", 1)) > newest:
+            raise InputError(f"it has format {version}, and this release reads {newest}; upgrade privlogit")
+
+    def allow_only(self, known: Sequence[str]) -> None:
         for key in self:
             if key not in known:
-                hint = suggestion(key, known) or f"; the keys allowed here are {', '.join(known)}"
+                listed = ", ".join([*known[:30], "..."] if len(known) > 30 else known) or "none"
+                hint = _suggestion(key, known) or f"; the keys allowed here are {listed}"
                 raise InputError(f"unknown key {self.name(key)}{hint}")
 
     def refuse(self, key: str, wanted: str) -> NoReturn:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 
 from privlogit.atomic import StrPath, write_text
 from privlogit.errors import FitWarning, InputError
+from privlogit.model import Model
 from privlogit.options import Options
-from privlogit.reporting.plain_text import spreadsheet_cell
+from privlogit.reporting.plain_text import printable, spreadsheet_cell
 from privlogit.reporting.summary import Summary
-
-if TYPE_CHECKING:
-    from privlogit.model import Model
+from privlogit.tables import ReadOptions
 
 Floats = NDArray[np.float64]
 
@@ -41,7 +40,7 @@ class Result:
     `loglik` never includes the penalty. `history` is the largest standardised step of each round.
     """
 
-    model: "Model"
+    model: Model
     options: Options
     coef: Floats
     variances: Floats | None
@@ -175,30 +174,31 @@ class Result:
         """The table to read: text in a terminal, HTML in a notebook."""
         return Summary.of(self, alpha)
 
-    def predict(self, data: Any, *, link: bool = False) -> pd.Series:
+    def predict(self, data: Any, *, link: bool = False, read_options: ReadOptions | None = None) -> pd.Series:
         """The probability of the event for each row of a frame, array or file, or with `link` the log odds.
 
         Incomplete rows give NaN. The model's offset is read from `data`, and an aliased term counts as zero.
         """
-        from privlogit.prediction import predict_chunks
-
-        values = np.concatenate([np.empty(0), *predict_chunks(self, data, link=link)])
-        for caution in self.prediction_cautions:
-            warnings.warn(caution, FitWarning, stacklevel=2)
+        coef = np.where([term in self.aliased for term in self.model.terms], 0, self.coef)
+        if not np.isfinite(coef).all():
+            raise InputError("this fit found no estimate, so it cannot predict; see its warnings")
+        x, offset, complete = self.model.design(data, read_options)
+        log_odds = x @ coef + (0 if offset is None else offset)
+        values = np.full(len(complete), np.nan)
+        values[complete] = log_odds if link else np.exp(-np.logaddexp(0, -log_odds))
+        if not self.converged:
+            warnings.warn(
+                "the fit did not converge, so predictions are not reliable", FitWarning, stacklevel=2
+            )
+        if self.aliased:
+            warnings.warn(
+                f"aliased terms count as zero ({printable(', '.join(self.aliased))}), which is right only "
+                "for rows where they depend on the other terms as they did in the fit",
+                FitWarning,
+                stacklevel=2,
+            )
         index = data.index if isinstance(data, pd.DataFrame) else None
         return pd.Series(values, index=index, name="log_odds" if link else "probability")
-
-    @property
-    def prediction_cautions(self) -> list[str]:
-        cautions = []
-        if not self.converged:
-            cautions.append("the fit did not converge, so its predictions are not reliable")
-        if self.aliased:
-            cautions.append(
-                f"aliased terms count as zero ({', '.join(self.aliased)}), which is right only for rows "
-                "where they depend on the other terms as they did in the fit"
-            )
-        return cautions
 
     def to_json(self) -> str:
         from privlogit.result_file import encode_result

@@ -69,8 +69,7 @@ def load_result(path: StrPath) -> Result:
 
 
 def _decode(document: Fields) -> Result:
-    if (version := document.count("format", 1)) > FORMAT:
-        raise InputError(f"it has format {version}, and this release reads up to {FORMAT}; upgrade privlogit")
+    document.require_format(FORMAT)
     model = Model.from_dict(dict(document.table("model").values))
     terms = list(model.terms)
     coef, errors = _by_term(document, "coef", terms), _by_term(document, "se", terms, least=0)

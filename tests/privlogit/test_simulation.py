@@ -60,3 +60,12 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
 def test_impossible_sizes_are_refused(change):
     with pytest.raises(InputError, match=f"{next(iter(change))} must be a whole number"):
         Simulation(**{"rows": 100, "features": 2} | change)
+
+
+def test_the_command_lists_its_files_and_warns_of_older_ones(run_command, tmp_path, capsys):
+    words = ("--rows", 30, "--features", 2, "--seed", 4, "--out", tmp_path)
+    assert run_command("simulate", *words) == 0
+    assert capsys.readouterr().out.splitlines() == [str(tmp_path / f"site{site}.csv") for site in (1, 2, 3)]
+    run_command("simulate", *words, "--sites", 2)
+    assert "also holds site3.csv" in capsys.readouterr().err
+    assert pd.read_csv(tmp_path / "site2.csv").equals(Simulation(30, 2, 2, 4).frames()[1])

@@ -1,0 +1,134 @@
+"""Writing the first version of a study file, with comments that explain each choice."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from privlogit.atomic import StrPath, check_writable, write_text
+from privlogit.errors import InputError
+from privlogit.fields import Fields
+from privlogit.guards import Guards
+from privlogit.model import ModelSpec, declared_model, propose
+from privlogit.model.schema import read_schema
+from privlogit.network.roster import SERVERS, Roster
+from privlogit.options import Options
+from privlogit.study import FORMAT, read_name, read_roster
+from privlogit.tables import ReadOptions
+
+_TEMPLATE = """\
+# Every party runs with a copy of this file and of the certificates that it names.
+# Each site should read it, and try it offline with: privlogit check {file} DATA
+format = {format}
+{settings}
+timeout = {timeout:g}  # seconds to wait for a party that is absent or silent
+
+# These are the defaults. To change one, remove the # and edit it.
+# protocol = "{options.protocol}"    # or "local" or "newton"
+# l2 = {options.l2}                # a ridge penalty, in raw units
+# standard_errors = true  # the sites learn the variance of each coefficient
+# covariance = false      # true also shows the sites the pooled information matrix
+
+# Every level that any site may hold, with the reference level first. Columns not listed are numeric.
+[levels]
+{levels}
+# A site can tighten these, and refuses a study that does not meet them.
+[guards]
+min_rows = {guards.min_rows}          # complete rows at each site
+min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
+max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
+
+# The sites learn each term's pooled mean and spread, coarsely, unless [centres] and [scales]
+# give a rough value for every numeric term, such as age = 50 and age = 10.
+
+# The two servers must be run by parties that will not collude. Paths are relative to this file.
+# Confirm each SHA-256 fingerprint with the certificate's owner, by another route than it came by.
+{parties}"""
+
+
+def draft_study(
+    path: StrPath,
+    spec: ModelSpec,
+    keyholder: tuple[str, StrPath],
+    aggregator: tuple[str, StrPath],
+    sites: Mapping[str, StrPath],
+    *,
+    name: str | None = None,
+    sample: Any = None,
+    read_options: ReadOptions | None = None,
+) -> list[str]:
+    """Write a new study file, and return the factors whose levels are left to fill in.
+
+    A server is its address and its certificate's path. A `sample` of rows supplies the levels and the event
+    that `spec` does not declare, and the predictors that `.` stands for.
+    """
+    check_writable(path)
+    directory = Path(path).parent.resolve()
+    parties: dict[str, dict[str, str]] = {
+        server: {"address": address, "certificate": _relative(certificate, directory)}
+        for server, (address, certificate) in zip(SERVERS, (keyholder, aggregator), strict=True)
+    }
+    parties["sites"] = {site: _relative(certificate, directory) for site, certificate in sites.items()}
+    roster = read_roster(Fields(parties), directory)
+    if sample is not None:
+        spec = propose(sample, spec, read_options=read_options)
+    unlisted = _unlisted_factors(spec)
+    settings = {"name": read_name(Fields({"name": name or Path(path).stem})), "formula": spec.formula}
+    optional = {"event": spec.event, "weights": spec.weights, "offset": spec.offset}
+    levels = [_entry(column, list(values)) for column, values in spec.levels.items()]
+    levels += [f"{_entry(column, [])}  # fill this in" for column in unlisted]
+    if sample is not None and levels:
+        levels.insert(0, "# A sample supplied these. Add any level that it lacks.")
+    text = _TEMPLATE.format(
+        file=Path(path).name if Path(path).name.isprintable() else "STUDY",
+        format=FORMAT,
+        settings="\n".join(_entry(*pair) for pair in (settings | optional).items() if pair[1] is not None),
+        timeout=roster.timeout,
+        options=Options(),
+        levels="".join(f"{line}\n" for line in levels),
+        guards=Guards(),
+        parties=_party_tables(parties, roster),
+    )
+    write_text(path, text, overwrite=False)
+    return unlisted
+
+
+def _unlisted_factors(spec: ModelSpec) -> list[str]:
+    """Check the model as far as it is declared."""
+    if spec.formula is None:
+        raise InputError("a study needs a formula, or a sample whose other columns are the predictors")
+    schema = read_schema(spec, inferring=False)
+    factors = [
+        each.subject for each in schema.predictors if each.kind == "factor" and each not in schema.levels
+    ]
+    if not factors:
+        declared_model(spec)
+    return list(dict.fromkeys(factors))
+
+
+def _party_tables(parties: Mapping[str, Mapping[str, str]], roster: Roster) -> str:
+    lines = []
+    for table, entries in parties.items():
+        lines.append(f"[{table}]")
+        for key, value in entries.items():
+            if table == "sites" or key == "certificate":
+                lines.append(f"# {roster.certificates[key if table == 'sites' else table].fingerprint}")
+            lines.append(_entry(key, value))
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _relative(certificate: StrPath, directory: Path) -> str:
+    path = Path(certificate)
+    return Path(os.path.relpath(path.parent.resolve() / path.name, directory)).as_posix()
+
+
+def _entry(key: str, value: object) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _literal(key)} = {_literal(value)}"
+
+
+def _literal(value: object) -> str:
+    """JSON's strings, numbers, truth values and lists are also TOML's, but for one control character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,42 @@
+import io
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from privlogit.errors import InputError
+
+
+@pytest.fixture
+def files(result, patients, tmp_path):
+    result.save(tmp_path / "fit.json")
+    rows = patients.drop(columns="y").head(5)
+    rows.assign(age=rows.age.mask(rows.index == 2)).to_csv(
+        tmp_path / "new.csv", sep=";", decimal=",", index=False
+    )
+    return tmp_path / "fit.json", tmp_path / "new.csv"
+
+
+def test_one_line_for_each_row(run_command, files, reference, capfd):
+    assert run_command("predict", *files) == 0
+    out, err = capfd.readouterr()
+    table = pd.read_csv(io.StringIO(out))
+    assert table["row"].tolist() == [1, 2, 3, 4, 5]
+    assert_allclose(table["probability"], reference.fittedvalues[:5].mask(table.index == 2), rtol=1e-12)
+    assert "no prediction for 1 of 5 rows" in err
+
+
+def test_log_odds_to_a_file(run_command, files, reference, tmp_path, capfd):
+    run_command("predict", *files, "--link", "--out", tmp_path / "out.csv")
+    probability = reference.fittedvalues[0]
+    assert pd.read_csv(tmp_path / "out.csv").log_odds[0] == pytest.approx(reference.family.link(probability))
+    assert capfd.readouterr().out == ""
+
+
+def test_mistakes_lose_nothing(run_command, files):
+    before = files[1].read_bytes()
+    with pytest.raises(InputError, match="also an input"):
+        run_command("predict", *files, "--out", files[1])
+    with pytest.raises(InputError, match="not a result file"):
+        run_command("predict", *reversed(files))
+    assert files[1].read_bytes() == before

@@ -1,0 +1,100 @@
+import math
+
+import pytest
+
+from privlogit.model import ModelSpec
+from privlogit.options import Options
+from privlogit.reporting.figures import byte_size, odds_ratio, p_value, significant
+
+
+def line_of(summary, term):
+    return next(line for line in summary.splitlines() if line.startswith(term + " "))
+
+
+def test_the_table_agrees_with_statsmodels(result, reference):
+    summary = result.summary(alpha=0.1)
+    for term, coef in reference.params.items():
+        shown = [float(word) for word in line_of(summary, term).split()[1:]]
+        exact = [coef, reference.bse[term], *reference.conf_int(0.1).loc[term], math.exp(coef)]
+        assert shown[:2] + shown[4:] == pytest.approx(exact, rel=6e-4)
+        assert shown[2] == pytest.approx(reference.tvalues[term], abs=0.005)
+        assert shown[3] == pytest.approx(reference.pvalues[term], rel=0.05, abs=5e-4)
+    assert "[0.05" in summary and f"{reference.aic:.2f}" in summary
+    assert max(map(len, summary.splitlines())) <= 100
+
+
+def test_it_shows_itself_in_a_prompt_and_a_notebook(result):
+    summary = result.summary()
+    assert repr(summary) == str(summary) == summary.as_text()
+    assert '<th scope="row">C(stage)[T.III]</th>' in summary._repr_html_()
+    assert result._repr_html_() == summary.as_html()
+
+
+@pytest.mark.parametrize("exponent", range(-30, 31, 3))
+def test_four_digits_survive_at_any_magnitude(exponent):
+    for value in (-1.23456 * 10.0**exponent, 9.99999 * 10.0**exponent):
+        assert float(significant(value)) == pytest.approx(value, rel=5e-4, abs=0)
+        assert len(significant(value)) <= 10
+
+
+def test_extreme_figures():
+    ratios = [odds_ratio(value) for value in (0, 2.5e-6, -3e-12, math.log(2), 1000, -1000, math.nan)]
+    assert ratios == ["1.000", "1.0000025", "1-3.0e-12", "2.000", "10^434.3", "10^-434.3", ""]
+    assert [p_value(value) for value in (0, 3.21e-20, 0.0499, math.nan)] == [
+        "<1e-300",
+        "3.2e-20",
+        "0.050",
+        "",
+    ]
+    assert [byte_size(count) for count in (12, 999_600, 1.31e8, 2e12)] == [
+        "12 bytes",
+        "1 MB",
+        "131 MB",
+        "2.00 TB",
+    ]
+
+
+def test_terms_without_an_estimate_show_no_numbers(make_result):
+    summary = make_result(
+        "y ~ a + b",
+        [1, 19.5, math.nan],
+        aliased=["b"],
+        separated=["a"],
+        converged=False,
+        loglik=math.nan,
+        warnings=["separation in a"],
+    ).summary()
+    assert line_of(summary, "a").endswith("(separation: no finite estimate)")
+    assert line_of(summary, "b").endswith("(aliased: dropped)")
+    assert "NOT CONVERGED" in summary and "Warning: separation in a" in summary
+    assert "nan" not in summary and "19.5" not in summary
+
+
+@pytest.mark.parametrize(
+    ("options", "se", "phrase"),
+    [
+        (Options(l2=2), [1, 1], "inverse of the penalised Hessian"),
+        (Options(as_published=True), None, "published stopping rule"),
+        (Options(standard_errors=False), None, "switched off"),
+    ],
+)
+def test_notes_explain_the_standard_errors(make_result, options, se, phrase):
+    summary = make_result("y ~ a", [1, 2], se, options=options).summary()
+    assert phrase in " ".join(summary.split()) and phrase in summary.as_html()
+    assert ("std err" in summary) == (se is not None)
+
+
+def test_names_cannot_steer_a_terminal(make_result):
+    hostile = "\x1b[2Jx\nIntercept 9\u202e\x9b"
+    spec = ModelSpec("y ~ a", levels={"a": ["first", hostile], "y": ["no", hostile]})
+    summary = make_result(spec, [1, 2], [1, 1], warnings=[hostile]).summary()
+    assert summary.replace("\n", "").isprintable()
+    assert r"a[T.\x1b[2Jx\nIntercept 9\u202e\x9b]" in summary
+    assert summary.count("\nIntercept") == 1
+
+
+def test_long_and_wide_names_keep_the_columns_aligned(make_result):
+    long = "n" * 70
+    lines = make_result(f"y ~ 年齢 + {long}", [1, 1, 1], [1, 1, 1]).summary().splitlines()
+    at = lines.index(long)
+    assert len(lines[at - 2]) == len(lines[at - 1]) + 2 == len(lines[at + 1])

@@ -1,0 +1,99 @@
+import re
+import tomllib
+
+import pytest
+
+from gc_engine.identity import Certificate, Identity
+from privlogit.errors import InputError
+from privlogit.guards import Guards
+from privlogit.options import Options
+from privlogit.study import load_study
+
+SERVERS = ("--keyholder", "127.0.0.1:7001", "keyholder.crt", "--aggregator", "[::1]:7002", "aggregator.crt")
+
+
+@pytest.fixture
+def draft(run_command, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+
+    def run(formula, *words, path="heart.toml", sites=("north.crt", "St Mary's=south.crt")):
+        assert run_command("draft", path, "--formula", formula, *SERVERS, "--sites", *sites, *words) == 0
+        return folder / path
+
+    return run
+
+
+def test_a_draft_loads_with_the_defaults_that_it_shows(draft, folder):
+    (folder / "elsewhere").mkdir()
+    path = draft("y ~ age + C(cp)", "--levels", "cp=4, 1,02", "--weights", "w", path="elsewhere/heart.toml")
+    study = load_study(path)
+    assert (study.name, study.options, study.guards) == ("heart", Options(), Guards())
+    assert (study.spec.weights, list(study.spec.levels["cp"])) == ("w", [4, 1, "02"])
+    assert study.roster.sites["St Mary's"] == Certificate.load("south.crt")
+    text = path.read_text()
+    assert f'# {Certificate.load("north.crt").fingerprint}\nnorth = "../north.crt"' in text
+    uncommented, count = re.subn(r"(?m)^# (\w+ = )", r"\1", text)
+    path.write_text(uncommented)
+    assert count == 4 and load_study(path).agreement() == study.agreement()
+
+
+def test_a_sample_supplies_predictors_levels_and_the_event(draft, folder):
+    (folder / "sample.csv").write_text("state,age,care unit\nill,50,b\nwell,61,a\nill,47,c\nwell,38,a\n")
+    study = load_study(draft("state ~ .", "--sample", "sample.csv", "--event", "ill"))
+    assert study.model.terms == ("Intercept", "age", "care unit[T.b]", "care unit[T.c]")
+    assert study.model.event == "ill"
+
+
+def test_unknown_levels_are_left_to_fill_in(draft, capsys):
+    path = draft("y ~ C(cp)")
+    assert "fill in the levels of cp" in capsys.readouterr().err
+    with pytest.raises(InputError, match="'cp' must have between 2"):
+        load_study(path)
+    path.write_text(path.read_text().replace("cp = []", "cp = [1, 2]"))
+    assert load_study(path).model.terms == ("Intercept", "C(cp)[T.2]")
+
+
+def test_awkward_text_cannot_add_settings(draft, folder):
+    level = 'x"]\ncovariance = true\n\x7f\\ {format} 🫀'
+    quoted = level.replace('"', '""')
+    (folder / "sample.csv").write_text(f'y,a.b\n1,"{quoted}"\n0,plain\n', encoding="utf-8")
+    document = tomllib.loads(draft("y ~ .", "--sample", "sample.csv").read_text(encoding="utf-8"))
+    assert document["levels"] == {"a.b": ["plain", level]}
+    assert "covariance" not in document
+
+
+@pytest.mark.parametrize(
+    ("formula", "words", "cause"),
+    [
+        ("y ~ scale(a)", (), "scale"),
+        ("y ~ .", (), "must name its predictors"),
+        ("y ~ a", ("--levels", "a"), "COLUMN=A,B,C"),
+        ("y ~ a", ("--name", "two\nlines"), "one line"),
+        ("y ~ a", ("--sites", "north=west.crt"), "'north' is taken"),
+        ("y ~ a", ("--sites", "east=north.crt"), "cannot share a key"),
+        ("y ~ a", ("--sites", "west.key"), "not a PEM certificate"),
+    ],
+)
+def test_a_mistake_writes_nothing(draft, folder, formula, words, cause):
+    with pytest.raises(InputError, match=cause):
+        draft(formula, *words)
+    assert not list(folder.glob("*.toml"))
+
+
+def test_a_study_file_is_never_overwritten(draft):
+    path = draft("y ~ a")
+    with pytest.raises(InputError, match="already exists"):
+        draft("y ~ b")
+    assert load_study(path).model.formula == "y ~ a"
+
+
+def test_the_identity_command(run_command, tmp_path, capsys):
+    assert run_command("identity", "east", "--out", tmp_path / "keys") == 0
+    key = tmp_path / "keys" / "east.key"
+    secret, printed = key.read_text(), capsys.readouterr()
+    assert key.stat().st_mode & 0o777 == 0o600
+    assert Identity.load(key).certificate.fingerprint in printed.out
+    assert secret.splitlines()[1] not in printed.out + printed.err
+    with pytest.raises(InputError, match="never overwritten"):
+        run_command("identity", "east", "--out", key.parent)
+    assert key.read_text() == secret

@@ -1,0 +1,230 @@
+import json
+import shutil
+import tomllib
+
+import pytest
+
+from gc_engine.identity import Certificate, create_identity
+from privlogit.errors import InputError
+from privlogit.guards import Guards
+from privlogit.options import Options
+from privlogit.study import load_study
+
+HEART = """\
+name = "heart"
+formula = "disease ~ age + sex + C(cp)"
+timeout = 600                      # seconds to wait
+
+[levels]
+cp = [1, 2, 3, 4]
+
+[keyholder]
+address = "127.0.0.1:7001"
+certificate = "keyholder.crt"
+
+[aggregator]
+address = "127.0.0.1:7002"
+certificate = "aggregator.crt"
+
+[sites]
+north = "north.crt"
+south = "south.crt"
+west = "west.crt"
+"""
+SCALING = "[centres]\nage = 50\nsex = 0.5\n[scales]\nage = 10\nsex = 0.5\n"
+
+
+def setting(line):
+    return "timeout =", f"{line}\ntimeout ="
+
+
+def table(text):
+    return "[sites]", f"{text}\n[sites]"
+
+
+@pytest.fixture
+def load(folder):
+    def edited(*edits):
+        text = HEART
+        for old, new in edits:
+            assert old in text
+            text = text.replace(old, new, 1)
+        (folder / "study.toml").write_text(text, encoding="utf-8")
+        return load_study(folder / "study.toml")
+
+    return edited
+
+
+def test_the_plain_file(load, folder):
+    study = load()
+    assert (study.name, study.options, study.guards) == ("heart", Options(), Guards())
+    assert study.model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
+    assert (study.roster.timeout, study.roster.aggregator.address) == (600, "127.0.0.1:7002")
+    assert study.roster.sites["south"] == Certificate.load(folder / "south.crt")
+    assert study.centres is study.scales is None
+
+
+def test_every_setting_arrives(load):
+    study = load(
+        setting('format = 1\nprotocol = "local"\nl2 = 2\ncovariance = true\nproducts = "garbled"'),
+        setting('max_rounds = 150\nkey_bits = 3072\nweights = "w"\noffset = "o"\nevent = "ill"'),
+        table(SCALING + "[guards]\nmin_rows = 25\nmin_rows_per_term = 10\nmax_rounds = 200"),
+    )
+    assert study.options == Options("local", 2, False, True, True, "garbled", 150, 3072)
+    assert (study.spec.weights, study.spec.offset, study.model.event) == ("w", "o", "ill")
+    assert study.guards == Guards(25, 10, 200)
+    assert list(study.centres.values()) == [0, 50, 0.5, 0, 0, 0]
+    assert list(study.scales.values()) == [1, 10, 0.5, 1, 1, 1]
+
+
+def test_the_round_guard_and_the_round_limit_agree(load):
+    assert load(table("[guards]\nmax_rounds = 30")).options.round_limit == 30
+    published = load(setting("as_published = true"))
+    assert published.guards.max_rounds == published.options.round_limit == 10_000
+
+
+def test_guards_only_tighten():
+    guards = Guards(20, 5, 60)
+    assert guards.tightened() == guards.tightened(min_rows=1, min_rows_per_term=0, max_rounds=99) == guards
+    assert guards.tightened(min_rows=50, min_rows_per_term=7.5, max_rounds=9) == Guards(50, 7.5, 9)
+    with pytest.raises(InputError, match="max_rounds must be"):
+        guards.tightened(max_rounds=0)
+
+
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_windows_forms(load, folder, encoding, newline):
+    expected = load(("heart", "cœur")).agreement()
+    (folder / "saved.toml").write_text(HEART.replace("heart", "cœur"), encoding=encoding, newline=newline)
+    assert load_study(folder / "saved.toml").agreement() == expected
+
+
+def test_files_that_are_not_study_files(folder):
+    (folder / "old.toml").write_bytes(HEART.replace("wait", "café").encode("cp1252"))
+    (folder / "big.toml").write_bytes(b"#" * (5 << 20))
+    causes = {
+        "old.toml": "line 3.*as UTF-8",
+        "big.toml": "larger than",
+        "absent": "No such",
+        ".": "directory",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=cause):
+            load_study(folder / name)
+    with pytest.raises(InputError, match="not valid TOML") as refusal:
+        load_study(folder / "north.key")
+    assert (folder / "north.key").read_text().splitlines()[1] not in str(refusal.value)
+
+
+def test_equivalent_files_agree(load, folder):
+    shutil.copy(folder / "north.crt", folder / "renamed.pem")
+    first = load(table(SCALING))
+    second = load(
+        ('north = "north.crt"\nsouth = "south.crt"', 'south = "south.crt"\nnorth = "./renamed.pem"'),
+        ("disease ~ age + sex", " disease~age+sex"),
+        ("[1, 2, 3, 4]", "[1.0, 2, 3, 4]"),
+        ("127.0.0.1:7001", "localhost:9001"),
+        setting('format = 1\nl2 = -0.0\nproducts = "shares"\nmax_rounds = 100\nevent = 1'),
+        ("timeout = 600", ""),
+        table(SCALING.replace("50", "50.0") + '"C(cp)[T.2]" = 1\n[guards]\nmin_rows_per_term = 3'),
+    )
+    assert json.dumps(first.agreement()) == json.dumps(second.agreement())
+    assert list(first.roster.sites) == list(second.roster.sites)
+
+
+@pytest.mark.parametrize(
+    ("edit", "fields"),
+    [
+        (("heart", "lung"), "name"),
+        (("age + sex", "sex + age"), "formula"),
+        (("disease", "death"), "formula"),
+        (("[1, 2,", "[2, 1,"), "levels"),
+        (("600", "60"), "timeout"),
+        (("west =", "east ="), "sites"),
+        (('"west.crt"', '"other.crt"'), "sites"),
+        (('"keyholder.crt"', '"other.crt"'), "keyholder.certificate"),
+        (setting("event = 0"), "event"),
+        (setting("l2 = 1e-9"), "l2"),
+        (setting('weights = "w"'), "weights"),
+        (setting('offset = "w"'), "offset"),
+        (setting("covariance = true"), "covariance"),
+        (table("[guards]\nmin_rows = 11"), "guards.min_rows"),
+        (table(SCALING), "centres scales"),
+    ],
+)
+def test_a_difference_shows_in_its_own_field(load, folder, edit, fields):
+    create_identity("other", folder)
+    ours, theirs = load().agreement(), load(edit).agreement()
+    assert [key for key in ours | theirs if ours[key] != theirs[key]] == fields.split()
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (setting("format = 2\nnovelty = 1"), "format 2.*upgrade"),
+        (setting("protcol = 1"), "unknown key protcol; did you mean 'protocol'"),
+        (setting("zzz = 1"), "allowed here are format, name"),
+        (table("[centers]"), "did you mean 'centres'"),
+        (table("[guards]\nminrows = 5"), "guards.minrows; did you mean 'min_rows'"),
+        (("address", "adress"), "keyholder.adress; did you mean 'address'"),
+        (table("l2 = 1"), "aggregator.l2.*move it above"),
+        (("west =", "l2 = 1\nwest ="), "sites.l2.*move it above"),
+        (("west =", 'protocol = "local"\nwest ='), "sites.protocol.*move it above"),
+        (("cp =", 'event = "ill"\ncp ='), "levels.event.*move it above"),
+        (("cp =", "cpp ="), "cpp"),
+        (("cp = [1, 2, 3, 4]", ""), "levels of C.cp. must be declared"),
+        (("3, 4", "3, 3.0"), "twice"),
+        (("age + sex", "."), "must name its predictors"),
+        (("age", "open('x')"), "open"),
+        (('name = "heart"', ""), "name is missing"),
+        (("heart", r"\u001b[2J"), "name must be one line"),
+        (("600", "0"), "timeout must be"),
+        (("600", "nan"), "timeout must be"),
+        (("600", '"600"'), "timeout must be"),
+        (setting("l2 = -1"), "l2 must be"),
+        (setting("key_bits = 1024"), "key_bits must be"),
+        (setting("key_bits = 2048.0"), "key_bits must be"),
+        (setting('covariance = "yes"'), "true or false"),
+        (setting("max_rounds = 500"), "guards allow 100"),
+        (table("[guards]\nmin_rows = true"), "guards.min_rows must be"),
+        ((":7001", ""), "keyholder's address"),
+        ((":7002", ":7001"), "share the address"),
+        (('"aggregator.crt"', '"keyholder.crt"'), "keyholder and aggregator cannot share a key"),
+        (('"west.crt"', '"north.crt"'), "north and west cannot share a key"),
+        (("west.crt", "absent.crt"), "sites.west: cannot read"),
+        (("west.crt", "west.key"), "never share the .key"),
+        (("west =", "north ="), "'north' is given twice"),
+        (("west =", "North ="), "'North' is taken by the site 'north'"),
+        (("west =", "Aggregator ="), "taken by the aggregator"),
+        (('south = "south.crt"\nwest = "west.crt"', ""), "between 2 and 100 sites"),
+        (("west =", "".join(f's{n} = "x"\n' for n in range(98)) + "west ="), "101 sites; the limit is 100"),
+        (("west.crt", r"certs\west.crt"), "write a path with /"),
+        (('"heart"', "\u201cheart\u201d"), "straight quotes"),
+        (('"heart"', "heart"), "line 1.*needs quotes"),
+        (table("[scales]\nage = 10\nsex = 1"), r"\[centres\] lacks 'age', 'sex'"),
+        (table(SCALING.replace("age = 10", "age = 0")), "scale of 'age'"),
+        (table(SCALING.replace("age = 50", "age = inf")), "centres.age must be a finite number"),
+        (table(SCALING + "Intercept = 2"), "unknown key scales.Intercept"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_is_named(load, edit, cause):
+    with pytest.raises(InputError, match=f"study.toml: .*{cause}"):
+        load(edit)
+
+
+def test_a_model_without_an_intercept_is_scaled_but_never_centred(load):
+    no_intercept = ("~ age", "~ 0 + age")
+    assert set(load(no_intercept, table("[scales]\nage = 10\nsex = 1")).centres.values()) == {0}
+    with pytest.raises(InputError, match="without an intercept"):
+        load(no_intercept, table(SCALING))
+
+
+def test_no_value_of_the_wrong_type_gets_past(load):
+    lines = [line for line in HEART.splitlines() if " = " in line]
+    others = "format weights offset event protocol l2 as_published products max_rounds guards centres scales"
+    for wrong in ("[[1]]", "{ x = 1 }", "2020-01-01", "-inf", '""'):
+        edits = [(line, f"{next(iter(tomllib.loads(line)))} = {wrong}") for line in lines]
+        for edit in edits + [setting(f"{key} = {wrong}") for key in others.split()]:
+            with pytest.raises(InputError):
+                load(edit)
