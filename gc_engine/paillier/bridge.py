@@ -95,7 +95,7 @@ class Bridge:
         return write_numbers(self.key, ciphertexts, digits).reshape(x.shape) if self._exchange.masks else None
 
     def _check_holder(self, ciphertexts: object) -> None:
-        if (ciphertexts is not None) != self._exchange.masks:
+        if (ciphertexts is not None) != self._exchange.masks and not self._exchange.counts:
             raise ValueError("the evaluator passes the ciphertexts, and the garbler passes None")
 
     def _check_own(self, x: SecretArray) -> None:

@@ -10,11 +10,13 @@ from circuits.operations import operation
 from circuits.types import UInt
 from gc_engine.arrays.session import Session
 from gc_engine.backend import Party, Wires
+from gc_engine.cleartext import Counter, LocalBackend
 from gc_engine.errors import PeerError
 from gc_engine.paillier.fixed_base import encrypt_integer
 from gc_engine.paillier.keys import PublicKey, SecretKey, ciphertext_size
 from gc_engine.paillier.packing import MASK_BITS
 from gc_engine.paillier.randomisers import Randomisers
+from gc_engine.two_party import TwoPartyBackend
 
 TO_KEYHOLDER, FROM_KEYHOLDER = 48, 49
 BLOCK = 512  # plaintexts in one pass through a circuit: 16 MB of labels for each operand
@@ -22,18 +24,22 @@ MASKED = "masked plaintexts"  # the name under which the keyholder's view of a v
 
 
 class Exchange:
-    """One party's side. The garbler decrypts and the evaluator masks; in the clear, one object does both."""
+    """One party's side: the garbler decrypts and the evaluator masks.
+
+    In the clear one object does both, and on a counter neither. A list that is not this side's is empty.
+    """
 
     def __init__(self, session: Session, key: PublicKey | SecretKey) -> None:
         self.session = session
         self.backend = session.backend
         self.key = key.public if isinstance(key, SecretKey) else key
-        self.masks = self.backend.party is not Party.GARBLER
-        self.decrypts = self.backend.party is not Party.EVALUATOR
+        self.counts = isinstance(self.backend, Counter)
+        self.masks = self.backend.party is not Party.GARBLER and not self.counts
+        self.decrypts = self.backend.party is not Party.EVALUATOR and not self.counts
         self._secret = key if isinstance(key, SecretKey) else None
         if self.decrypts and self._secret is None:
             raise ValueError("the garbler needs the secret Paillier key")
-        if self._secret is not None and not self.decrypts:
+        if self._secret is not None and self.backend.party is Party.EVALUATOR:
             raise ValueError("the evaluator must hold only the public Paillier key")
         self.randomisers = Randomisers(self.key)
 
@@ -63,7 +69,8 @@ class Exchange:
     def encrypted_for_evaluator(self, plaintexts: Iterable[int], count: int) -> list[mpz]:
         """The keyholder encrypts `count` plaintexts, and the evaluator gets the ciphertexts."""
         ciphertexts = (encrypt_integer(self.key, plaintext) for plaintext in plaintexts)
-        return list(self._transfer(Party.GARBLER, FROM_KEYHOLDER, ciphertexts, count))
+        with self.backend.phase("paillier"):
+            return list(self._transfer(Party.GARBLER, FROM_KEYHOLDER, ciphertexts, count))
 
     def _masked_in(
         self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], width: int
@@ -76,7 +83,8 @@ class Exchange:
             for ciphertext, mask in zip(ciphertexts, masks, strict=True)
         )
         received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
-        masked = [self._decrypt(ciphertext, bounds[index]) for index, ciphertext in enumerate(received)]
+        with self.backend.phase("paillier"):
+            masked = [self._decrypt(ciphertext, bounds[index]) for index, ciphertext in enumerate(received)]
         # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
         mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
         return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
@@ -95,10 +103,12 @@ class Exchange:
 
     def _transfer(self, sender: Party, kind: int, ciphertexts: Iterable[mpz], count: int) -> Iterator[mpz]:
         """Yields to the receiver. Each ciphertext leaves when ready, so the parties' work overlaps."""
-        if self.backend.party is None:
-            yield from ciphertexts
+        if isinstance(self.backend, LocalBackend):
+            self.backend.charge(payload=count * ciphertext_size(self.key.bits))
+            yield from () if self.counts else ciphertexts
             return
-        channel = self.backend.channel  # type: ignore[attr-defined]
+        assert isinstance(self.backend, TwoPartyBackend)
+        channel = self.backend.channel
         if self.backend.party is sender:
             for ciphertext in ciphertexts:
                 channel.send(kind, self.key.write_ciphertexts([ciphertext]))

@@ -19,7 +19,7 @@ from gc_engine.paillier.exchange import BLOCK, Exchange
 from gc_engine.paillier.packing import CHECK_BITS, MASK_BITS
 
 EXPONENT = Int(18)  # beyond it, any mantissa overflows or rounds to zero in every type
-ALL_FIT = "whether all encrypted numbers fit"
+MISFIT = "whether an encrypted number does not fit"
 
 
 def numbers_in(
@@ -31,7 +31,7 @@ def numbers_in(
     # An overflow modulo n leaves a mantissa about as long as n, which this type turns into NaN.
     mantissa_type = Fixed(word.bits - MASK_BITS, 0)
     values = session.zeros(count, dtype)
-    fits = session.constant(True, "bool")
+    misfit = session.zeros((), "bool")
     for start in range(0, count, BLOCK):
         block, size = slice(start, start + BLOCK), min(BLOCK, count - start)
         masked, mask = (
@@ -45,8 +45,8 @@ def numbers_in(
         else:
             whole = ldexp(mantissa, exponent, Fixed(dtype.bits + 1, 0))
             values[block] = whole.astype(dtype)
-            fits &= ((values[block] == whole) & (ldexp(whole, -exponent, mantissa_type) == mantissa)).all()
-    if not isinstance(dtype, Fixed) and not session.reveal(fits, name=ALL_FIT):
+            misfit |= ~((values[block] == whole) & (ldexp(whole, -exponent, mantissa_type) == mantissa)).all()
+    if not isinstance(dtype, Fixed) and session.reveal(misfit, name=MISFIT):
         raise ValueError(f"an encrypted number is not a whole number that fits {dtype}")
     return values
 

@@ -1,0 +1,96 @@
+"""Paillier beside `phe`, with one 2048-bit key. Run `pytest bench/test_paillier.py`."""
+
+import secrets
+
+import numpy as np
+import pytest
+
+from gc_engine import Fixed, run_local
+from gc_engine.paillier import Bridge, Layout, MatrixLayout, encrypt, fixed_base, generate_key, key_to_phe
+
+VALUE = Fixed(64, 40)
+TERMS = 20
+
+
+@pytest.fixture(scope="module")
+def key():
+    return generate_key()
+
+
+@pytest.fixture(scope="module")
+def private(key):
+    return key_to_phe(key)
+
+
+@pytest.fixture(scope="module")
+def matrix():
+    return np.random.default_rng(0).normal(size=(TERMS, TERMS))
+
+
+def bridged(key, program, held=None):
+    """What `program(session, bridge, held)` returns to the evaluator."""
+
+    def party(session, secret, value):
+        with Bridge(session, secret or key.public) as bridge:
+            return program(session, bridge, value)
+
+    return run_local(party, key, held)[1]
+
+
+@pytest.mark.benchmark(group="Paillier: encrypt one plaintext, before packing")
+class TestEncrypt:
+    def test_phe(self, benchmark, key, private):
+        assert key.decrypt(benchmark(private.public_key.raw_encrypt, 12345)) == 12345
+
+    @pytest.mark.parametrize("table", ["small", "large"])
+    def test_ours(self, benchmark, key, private, monkeypatch, table):
+        monkeypatch.setattr(fixed_base, "LARGE_FROM", 1 if table == "large" else 0)
+        fixed_base._fixed_base.cache_clear()
+        fixed_base.encrypt_integer(key.public, 0)
+        assert private.raw_decrypt(int(benchmark(fixed_base.encrypt_integer, key.public, 12345))) == 12345
+
+    def test_ours_with_building_the_table(self, benchmark, key):
+        arguments = (key.public, 1)
+        benchmark.pedantic(
+            fixed_base.encrypt_integer,
+            setup=lambda: (fixed_base._fixed_base.cache_clear() or arguments, {}),
+            rounds=5,
+        )
+
+
+@pytest.mark.benchmark(group="Paillier: decrypt one plaintext")
+class TestDecrypt:
+    def test_phe(self, benchmark, private):
+        assert benchmark(private.raw_decrypt, private.public_key.raw_encrypt(7)) == 7
+
+    @pytest.mark.parametrize("bits", [1000, 2000])
+    def test_ours(self, benchmark, key, private, bits):
+        plaintext = secrets.randbits(bits)
+        assert benchmark(key.decrypt, private.public_key.raw_encrypt(plaintext), bits) == plaintext
+
+
+@pytest.mark.benchmark(group=f"Paillier: encrypted {TERMS} x {TERMS} matrix times a vector")
+class TestMatrixProduct:
+    def test_phe(self, benchmark, private, matrix):
+        public = private.public_key
+        rows = [[public.encrypt(value, r_value=3) for value in row] for row in matrix]
+        benchmark.pedantic(lambda: [np.dot(row, matrix[0]).ciphertext() for row in rows], rounds=3)
+
+    def test_ours(self, benchmark, key, matrix):
+        layout = MatrixLayout(VALUE, matrix.shape, VALUE, addends=4)
+        columns = bridged(key, lambda s, bridge, _: bridge.to_matrix(layout, s.constant(matrix, VALUE)))
+        benchmark(lambda: columns @ matrix[0])
+
+
+@pytest.mark.benchmark(group=f"Paillier: {TERMS * TERMS} values over the bridge, with the session's setup")
+class TestBridge:
+    layout = Layout(VALUE, (TERMS, TERMS), addends=4)
+
+    def test_in(self, benchmark, key, matrix):
+        array = encrypt(key.public, self.layout, matrix)
+        benchmark(bridged, key, lambda _, bridge, held: bridge.to_secret(self.layout, held), array)
+
+    def test_out(self, benchmark, key, matrix):
+        benchmark(
+            bridged, key, lambda s, bridge, _: bridge.to_encrypted(self.layout, s.constant(matrix, VALUE))
+        )
