@@ -1,0 +1,147 @@
+"""Exact matrix products of garbled integers, computed on additive shares.
+
+One factor, the values, becomes additive shares. The bits of the other, the selectors, then pick from each
+party's share by oblivious transfer (Gilboa, 1999), and an adder circuit joins the two parties' sums. All that
+the garbler sends comes before all that the evaluator sends, so a call is one round trip at any size.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuits.encoding import pack, unpack
+from circuits.operations import operation
+from circuits.types import UInt
+from gc_engine.backend import OT_BYTES, Backend, Bits, Party, Wires
+from gc_engine.cleartext import Cleartext, LocalBackend
+from gc_engine.kernels.gilboa import MAX_WIDTH, Multiplier, product_bytes
+from gc_engine.two_party import TwoPartyBackend
+
+CORRECTIONS = 32  # the kind of message
+TILE_LIMBS = 768  # of values in a tile, so that they and their pads stay in the first-level cache
+TILE_BYTES = 1 << 19  # in a tile's message
+
+Limbs = NDArray[np.uint64]  # integers modulo 2**width, least significant limb first along the last axis
+
+
+class _Factor(NamedTuple):
+    wires: Wires  # (batch, rows, columns, bits)
+    signed: bool
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.wires.shape[:-1])
+
+    @property
+    def bits(self) -> int:
+        return self.wires.shape[-1]
+
+    def transposed(self) -> "_Factor":
+        return _Factor(self.wires.swapaxes(1, 2), self.signed)
+
+
+def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed: bool, width: int) -> Wires:
+    """The wires (batch, n, m, width) of a @ b modulo 2**width, for a (batch, n, k, _) and b (batch, k, m, _)."""
+    if a.ndim != 4 or b.ndim != 4 or (a.shape[0], a.shape[2]) != b.shape[:2]:
+        raise ValueError(f"cannot multiply wires of shapes {a.shape} and {b.shape}")
+    if not 1 <= width <= MAX_WIDTH:
+        raise ValueError(f"sums on shares have 1 to {MAX_WIDTH} bits, not {width}: use products='garbled'")
+    backend.note(f"share product {a.shape} {b.shape} {a_signed:d} {b_signed:d} {width}".encode())
+    if not a.size or not b.size:
+        return np.zeros((*a.shape[:2], b.shape[2], width), backend.wire_dtype)
+    left, right = _Factor(a[..., :width], a_signed), _Factor(b[..., :width], b_signed)
+    turned = right.transposed(), left.transposed()
+    if _traffic(*turned, width) < _traffic(left, right, width):
+        return _product(backend, *turned, width).swapaxes(1, 2)
+    return _product(backend, left, right, width)
+
+
+def _corrections(selectors: _Factor, values: _Factor, width: int) -> int:
+    """Bytes to turn the values into shares, and to multiply each party's share."""
+    products = selectors.size * values.wires.shape[2]
+    return values.size * product_bytes(values.bits, width) + 2 * products * product_bytes(
+        selectors.bits, width
+    )
+
+
+def _traffic(selectors: _Factor, values: _Factor, width: int) -> int:
+    return _corrections(selectors, values, width) + selectors.wires.size * OT_BYTES
+
+
+def _product(backend: Backend, selectors: _Factor, values: _Factor, width: int) -> Wires:
+    shape = (*selectors.wires.shape[:2], values.wires.shape[2], width)
+    with backend.phase("products"):
+        if isinstance(backend, TwoPartyBackend):
+            sums = _shared_sums(backend, selectors, values, width).view(np.uint8)
+            shares = {backend.party: np.unpackbits(sums, axis=-1, count=width, bitorder="little")}
+        else:
+            assert isinstance(backend, LocalBackend)
+            backend.charge(ots=selectors.wires.size, payload=_corrections(selectors, values, width))
+            shares = _clear_shares(selectors, values, width) if isinstance(backend, Cleartext) else {}
+    addends = [backend.input(party, shape, shares.get(party)) for party in (Party.EVALUATOR, Party.GARBLER)]
+    return backend.run(operation("add", (UInt(width), UInt(width)), UInt(width)), *addends)[0]
+
+
+def _clear_shares(selectors: _Factor, values: _Factor, width: int) -> dict[Party, Bits]:
+    sums = unpack(pack(*selectors) @ pack(*values), width)
+    return {Party.GARBLER: sums, Party.EVALUATOR: np.zeros_like(sums)}
+
+
+def _shared_sums(backend: TwoPartyBackend, selectors: _Factor, values: _Factor, width: int) -> Limbs:
+    """This party's additive share of selectors @ values."""
+    limbs = -(-width // 64)
+
+    # Each value times the garbler's number 1 is that value in additive shares.
+    mine = np.zeros((*values.wires.shape[:-1], 1, limbs), np.uint64)
+    singles = _Factor(values.wires[..., None, :], values.signed)
+    one = np.eye(1, limbs, dtype=np.uint64)[None]
+    _transfer(backend, Party.GARBLER, singles, backend.share(singles.wires), one, mine, width)
+
+    # A wire's labels are a transfer from the garbler. For the way back, it chooses by its share of the bit.
+    bits = backend.share(selectors.wires)
+    is_garbler = backend.party is Party.GARBLER
+    labels = backend.receive_ots(bits) if is_garbler else backend.send_ots(bits.size).reshape(bits.shape)
+    sums = np.zeros((*bits.shape[:2], values.wires.shape[2], limbs), np.uint64)
+    for sender, factor in ((Party.GARBLER, selectors), (Party.EVALUATOR, selectors._replace(wires=labels))):
+        _transfer(backend, sender, factor, bits, mine[:, None, :, :, 0], sums, width)
+    return sums
+
+
+def _transfer(
+    backend: TwoPartyBackend,
+    sender: Party,
+    factor: _Factor,
+    bits: Bits,
+    values: Limbs,
+    sums: Limbs,
+    width: int,
+) -> None:
+    """Add shares of factor (*rows, k, _) times the sender's values (*rows, k, m, _) to sums (*rows, m, _)."""
+    multiplier = Multiplier(backend.cipher, factor.bits, factor.signed, width)
+    values = np.broadcast_to(values, (*bits.shape[:-1], *sums.shape[-2:]))
+    products = min(TILE_LIMBS // sums.shape[-1], TILE_BYTES // product_bytes(factor.bits, width))
+    for *rows, inner, columns in _tiles(values.shape[:-1], products):
+        tile = factor.wires[*rows, inner], bits[*rows, inner], sums[*rows, columns]
+        if backend.party is sender:
+            deliver = partial(backend.channel.send, CORRECTIONS)
+            multiplier.send(
+                deliver, *tile, values[*rows, inner, columns], backend.offset, sender is Party.GARBLER
+            )
+        else:
+            multiplier.receive(partial(backend.channel.receive_into, CORRECTIONS), *tile)
+
+
+def _tiles(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, ...]]:
+    """Boxes of about equal size and at most `most` elements (or one), as long as can be in the last axes."""
+    cuts = []
+    for size in reversed(shape):
+        pieces = -(-size // max(most, 1))
+        step = -(-size // pieces)
+        cuts.append([slice(start, start + step) for start in range(0, size, step)])
+        most //= step
+    return itertools.product(*reversed(cuts))
