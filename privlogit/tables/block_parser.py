@@ -15,6 +15,8 @@ from privlogit.tables.records import split_fields
 
 Lines = Sequence[int]
 
+_ARROW_BYTES = 1 << 20  # stays in cache while Arrow converts it column by column
+
 
 def _all(flags: pa.Array | pa.ChunkedArray) -> bool:
     return bool(pc.all(flags, min_count=0).as_py())
@@ -78,8 +80,8 @@ class BlockParser:
         )
 
     def _parse_typed(self, block: bytes) -> pa.Table | None:
-        mark = self._reader.numerals.mark
-        numeric = [j for j in self._positions if mark and j not in self._textual]
+        is_settled = self._reader.numerals.mark is not None or not (b"." in block or b"," in block)
+        numeric = [j for j in self._positions if is_settled and j not in self._textual]
         table = self._parse(block, numeric) if numeric else None
         # Arrow takes words such as "Inf" and "Nan" for numbers.
         if table is not None and all(_all(pc.is_finite(table[str(j)])) for j in numeric):
@@ -105,7 +107,7 @@ class BlockParser:
                 pa.BufferReader(block),
                 arrow_csv.ReadOptions(
                     column_names=[str(j) for j in range(self._width)],
-                    block_size=len(block) + 1,
+                    block_size=_ARROW_BYTES,
                     use_threads=False,
                 ),
                 arrow_csv.ParseOptions(delimiter=self._layout.delimiter, newlines_in_values=True),

@@ -41,15 +41,12 @@ class DelimitedTable(Table):
 
     def _numerals(self, positions: Sequence[int]) -> Numerals:
         """The decimal mark that the first rows show: in the columns in use, or else in all the others."""
-        delimiter = self._layout.delimiter
         texts = pa.array(self._sample(positions), pa.string())
-        if not (shown := marks_shown(texts)):
-            texts = pa.array(self._sample(range(self._layout.named)), pa.string())
-            if len(shown := marks_shown(texts)) > 1:
-                texts = texts[:0]
-        # Files use semicolons because of decimal commas, so there 1.234 proves nothing.
-        is_open = delimiter == ";" or (delimiter != "," and "," in shown)
-        numerals = Numerals(self._options.decimal, None if is_open else ".")
+        if not marks_shown(texts):
+            others = pa.array(self._sample(range(self._layout.named)), pa.string())
+            texts = others if len(marks_shown(others)) == 1 else texts
+        # Only a comma between fields rules out a decimal comma, under which 1.234 is over a thousand.
+        numerals = Numerals(self._options.decimal, "." if self._layout.delimiter == "," else None)
         numerals.learn(texts)
         return numerals
 

@@ -53,13 +53,15 @@ class Numerals:
     Unless the user declared the mark, a number that needs the other one is an error, wherever it comes.
     """
 
-    def __init__(self, declared: str | None, presumed: str | None = ".") -> None:
+    def __init__(self, declared: str | None, presumed: str | None = ".", learnable: str = ".,") -> None:
+        """With no mark declared or presumed, the first `learnable` one that a number proves is taken."""
         self.mark = declared or presumed
         self._declared = self._proven = declared is not None
+        self._learnable = learnable
 
     def learn(self, texts: pa.Array) -> None:
         """Take any proof of the decimal mark that these cells give."""
-        if not self._proven and (shown := marks_shown(texts)):
+        if not self._proven and (shown := [mark for mark in marks_shown(texts) if mark in self._learnable]):
             self.mark = self.mark or shown[0]
             self._proven = self.mark in shown
 

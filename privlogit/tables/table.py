@@ -19,7 +19,7 @@ _MAX_CHUNK_ROWS = 1 << 17
 _NAMES_SHOWN = 12
 # What R, readr and pandas call row names once they have been written to a file and read back.
 _ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)*|\.\.\.1|__index_level_\d+__|__null_dask_index__")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f"))
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u2060\u200e\u200f")
 
 
 class CellError(Exception):
@@ -31,7 +31,7 @@ class CellError(Exception):
 
 
 def tidy(text: str) -> str:
-    """Text without padding or invisible marks, and with its accents composed."""
+    """Text without padding or invisible marks, with plain spaces and with composed accents."""
     return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).strip()
 
 

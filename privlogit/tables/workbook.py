@@ -17,6 +17,7 @@ from privlogit.errors import InputError
 from privlogit.tables.cells import CellReader
 from privlogit.tables.chunk import Chunk
 from privlogit.tables.header import SAMPLE_ROWS, Row, find_header, name_columns
+from privlogit.tables.numerals import Numerals
 from privlogit.tables.options import ReadOptions
 from privlogit.tables.table import Table, chunk_rows, listed, quoted, tidy
 
@@ -109,7 +110,8 @@ class WorkbookTable(Table):
         raise InputError(f"{self.label} has no sheet {choice!r}; its sheets are {listed(titles)}")
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
-        reader = CellReader(self._options)
+        # Numbers stored as text follow the author's locale, and "1,2" may well be a list of codes.
+        reader = CellReader(self._options, Numerals(self._options.decimal, presumed=None, learnable="."))
         positions = sorted(set(wanted.values()))
         with closing(self._values(positions)) as rows:
             while batch := list(islice(rows, chunk_rows(8 * len(positions)))):

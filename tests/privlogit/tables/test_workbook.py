@@ -81,6 +81,15 @@ def test_a_cell_without_a_value_is_not_silently_missing(read, workbook, cell, me
     assert read(path, ["y"]) == {"y": [1, 0, 1]}
 
 
+def test_numbers_stored_as_text(read, workbook):
+    assert read(workbook(data=[*ROWS, ["1.234", 1], ["0.5", 0]]))["x"] == [1.5, 2, 1.234, 0.5]
+    for cell, value in (("1.234", 1234), ("1,2", 1.2)):
+        path = workbook(data=[*ROWS, [cell, 1]])
+        with pytest.raises(InputError, match=r"row 4: .*--decimal"):
+            read(path)
+        assert read(path, decimal=",")["x"] == [1.5, 2, value]
+
+
 def test_a_truncated_workbook(read, workbook):
     with pytest.raises(InputError, match="damaged, incomplete or not an xlsx"):
         read(workbook(data=ROWS).read_bytes()[:-100])
