@@ -52,6 +52,7 @@ class Channel:
         self._header = memoryview(bytearray(HEADER.size))
         self._frames_sent = self._frames_wanted = 0
         self._spoke_last = False
+        self._unflushed = False  # a message waits in the outbox; an undelivered heartbeat is no failure
         self._error: PeerError | None = None
         self._writing = threading.Lock()
         self._ended = threading.Event()
@@ -92,8 +93,9 @@ class Channel:
         self.check()
         try:
             with self._writing:
-                if self._stream.outbox:
+                if self._unflushed:
                     self._stream.write()
+                    self._unflushed = False
         except (OSError, Crossed) as cause:
             self._fail_writing(cause)
 
@@ -129,7 +131,8 @@ class Channel:
             with self._writing:
                 self._queue_header(kind, remaining)
                 record = self._seal(body)
-                if len(stream.outbox) + len(record) < _COALESCE:
+                self._unflushed = len(stream.outbox) + len(record) < _COALESCE
+                if self._unflushed:
                     stream.outbox += record
                 else:
                     stream.write(record)
@@ -191,6 +194,7 @@ class Channel:
         if self._writing.acquire(blocking=False):
             try:
                 if not self._ended.is_set() and self._stream.push():
+                    self._unflushed = False
                     self._queue_header(_HEARTBEAT, self._frames_wanted)
                     self._stream.push()
             except OSError:  # the thread that uses the channel will find out why

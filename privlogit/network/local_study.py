@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import resource
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -31,6 +32,7 @@ class LocalStudy:
         timeout: float,
         route: Callable[[str, str, str], str] | None,
     ) -> None:
+        _allow_open_files(256 + 8 * len(sites))
         self._children = children
         self._identities = {name: Identity.generate(name) for name in (*SERVERS, *sites)}
         pins = {name: own.certificate for name, own in self._identities.items() if own.certificate}
@@ -101,3 +103,10 @@ class LocalStudy:
     def _watch(self) -> None:
         if any(child.cancelled for child in self._children):
             raise _Cancelled
+
+
+def _allow_open_files(count: int) -> None:
+    """Every site's sockets are in this one process, and macOS starts it with room for only 256."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -159,3 +159,14 @@ def test_close_delivers_to_a_peer_that_reads_late(pair, together):
         None,
         1_000_000,
     ]
+
+
+def test_a_reply_can_be_read_long_after_its_sender_has_closed(pair):
+    alice, bob = pair(timeout=0.4)
+    bob.send(2, b"reply")
+    alice.send(1, b"?")
+    alice.flush()
+    bob.close()
+    time.sleep(0.5)  # our heartbeats now meet a closed socket
+    alice.flush()
+    assert alice.receive(2, 5) == b"reply"
