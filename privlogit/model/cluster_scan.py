@@ -112,7 +112,9 @@ def read_by_workers(source: Source, data: Any) -> Source:
         return source
     import dask.dataframe as dd
 
-    return replace(source, partitioned=dd.read_parquet(Path(data).expanduser().absolute(), index=False))
+    # Left to itself, Dask would pass over a directory's parts that have no extension, as Hive's do.
+    frame = dd.read_parquet(Path(data).expanduser().absolute(), index=False, parquet_file_extension=None)
+    return replace(source, partitioned=frame)
 
 
 def _scan(

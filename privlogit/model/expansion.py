@@ -11,8 +11,8 @@ from privlogit.errors import InputError
 from privlogit.model.limits import MAX_DEGREE
 from privlogit.options import MAX_TERMS
 
-_WORK_LIMIT = 3 * MAX_TERMS**2  # in terms copied: several times what the longest allowed sum needs
-_PRODUCT_COST = 150
+_WORK_LIMIT = 3 * MAX_TERMS**2 // 2  # in terms copied: three times what the longest allowed sum needs
+_PRODUCT_COST = 75
 _TOO_LARGE = f"the formula expands to too many terms: the limit is {MAX_TERMS:,}"
 _TOO_DEEP = f"an interaction can have at most {MAX_DEGREE} variables"
 
@@ -21,7 +21,8 @@ def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
     """The terms of a right-hand side of numbered variables and operators, lowest degree first."""
     from formulaic.parser import DefaultFormulaParser
 
-    if sum(isinstance(item, int) for item in items) > 4 * MAX_TERMS:
+    variables = [item for item in items if isinstance(item, int)]
+    if len(variables) > 4 * MAX_TERMS or len(set(variables)) > MAX_TERMS + items.count("-"):
         raise InputError(_TOO_LARGE)
     text = " ".join(f"v{item}" if isinstance(item, int) else item for item in _without_double_signs(items))
     terms = _evaluate(DefaultFormulaParser().get_ast(text))
@@ -77,7 +78,9 @@ class _Meter:
             self._work += _PRODUCT_COST * math.prod(sizes)
         if self._work > _WORK_LIMIT:
             raise InputError(_TOO_LARGE)
-        if symbol not in ("+", "-") and any(term.degree > 4 * MAX_DEGREE for terms in operands for term in terms):
+        if symbol not in ("+", "-") and any(
+            term.degree > 4 * MAX_DEGREE for terms in operands for term in terms
+        ):
             raise InputError(_TOO_DEEP)
 
 

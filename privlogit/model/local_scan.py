@@ -35,6 +35,8 @@ class LocalScan:
 
     def stores(self, model: Model, pieces: int) -> Iterator[tuple[Store, int]]:
         """The rows cut into consecutive pieces, each with its length."""
+        import pyarrow as pa
+
         bounds = list(itertools.pairwise(cuts(self.survey.rows, pieces)))
         stores = [LocalStore(self._budget) for _ in bounds]
         done = 0
@@ -46,6 +48,7 @@ class LocalScan:
                 for slab in designer.slabs(max(start - done, 0), min(stop - done, designer.rows)):
                     store.append(slab)
             done += designer.rows
+            pa.default_memory_pool().release_unused()  # or the values just copied would stay resident
         return zip(stores, (stop - start for start, stop in bounds), strict=True)
 
     def cancel(self) -> None:

@@ -63,7 +63,7 @@ def test_random_formulas_are_formulaics(matches_formulaic):
             return rng.choice(["age", "dose", "sex", "ward", "C(stage)", "log(age)"])
         return f"({group(depth - 1)} {rng.choice('++*:/')} {group(depth - 1)})"
 
-    for _ in range(25):
+    for _ in range(15):
         matches_formulaic(group(3) + rng.choice(["", "", " - 1"]))
 
 

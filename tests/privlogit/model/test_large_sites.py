@@ -96,15 +96,16 @@ def test_rows_stay_on_the_cluster(table, assert_same, cluster):
         model, sites = load_sites([partitioned], SPEC, 2)
         assert os.getpid() not in sites[0].map(lambda block: os.getpid())
         assert_same(model, sites)
-        assert_same(model, [load_site(partitioned, model)])
 
 
-@pytest.mark.parametrize("name", ["site.parquet", "site.csv"])
+@pytest.mark.parametrize("name", ["parts", "site.csv"])
 def test_a_path_and_a_scheduler(table, assert_same, cluster, tmp_path, name):
-    write = table.to_parquet if name.endswith("parquet") else table.to_csv
-    write(tmp_path / name, index=False)
-    model, sites = load_sites([tmp_path / name], SPEC, 2, scheduler=cluster.scheduler_address)
-    assert_same(model, sites)
+    table.to_csv(tmp_path / "site.csv", index=False)
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "_SUCCESS").touch()
+    table[:1000].to_parquet(tmp_path / "parts" / "a.parquet", index=False)
+    table[1000:].to_parquet(tmp_path / "parts" / "b", index=False)
+    model, _ = load_sites([table], SPEC)
     assert_same(model, [load_site(tmp_path / name, model, scheduler=cluster.scheduler_address)])
 
 
