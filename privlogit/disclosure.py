@@ -37,7 +37,9 @@ class Disclosure(NamedTuple):
     description: str
 
 
-def disclosures(options: Options, declared_scales: bool = False, has_offset: bool = False) -> list[Disclosure]:
+def disclosures(
+    options: Options, declared_scales: bool = False, has_offset: bool = False
+) -> list[Disclosure]:
     """Everything that a fit with these options may open, and to whom."""
     plan = Plan(1, 2, options, has_intercept=True, has_offset=has_offset, declared_scales=declared_scales)
     opened = openings(plan)

@@ -1,8 +1,10 @@
 """What passes between the sites and the servers. Every size follows from the plan alone."""
 
+import struct
 from typing import NamedTuple
 
 from circuits.types import Bool, DType
+from gc_engine.paillier import Layout, MatrixLayout
 from privlogit.formats import COUNT, EXPONENT, MEAN, QUARTERS, SQUARE, VARIANCE, formats_for
 from privlogit.plan import Plan
 
@@ -32,6 +34,19 @@ class Alarms(NamedTuple):
     moved: bool  # a Newton step changed a row's weight enough to matter to the standard errors
     drifting: bool  # a Newton step changed a row's log-odds by a half or more
     misclassified: bool  # the coefficients do not separate the outcomes
+
+
+class Report(NamedTuple):
+    """A server's last message. `bytes` is what it sent, and what it received from the sites."""
+
+    ending: int  # a position in `Ending`
+    factorisations: int
+    and_gates: int
+    bytes: int
+    round_trips: int
+
+
+REPORT = struct.Struct("<5Q")
 
 
 class Vector(NamedTuple):
@@ -85,6 +100,20 @@ def openings(plan: Plan) -> dict[str, Vector]:
     if options.covariance:
         vectors["covariance"] = Vector(VARIANCE, _triangle(plan.terms))
     return vectors
+
+
+def sum_layouts(plan: Plan) -> dict[str, Layout]:
+    """How each of `sums` is packed into ciphertexts."""
+    return {
+        name: Layout(dtype, (size,), plan.sites, plan.options.key_bits)
+        for name, (dtype, size) in sums(plan).items()
+    }
+
+
+def inverse_layout(plan: Plan) -> MatrixLayout:
+    """The inverse Hessian of `local`, packed for every site to multiply by its gradient."""
+    formats, shape = formats_for(plan.options), (plan.terms, plan.terms)
+    return MatrixLayout(formats.inverse, shape, formats.score, plan.sites, plan.options.key_bits)
 
 
 def request(name: str) -> str:

@@ -1,0 +1,147 @@
+"""From what a site was shown to the result, in raw units, with its warnings."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from privlogit.errors import InputError
+from privlogit.plan import Ending
+from privlogit.result import Cost, Result
+from privlogit.site.member import Member
+
+# Past this variance, in standardised units and for one row, float64 sums leave under four digits.
+ILL_CONDITIONED = 2.0**40
+_MOST_NAMES = 20
+_REMEDY = "Drop or merge those terms, or add a penalty with --l2 (l2= in Python, l2 in a study file)."
+_PUBLISHED_CAUTION = (
+    "The paper's stopping rule can end well short of the maximum, and can miss data that have none. "
+    "Use the default fit for estimates to publish."
+)
+
+
+def conclude(member: Member, ending: Ending, factorisations: int, cost: Cost, sites: Sequence[str]) -> Result:
+    model, options, pooled = member.model, member.plan.options, member.pooled
+    terms = np.array(model.terms, dtype=object)
+    aliased = member.opened.get("aliased terms", np.zeros(len(terms), bool))
+    if ending is Ending.ALIASED:
+        raise InputError(
+            f"the Hessian is singular: {_aliasing(terms[aliased])}. Remove the aliased terms, or use the "
+            "default fit, which drops them."
+        )
+    variances, covariance = _uncertainty(member, aliased)
+    if variances is not None and not (variances[~aliased] > 0).all():
+        ending, variances, covariance = Ending.OVERFLOW, None, None
+    separated = terms[_separated(member, ending, aliased)]
+    warnings = list(model.warnings)
+    if aliased.any():
+        warnings.append(f"Dropped from the fit: {_aliasing(terms[aliased])}.")
+    if ending is not Ending.CONVERGED:
+        warnings.append(_explain(ending, separated, len(member.history)))
+    elif options.as_published:
+        warnings.append(_PUBLISHED_CAUTION)
+    if variances is not None and (shaky := _shaky(member)).any():
+        warnings.append(
+            f"Nearly collinear, so fewer than four digits of their standard errors may be right: "
+            f"{_listed(terms[shaky])}. Centre or rescale the columns they are made from."
+        )
+    usable = ending is not Ending.OVERFLOW
+    return Result(
+        model=model,
+        options=options,
+        coef=np.where(~aliased & usable, member.scaling.raw(member.objective.beta), np.nan),
+        variances=variances,
+        covariance=covariance,
+        nobs=round(pooled.rows),
+        dropped=round(pooled.dropped),
+        events=round(pooled.events),
+        loglik=member.objective.unpenalised(member.opened["log-likelihood"][0]) if usable else math.nan,
+        null_loglik=_null_loglik(member),
+        converged=ending is Ending.CONVERGED,
+        rounds=len(member.history),
+        factorisations=factorisations,
+        warnings=warnings,
+        cost=cost,
+        sites=sites,
+        history=member.history,
+        aliased=list(terms[aliased]),
+        separated=list(separated),
+        declared_scales=member.plan.declared_scales,
+    )
+
+
+def _uncertainty(member: Member, aliased: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+    if "variances" not in member.opened:
+        return None, None
+    scaling, weight = member.scaling, member.pooled.weight
+    variances = member.opened["variances"] / weight / scaling.scale**2
+    if member.plan.has_intercept:
+        variances[0] *= scaling.intercept_row(aliased)[1] ** 2
+    variances[aliased] = np.nan
+    if "covariance" not in member.opened:
+        return variances, None
+    covariance = np.zeros((len(aliased), len(aliased)))
+    rows, columns = np.tril_indices(len(aliased))
+    covariance[rows, columns] = covariance[columns, rows] = member.opened["covariance"] / weight
+    covariance = scaling.raw_covariance(covariance)
+    covariance[aliased, :] = covariance[:, aliased] = np.nan
+    np.fill_diagonal(covariance, variances)
+    return variances, covariance
+
+
+def _shaky(member: Member) -> np.ndarray:
+    return member.opened["variances"] > ILL_CONDITIONED
+
+
+def _null_loglik(member: Member) -> float:
+    weight, events = member.pooled.weight, member.pooled.event_weight
+    if member.plan.has_offset:
+        return float(member.opened.get("null log-likelihood", [math.nan])[0] * weight)
+    if not member.plan.has_intercept:
+        return -weight * math.log(2)
+    return sum(part * math.log(part / weight) for part in (events, weight - events))
+
+
+def _separated(member: Member, ending: Ending, aliased: np.ndarray) -> np.ndarray:
+    """The terms that the servers flagged; failing that, those that carry the separating iterate."""
+    flagged = member.opened.get("separated terms", aliased) & ~aliased
+    if flagged.any() or ending not in (Ending.SEPARATION, Ending.COMPLETE_SEPARATION):
+        return flagged
+    sizes = np.abs(member.objective.beta)
+    sizes[: member.plan.has_intercept] = 0
+    return sizes >= sizes.max() / 10
+
+
+def _explain(ending: Ending, separated: np.ndarray, rounds: int) -> str:
+    match ending:
+        case Ending.COMPLETE_SEPARATION:
+            return (
+                f"There is complete separation: the outcome is predicted perfectly, chiefly by "
+                f"{_listed(separated)}, so no coefficient has a finite estimate. {_REMEDY}"
+            )
+        case Ending.SEPARATION:
+            return (
+                f"There is quasi-complete separation: some rows' outcomes are predicted perfectly, and there "
+                f"is no finite estimate for {_listed(separated)}. {_REMEDY}"
+            )
+        case Ending.SINGULAR:
+            return (
+                "The Hessian became singular as fitted probabilities reached 0 or 1, which points to "
+                "separation. Use a larger --l2, and the default iteration."
+            )
+        case Ending.OVERFLOW:
+            return (
+                "There is no estimate: a step or a variance overflowed its fixed-point range. Look for "
+                "nearly collinear terms, a huge offset, or declared scales far from the data; --l2 may help."
+            )
+    return f"No convergence in {rounds} rounds. Raise --max-rounds; if the cause is separation, use --l2."
+
+
+def _aliasing(names: np.ndarray) -> str:
+    verb = "is" if len(names) == 1 else "are each"
+    return f"{_listed(names)} {verb} aliased (constant, or a linear combination of earlier terms)"
+
+
+def _listed(names: np.ndarray) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more

@@ -1,0 +1,153 @@
+"""A site's side of the fit, in the clear: what it adds to each sum, and what it does with each opening."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from privlogit import schema
+from privlogit.errors import InputError
+from privlogit.formats import COUNT, formats_for
+from privlogit.guards import Guards
+from privlogit.model import Model
+from privlogit.network import Refusal
+from privlogit.plan import Plan
+from privlogit.rows import SiteRows
+from privlogit.site import sums
+from privlogit.site.objective import Objective
+from privlogit.site.scaling import Scaling, moment_shares, pooled_scaling, require_resolved
+
+WEIGHT_BITS = 40  # a site's total weight lies within 2**±this
+
+
+class Member:
+    """`leader` is true at exactly one site, which adds what all the sites know and the servers do not.
+
+    `declared` is the study's own scaling, and `saved` the raw coefficients of an interrupted run.
+    `keep` is given the raw coefficients of each accepted iterate.
+    """
+
+    pooled: schema.Counts
+    scaling: Scaling
+    objective: Objective
+
+    def __init__(
+        self,
+        rows: SiteRows,
+        model: Model,
+        plan: Plan,
+        leader: bool,
+        *,
+        guards: Guards | None = None,
+        declared: Scaling | None = None,
+        saved: np.ndarray | None = None,
+        keep: Callable[[np.ndarray], None] | None = None,
+    ) -> None:
+        self.rows, self.model, self.plan = rows, model, plan
+        self.opened: dict[str, np.ndarray] = {}
+        self.history: list[float] = []
+        self._leader, self._guards = leader, guards
+        self._declared, self._saved, self._keep = declared, saved, keep
+        self._sums = schema.sums(plan)
+
+    def contribute(self, name: str) -> Any:
+        """This site's addend for one of `schema.sums`."""
+        match name:
+            case "counts":
+                return self._counts
+            case "means":
+                return self._moment_shares[0]
+            case "squares":
+                return self._moment_shares[1]
+            case "constant curvature":
+                return self.objective.constant_curvature()
+            case "curvature":
+                return self.objective.curvature(self.plan.terms)
+            case "intercept curvature":
+                return self.objective.curvature(1)
+            case "score":  # under `local` as published, the gradient in front stays here
+                return self.objective.score()[-self._sums[name].size :]
+            case "intercept row":
+                return self.scaling.intercept_row(self.opened["aliased terms"])[0] * self._leader
+            case "restart":
+                return self._restart_step()
+        raise KeyError(name)
+
+    def learn(self, name: str, exact: np.ndarray) -> None:
+        """Take in one of `schema.openings`, with fixed point as exact fractions."""
+        values = self.opened[name] = exact.astype(float) if exact.dtype == object else exact
+        if name == "counts":
+            self.pooled = schema.Counts(*values)
+            self._check_pooled()
+            # Exact, so that the sites' shares add up to one and a variance survives the subtraction.
+            self._share = Fraction(self._counts.weight) / schema.Counts(*exact).weight
+            if self._declared is not None:
+                self._begin(self._declared)
+        elif name == ("centres" if self.plan.has_intercept else "spreads"):
+            spreads, ridge = self.opened["spreads"], self.plan.options.l2 / self.pooled.weight
+            require_resolved(spreads, self._moments, self.model.terms, self.rows.label)
+            self._begin(pooled_scaling(spreads, self.opened.get("centres"), self.plan.terms, ridge))
+        elif name == "step":
+            self.objective.move(values)
+            self._count_round()
+            if self._keep is not None:
+                self._keep(self.scaling.raw(self.objective.base))
+
+    def shorten(self) -> None:
+        self.objective.shorten()
+        self._count_round()
+
+    def _begin(self, scaling: Scaling) -> None:
+        self.scaling = scaling
+        self.objective = Objective(self.rows, self.model.terms, self.plan, self.pooled, scaling, self._leader)
+
+    def _count_round(self) -> None:
+        self.history.append(float(np.abs(self.objective.step).max()))
+        limit = self.plan.options.round_limit
+        if self._guards is not None:
+            limit = min(limit, self._guards.max_rounds)
+        if len(self.history) > limit:
+            raise Refusal(f"the fit has passed the guard of {limit} rounds")
+
+    def _check_pooled(self) -> None:
+        rows, events, terms = round(self.pooled.rows), round(self.pooled.events), self.plan.terms
+        if self._guards is not None and rows < self._guards.min_rows_per_term * terms:
+            raise Refusal(
+                f"the sites together have too few rows for {terms} terms: the guard min_rows_per_term "
+                f"asks for {self._guards.min_rows_per_term:g} a term"
+            )
+        if events in (0, rows):
+            raise Refusal("the outcome takes only one value over all the sites, so there is nothing to fit")
+
+    @cached_property
+    def _counts(self) -> schema.Counts:
+        events, *weights = self.rows.reduce(sums.counts, add)
+        if self.rows.rows and not 2.0**-WEIGHT_BITS < weights[0] < 2.0**WEIGHT_BITS:
+            raise InputError(
+                f"{self.rows.label}: the weights would overflow: their sum must lie between 1e-12 and 1e12"
+            )
+        weight, event_weight = np.ldexp(np.rint(np.ldexp(weights, COUNT.fraction)), -COUNT.fraction)
+        restarting = self._saved is not None
+        return schema.Counts(self.rows.rows, self.rows.dropped, events, weight, event_weight, restarting)
+
+    @cached_property
+    def _moments(self) -> sums.Moments:
+        return self.rows.reduce(sums.moments, sums.merge_moments)
+
+    @cached_property
+    def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
+        names = [*self.model.terms, "the offset"][: self.plan.scaled_columns]
+        return moment_shares(self._moments, self._share, names, self.rows.label)
+
+    def _restart_step(self) -> np.ndarray:
+        """Sites cut off in mid-round may hold different iterates. The fit goes on from their mean."""
+        if self._saved is None:
+            return np.zeros(self.plan.terms)
+        step = self.scaling.standardised(self._saved) - self.objective.beta
+        dtype = formats_for(self.plan.options).step
+        if not np.abs(step).max() < 2.0 ** (dtype.bits - dtype.fraction - 2):
+            raise InputError("the checkpoint's coefficients are far out of range for these data")
+        return step / self.pooled.restarting

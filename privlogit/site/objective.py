@@ -1,0 +1,105 @@
+"""One site's part of the penalised log-likelihood, in standardised units, at the current iterate."""
+
+from collections.abc import Sequence
+from operator import add
+
+import numpy as np
+
+from privlogit.errors import InputError
+from privlogit.formats import formats_for
+from privlogit.plan import Plan
+from privlogit.rows import SiteRows
+from privlogit.schema import SHORTEN_BITS, Alarms, Counts
+from privlogit.site import sums
+from privlogit.site.scaling import Scaling
+
+
+class Objective:
+    """Every sum is divided by the pooled weight. The leader, one of the sites, adds the penalty."""
+
+    def __init__(
+        self, rows: SiteRows, names: Sequence[str], plan: Plan, pooled: Counts, scaling: Scaling, leader: bool
+    ) -> None:
+        rows.rescale(scaling.centre, scaling.scale)
+        self._rows, self._names, self._plan, self._leader = rows, names, plan, leader
+        self._formats = formats_for(plan.options)
+        self._weight = pooled.weight
+        self._ridge = plan.options.l2 / pooled.weight / scaling.scale**2
+        self._ridge[: plan.has_intercept] = 0
+        self._watch = False
+        self.base = np.zeros(plan.terms)  # the last accepted iterate
+        self.step = np.zeros(plan.terms)
+        self.gradient = np.zeros(plan.terms)
+        if plan.has_intercept and not plan.options.as_published:
+            odds = pooled.event_weight / (pooled.weight - pooled.event_weight)
+            self.base[0] = np.log(odds) - scaling.offset_centre
+
+    @property
+    def beta(self) -> np.ndarray:
+        return self.base + self.step
+
+    def move(self, step: np.ndarray) -> None:
+        self.base, self.step = self.beta, step
+
+    def shorten(self) -> None:
+        self.step = self.step / 2**SHORTEN_BITS
+
+    def unpenalised(self, opened: float) -> float:
+        """The log-likelihood in natural units, from the pooled objective at this iterate."""
+        return (opened + self._ridge @ self.beta**2 / 2) * self._weight
+
+    def score(self) -> np.ndarray:
+        """The gradient, which is also kept, the log-likelihood and the alarms."""
+        beta, options = self.beta, self._plan.options
+        total = self._rows.reduce(sums.score, add, beta, self.step, self._watch and not options.as_published)
+        self._watch = False
+        values, counts = np.split(total, [len(beta) + 1])
+        values /= self._weight
+        if self._leader:
+            values -= np.append(self._ridge * beta, self._ridge @ beta**2 / 2)
+        alarms = Alarms(*(counts > 0))
+        if options.as_published:
+            alarms = alarms._replace(overshot=False)
+        if options.l2:  # a penalised fit is finite however well it classifies
+            alarms = alarms._replace(misclassified=True)
+        limit = self._limit(self._formats.score.bits - self._formats.score.fraction)
+        if not np.abs(values).max() < limit:
+            if not self.step.any():
+                raise InputError(
+                    f"{self._rows.label}: the log-likelihood overflows at the starting point. "
+                    "Check the offset, and any declared centres and scales."
+                )
+            values, alarms = np.append(np.zeros(len(beta)), -limit), alarms._replace(overshot=True)
+        self.gradient = values[:-1]
+        return np.append(values, alarms)
+
+    def constant_curvature(self) -> np.ndarray:
+        """The paper's bound on the negated Hessian."""
+        return self._triangle(self._rows.reduce(sums.gram, add) / 4)
+
+    def curvature(self, terms: int) -> np.ndarray:
+        """The exact negated Hessian. The step that follows is Newton's, so its effect is watched."""
+        self._watch = True
+        beta = self.beta
+        if terms == len(beta) and not (self._plan.has_offset or beta[self._plan.has_intercept :].any()):
+            odds = np.exp(-abs(beta[0]))  # every row has the same probability
+            return self._triangle(self._rows.reduce(sums.gram, add) * odds / (1 + odds) ** 2)
+        return self._triangle(self._rows.reduce(sums.information, add, beta, terms))
+
+    def _triangle(self, matrix: np.ndarray) -> np.ndarray:
+        matrix = matrix / self._weight
+        if self._leader:
+            matrix += np.diag(self._ridge[: len(matrix)])
+        fits = matrix.diagonal() < self._limit(
+            self._formats.curvature.bits - self._formats.curvature.fraction
+        )
+        if not fits.all():
+            raise InputError(
+                f"{self._rows.label}: the Hessian overflows at {self._names[np.argmin(fits)]}: "
+                "its declared centre or scale is far from its values."
+            )
+        return matrix[np.tril_indices(len(matrix))]
+
+    def _limit(self, integer_bits: int) -> float:
+        """What one site may contribute, so that the sum over all sites fits too."""
+        return 2.0 ** (integer_bits - 1) / (self._plan.sites + 1)

@@ -1,0 +1,104 @@
+"""A site on the network: it encrypts what the aggregator asks for, and joins the servers' shares."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from gc_engine import PeerError, combine_shares
+from gc_engine.arrays.opening import share_size
+from gc_engine.paillier import EncryptedMatrix, encrypt
+from privlogit import schema
+from privlogit.network import AGGREGATOR, KEYHOLDER, Network
+from privlogit.plan import Ending
+from privlogit.public_key import receive_public_key
+from privlogit.result import Cost, Result
+from privlogit.site.conclusion import conclude
+from privlogit.site.member import Member
+
+_STAGES = {
+    "counts": "pooling counts and scales",
+    "constant curvature": "factoring the Hessian",
+    "curvature": "factoring the Hessian",
+    "intercept row": "finding the variances",
+}
+
+
+def run_site(
+    network: Network, member: Member, progress: Callable[[str], None], started: float | None = None
+) -> Result:
+    """Take part until the servers finish. `started` is the `time.perf_counter()` that the cost runs from."""
+    started = time.perf_counter() if started is None else started
+    responder = _Responder(network, member, progress)
+    while True:
+        kind, payload = network.receive(AGGREGATOR, responder.expected())
+        if kind == schema.FINISH:
+            break
+        responder.handle(kind, payload)
+    ours, theirs = (
+        schema.Report(*schema.REPORT.unpack(report))
+        for report in (payload, network.receive(KEYHOLDER, {schema.FINISH: schema.REPORT.size})[1])
+    )
+    if ours.ending != theirs.ending or ours.ending >= len(Ending):
+        raise PeerError("the aggregator and the keyholder disagree on how the fit ended", AGGREGATOR)
+    cost = Cost(time.perf_counter() - started, ours.and_gates, ours.bytes + theirs.bytes, ours.round_trips)
+    return conclude(member, list(Ending)[ours.ending], ours.factorisations, cost, network.sites)
+
+
+class _Responder:
+    def __init__(self, network: Network, member: Member, progress: Callable[[str], None]) -> None:
+        self._network, self._member, self._progress = network, member, progress
+        plan = member.plan
+        self._key = receive_public_key(network, plan)
+        self._layouts = schema.sum_layouts(plan)
+        self._requests = {schema.request(name): name for name in self._layouts}
+        self._openings = schema.openings(plan)
+        self._inverse: EncryptedMatrix | None = None
+
+    def expected(self) -> dict[str, int]:
+        """The kinds and sizes of message that the plan allows at this point."""
+        member = self._member
+        sizes = dict.fromkeys((*self._requests, schema.SHORTEN), 0) | {schema.FINISH: schema.REPORT.size}
+        sizes |= {name: share_size(*vector) for name, vector in self._openings.items()}
+        if member.plan.options.protocol == "local":
+            sizes[schema.INVERSE] = schema.inverse_layout(member.plan).byte_size
+        if self._inverse is not None:
+            sizes[schema.request(schema.LOCAL_STEP)] = 0
+        if hasattr(member, "objective"):
+            return sizes
+        names = ("means", "squares", "spreads", "centres") if "counts" in member.opened else ("counts",)
+        return {kind: size for kind, size in sizes.items() if self._requests.get(kind, kind) in names}
+
+    def handle(self, kind: str, payload: bytes) -> None:
+        member = self._member
+        if kind in self._requests:
+            name = self._requests[kind]
+            if name in _STAGES:
+                self._progress(_STAGES[name])
+            addend = encrypt(self._key, self._layouts[name], member.contribute(name))
+            self._network.send(AGGREGATOR, name, addend.to_bytes())
+        elif kind in self._openings:
+            member.learn(kind, self._open(kind, payload))
+        elif kind == schema.SHORTEN:
+            member.shorten()
+        elif kind == schema.INVERSE:
+            self._inverse = self._read_inverse(payload)
+        else:
+            assert self._inverse is not None
+            self._network.send(
+                AGGREGATOR, schema.LOCAL_STEP, (self._inverse @ member.objective.gradient).to_bytes()
+            )
+        if kind in ("step", schema.SHORTEN):
+            self._progress(f"round {len(member.history)}")
+
+    def _open(self, name: str, share: bytes) -> np.ndarray:
+        dtype, size = self._openings[name]
+        _, other = self._network.receive(KEYHOLDER, {name: len(share)})
+        self._network.audit.opened(name, "sites", (size,))
+        return combine_shares(share, other, dtype, size, exact=name == "counts")
+
+    def _read_inverse(self, payload: bytes) -> EncryptedMatrix:
+        try:
+            return EncryptedMatrix.from_bytes(self._key, schema.inverse_layout(self._member.plan), payload)
+        except ValueError as error:
+            raise PeerError(f"the aggregator sent an invalid inverse: {error}", AGGREGATOR) from None

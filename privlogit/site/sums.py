@@ -1,0 +1,89 @@
+"""Sums over one block of rows. They run wherever the block is kept, on a Dask worker too."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from privlogit.rows import Block
+
+OVERSHOOT = 16.0  # a step may push a row this far to the wrong side, beyond twice where it was
+WEIGHTLESS = 50.0  # a row this far on the right side has no part in the Hessian
+SETTLED = 1e-4  # log-odds that move less change no standard error by more than half as much
+DRIFT = 0.5
+
+
+class Moments(NamedTuple):
+    """Weighted means, and sums of squares about them, of the terms and then the offset."""
+
+    weight: float
+    mean: np.ndarray
+    squares: np.ndarray
+
+
+def counts(block: Block) -> np.ndarray:
+    """Events, total weight and the events' weight."""
+    weights = _weights(block)
+    return np.array([block.y.sum(), weights.sum(), weights @ block.y])
+
+
+def moments(block: Block) -> Moments:
+    x = block.x if block.offset is None else np.column_stack([block.x, block.offset])
+    weights = _weights(block)
+    weight = weights.sum()
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
+        mean = weights @ x / (weight or 1)
+        deviations = x - mean
+        return Moments(weight, mean, weights @ np.square(deviations, out=deviations))
+
+
+def merge_moments(a: Moments, b: Moments) -> Moments:
+    weight = a.weight + b.weight
+    share = b.weight / (weight or 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gap = b.mean - a.mean
+        return Moments(weight, a.mean + gap * share, a.squares + b.squares + gap**2 * a.weight * share)
+
+
+def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.ndarray:
+    """In one pass: the gradient at `beta`, the log-likelihood, and a count for each of `schema.Alarms`.
+
+    `step` led to `beta`. How far it moved the rows is measured only if `watch` is set.
+    """
+    sign = 2 * block.y - 1
+    margin = sign * (block.x @ beta)
+    misclassified = np.count_nonzero(margin <= 0)
+    if block.offset is not None:
+        margin += sign * block.offset
+    wrong = np.minimum(margin, 0)
+    odds = np.exp(-np.abs(margin))
+    residual = sign * np.where(margin > 0, odds, 1) / (1 + odds)
+    loglik = wrong - np.log1p(odds)
+    if block.weights is not None:
+        residual *= block.weights
+        loglik *= block.weights
+    overshot = moved = drifting = 0
+    if watch or wrong.min(initial=0) < -OVERSHOOT:
+        before = margin - sign * (block.x @ step)
+        overshot = np.count_nonzero(margin < 2 * np.minimum(before, 0) - OVERSHOOT)
+        movement = np.abs(margin - before)[np.minimum(margin, before) < WEIGHTLESS]
+        moved, drifting = np.count_nonzero(movement > SETTLED), np.count_nonzero(movement > DRIFT)
+    return np.concatenate([residual @ block.x, [loglik.sum(), overshot, moved, drifting, misclassified]])
+
+
+def gram(block: Block) -> np.ndarray:
+    x = block.x if block.weights is None else block.x * np.sqrt(block.weights)[:, None]
+    return x.T @ x
+
+
+def information(block: Block, beta: np.ndarray, terms: int) -> np.ndarray:
+    """The negated Hessian at `beta`, of the first `terms` terms."""
+    eta = block.x @ beta
+    if block.offset is not None:
+        eta += block.offset
+    odds = np.exp(-np.abs(eta))
+    x = block.x[:, :terms] * (np.sqrt(_weights(block) * odds) / (1 + odds))[:, None]
+    return x.T @ x
+
+
+def _weights(block: Block) -> np.ndarray:
+    return np.ones(len(block)) if block.weights is None else block.weights
