@@ -18,6 +18,7 @@ from privlogit.model import Model, ModelSpec, declared_model
 from privlogit.model.tokens import tokenize
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.options import MAX_SITES, Options
+from privlogit.plan import Plan
 
 FORMAT = 1
 _MAX_BYTES = 4 << 20
@@ -43,6 +44,27 @@ class Study:
     @property
     def spec(self) -> ModelSpec:
         return self.model.spec
+
+    @property
+    def plan(self) -> Plan:
+        model = self.model
+        sizes = len(model.terms), len(self.roster.sites)
+        return Plan(*sizes, self.options, model.has_intercept, model.has_offset, self.scales is not None)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a site should know of this study's disclosures before it joins."""
+        said = []
+        if len(self.roster.sites) == 2:
+            said.append(
+                "with only two sites, each can subtract its own rows from the pooled counts and the result, "
+                "and so learn about the other's"
+            )
+        if self.options.protocol == "local":
+            said.append(
+                "under `local`, the keyholder and any one site together could open the inverse Hessian"
+            )
+        return said
 
     def agreement(self) -> dict[str, Any]:
         """What every party's copy must share, by field. Layout, spelled-out defaults and paths do not count.

@@ -3,8 +3,6 @@
 import argparse
 import sys
 
-from privlogit.errors import InputError
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME", help="the party, such as keyholder or north")
@@ -14,12 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gc_engine.identity import Certificate, create_identity
+    from gc_engine.identity import Certificate
+    from privlogit.parties import identity
 
-    try:
-        key, certificate = create_identity(arguments.name, arguments.out)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    key, certificate = identity(arguments.name, arguments.out)
     print(f"private key: {key}")
     print(f"certificate: {certificate}")
     print(f"SHA-256 fingerprint: {Certificate.load(certificate).fingerprint}", flush=True)

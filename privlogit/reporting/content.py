@@ -119,10 +119,7 @@ def notes(result: "Result") -> list[str]:
     if not result.converged:
         said.append("The fit did not converge: any coefficients shown are where it stopped, not estimates.")
     if options.as_published:
-        said.append(
-            "The published stopping rule can end well short of the maximum-likelihood fit, and gives no "
-            "standard errors."
-        )
+        said.append("The published iteration gives no standard errors.")
     elif not options.standard_errors:
         said.append("Standard errors were switched off for this fit.")
     if options.l2:

@@ -16,7 +16,6 @@ from privlogit.formats import SCALAR
 from privlogit.plan import Ending
 from privlogit.schema import SHORTEN_BITS
 from privlogit.secure.consortium import Consortium, Score, Stop
-from privlogit.secure.factor import Factor
 from privlogit.secure.quasi_newton import QuasiNewton
 from privlogit.secure.steps import central_solver, pooled_factor, repeated_solver
 

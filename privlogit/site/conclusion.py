@@ -14,7 +14,7 @@ from privlogit.site.member import Member
 ILL_CONDITIONED = 2.0**40
 _MOST_NAMES = 20
 _REMEDY = "Drop or merge those terms, or add a penalty with --l2 (l2= in Python, l2 in a study file)."
-_PUBLISHED_CAUTION = (
+PUBLISHED_CAUTION = (
     "The paper's stopping rule can end well short of the maximum, and can miss data that have none. "
     "Use the default fit for estimates to publish."
 )
@@ -39,7 +39,7 @@ def conclude(member: Member, ending: Ending, factorisations: int, cost: Cost, si
     if ending is not Ending.CONVERGED:
         warnings.append(_explain(ending, separated, len(member.history)))
     elif options.as_published:
-        warnings.append(_PUBLISHED_CAUTION)
+        warnings.append(PUBLISHED_CAUTION)
     if variances is not None and (shaky := _shaky(member)).any():
         warnings.append(
             f"Nearly collinear, so fewer than four digits of their standard errors may be right: "

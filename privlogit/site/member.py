@@ -1,6 +1,5 @@
 """A site's side of the fit, in the clear: what it adds to each sum, and what it does with each opening."""
 
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 from operator import add
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from privlogit import schema
+from privlogit.checkpoint import Checkpoint
 from privlogit.errors import InputError
 from privlogit.formats import COUNT, formats_for
 from privlogit.guards import Guards
@@ -26,8 +26,7 @@ WEIGHT_BITS = 40  # a site's total weight lies within 2**±this
 class Member:
     """`leader` is true at exactly one site, which adds what all the sites know and the servers do not.
 
-    `declared` is the study's own scaling, and `saved` the raw coefficients of an interrupted run.
-    `keep` is given the raw coefficients of each accepted iterate.
+    `declared` is the study's own scaling, if it has one.
     """
 
     pooled: schema.Counts
@@ -43,14 +42,14 @@ class Member:
         *,
         guards: Guards | None = None,
         declared: Scaling | None = None,
-        saved: np.ndarray | None = None,
-        keep: Callable[[np.ndarray], None] | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self.rows, self.model, self.plan = rows, model, plan
         self.opened: dict[str, np.ndarray] = {}
         self.history: list[float] = []
         self._leader, self._guards = leader, guards
-        self._declared, self._saved, self._keep = declared, saved, keep
+        self._declared, self._checkpoint = declared, checkpoint
+        self._saved = None if checkpoint is None else checkpoint.saved
         self._sums = schema.sums(plan)
 
     def contribute(self, name: str) -> Any:
@@ -93,8 +92,6 @@ class Member:
         elif name == "step":
             self.objective.move(values)
             self._count_round()
-            if self._keep is not None:
-                self._keep(self.scaling.raw(self.objective.base))
 
     def shorten(self) -> None:
         self.objective.shorten()
@@ -106,6 +103,8 @@ class Member:
 
     def _count_round(self) -> None:
         self.history.append(float(np.abs(self.objective.step).max()))
+        if self._checkpoint is not None and "aliased terms" in self.opened:  # not the null model's iterates
+            self._checkpoint.keep(self.scaling.raw(self.objective.beta))
         limit = self.plan.options.round_limit
         if self._guards is not None:
             limit = min(limit, self._guards.max_rounds)

@@ -1,6 +1,6 @@
 """Standardised units: the coarse centres and scales that all sites share, and the way back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -41,6 +41,14 @@ class Scaling:
         back = np.diag(1 / self.scale)
         back[0] -= self.centre / self.scale
         return back @ covariance @ back.T
+
+
+def declared_scaling(
+    terms: Sequence[str], centres: Mapping[str, float] | None, scales: Mapping[str, float] | None
+) -> Scaling | None:
+    if centres is None or scales is None:
+        return None
+    return Scaling(np.array([centres[term] for term in terms]), np.array([scales[term] for term in terms]))
 
 
 def moment_shares(

@@ -74,7 +74,7 @@ def test_terms_without_an_estimate_show_no_numbers(make_result):
     ("options", "se", "phrase"),
     [
         (Options(l2=2), [1, 1], "inverse of the penalised Hessian"),
-        (Options(as_published=True), None, "published stopping rule"),
+        (Options(as_published=True), None, "published iteration"),
         (Options(standard_errors=False), None, "switched off"),
     ],
 )

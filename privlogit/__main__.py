@@ -1,0 +1,3 @@
+from privlogit.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,163 @@
+"""A study across machines: one call for each party."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gc_engine.identity import Identity, create_identity
+from privlogit.atomic import StrPath
+from privlogit.checkpoint import Checkpoint
+from privlogit.errors import InputError
+from privlogit.fitting import warn_about
+from privlogit.guards import Guards
+from privlogit.model import load_site
+from privlogit.network import connect
+from privlogit.network.roster import SERVERS
+from privlogit.progress import Progress
+from privlogit.study import Study, load_study
+
+if TYPE_CHECKING:
+    from privlogit.preview import Preview
+    from privlogit.result import Result
+    from privlogit.rows import SiteRows
+    from privlogit.tables import ReadOptions
+
+
+def identity(name: str, directory: StrPath = ".") -> tuple[Path, Path]:
+    """Write a party's private key and certificate, and give their paths. Nothing is overwritten."""
+    with _bad_input():
+        return create_identity(name, directory)
+
+
+def check(
+    study: StrPath,
+    data: Any,
+    *,
+    min_rows: int | None = None,
+    min_rows_per_term: float | None = None,
+    max_rounds: int | None = None,
+    read_options: ReadOptions | None = None,
+    memory: int | None = None,
+    scheduler: Any = None,
+) -> Preview:
+    """A site's dry run, offline. It takes the arguments of `join`, and raises what `join` would."""
+    from privlogit.preview import preview
+
+    loaded = load_study(study)
+    guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
+    with _site_rows(loaded, data, guards, read_options, memory, scheduler) as rows:
+        return preview(loaded, rows, guards)
+
+
+def serve(
+    study: StrPath,
+    key: StrPath,
+    *,
+    bind: str | None = None,
+    audit: StrPath | None = None,
+    progress: bool = True,
+) -> str:
+    """Run the server that owns `key`, and say how the fit ended: "converged", or the reason why not.
+
+    `bind` is where to listen, if not at the study's address. `audit` is a log to append to.
+    """
+    from privlogit.server import run_server, warm_up
+
+    loaded = load_study(study)
+    own, name = _party(loaded, key, server=True)
+    with Progress(progress) as show:
+        secret_key = warm_up(name, loaded.options.key_bits)
+        with connect(
+            loaded.roster, own, loaded.agreement(), bind=bind, audit=audit, progress=show.say
+        ) as network:
+            return str(run_server(network, loaded.plan.to_dict(), secret_key, show))
+
+
+def join(
+    study: StrPath,
+    data: Any,
+    key: StrPath,
+    *,
+    audit: StrPath | None = None,
+    checkpoint: StrPath | None = None,
+    min_rows: int | None = None,
+    min_rows_per_term: float | None = None,
+    max_rounds: int | None = None,
+    read_options: ReadOptions | None = None,
+    memory: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Take part as the site that owns `key`, with the rows in `data`: a path, a frame or an array.
+
+    The latest coefficients are kept in the file `checkpoint` until the fit converges; if it exists,
+    the fit restarts from it. The three guards can only tighten the study's own.
+    """
+    from privlogit.site.member import Member
+    from privlogit.site.role import run_site
+    from privlogit.site.scaling import declared_scaling
+
+    loaded = load_study(study)
+    own, name = _party(loaded, key, server=False)
+    guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
+    store = None if checkpoint is None else Checkpoint(checkpoint, loaded.name, loaded.model.terms)
+    with Progress(progress) as show:
+        for caution in loaded.cautions:
+            show.say(f"warning: {caution}")
+        show("reading the data")
+        with _site_rows(loaded, data, guards, read_options, memory, scheduler) as rows:
+            member = Member(
+                rows,
+                loaded.model,
+                loaded.plan,
+                leader=name == min(loaded.roster.sites),
+                guards=guards,
+                declared=declared_scaling(loaded.model.terms, loaded.centres, loaded.scales),
+                checkpoint=store,
+            )
+            show("")
+            with connect(loaded.roster, own, loaded.agreement(), audit=audit, progress=show.say) as network:
+                result = run_site(network, member, show)
+    if store is not None and result.converged:
+        store.remove()
+    warn_about(result)
+    return result
+
+
+def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
+    with _bad_input():
+        own = Identity.load(key)
+    name = study.roster.name_of(own)
+    if (name in SERVERS) != server:
+        role, command = ("a site", "join") if server else ("a server", "serve")
+        raise InputError(f"{key} is the key of {name}, {role}: use `privlogit {command}`")
+    return own, name
+
+
+@contextmanager
+def _site_rows(
+    study: Study,
+    data: Any,
+    guards: Guards,
+    read_options: ReadOptions | None,
+    memory: int | None,
+    scheduler: Any,
+) -> Iterator[SiteRows]:
+    with load_site(data, study.model, read_options=read_options, memory=memory, scheduler=scheduler) as rows:
+        if rows.rows < guards.min_rows:
+            raise InputError(
+                f"{rows.label} has {rows.rows} complete rows, "
+                f"and the guard min_rows asks for {guards.min_rows}"
+            )
+        yield rows
+
+
+@contextmanager
+def _bad_input() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

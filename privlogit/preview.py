@@ -1,0 +1,81 @@
+"""What `privlogit check` tells a site before it joins."""
+
+import textwrap
+from dataclasses import dataclass
+
+from privlogit.disclosure import Disclosure, disclosures
+from privlogit.guards import Guards
+from privlogit.reporting.figures import byte_size
+from privlogit.reporting.plain_text import printable
+from privlogit.rows import SiteRows
+from privlogit.secure.rehearsal import Estimate, rehearse
+from privlogit.study import Study
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Preview:
+    """Print it, or read its fields."""
+
+    name: str
+    formula: str
+    event: str
+    sites: tuple[str, ...]
+    terms: tuple[str, ...]
+    rows: int
+    dropped: int
+    guards: Guards
+    traffic: Estimate
+    disclosures: list[Disclosure]
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        guards, traffic = self.guards, self.traffic
+        lines = [
+            f"Study: {self.name}",
+            f"Sites ({len(self.sites)}): {', '.join(self.sites)}",
+            f"Formula: {self.formula}",
+            f"Event: {self.event}",
+            f"Terms ({len(self.terms)}): {', '.join(self.terms)}",
+            f"Rows: {self.rows} kept, {self.dropped} dropped as incomplete",
+            f"Guards: at least {guards.min_rows} rows here and {guards.min_rows_per_term:g} pooled rows a "
+            f"term; at most {guards.max_rounds} rounds",
+            f"Expected traffic, for a typical fit of {traffic.rounds} rounds: "
+            f"{byte_size(traffic.site_bytes)} at each site, "
+            f"and {byte_size(traffic.server_bytes)} between the servers",
+            "",
+            "The keyholder and the aggregator will each learn:",
+            *self._learned("servers"),
+            "Every site will learn:",
+            *self._learned("sites"),
+            "Nobody learns more, unless the two servers collude, or the keyholder colludes with a site "
+            "under the protocol `local`.",
+        ]
+        return "\n".join(
+            textwrap.fill(printable(line), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+            for line in lines
+        )
+
+    def _learned(self, recipients: str) -> list[str]:
+        return [f"  - {row.description}" for row in self.disclosures if row.recipients == recipients]
+
+
+def preview(study: Study, rows: SiteRows, guards: Guards) -> Preview:
+    model, plan = study.model, study.plan
+    warnings = list(study.cautions)
+    if guards.max_rounds < study.options.round_limit:
+        warnings.append(f"this site will end the study for all if it passes {guards.max_rounds} rounds")
+    return Preview(
+        name=study.name,
+        formula=model.formula,
+        event=str(model.event),
+        sites=tuple(study.roster.sites),
+        terms=model.terms,
+        rows=rows.rows,
+        dropped=rows.dropped,
+        guards=guards,
+        traffic=rehearse(plan),
+        disclosures=disclosures(study.options, plan.declared_scales, model.has_offset),
+        warnings=warnings,
+    )

@@ -1,0 +1,54 @@
+"""Progress on standard error: one line rewritten in a terminal, and a line now and then in a log."""
+
+import sys
+import threading
+import time
+from typing import Self
+
+_QUIET_SECONDS = 1.0  # work that ends sooner shows nothing
+_LOG_SECONDS = 5.0
+
+
+class Progress:
+    """Call it with the current stage, inside a `with` block. The clock runs on through a long stage."""
+
+    def __init__(self, enabled: bool = True) -> None:
+        self._enabled = enabled and sys.stderr is not None
+        self._terminal = self._enabled and sys.stderr.isatty()
+        self._stage = ""
+        self._started = time.monotonic()
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._tick, name="progress", daemon=True)
+
+    def __call__(self, stage: str) -> None:
+        self._stage = stage
+
+    def say(self, line: str) -> None:
+        """A line that stays."""
+        if self._enabled:
+            self._write(f"{line}\n")
+
+    def __enter__(self) -> Self:
+        if self._enabled:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._enabled:
+            self._done.set()
+            self._thread.join()
+            self._write("")
+
+    def _tick(self) -> None:
+        pause = _QUIET_SECONDS
+        while not self._done.wait(pause):
+            if self._stage:
+                line = f"[{time.monotonic() - self._started:.0f} s] {self._stage}"
+                self._write(line if self._terminal else f"{line}\n")
+            pause = 0.25 if self._terminal else min(2 * pause, _LOG_SECONDS)
+
+    def _write(self, text: str) -> None:
+        try:
+            print("\r\x1b[K" * self._terminal + text, end="", file=sys.stderr, flush=True)
+        except (OSError, ValueError):  # a closed stream must not end the fit
+            self._done.set()

@@ -1,0 +1,72 @@
+"""The cost of a typical fit, found by running the protocol on the back end that only counts."""
+
+from typing import NamedTuple
+
+from gc_engine import Party, SecretArray, Session, UInt
+from gc_engine.cleartext import Counter
+from gc_engine.paillier import Layout
+from gc_engine.paillier.packing import MASK_BITS
+from privlogit import schema
+from privlogit.plan import Plan
+from privlogit.secure.consortium import Consortium
+from privlogit.secure.protocol import run_protocol
+
+
+class Estimate(NamedTuple):
+    rounds: int
+    factorisations: int
+    server_bytes: int  # between the two servers
+    site_bytes: int  # to and from each site
+
+
+def rehearse(plan: Plan) -> Estimate:
+    sites = _Script(plan)
+    run_protocol(sites)
+    return Estimate(sites.rounds, sites.factorisations, sites.session.backend.traffic, sites.site_bytes)
+
+
+class _Script(Consortium):
+    """Answers the control bits as they fall on well-behaved data."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(Session(Counter(), plan.options.product_route), plan, lambda stage: None)
+        self.site_bytes = 0
+        self._last_round = 6 if plan.options.protocol == "newton" else 20 if plan.options.as_published else 12
+
+    def decide(self, **bits: SecretArray) -> list[bool]:
+        answers = {
+            "finite": True,
+            "improved": True,
+            "flat": self.rounds >= self._last_round - 2,
+            "converged": self.rounds >= self._last_round or self._fitting_null_model(),
+        }
+        return [answers.get(name, False) for name in bits]
+
+    def collect(self, name: str) -> SecretArray:
+        self._bridge(schema.sum_layouts(self.plan)[name])
+        dtype, size = schema.sums(self.plan)[name]
+        return self.session.zeros(size, dtype)
+
+    def show(self, name: str, value: SecretArray) -> None:
+        self.site_bytes += 2 * len(self.session.share(value, name))
+
+    def command(self, kind: str) -> None:
+        """It has no content to count."""
+
+    def lend_inverse(self, inverse: SecretArray) -> None:
+        for _column in range(len(inverse)):
+            self._bridge(schema.inverse_layout(self.plan).product)
+
+    def local_step(self) -> SecretArray:
+        self._bridge(schema.inverse_layout(self.plan).product)
+        return self.session.zeros(self.plan.terms, self.formats.step)
+
+    def _fitting_null_model(self) -> bool:
+        return self.plan.fits_null_model and self.plan.has_intercept and self.factorisations == 1
+
+    def _bridge(self, layout: Layout) -> None:
+        """Each plaintext enters masked from one server, and its mask from the other."""
+        self.site_bytes += layout.byte_size
+        plaintext = UInt(layout.width(layout.slots) + MASK_BITS)
+        masked, mask = (self.session.input(party, None, plaintext, layout.ciphertexts) for party in Party)
+        _ = masked - mask

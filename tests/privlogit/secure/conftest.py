@@ -1,0 +1,86 @@
+"""The servers' algorithms on the cleartext back end, which is bit-exact, with real sites and no network."""
+
+from fractions import Fraction
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from circuits.encoding import to_integers
+from gc_engine import Session
+from gc_engine.cleartext import Cleartext
+from privlogit import schema
+from privlogit.options import Options
+from privlogit.plan import Plan
+from privlogit.result import Cost
+from privlogit.rows import SiteRows
+from privlogit.secure.consortium import Consortium
+from privlogit.secure.protocol import run_protocol
+from privlogit.site.conclusion import conclude
+from privlogit.site.member import Member
+
+
+class ClearSites(Consortium):
+    """Rounds and adds just as the ciphertexts do."""
+
+    def __init__(self, plan, members):
+        super().__init__(Session(Cleartext(), plan.options.product_route), plan, lambda stage: None)
+        self.members = members
+
+    def _input(self, raw, dtype):
+        return self.session.input("garbler", [Fraction(item, 1 << dtype.fraction) for item in raw], dtype)
+
+    def collect(self, name):
+        dtype, size = schema.sums(self.plan)[name]
+        total = sum(to_integers(member.contribute(name), dtype) for member in self.members)
+        assert total.shape == (size,)
+        return self._input(total, dtype)
+
+    def show(self, name, value):
+        dtype, size = schema.openings(self.plan)[name]
+        opened = self.session.reveal(value.astype(dtype), exact=name == "counts")
+        assert opened.shape == (size,)
+        for member in self.members:
+            member.learn(name, opened.copy())
+
+    def command(self, kind):
+        assert kind == schema.SHORTEN
+        for member in self.members:
+            member.shorten()
+
+    def lend_inverse(self, inverse):
+        self._inverse = to_integers(self.session.reveal(inverse, exact=True), inverse.dtype)
+
+    def local_step(self):
+        gradient = sum(to_integers(member.objective.gradient, self.formats.score) for member in self.members)
+        dtype = schema.inverse_layout(self.plan).product.sum_dtype
+        return self._input(self._inverse @ gradient, dtype).astype(self.formats.step)
+
+
+def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=None, extras=(), **options):
+    """`x` has no intercept column. `cuts` are the sites' first rows, and `extras` their `Member` keywords."""
+    names = ["Intercept"] * intercept + [f"x{j + 1}" for j in range(x.shape[1])]
+    x = np.column_stack([np.ones(len(y))] * intercept + [x])
+    pieces = np.split(np.arange(len(y)), cuts or [len(y) // 5, len(y) // 2])
+    declared = any("declared" in extra for extra in extras)
+    plan = Plan(len(names), len(pieces), Options(**options), intercept, offset is not None, declared)
+    model = SimpleNamespace(terms=names, warnings=(), has_intercept=intercept)
+    members = [
+        Member(
+            SiteRows.from_arrays(*(None if part is None else part[rows] for part in (x, y, weights, offset))),
+            model,
+            plan,
+            leader=number == 1,
+            **(extras[number] if extras else {}),
+        )
+        for number, rows in enumerate(pieces)
+    ]
+    sites = ClearSites(plan, members)
+    ending = run_protocol(sites)
+    cost = Cost(0, sites.session.backend.and_gates, sites.session.backend.traffic, 0)
+    return conclude(members[0], ending, sites.factorisations, cost, ())
+
+
+@pytest.fixture(scope="session")
+def clear_fit():
+    return fit_in_the_clear
