@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import operator
+from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
 
 _EXPONENT = Int(16)
+_SHORT_DIVISOR = 32  # significant bits, past which multiplying by the reciprocal takes fewer gates
 
 
 def add(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
@@ -57,7 +60,8 @@ def _aligned(operand: Operand, other: Operand, result: DType) -> Argument:
         return operand
     session = session_of(other)
     check_range(operand, result)
-    raw, dtype = operand.scaled(max(result.fraction, other.dtype.fraction))  # type: ignore[union-attr]
+    finest = max(result.fraction, result_type(None, other).fraction)
+    raw, dtype = operand.scaled(finest if isinstance(result, Fixed) else None)
     if operand.lost(raw):
         raise vanishing(result)
     return known(session, raw, dtype)
@@ -108,13 +112,22 @@ def needed_width(exact: int, fraction: int, result: DType) -> int:
 def divide(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """`a / b`. The quotient of integers is fixed point, and NaN where `b` is zero."""
     a, b = as_operand(a), as_operand(b)
-    result = result_type(dtype, a, b)
-    if dtype is None:
-        if isinstance(b, Public) or isinstance(a, Public):
-            secret = b if isinstance(a, Public) else a
-            result = result_type(None, secret)
-        result = fractional(result)
+    result = result_type(dtype or fractional(result_type(None, a, b)))
+    if isinstance(b, Public) and isinstance(result, Fixed):
+        raw, divisor = _nonzero(b).scaled()
+        if raw.ndim or raw.item().bit_length() - _trailing_zeros(raw.item()) > _SHORT_DIVISOR:
+            return multiply(a, np.frompyfunc(partial(Fraction, 1 << divisor.fraction), 1, 1)(raw), result)
     return _quotient("div", a, b, result)
+
+
+def _trailing_zeros(number: int) -> int:
+    return (number & -number).bit_length() - 1
+
+
+def _nonzero(divisor: Public) -> Public:
+    if not np.all(divisor.values):
+        raise ZeroDivisionError("a public divisor is zero")
+    return divisor
 
 
 def floor_divide(a: Any, b: Any) -> SecretArray:
@@ -136,9 +149,7 @@ def _whole_quotient(name: str, a: Operand, b: Operand) -> SecretArray:
 
 
 def _quotient(name: str, a: Operand, b: Operand, result: DType) -> SecretArray:
-    if isinstance(b, Public) and not np.all(b.values):
-        raise ZeroDivisionError("a public divisor is zero")
-    return operate(name, result, *exactly(a, b))
+    return operate(name, result, *exactly(a, _nonzero(b) if isinstance(b, Public) else b))
 
 
 def exactly(*operands: Operand) -> list[Argument]:

@@ -29,10 +29,11 @@ def operate(name: str, result: DType, *arguments: Argument) -> SecretArray:
     """The library circuit `name` over the elements of its arguments."""
     formats = tuple([item if isinstance(item, Constant) else item.dtype for item in arguments])
     secrets = [item for item in arguments if not isinstance(item, Constant)]
-    return _run(operation(name, formats, result), secrets, (result,))[0]
+    return run(operation(name, formats, result), secrets, (result,))[0]
 
 
-def _run(circuit: Circuit, arrays: Sequence[SecretArray], types: Sequence[DType]) -> list[SecretArray]:
+def run(circuit: Circuit, arrays: Sequence[SecretArray], types: Sequence[DType]) -> list[SecretArray]:
+    """The outputs of `circuit` over the elements of `arrays`, as arrays of `types`."""
     session = session_of(*arrays)
     session.note(f"{[array.number for array in arrays]} give {types}")
     try:
@@ -59,7 +60,7 @@ def apply(circuit: Circuit, *arrays: SecretArray, dtype: TypeLike | Sequence[Typ
         types = [as_type(item) for item in dtype]
     _check_groups("input", circuit.inputs, [array.dtype for array in arrays])
     _check_groups("output", circuit.outputs, types)
-    outputs = _run(circuit, arrays, types)
+    outputs = run(circuit, arrays, types)
     return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
 
@@ -87,7 +88,7 @@ def convert(session: Session, operand: Operand, dtype: DType) -> SecretArray:
     if operand.dtype == dtype:
         return operand
     if dtype == BOOL:
-        return _run(nonzero_circuit(operand.dtype), [operand], (BOOL,))[0]
+        return run(nonzero_circuit(operand.dtype), [operand], (BOOL,))[0]
     return operate("cast", dtype, operand)
 
 

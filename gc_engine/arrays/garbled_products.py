@@ -9,7 +9,7 @@ from gc_engine.arrays.wire_arithmetic import compute, total, widen
 from gc_engine.backend import Backend, Wires
 
 _LANES = 1024  # enough for the cost of a call to vanish beside its gates
-_WORTHWHILE = 0.8  # the share of the plain gate count below which pairing pays for its extra calls
+_WORTHWHILE = 0.9  # the share of the plain gate count below which pairing pays for its extra calls
 
 
 def garbled_dot(backend: Backend, a: Wires, b: Wires, width: int) -> Wires:

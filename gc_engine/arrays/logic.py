@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from circuits.types import Fixed, Int
+from circuits.operations import operation
+from circuits.types import Fixed, Int, UInt
 from gc_engine.arrays.arithmetic import aligned, exactly, is_whole
-from gc_engine.arrays.dispatch import Argument, convert, known, operate
+from gc_engine.arrays.dispatch import Argument, convert, known, operate, run
 from gc_engine.arrays.promotion import BOOL, Operand, TypeLike, as_operand, result_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.storage import fingerprint, session_of
@@ -75,7 +76,9 @@ def where(condition: Any, a: Any, b: Any, dtype: TypeLike | None = None) -> Secr
     result = result_type(dtype, a, b)
     a, b = convert(session, a, result), convert(session, b, result)
     if not isinstance(condition, Public):
-        return operate("select", result, convert(session, condition, BOOL), a, b)
+        whole = UInt(result.wires)  # the NaN flag is chosen like any other wire
+        choice = operation("select", (BOOL, whole, whole), whole)
+        return run(choice, [convert(session, condition, BOOL), a, b], (result,))[0]
     mask = condition.values.astype(bool)
     np.broadcast_shapes(mask.shape, a.shape, b.shape)
     session.note(f"where {fingerprint(mask)} {a.number} {b.number}")

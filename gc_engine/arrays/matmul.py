@@ -22,6 +22,8 @@ from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import Shape, broadcast_wires, session_of
 from gc_engine.arrays.wire_arithmetic import any_bit, either, headroom, signed_wires, widen
 from gc_engine.backend import Wires
+from gc_engine.kernels.gilboa import MAX_WIDTH
+from gc_engine.share_products import exact_matmul
 
 if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
@@ -58,7 +60,7 @@ def matmul(
 
     def compute(block: Block) -> SecretArray:
         value = widen(_dot(session, left, right, block, width), width)
-        flags = either(session.backend, left.flags_of(block), right.flags_of(block), value.shape[:-1])
+        flags = either(session.backend, left.flags_of(block), right.flags_of(block))
         product = exact_number(session, value, fraction, flags)
         if offset is None:
             return convert(session, product, result)
@@ -93,10 +95,10 @@ class _Side:
         self.fraction = dtype.fraction
         *batch, outer = (*operand.shape[:inner], *operand.shape[inner + 1 :]) or (1,)
         lanes = (*[1] * (ndim - 2 - len(batch)), *batch, *((outer, 1) if is_left else (1, outer)))
-        values = np.moveaxis(values, inner, 0)
+        values = values.transpose(inner, *range(inner), *range(inner + 1, values.ndim))
         self.values = values.reshape(len(values), *lanes, *values.shape[len(operand.shape) :])
         if not isinstance(operand, Public) and isinstance(dtype, Fixed):
-            flags = np.moveaxis(operand.wires[..., -1], inner, -1)
+            flags = operand.wires[..., -1].swapaxes(inner, -1)
             self.flags = any_bit(operand.session.backend, flags).reshape(*lanes, 1)
 
     def _within(self, block: Block) -> Block:
@@ -152,12 +154,10 @@ def _dot(session: Session, left: _Side, right: _Side, block: Block, width: int) 
         return public_dot(backend, b, a, left.bits, width)
     if right.public:
         return public_dot(backend, a, b, right.bits, width)
-    if session.products == "garbled":
+    if session.products == "garbled" or width > MAX_WIDTH:
         return garbled_dot(backend, a, b, width)
-    from gc_engine.share_products import exact_matmul
-
     *batch, n, m = shape
-    rows = broadcast_wires(np.moveaxis(a[..., 0, :], 0, -2), (*batch, n, len(a)))
-    columns = broadcast_wires(np.moveaxis(b[..., 0, :, :], 0, -3), (*batch, len(b), m))
+    rows = broadcast_wires(a.swapaxes(0, -2)[0], (*batch, n, len(a)))
+    columns = broadcast_wires(b.swapaxes(0, -3)[0], (*batch, len(b), m))
     rows, columns = rows.reshape(-1, *rows.shape[-3:]), columns.reshape(-1, *columns.shape[-3:])
     return exact_matmul(backend, rows, columns, True, True, width).reshape(*shape, width)

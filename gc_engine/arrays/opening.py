@@ -35,7 +35,7 @@ def read_values(bits: Bits, dtype: DType, exact: bool) -> Any:
     if not (exact and isinstance(dtype, Fixed)):
         return np.asarray(decode(bits, dtype))[()]
     raw = pack(bits[..., :-1], signed=True)
-    values = np.array([Fraction(item, 1 << dtype.fraction) for item in raw.flat], object).reshape(raw.shape)
+    values = np.frompyfunc(Fraction, 2, 1)(raw, np.array(1 << dtype.fraction, dtype=object))
     return np.where(bits[..., -1], math.nan, values)[()]
 
 

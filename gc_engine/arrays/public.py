@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,7 @@ class Public:
 
     def encode(self, dtype: DType) -> Bits:
         """The wires of the values in `dtype`, refusing one that does not fit or that would become zero."""
-        try:
-            bits = encode(self.values, dtype)
-        except ValueError as error:
-            raise ValueError(f"in a public operand, {error}") from None
-        if np.any((self.values != 0) & ~bits.any(axis=-1)):
-            raise vanishing(dtype)
-        return bits
+        return _encode(self.values, dtype) if self.shape else _encode_scalar(self.values.item(), dtype)
 
     def scaled(self, most_fraction: int | None = None) -> tuple[NDArray[np.object_], DType]:
         """Raw integers, and the narrowest signed type that holds the values exactly.
@@ -70,7 +65,7 @@ class Public:
 
     def lost(self, raw: NDArray[np.object_]) -> bool:
         """Whether a value that is not zero has become zero in `raw`."""
-        return bool(np.any((raw == 0) & (self.values != 0)))
+        return bool(np.count_nonzero(raw) < np.count_nonzero(self.values))
 
     def factors(self, other: DType, result: DType, terms: int = 1) -> tuple[NDArray[np.object_], DType]:
         """As `scaled`, for products with `other`: without the bits that move no result by 2**-16 units."""
@@ -79,6 +74,20 @@ class Public:
         if not raw.any() and self.lost(raw):
             raise vanishing(result)
         return raw, dtype
+
+
+def _encode(values: Any, dtype: DType) -> Bits:
+    try:
+        bits = encode(values, dtype)
+    except ValueError as error:
+        raise ValueError(f"in a public operand, {error}") from None
+    if np.any((values != 0) & ~bits.any(axis=-1)):
+        raise vanishing(dtype)
+    bits.flags.writeable = False
+    return bits
+
+
+_encode_scalar = lru_cache(maxsize=256)(_encode)
 
 
 def vanishing(dtype: DType) -> ValueError:

@@ -10,8 +10,8 @@ import numpy as np
 
 from circuits.circuit import Circuit
 from circuits.operations import Constant, operation
-from circuits.types import Bool, DType, Fixed, Int, UInt
-from gc_engine.arrays.storage import Shape, broadcast_wires
+from circuits.types import DType, Fixed, Int, UInt
+from gc_engine.arrays.promotion import BOOL
 from gc_engine.backend import Backend, Wires
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def total(backend: Backend, terms: Wires, width: int) -> Wires:
 
 def any_bit(backend: Backend, bits: Wires) -> Wires:
     """The OR along the last axis, as wires (..., 1)."""
-    lanes: Shape = bits.shape[:-1]
+    lanes = bits.shape[:-1]
     while (count := bits.shape[-1]) > 1:
         word = min(_WORD, count if count <= 8 else -(-count // 8) * 8)
         words = -(-count // word)
@@ -102,12 +102,11 @@ def any_bit(backend: Backend, bits: Wires) -> Wires:
 
 @lru_cache(maxsize=128)
 def nonzero_circuit(dtype: DType) -> Circuit:
-    return operation("ne", (dtype, Constant(dtype, 0)), Bool())
+    return operation("ne", (dtype, Constant(dtype, 0)), BOOL)
 
 
-def either(backend: Backend, first: Wires | None, second: Wires | None, shape: Shape) -> Wires | None:
+def either(backend: Backend, first: Wires | None, second: Wires | None) -> Wires | None:
     """The OR of two arrays of flags, of which a missing one is all false."""
-    if first is not None and second is not None:
-        first = backend.run(operation("or", (Bool(), Bool()), Bool()), first, second)[0]
-    flags = second if first is None else first
-    return None if flags is None else broadcast_wires(flags, shape)
+    if first is None or second is None:
+        return second if first is None else first
+    return backend.run(operation("or", (BOOL, BOOL), BOOL), first, second)[0]

@@ -107,6 +107,7 @@ def test_where_ignores_the_branch_not_taken(secret, check):
 def test_casts(secret, check):
     x = secret([-2.75, 0.0, 0.25, 300.5], REAL)
     check(x.astype(Int(16)), [-2, 0, 0, 300])
+    check(gc.add(secret([1, -5], Int(8)), 1.75, Int(8)), [2, -3])
     check(x.astype("bool"), [True, False, True, True])
     check(secret([256, -1], Int(16)).astype(UInt(8)), [0, 255])
 
@@ -134,7 +135,9 @@ def test_public_factors_keep_their_own_precision(secret, draw, check_rounded):
 )
 def test_public_arrays_of_factors(secret, draw, rng, check_rounded, shape, public):
     a, factors = draw(shape, REAL), rng.normal(size=public) * 10.0 ** rng.integers(-9, 2, public)
-    check_rounded(factors * secret(a, REAL), np.vectorize(Fraction, "O")(factors) * a)
+    exact = np.vectorize(Fraction, "O")(factors)
+    check_rounded(factors * secret(a, REAL), exact * a)
+    check_rounded(gc.divide(secret(a / 2**30, Fixed(48, 54)), factors, REAL), a / 2**30 / exact)
 
 
 def test_thresholds(secret, check):

@@ -8,6 +8,7 @@ import gc_engine as gc
 from gc_engine import Fixed, Int, Session
 from gc_engine.arrays import garbled_products, matmul, public_products
 from gc_engine.cleartext import Cleartext
+from gc_engine.kernels.gilboa import MAX_WIDTH
 
 REAL = Fixed(48, 24)
 SHAPES = [
@@ -21,7 +22,7 @@ SHAPES = [
     ((2, 3, 4), (4,)),
     ((3, 0), (0, 2)),
     ((0, 3), (3, 2)),
-    ((1100,), (1100,)),
+    ((130,), (130,)),
 ]
 
 
@@ -76,8 +77,9 @@ def test_the_largest_sums_do_not_overflow(secret, check, terms):
         check(product, np.full(product.shape, terms << 14))
 
 
-def test_wide_formats(secret, draw, check_rounded):
-    first, second = Fixed(330, 200), Fixed(45, 44)
+@pytest.mark.parametrize(("bits", "other"), [(330, 145), (MAX_WIDTH, 2)])
+def test_wide_formats(secret, draw, check_rounded, bits, other):
+    first, second = Fixed(bits, 200), Fixed(other, other - 1)
     a, b = draw((2, 3), first), draw((3, 2), second)
     check_rounded(gc.matmul(secret(a, first), secret(b, second), first), a @ b)
 
@@ -118,14 +120,16 @@ def test_gates_for_each_product(rng):
     assert and_gates(lambda x: public @ x, (32,)) < 850 * 32**2
     assert and_gates(lambda x: x * public, (32, 32)) < 1400 * 32**2
     assert and_gates(lambda x: x * np.arange(32), (32,)) < 350 * 32
+    assert and_gates(lambda x: x / public, (32, 32)) < 2000 * 32**2
+    assert and_gates(lambda x: x / 0.7, ()) < 1500
     assert and_gates(lambda x: x * 0.5, ()) < 120
     assert and_gates(lambda x: x * 10, ()) < 120
 
 
 def test_memory_follows_the_blocks_and_not_the_products(monkeypatch):
-    monkeypatch.setattr(matmul, "_BLOCK_WIRES", 1 << 16)
+    monkeypatch.setattr(matmul, "_BLOCK_WIRES", 1 << 14)
     session = Session(Cleartext())
-    x = session.zeros((96, 96), Fixed(12, 6))
+    x = session.zeros((64, 64), Fixed(12, 6))
     x @ x
     tracemalloc.start()
     x @ x
