@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from circuits.builder import Builder
+from circuits.circuit import Circuit
 from circuits.encoding import decode, pack
-from circuits.operations import Constant, operation
-from circuits.types import DType, Fixed, UInt
-from gc_engine.arrays.promotion import BOOL, TypeLike, as_type
+from circuits.types import DType, Fixed
+from gc_engine.arrays.promotion import TypeLike, as_type
 from gc_engine.arrays.storage import as_shape
-from gc_engine.arrays.wire_arithmetic import with_flags
 from gc_engine.backend import Bits, Wires
 
 if TYPE_CHECKING:
@@ -25,9 +26,14 @@ def without_nan_values(x: SecretArray) -> Wires:
     """The wires of `x` with each NaN's value cleared: what an overflow left there tells of the operands."""
     if not isinstance(x.dtype, Fixed):
         return x.wires
-    value, flags = UInt(x.dtype.bits), x.wires[..., -1:]
-    clear = operation("select", (BOOL, Constant(value, 0), value), value)
-    return with_flags(x.session.backend.run(clear, flags, x.wires[..., :-1])[0], flags)
+    return x.session.backend.run(_clearing_circuit(x.dtype.wires), x.wires)[0]
+
+
+@lru_cache(maxsize=64)
+def _clearing_circuit(wires: int) -> Circuit:
+    builder = Builder()
+    *value, nan = builder.input(wires)
+    return builder.build([*builder.mask(value, builder.not_(nan)), nan])
 
 
 def read_values(bits: Bits, dtype: DType, exact: bool) -> Any:
