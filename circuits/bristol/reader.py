@@ -31,8 +31,9 @@ def read_bristol(path: FilePath) -> Circuit:
     with closing(line_blocks(path)) as whole:
         (sizes, second, third), blocks = _first_lines(whole)
         gates, wires = _sizes(path, sizes)
-        if not third.text or _GATE_NAME.search(third.text):
-            inputs, outputs = _older_groups(path, second)
+        older = _numbers(second)  # the older format's one line of widths: two inputs and an output
+        if len(older) == 3 and (not third.text or _GATE_NAME.search(third.text)):
+            inputs, outputs = older[: 2 if older[1] else 1], older[2:]
             blocks = chain([third], blocks)
             third = second
         else:
@@ -99,13 +100,3 @@ def _groups(path: FilePath, line: _Line, side: str) -> list[int]:
         reason = f"expected the number of {side} groups (at most {MAX_GROUPS:,}), then the width of each"
         raise LineError(path, line.number, reason)
     return numbers[1:]
-
-
-def _older_groups(path: FilePath, line: _Line) -> tuple[list[int], list[int]]:
-    widths = _numbers(line)
-    if len(widths) != 3:
-        reason = (
-            "expected a line of input groups and one of output groups, or the older format's three widths"
-        )
-        raise LineError(path, line.number, reason)
-    return widths[: 2 if widths[1] else 1], widths[2:]

@@ -29,7 +29,7 @@ class Instances:
 
     def add_value(self, text: str) -> None:
         try:
-            self._add([text.strip()])
+            self._add([_plain(text).strip()])
         except ValueError as error:
             raise ValueError(f"--input: {error}") from None
 
@@ -37,7 +37,7 @@ class Instances:
         step = max(_BITS_AT_ONCE // max(self._wires, 1), 1)
         first_blank = None
         for first, block in line_blocks(path):
-            lines = [line.strip() for line in block.split("\n")[:-1]]
+            lines = [line.strip() for line in _plain(block).split("\n")[:-1]]
             if first_blank is None and "" in lines:
                 first_blank = first + lines.index("")
             for start in range(0, len(lines), step):
@@ -79,3 +79,8 @@ class Instances:
                     "separate values, so write numbers with a decimal point and no thousands separators"
                 )
         return [list(column) for column in zip(*rows, strict=True)]
+
+
+def _plain(text: str) -> str:
+    """Undo a spreadsheet's quotes and a word processor's minus sign."""
+    return text.replace('"', " ").replace("\N{MINUS SIGN}", "-")

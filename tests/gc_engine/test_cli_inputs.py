@@ -26,6 +26,7 @@ def test_how_a_file_was_saved_does_not_matter(tmp_path):
     forms = [text.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le")]
     forms += [text.replace("\n", end) for end in ("\r\n", "\r", " \n\t", ".0\n", "\xa0\n")]
     forms += [text.strip(), text + "\n\n", "+012\n-0x7\n1.5e3", "0b1100\n-7\n1_500"]
+    forms.append('"12"\n"\N{MINUS SIGN}7"\n"1500"\n')
     for form in forms:
         assert read(tmp_path / "in.txt", form, Int(16)) == [12, -7, 1500], form
 
