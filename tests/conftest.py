@@ -37,6 +37,7 @@ class Proxy:
         self._stalled = True
 
     def close(self):
+        self.stall()  # so that no connection outlives another
         for sock in (self._listener, *self._sockets):
             with contextlib.suppress(OSError):
                 sock.shutdown(socket.SHUT_RDWR)
