@@ -28,13 +28,15 @@ def run_bits(Lanes lanes not None):
 cdef void load(Lanes lanes, uint64_t *slots, size_t block) noexcept nogil:
     cdef Py_ssize_t i, wire, width, stride
     cdef size_t lane
+    cdef const Group *group
     cdef const char *source
     cdef uint64_t *slot
     slots[1] = ~<uint64_t>0
     for lane in range(block):
         slot = slots + 2
         for i in range(lanes.input_count):
-            source, width, stride = lanes.sources[i].wires, lanes.sources[i].width, lanes.sources[i].wire_stride
+            group = &lanes.sources[i]
+            source, width, stride = group.wires, group.width, group.wire_stride
             for wire in range(width):
                 slot[wire] |= <uint64_t>(source[wire * stride] & 1) << lane
             slot += width

@@ -40,7 +40,8 @@ def default_path():
 
 cdef str checked_path(path, str source):
     if path not in supported_paths():
-        raise ValueError(f"{source}{path} is not an AES path of this processor: {', '.join(available_paths())}")
+        choices = ", ".join(available_paths())
+        raise ValueError(f"{source}{path} is not an AES path of this processor, which has {choices}")
     return path
 
 
@@ -80,8 +81,8 @@ def add_offset(labels, bits, offset):
 cdef class Cipher:
     """One party's AES for one run, for one thread at a time. `key` is the public S of the hash.
 
-    Every hash and every gate takes its tweaks from this object's one counter, so none repeats. A call starts a
-    new group of 32 tweaks: the parties stay in step by hashing the same numbers of labels in the same order.
+    Every hash and every gate takes its tweaks from this object's one counter, so none repeats. A call starts
+    a new group of 32: the parties stay in step by hashing the same numbers of labels in the same order.
     """
 
     def __cinit__(self, bytes key not None, path=None):
@@ -135,7 +136,7 @@ cdef class Cipher:
         return out
 
     def ot_receive(self, seeds, choices, uint64_t first, message, out):
-        """Fill `out` with the receiver's labels and `message` with what the sender needs, from block `first`."""
+        """Fill `out` with the receiver's labels and `message` for the sender, from block `first`."""
         cdef Labels pairs = Labels(seeds, 2 * BASE_OTS), bits = Labels(choices)
         cdef Labels sent = Labels(message, bits.count * BASE_OTS, True), to = Labels(out, sent.count, True)
         with nogil:

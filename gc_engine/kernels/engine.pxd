@@ -52,7 +52,8 @@ cdef extern from "engine.h" nogil:
         gate_loop garble
         gate_loop evaluate
         void (*ot_receive)(
-            const label *seeds, const label *choices, uint64_t first, size_t blocks, label *message, label *out
+            const label *seeds, const label *choices, uint64_t first, size_t blocks, label *message,
+            label *out,
         ) noexcept nogil
         void (*ot_send)(
             const label *seeds, const label *offset, uint64_t first, size_t blocks, const label *message,

@@ -77,6 +77,7 @@ cdef int exchange_frame(void *driver) except -1 with gil:
 
 cdef void load(Lanes lanes, const label *constant_one, label *slots, size_t block) noexcept nogil:
     cdef Py_ssize_t lane, i, wire, width, stride
+    cdef const Group *group
     cdef const char *source
     cdef label *slot
     memset(slots, 0, block * sizeof(label))
@@ -84,7 +85,8 @@ cdef void load(Lanes lanes, const label *constant_one, label *slots, size_t bloc
         slots[block + lane] = constant_one[0]
         slot = slots + 2 * block + lane
         for i in range(lanes.input_count):
-            source, width, stride = lanes.sources[i].wires, lanes.sources[i].width, lanes.sources[i].wire_stride
+            group = &lanes.sources[i]
+            source, width, stride = group.wires, group.width, group.wire_stride
             for wire in range(width):
                 slot[wire * block] = (<const label *>(source + wire * stride))[0]
             slot += width * block

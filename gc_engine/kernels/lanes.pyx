@@ -1,4 +1,4 @@
-"""The instances of one run of a circuit: broadcast operands, walked in place, and the arrays for its outputs."""
+"""The instances of one run of a circuit: broadcast operands, walked in place, and its output arrays."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ cdef class Lanes:
             PyObject_GetBuffer(operand, &group.view, PyBUF_STRIDES)
             group.wires, group.width, axis = <char *>group.view.buf, inputs[i], group.view.ndim - 1
             if axis < 0 or group.view.shape[axis] != group.width or group.view.itemsize != self.wire_size:
-                raise ValueError(f"operand {i} must end in {group.width} wires, but has shape {operand.shape}")
+                raise ValueError(f"operand {i} must end in {group.width} wires; its shape is {operand.shape}")
             group.wire_stride = group.view.strides[axis]
             self._axes = max(self._axes, axis)
         self._broadcast(operands)

@@ -37,8 +37,10 @@ cdef class Schedule:
         cdef netlist net
         cdef int status = SCHEDULE_INVALID
         self.inputs, self.outputs = tuple(map(int, circuit.inputs)), tuple(map(int, circuit.outputs))
-        net.gates, net.gate_count = <const netlist_gate *><const char *>gates, len(gates) // sizeof(netlist_gate)
-        net.outputs, net.output_count = <const int32_t *><const char *>output_wires, len(output_wires) // 4
+        net.gates = <const netlist_gate *><const char *>gates
+        net.gate_count = len(gates) // sizeof(netlist_gate)
+        net.outputs = <const int32_t *><const char *>output_wires
+        net.output_count = len(output_wires) // sizeof(int32_t)
         if min(self.inputs + self.outputs, default=0) >= 0 and sum(self.outputs) == net.output_count:
             net.first_gate_wire = min(2 + sum(self.inputs), 2**31)
             with nogil:

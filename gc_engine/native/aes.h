@@ -1,15 +1,19 @@
 /* AES-128 under many keys at once. Included once for each path, by instantiate.h. */
 
+#define UPPER_HALF SPLAT(((label){0, 0, ~0u, ~0u}))
+
 TARGET static void PATH(expand_keys)(const label keys[BATCH], key_batch *out) {
     vec key[VECS], word[VECS], constant[VECS];
-    const vec upper_half = SPLAT(((label){0, 0, ~0u, ~0u})), odd_words = SPLAT(((label){0, ~0u, 0, ~0u}));
-    UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(&out->round[0][v * WIDTH]) = key[v] = VEC_AT(keys + v * WIDTH);
+    typedef uint64_t halves __attribute__((vector_size(sizeof(vec))));
+    UNROLLED for (int v = 0; v < VECS; v++)
+        VEC_AT(&out->round[0][v * WIDTH]) = key[v] = VEC_AT(keys + v * WIDTH);
     for (uint32_t r = 1, rcon = 1; r < ROUND_KEYS; r++, rcon = rcon << 1 ^ (rcon >> 7) * 0x11b) {
         UNROLLED for (int v = 0; v < VECS; v++) {
             word[v] = SHUFFLE(key[v], 3, 3, 3, 3);
-            word[v] = word[v] >> 8 | word[v] << 24;
-            key[v] ^= SHUFFLE(key[v], 0, 0, 2, 2) & odd_words;
-            key[v] ^= SHUFFLE(key[v], 1, 1, 1, 1) & upper_half;
+            word[v] = (vec)((halves)word[v] >> 8); /* rotates the even words, as each has its twin above it */
+            word[v] = SHUFFLE(word[v], 0, 0, 0, 0);
+            key[v] ^= (vec)((halves)key[v] << 32);
+            key[v] ^= SHUFFLE(key[v], 1, 1, 1, 1) & UPPER_HALF;
             constant[v] = key[v] ^ rcon;
         }
         SUB_ALL_COLUMNS(word, constant, VECS);

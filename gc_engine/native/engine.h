@@ -11,7 +11,12 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+#define ROLLED _Pragma("GCC unroll 1")
+#if defined(__clang__) /* given a count, it would unroll before inlining has made the bounds known */
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 
 /* 128 bits at any address: a wire label, an AES block or an AES key. Bit 0 is a label's colour.
    Both compilers let vectors of the same element type alias each other, whatever their length. */
@@ -41,7 +46,7 @@ typedef struct {
     label low[ROUND_KEYS][GROUP_TWEAKS + MAX_WIDTH]; /* padded, as a vector may start at any tweak */
     key_batch bases;
     label key;
-    uint64_t groups;         /* groups handed out so far */
+    uint64_t groups;             /* groups handed out so far */
     uint64_t low_for, bases_for; /* one more than the era and the batch that are cached; 0 for none */
 } tweak_source;
 
@@ -77,7 +82,8 @@ typedef int (*gate_loop)(const schedule *, label *slots, size_t lanes, table_str
 typedef struct {
     const char *name;
     int (*supported)(void);
-    void (*hash)(tweak_source *, const label *in, size_t count, const label *offset, label *out, label *flipped);
+    void (*hash)(tweak_source *, const label *in, size_t count, const label *offset, label *out,
+                 label *flipped);
     void (*expand)(const label *seeds, size_t count, uint64_t first, size_t blocks, label *out,
                    size_t seed_stride, size_t block_stride);
     gate_loop garble, evaluate;

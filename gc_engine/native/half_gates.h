@@ -2,32 +2,41 @@
    each path, by instantiate.h.
 
    Wire slot s of lane l is slots[s * lanes + l]. The garbler holds each wire's label for 0, so its slot 1, the
-   constant 1, is the free-XOR offset. ANDs are numbered gate by gate, then lane by lane. The k-th of a group has
-   the tweaks k and GROUP_ANDS + k, so no two half-gates share one, whatever labels their lanes have in common. */
+   constant 1, is the free-XOR offset. Each lane of each AND gate has its own table, and the k-th table of a
+   group has the tweaks k and GROUP_ANDS + k. So no two half-gates share a tweak, whatever their labels. */
 
 /* All ones in each label whose colour bit is set. */
 #define COLOUR(v) -(SHUFFLE(v, 0, 0, 0, 0) & 1)
 
-/* WIDTH AND gates: reads both operands from x, and leaves the result in x[0]. */
-TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, const label *base, size_t at,
-                                   const label *offset, vec x[2], label *const tables[WIDTH]) {
-    vec a = x[0], b = x[1], colour_a = COLOUR(a), colour_b = COLOUR(b), rows[2];
-    vec delta = SPLAT(*offset), h[4] = {a, b, a ^ delta, b ^ delta};
-    PATH(hash_vecs)(tweaks, base, at % GROUP_ANDS, GROUP_ANDS, 2, h, garbling ? 4 : 2);
-    if (garbling) {
-        rows[0] = h[0] ^ h[2] ^ (colour_b & delta);
-        rows[1] = h[1] ^ h[3] ^ a;
-        UNROLLED for (int i = 0; i < WIDTH; i++) {
-            tables[i][0] = ((const label *)&rows[0])[i];
-            tables[i][1] = ((const label *)&rows[1])[i];
-        }
-    } else {
-        const label *first[WIDTH], *second[WIDTH];
-        UNROLLED for (int i = 0; i < WIDTH; i++) first[i] = tables[i], second[i] = tables[i] + 1;
-        rows[0] = GATHER(first);
-        rows[1] = GATHER(second);
+/* n vecs of AND gates, the first of which is the k-th of its group. `offset` holds the offset and its sigma.
+   `out` may be `a` or `b`. */
+TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, const label *base, size_t k,
+                                   const label *offset, const vec *a, const vec *b, int n,
+                                   label *const *tables, vec *out) {
+    /* sigma is linear, so the hashes of a wire's two labels differ by their ciphertexts and sigma(offset). */
+    vec delta = SPLAT(offset[0]), sigma_delta = SPLAT(offset[1]), e[BATCH], sum[VECS], rows[2];
+    UNROLLED for (int v = 0; v < n; v++) {
+        e[v] = SIGMA(a[v]), e[n + v] = SIGMA(b[v]), sum[v] = e[v] ^ e[n + v];
+        if (garbling) e[2 * n + v] = e[v] ^ sigma_delta, e[3 * n + v] = e[n + v] ^ sigma_delta;
     }
-    x[0] = h[0] ^ (colour_a & rows[0]) ^ h[1] ^ (colour_b & (rows[1] ^ a));
+    PATH(encrypt_tweaked)(tweaks, base, k, n, e, garbling ? 4 * n : 2 * n);
+    UNROLLED for (int v = 0; v < n; v++, tables += WIDTH) {
+        vec left = a[v], colour_a = COLOUR(left), colour_b = COLOUR(b[v]);
+        if (garbling) {
+            rows[0] = e[v] ^ e[2 * n + v] ^ sigma_delta ^ (colour_b & delta);
+            rows[1] = e[n + v] ^ e[3 * n + v] ^ sigma_delta ^ left;
+            UNROLLED for (int i = 0; i < WIDTH; i++) {
+                tables[i][0] = ((const label *)&rows[0])[i];
+                tables[i][1] = ((const label *)&rows[1])[i];
+            }
+        } else {
+            const label *second[WIDTH];
+            UNROLLED for (int i = 0; i < WIDTH; i++) second[i] = tables[i] + 1;
+            rows[0] = GATHER(((const label *const *)tables));
+            rows[1] = GATHER(second);
+        }
+        out[v] = sum[v] ^ e[v] ^ e[n + v] ^ (colour_a & rows[0]) ^ (colour_b & (rows[1] ^ left));
+    }
 }
 
 TARGET INLINE void PATH(xor_gate)(gate g, label *slots, size_t lanes) {
@@ -48,7 +57,8 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
                             table_stream *stream) {
     tweak_source *tweaks = stream->tweaks;
     label *buffer = stream->tables, discarded[2] = {{0}};
-    const label *base = stream->base, *offset = slots + lanes;
+    const label *base = stream->base, one = slots[lanes];
+    const label offset[2] = {one, {one[2], one[3], one[0] ^ one[2], one[1] ^ one[3]}};
     const gate *g = circuit->gates;
     size_t at = stream->at;
     for (const step *s = circuit->steps, *last = s + circuit->step_count; s < last; s++) {
@@ -62,15 +72,14 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
                 }
                 base = PATH(next_group)(tweaks);
             }
-            label *tables[WIDTH];
+            label *tables[BLOCK_LANES];
             if (whole) {
                 const label *a = slots + g->a * lanes, *b = slots + g->b * lanes;
                 label *out = slots + g++->out * lanes;
-                _Pragma("GCC unroll 1") for (int l = 0; l < BLOCK_LANES; l += WIDTH, at += WIDTH) {
-                    vec x[2] = {VEC_AT(a + l), VEC_AT(b + l)};
-                    UNROLLED for (int i = 0; i < WIDTH; i++) tables[i] = buffer + 2 * (at + i);
-                    PATH(and_gates)(garbling, tweaks, base, at, offset, x, tables);
-                    VEC_AT(out + l) = x[0];
+                ROLLED for (int l = 0; l < BLOCK_LANES; l += 2 * WIDTH, at += 2 * WIDTH) {
+                    UNROLLED for (int i = 0; i < 2 * WIDTH; i++) tables[i] = buffer + 2 * (at + i);
+                    PATH(and_gates)(garbling, tweaks, base, at % GROUP_ANDS, offset, &VEC_AT(a + l),
+                                    &VEC_AT(b + l), 2, tables, &VEC_AT(out + l));
                 }
                 continue;
             }
@@ -86,7 +95,7 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
                 if (++lane == lanes) lane = 0, g++;
             }
             vec x[2] = {GATHER(a), GATHER(b)};
-            PATH(and_gates)(garbling, tweaks, base, first, offset, x, tables);
+            PATH(and_gates)(garbling, tweaks, base, first % GROUP_ANDS, offset, x, x + 1, 1, tables, x);
             UNROLLED for (int i = 0; i < WIDTH; i++) *out[i] = ((const label *)x)[i];
         }
     }

@@ -86,7 +86,8 @@ static void sort_gates(const netlist *net, schedule *s, const uint32_t *when, ui
     for (size_t g = 0; g < net->gate_count; g++) {
         netlist_gate row = net->gates[g];
         uint32_t wire = net->first_gate_wire + g;
-        if (when[wire] != UNREAD) s->gates[next[2 * (size_t)when[wire] + row.is_and]++] = (gate){row.a, row.b, wire};
+        if (when[wire] == UNREAD) continue;
+        s->gates[next[2 * (size_t)when[wire] + row.is_and]++] = (gate){row.a, row.b, wire};
     }
 }
 

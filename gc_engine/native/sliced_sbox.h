@@ -1,7 +1,9 @@
 /* The AES S-box on 128 bytes at once, as a Boolean circuit: no look-up and no branch depends on the data.
 
    Each `label` here holds one bit of every byte. The inverse is taken in a tower of quadratic extensions,
-     GF(4) = GF(2)[w] / (w^2 + w + 1),  GF(16) = GF(4)[z] / (z^2 + z + w),  GF(256) = GF(16)[y] / (y^2 + y + wz),
+     GF(4) = GF(2)[w] / (w^2 + w + 1),
+     GF(16) = GF(4)[z] / (z^2 + z + w),
+     GF(256) = GF(16)[y] / (y^2 + y + wz),
    where 1 / (hi y + lo) = (hi y + hi + lo) / (hi^2 wz + (hi + lo) lo), and likewise one floor down. */
 #ifndef GC_SLICED_SBOX_H
 #define GC_SLICED_SBOX_H

@@ -33,7 +33,8 @@ INLINE void transpose_bytes(label rows[16]) {
         UNROLLED for (int i = 0; i < 16; i++) old[i] = rows[i];
         UNROLLED for (int i = 0; i < 8; i++) {
             label x = old[i], y = old[i + 8];
-            rows[2 * i] = (label)PICK(label_bytes, x, y, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+            rows[2 * i] =
+                (label)PICK(label_bytes, x, y, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
             rows[2 * i + 1] =
                 (label)PICK(label_bytes, x, y, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
         }

@@ -7,7 +7,7 @@
    32-bit schedules in a suitable basis, and each of a key's first four bytes enters a different one. So while
    bytes 4 to 15 stay the same (an "era" of 2^24 groups), the round keys of S xor i are exactly
        schedule(S xor 256 g)  xor  low[j],
-   where low[j] does not depend on g. A round key then costs one XOR. S and i are public, so indexing is safe. */
+   where low[j] does not depend on g. A round key then costs one XOR. Only public values index it. */
 
 /* Expands the keys S xor first, S xor (first + stride), and so on. */
 TARGET static void PATH(expand_tweaks)(const tweak_source *t, uint64_t first, uint64_t stride, key_batch *out) {
@@ -39,27 +39,31 @@ TARGET INLINE const label *PATH(next_group)(tweak_source *t) {
     return (const label *)&t->bases + t->groups++ % BATCH;
 }
 
-/* Hashes the n vecs of x in place. Vec v takes the group's WIDTH tweaks from first + (v % distinct) * stride
-   on, so vecs `distinct` apart share tweaks: they must be the two labels of the same wires. */
-TARGET INLINE void PATH(hash_vecs)(const tweak_source *t, const label *base, size_t first, size_t stride,
-                                   int distinct, vec *x, int n) {
-    const vec upper_half = SPLAT(((label){0, 0, ~0u, ~0u}));
-    vec state[BATCH], key[BATCH];
-    UNROLLED for (int v = 0; v < n; v++) state[v] = x[v] = SHUFFLE(x[v], 2, 3, 0, 1) ^ (x[v] & upper_half);
-    UNROLLED for (int r = 0; r < ROUND_KEYS; r++) {
-        vec shared = SPLAT(base[r * BATCH]);
-        UNROLLED for (int v = 0; v < n; v++) key[v] = shared ^ VEC_AT(&t->low[r][first + v % distinct * stride]);
+#define SIGMA(x) (SHUFFLE(x, 2, 3, 0, 1) ^ ((x) & UPPER_HALF))
+
+/* Encrypts n vecs in place. The first `run` of them take the group's tweaks from `first` on, and the next `run`
+   those GROUP_ANDS higher. Any others share these tweaks: they must be the same wires' other labels. */
+TARGET INLINE void PATH(encrypt_tweaked)(const tweak_source *t, const label *base, size_t first, int run,
+                                         vec *state, int n) {
+    const label *low = (const label *)t->low + first;
+    __asm__("" : "+r"(low)); /* keeps the addresses unindexed, which Intel's decoders need to fuse a load */
+    UNROLLED for (int r = 0; r < ROUND_KEYS; r++, low += sizeof t->low[0] / sizeof(label)) {
+        vec shared = SPLAT(base[r * BATCH]), key[BATCH];
+        UNROLLED for (int v = 0; v < n; v++)
+            key[v] = shared ^ VEC_AT(low + v % run * WIDTH + v / run % 2 * GROUP_ANDS);
         AES_STEPS(r, state, key, n);
     }
-    UNROLLED for (int v = 0; v < n; v++) x[v] ^= state[v];
 }
 
 TARGET INLINE void PATH(hash_batch)(const tweak_source *t, const label *base, size_t first, const label *in,
                                     label offset, label *out) {
-    vec x[VECS];
-    UNROLLED for (int v = 0; v < VECS; v++) x[v] = VEC_AT(in + v * WIDTH) ^ SPLAT(offset);
-    PATH(hash_vecs)(t, base, first, WIDTH, VECS, x, VECS);
-    UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(out + v * WIDTH) = x[v];
+    vec x[VECS], state[VECS];
+    UNROLLED for (int v = 0; v < VECS; v++) {
+        x[v] = VEC_AT(in + v * WIDTH) ^ SPLAT(offset);
+        state[v] = x[v] = SIGMA(x[v]);
+    }
+    PATH(encrypt_tweaked)(t, base, first, VECS, state, VECS);
+    UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(out + v * WIDTH) = state[v] ^ x[v];
 }
 
 /* out[k] = H(in[k], a new tweak); with an offset, also flipped[k] = H(in[k] xor *offset, the same tweak).
@@ -73,8 +77,8 @@ TARGET static void PATH(hash)(tweak_source *t, const label *in, size_t count, co
             label tail[BATCH], *to = (flip ? flipped : out) + done;
             int whole = count - done >= BATCH;
             if (!whole) memcpy(memset(tail, 0, sizeof tail), in + done, (count - done) * sizeof(label));
-            PATH(hash_batch)(t, base, done % GROUP_TWEAKS, whole ? in + done : tail, flip ? *offset : (label){0},
-                             whole ? to : tail);
+            PATH(hash_batch)(t, base, done % GROUP_TWEAKS, whole ? in + done : tail,
+                             flip ? *offset : (label){0}, whole ? to : tail);
             if (!whole) memcpy(to, tail, (count - done) * sizeof(label));
         }
     }

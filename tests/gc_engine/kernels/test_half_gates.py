@@ -1,0 +1,104 @@
+"""The garbled tables themselves, and how they stream."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+from circuits.circuit import AND, XOR, Circuit
+from gc_engine.kernels.bit_slices import run_bits
+from gc_engine.kernels.cipher import LABEL, Cipher
+from gc_engine.kernels.half_gates import GateLoop
+from gc_engine.kernels.lanes import Lanes
+
+KEY, OFFSET = bytes(range(16)), bytes(range(201, 217))
+ONE_AND = Circuit((1, 1), (1,), [(AND, 2, 3)], [4])
+
+
+def numbers(labels):
+    data = bytes(labels)
+    return [int.from_bytes(data[i : i + 16], "little") for i in range(0, len(data), 16)]
+
+
+def garble(cipher, circuit, *operands):
+    tables, lanes = bytearray(), Lanes(circuit, operands, LABEL)
+    GateLoop(cipher, tables.extend, OFFSET).run(lanes)
+    return numbers(tables), numbers(lanes.outputs[0].tobytes())
+
+
+def test_tables_are_the_papers_half_gates(path):
+    """Zahur, Rosulek and Evans, figure 2, over the hash that test_cipher.py holds to AES."""
+    wires = np.frombuffer(np.random.default_rng(1).bytes(32 * 16), LABEL)
+    tables, outputs = garble(Cipher(KEY, path), ONE_AND, wires[:16, None], wires[16:, None])
+    zero, one = (numbers(side.tobytes()) for side in Cipher(KEY, path).hash_pairs(wires, OFFSET))
+    labels, [delta] = numbers(wires.tobytes()), numbers(OFFSET)
+    for i, j in zip(range(16), range(16, 32), strict=True):
+        a, b = labels[i], labels[j]
+        garblers, evaluators = zero[i] ^ one[i] ^ (b & 1) * delta, zero[j] ^ one[j] ^ a
+        assert tables[2 * i : 2 * i + 2] == [garblers, evaluators]
+        assert outputs[i] == zero[i] ^ (a & 1) * garblers ^ zero[j] ^ (b & 1) * (evaluators ^ a)
+
+
+def test_no_tweak_repeats_even_with_one_label_everywhere(path):
+    """Every half-gate here hashes the same two labels, so equal tweaks would show as equal pads."""
+    cipher, x = Cipher(KEY, path), np.frombuffer(bytes(range(2, 18)), LABEL)
+    circuit = Circuit((1, 1), (11,), [(AND, 2, 3)] * 11, 4 + np.arange(11))
+    pads, [label] = [], numbers(x.tobytes())
+    for lanes in (1, 3, 8, 1, 21, 800):
+        tables, _ = garble(cipher, circuit, np.broadcast_to(x, (lanes, 1)), x)
+        pads += tables[::2] + [row ^ label for row in tables[1::2]]
+        zero, one = (numbers(side.tobytes()) for side in cipher.hash_pairs(np.repeat(x, lanes), OFFSET))
+        pads += [a ^ b for a, b in zip(zero, one, strict=True)]
+    assert len(set(pads)) == len(pads) == 834 * 23
+
+
+def test_tables_stream_through_one_buffer():
+    frames, x = [], np.zeros(1, LABEL)
+    loop = GateLoop(Cipher(KEY), lambda frame: frames.append((len(frame), id(frame.obj))), OFFSET)
+    loop.run(Lanes(ONE_AND, (np.broadcast_to(x, (30_000, 1)), x), LABEL))
+    sizes, buffers = zip(*frames, strict=True)
+    assert sizes == (2**18, 2**18, 2**18, 32 * 30_000 - 3 * 2**18)
+    assert len(set(buffers)) == 1
+
+
+def test_a_failed_run_raises_and_its_tweaks_stay_spent():
+    def fail(frame):
+        raise ConnectionResetError
+
+    cipher, x = Cipher(KEY), np.zeros(1, LABEL)
+    with pytest.raises(ConnectionResetError):
+        GateLoop(cipher, fail, OFFSET).run(Lanes(ONE_AND, (np.broadcast_to(x, (30_000, 1)), x), LABEL))
+    assert cipher.groups == 8192 // 16
+
+
+@pytest.mark.parametrize("op", [AND, XOR])
+@pytest.mark.parametrize("dtype", [LABEL, np.dtype(np.uint8)])
+def test_an_endless_run_releases_the_gil_and_yields_to_signals(op, dtype):
+    def interrupt(number, frame):
+        raise InterruptedError
+
+    endless = np.broadcast_to(np.zeros(1, dtype), (2**50, 1))
+    lanes = Lanes(Circuit((1,), (), [(op, 2, 1)], []), (endless,), dtype)
+    run = GateLoop(Cipher(KEY), len, OFFSET).run if dtype == LABEL else run_bits
+    timer = threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGUSR1))
+    previous = signal.signal(signal.SIGUSR1, interrupt)
+    try:
+        with pytest.raises(InterruptedError):
+            timer.start()
+            run(lanes)
+    finally:
+        timer.join()
+        signal.signal(signal.SIGUSR1, previous)
+
+
+def test_lanes_run_once_and_only_on_their_own_kind_of_wires():
+    lanes = Lanes(ONE_AND, (np.ones(1, np.uint8),) * 2, np.dtype(np.uint8))
+    with pytest.raises(ValueError, match="another back end"):
+        GateLoop(Cipher(KEY), len, OFFSET).run(lanes)
+    run_bits(lanes)
+    with pytest.raises(ValueError, match="already run"):
+        run_bits(lanes)
+    with pytest.raises(ValueError, match="lowest bit"):
+        GateLoop(Cipher(KEY), len, bytes(16))

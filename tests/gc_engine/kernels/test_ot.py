@@ -1,0 +1,92 @@
+"""Base OT and its extension, in both directions."""
+
+import nacl.bindings as sodium
+import numpy as np
+import pytest
+
+from gc_engine import base_ot
+from gc_engine.backend import Party
+from gc_engine.channel import channel_pair
+from gc_engine.errors import PeerError
+from gc_engine.kernels.cipher import LABEL, Cipher
+
+PRIME = 2**255 - 19
+GOOD_POINT = sodium.crypto_scalarmult_ed25519_base_noclamp((5).to_bytes(32, "little"))
+ORDER_TWO, ORDER_FOUR = (PRIME - 1).to_bytes(32, "little"), bytes(32)
+BAD_POINTS = {
+    "identity": (1).to_bytes(32, "little"),
+    "order two": ORDER_TWO,
+    "order four": ORDER_FOUR,
+    "off the curve": (2).to_bytes(32, "little"),
+    "not canonical": (PRIME + 3).to_bytes(32, "little"),
+    "twice the prime order": sodium.crypto_core_ed25519_add(GOOD_POINT, ORDER_TWO),
+    "four times the prime order": sodium.crypto_core_ed25519_add(GOOD_POINT, ORDER_FOUR),
+}
+
+
+def as_bytes(labels):
+    return labels.reshape(-1, 1).view(np.uint8)
+
+
+def test_the_receiver_learns_the_chosen_seeds(both):
+    choices = np.random.default_rng(0).integers(0, 2, 24, np.uint8)
+    chosen, pairs = both(
+        lambda backend: base_ot.receive_seeds(backend.channel, choices),
+        lambda backend: base_ot.send_seeds(backend.channel, 24),
+    )
+    assert chosen.tolist() == pairs[choices, np.arange(24)].tolist()
+    assert len(set(pairs.ravel().tolist())) == 48
+
+
+def test_repeated_answers_give_unrelated_seeds():
+    ours, theirs = channel_pair(timeout=30)
+    with ours, theirs:
+        theirs.send(base_ot.ANSWERS, GOOD_POINT * 4)
+        theirs.flush()
+        assert len(set(base_ot.send_seeds(ours, 4).ravel().tolist())) == 8
+
+
+@pytest.mark.parametrize("fault", BAD_POINTS)
+@pytest.mark.parametrize("kind", [base_ot.OFFER, base_ot.ANSWERS])
+def test_invalid_points_are_refused(fault, kind):
+    ours, theirs = channel_pair(timeout=30)
+    with ours, theirs:
+        theirs.send(kind, BAD_POINTS[fault] if kind == base_ot.OFFER else GOOD_POINT + BAD_POINTS[fault])
+        theirs.flush()
+        with pytest.raises(PeerError, match="invalid curve point"):
+            if kind == base_ot.OFFER:
+                base_ot.receive_seeds(ours, np.ones(2, np.uint8))
+            else:
+                base_ot.send_seeds(ours, 2)
+
+
+def test_the_extension_is_the_transposed_streams(path):
+    """Both halves of IKNP, against NumPy's transposition and the counter mode of test_cipher.py."""
+    rng, cipher = np.random.default_rng(1), Cipher(bytes(16), path)
+    seeds, choices = np.frombuffer(rng.bytes(256 * 16), LABEL).reshape(2, 128), rng.bytes(3 * 16)
+    message, labels = np.empty((3, 128), LABEL), np.empty(3 * 128, LABEL)
+    cipher.ot_receive(seeds, choices, 9, message, labels)
+    zero, one = cipher.expand(seeds, 3, 9).view(np.uint8)
+    assert message.T.tobytes() == (zero ^ one ^ np.frombuffer(choices, np.uint8)).tobytes()
+    square = np.unpackbits(zero, axis=1, bitorder="little")
+    assert labels.tobytes() == np.packbits(square.T, axis=1, bitorder="little").tobytes()
+
+
+@pytest.mark.parametrize("senders", [list(Party), list(Party)[::-1]])
+def test_labels_differ_by_the_offset_where_chosen(both, path, senders):
+    rng = np.random.default_rng(2)
+    calls = [(s, rng.integers(0, 2, n, np.uint8)) for n in (0, 1, 128, 129, 16_384, 17_001) for s in senders]
+
+    def program(backend):
+        labels = [
+            backend.send_ots(len(c)) if s is backend.party else backend.receive_ots(c) for s, c in calls
+        ]
+        return labels, np.frombuffer(backend.offset, np.uint8), backend.ots
+
+    ends = dict(zip(Party, both(program, paths=(path, None)), strict=True))
+    seen = []
+    for index, (sender, choices) in enumerate(calls):
+        (sent, offset, ots), (received, _, _) = ends[sender], ends[sender.other]
+        assert np.array_equal(as_bytes(sent[index]) ^ as_bytes(received[index]), np.outer(choices, offset))
+        seen += sent[index].tolist()
+    assert len(set(seen)) == len(seen) == ots
