@@ -26,7 +26,7 @@ CONTROL_BITS = {
     "improved": "the step is accepted",
     "separated": "the iterate separates the outcomes completely",
     "flat": "little log-likelihood is left to gain",
-    "drifting": "a Newton step still changes some row's log-odds by a half or more",
+    "drifting": "a Newton step still takes some rows towards their outcomes, and none away",
     "converged": "the stopping rule is met",
 }
 

@@ -32,7 +32,8 @@ class Alarms(NamedTuple):
 
     overshot: bool  # the step threw a row far to the wrong side, or a sum out of range
     moved: bool  # a Newton step changed a row's weight enough to matter to the standard errors
-    drifting: bool  # a Newton step changed a row's log-odds by a half or more
+    drifting: bool  # a Newton step took a row's log-odds a half or more towards its outcome
+    retreating: bool  # or took one noticeably away from it
     misclassified: bool  # the coefficients do not separate the outcomes
 
 

@@ -6,7 +6,8 @@ the exact Hessian of the null model, which is a multiple of the paper's constant
 The fit has converged when a Newton step barely moves any row's log-odds. Then the Hessian just
 factored is the one at the optimum, and a finite maximum exists: the residuals that the step
 predicts are orthogonal to the columns and keep their signs, which separated data do not allow.
-Under separation, instead, Newton steps gain nothing and yet keep moving rows by about one.
+Under separation, instead, Newton steps gain nothing, yet keep moving some rows towards their
+outcomes by about one, and none away.
 """
 
 from itertools import chain, repeat
@@ -72,7 +73,9 @@ class Ascent:
                 return Ending.OVERFLOW
             step, whole = self._search(direction)
             if whole and not singular:
-                converged, drifting = sites.decide(converged=~self.score.moved, drifting=self.score.drifting)
+                converged, drifting = sites.decide(
+                    converged=~self.score.moved, drifting=self.score.drifting & ~self.score.retreating
+                )
                 if converged:
                     return Ending.CONVERGED
                 strikes = strikes + 1 if flat and drifting and not penalised else 0

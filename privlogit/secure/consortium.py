@@ -26,6 +26,7 @@ class Score(NamedTuple):
     overshot: SecretArray
     moved: SecretArray
     drifting: SecretArray
+    retreating: SecretArray
     misclassified: SecretArray
 
 

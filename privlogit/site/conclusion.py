@@ -42,8 +42,8 @@ def conclude(member: Member, ending: Ending, factorisations: int, cost: Cost, si
         warnings.append(PUBLISHED_CAUTION)
     if variances is not None and (shaky := _shaky(member)).any():
         warnings.append(
-            f"Nearly collinear, so fewer than four digits of their standard errors may be right: "
-            f"{_listed(terms[shaky])}. Centre or rescale the columns they are made from."
+            f"Fewer than four digits may be right in the standard errors of {_listed(terms[shaky])}: the "
+            "columns are nearly collinear, or dominated by outliers. Centre or transform them."
         )
     usable = ending is not Ending.OVERFLOW
     return Result(

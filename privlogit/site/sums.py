@@ -10,6 +10,7 @@ OVERSHOOT = 16.0  # a step may push a row this far to the wrong side, beyond twi
 WEIGHTLESS = 50.0  # a row this far on the right side has no part in the Hessian
 SETTLED = 1e-4  # log-odds that move less change no standard error by more than half as much
 DRIFT = 0.5
+RETREAT = 0.1
 
 
 class Moments(NamedTuple):
@@ -45,13 +46,13 @@ def merge_moments(a: Moments, b: Moments) -> Moments:
 
 
 def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.ndarray:
-    """In one pass: the gradient at `beta`, the log-likelihood, and a count for each of `schema.Alarms`.
+    """In one pass: the gradient at `beta`, the log-likelihood, and each of `schema.Alarms` as 0 or 1.
 
     `step` led to `beta`. How far it moved the rows is measured only if `watch` is set.
     """
     sign = 2 * block.y - 1
     margin = sign * (block.x @ beta)
-    misclassified = np.count_nonzero(margin <= 0)
+    misclassified = margin.min(initial=1) <= 0
     if block.offset is not None:
         margin += sign * block.offset
     wrong = np.minimum(margin, 0)
@@ -61,13 +62,15 @@ def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.n
     if block.weights is not None:
         residual *= block.weights
         loglik *= block.weights
-    overshot = moved = drifting = 0
+    overshot = moved = drifting = retreating = False
     if watch or wrong.min(initial=0) < -OVERSHOOT:
         before = margin - sign * (block.x @ step)
-        overshot = np.count_nonzero(margin < 2 * np.minimum(before, 0) - OVERSHOOT)
-        movement = np.abs(margin - before)[np.minimum(margin, before) < WEIGHTLESS]
-        moved, drifting = np.count_nonzero(movement > SETTLED), np.count_nonzero(movement > DRIFT)
-    return np.concatenate([residual @ block.x, [loglik.sum(), overshot, moved, drifting, misclassified]])
+        overshot = np.any(margin < 2 * np.minimum(before, 0) - OVERSHOOT)
+        movement = (margin - before)[np.minimum(margin, before) < WEIGHTLESS]
+        forward, backward = movement.max(initial=0), -movement.min(initial=0)
+        moved, drifting, retreating = max(forward, backward) > SETTLED, forward > DRIFT, backward > RETREAT
+    alarms = overshot, moved, drifting, retreating, misclassified
+    return np.concatenate([residual @ block.x, [loglik.sum(), *alarms]])
 
 
 def gram(block: Block) -> np.ndarray:
