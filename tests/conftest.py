@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -111,3 +112,12 @@ def together():
         return outcomes
 
     return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data sets and circuits beside the checkout, which a plain clone does not have."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not beside the checkout")
+    return folder

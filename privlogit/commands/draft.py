@@ -1,12 +1,10 @@
 """Draft a commented study file from a formula and the parties' certificates."""
 
 import argparse
-import csv
 import sys
-from contextlib import suppress
 from pathlib import Path
 
-from privlogit.errors import InputError
+from privlogit.commands.model_flags import add_model_arguments, model_keywords
 from privlogit.tables.options import add_read_arguments, read_options_from
 
 
@@ -32,16 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--name", help="the study's name (default: the file's)")
     add("--sample", metavar="DATA", help="rows from which to take levels, the event and what `.` stands for")
-    add(
-        "--levels",
-        action="append",
-        default=[],
-        metavar="COLUMN=A,B,C",
-        help="a factor's levels, reference first",
-    )
-    add("--event", metavar="VALUE", help="the outcome value whose probability is modelled")
-    add("--weights", metavar="COLUMN", help="the column of row weights")
-    add("--offset", metavar="COLUMN", help="a column added to the log odds")
+    add_model_arguments(parser)
     add_read_arguments(parser)
 
 
@@ -53,13 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     sites = [_site(text) for text in arguments.sites]
     require_distinct_names(name for name, _ in sites)
-    spec = ModelSpec(
-        arguments.formula,
-        weights=arguments.weights,
-        offset=arguments.offset,
-        levels=_levels(arguments.levels),
-        event=None if arguments.event is None else _level(arguments.event),
-    )
+    spec = ModelSpec(arguments.formula, **model_keywords(arguments))
     unlisted = draft_study(
         arguments.study,
         spec,
@@ -79,20 +62,3 @@ def run(arguments: argparse.Namespace) -> int:
 def _site(text: str) -> tuple[str, str]:
     name, equals, path = text.partition("=")
     return (name, path) if equals and "/" not in name else (Path(text).stem, text)
-
-
-def _levels(declarations: list[str]) -> dict[str, list[str | int]]:
-    levels = {}
-    for declaration in declarations:
-        column, equals, values = (part.strip() for part in declaration.partition("="))
-        if not equals or column in levels or not values.isprintable():
-            raise InputError(f"--levels takes COLUMN=A,B,C once for each column, not {declaration!r}")
-        levels[column] = [_level(value) for value in next(csv.reader([values], skipinitialspace=True))]
-    return levels
-
-
-def _level(text: str) -> str | int:
-    with suppress(ValueError):
-        if str(int(text)) == text:
-            return int(text)
-    return text

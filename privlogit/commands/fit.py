@@ -3,9 +3,9 @@
 import argparse
 from functools import partial
 
+from privlogit.commands.model_flags import add_model_arguments, model_keywords
 from privlogit.commands.output import add_output_arguments, deliver
 from privlogit.commands.site_data import add_data_arguments, data_keywords
-from privlogit.errors import InputError
 from privlogit.options import KEY_BITS, PRODUCTS, PROTOCOLS
 
 
@@ -14,23 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sites", type=int, metavar="N", help="split one file by rows into N sites (default 3)"
     )
-    model = parser.add_argument_group("model")
-    which = model.add_mutually_exclusive_group(required=True).add_argument
+    which = parser.add_mutually_exclusive_group(required=True).add_argument
     which("--outcome", metavar="COLUMN", help="every other column is a predictor")
     which("--formula", help='such as "y ~ age + C(stage)"')
-    add = model.add_argument
-    add("--weights", metavar="COLUMN", help="prior weights, as in R's glm")
-    add("--offset", metavar="COLUMN", help="added to the log odds")
-    add("--event", metavar="VALUE", help="the outcome to model (default: the second in sorted order)")
-    add(
-        "--levels",
-        action="append",
-        default=[],
-        metavar="COLUMN=A,B,...",
-        help="a factor, its reference first",
-    )
-    add("--l2", type=float, default=0.0, metavar="X", help="penalty X/2 * sum(beta^2), without the intercept")
+    add_model_arguments(parser)
     add = parser.add_argument_group("method").add_argument
+    add("--l2", type=float, default=0.0, metavar="X", help="penalty X/2 * sum(beta^2), without the intercept")
     add("--protocol", choices=PROTOCOLS, default="hessian", help="default hessian")
     add("--as-published", action="store_true", help="the paper's iteration, with no standard errors")
     add("--no-standard-errors", action="store_true", help="do not open the variances")
@@ -58,23 +47,13 @@ def run(arguments: argparse.Namespace) -> int:
         protocol=arguments.protocol,
         l2=arguments.l2,
         as_published=arguments.as_published,
-        weights=arguments.weights,
-        offset=arguments.offset,
-        levels=dict(map(_levels, arguments.levels)),
-        event=arguments.event,
         standard_errors=not arguments.no_standard_errors,
         covariance=arguments.covariance,
         products=arguments.products,
         max_rounds=arguments.max_rounds,
         key_bits=arguments.key_bits,
         progress=not arguments.quiet,
+        **model_keywords(arguments),
         **data_keywords(arguments),
     )
     return deliver(arguments, arguments.files, secure_fit)
-
-
-def _levels(text: str) -> tuple[str, list[str]]:
-    column, separator, levels = text.partition("=")
-    if not separator:
-        raise InputError(f"--levels takes COLUMN=A,B,..., not {text!r}")
-    return column.strip(), levels.split(",")

@@ -1,6 +1,8 @@
 import argparse
 import importlib
 
+import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -15,3 +17,35 @@ def run_command():
         return command.run(parser.parse_args(map(str, words)))
 
     return run
+
+
+@pytest.fixture(scope="session")
+def hospitals():
+    """`hospitals(sizes, seed)` makes a frame for each site, whose patients differ in age."""
+
+    def make(sizes=(150, 90, 60), seed=0):
+        rng = np.random.default_rng(seed)
+        frames = []
+        for site, size in enumerate(sizes):
+            age, ward = rng.normal(50 + site % 4 * 5, 12, size).round(), rng.choice(["a", "b", "c"], size)
+            odds = np.exp(0.05 * (age - 55) + 0.8 * (ward == "b"))
+            frames.append(pd.DataFrame({"age": age, "ward": ward, "y": rng.binomial(1, odds / (1 + odds))}))
+        return frames
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def assert_pooled():
+    """Hold a result's coefficients and standard errors to statsmodels' fit of the pooled frames."""
+
+    def check(coef, se, frames, formula="y ~ age + ward"):
+        from statsmodels.formula.api import logit
+
+        truth = logit(formula, pd.concat(frames, ignore_index=True)).fit(disp=0, tol=1e-12)
+        terms = truth.params.index
+        assert sorted(dict(coef)) == sorted(terms)
+        assert (abs(pd.Series(coef)[terms] - truth.params) / truth.bse).max() < 1e-6
+        np.testing.assert_allclose(pd.Series(se)[terms], truth.bse, rtol=1e-5)
+
+    return check

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 from circuits.encoding import to_integers
 from gc_engine import Session
@@ -84,3 +85,42 @@ def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=No
 @pytest.fixture(scope="session")
 def clear_fit():
     return fit_in_the_clear
+
+
+@pytest.fixture(scope="session")
+def draw():
+    """`draw(seed, rows, slopes, intercept)` gives normal columns and their outcomes."""
+
+    def make(seed=0, rows=400, slopes=(0.8, -0.5, 0.2), intercept=-0.4):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(rows, len(slopes)))
+        return x, rng.binomial(1, 1 / (1 + np.exp(-intercept - x @ slopes))).astype(float)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def assert_glm():
+    """Hold a result to statsmodels' GLM, which is given orthonormal columns so that it loses no digits."""
+
+    def check(result, x, y, intercept=True, weights=None, offset=None):
+        centre = x.mean(0) * intercept
+        scale = np.sqrt(((x - centre) ** 2).mean(0))
+        basis, triangle = np.linalg.qr(
+            np.column_stack([np.ones(len(y))] * intercept + [(x - centre) / scale])
+        )
+        back = np.diag(np.r_[[1.0] * intercept, 1 / scale])
+        back[:intercept, intercept:] = -centre / scale
+        back = back @ np.linalg.inv(triangle)
+        model = sm.GLM(y, basis, sm.families.Binomial(), offset=offset, freq_weights=weights)
+        truth = model.fit(start_params=model.fit(tol=1e-12).params)  # its errors come from the last but one step
+        se = np.linalg.norm(back @ np.linalg.cholesky(truth.cov_params()), axis=1)
+        kept = ~np.isnan(result.coef)
+        assert result.converged
+        assert result.rounds <= 60
+        assert np.max(np.abs(result.coef[kept] - back @ truth.params) / se) < 1e-5
+        np.testing.assert_allclose(result.bse[kept], se, rtol=5e-5)
+        assert result.llf == pytest.approx(truth.llf, rel=1e-9)
+        return back @ truth.cov_params() @ back.T
+
+    return check

@@ -1,0 +1,42 @@
+"""The flags that complete a formula, for `fit` and `draft`."""
+
+import argparse
+import csv
+from contextlib import suppress
+from typing import Any
+
+from privlogit.errors import InputError
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--levels", action="append", default=[], metavar="COLUMN=A,B,C", help="a factor, its reference first")
+    add("--event", metavar="VALUE", help="the outcome value whose probability is modelled")
+    add("--weights", metavar="COLUMN", help="prior weights, as in R's glm")
+    add("--offset", metavar="COLUMN", help="a column added to the log odds")
+
+
+def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "weights": arguments.weights,
+        "offset": arguments.offset,
+        "levels": _levels(arguments.levels),
+        "event": None if arguments.event is None else _level(arguments.event),
+    }
+
+
+def _levels(declarations: list[str]) -> dict[str, list[str | int]]:
+    levels = {}
+    for declaration in declarations:
+        column, equals, values = (part.strip() for part in declaration.partition("="))
+        if not equals or column in levels or not values.isprintable():
+            raise InputError(f"--levels takes COLUMN=A,B,C once for each column, not {declaration!r}")
+        levels[column] = [_level(value) for value in next(csv.reader([values], skipinitialspace=True))]
+    return levels
+
+
+def _level(text: str) -> str | int:
+    with suppress(ValueError):
+        if str(int(text)) == text:
+            return int(text)
+    return text
