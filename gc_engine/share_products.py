@@ -7,7 +7,7 @@ the garbler sends comes before all that the evaluator sends, so a call is one ro
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class _Factor(NamedTuple):
 
 
 def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed: bool, width: int) -> Wires:
-    """The wires (batch, n, m, width) of a @ b modulo 2**width, for a (batch, n, k, _) and b (batch, k, m, _)."""
+    """Wires (batch, n, m, width) of a @ b modulo 2**width, for a (batch, n, k, _), b (batch, k, m, _)."""
     if a.ndim != 4 or b.ndim != 4 or (a.shape[0], a.shape[2]) != b.shape[:2]:
         raise ValueError(f"cannot multiply wires of shapes {a.shape} and {b.shape}")
     if not 1 <= width <= MAX_WIDTH:
@@ -94,49 +94,53 @@ def _clear_shares(selectors: _Factor, values: _Factor, width: int) -> dict[Party
 
 def _shared_sums(backend: TwoPartyBackend, selectors: _Factor, values: _Factor, width: int) -> Limbs:
     """This party's additive share of selectors @ values."""
-    limbs = -(-width // 64)
+    limbs, bits = -(-width // 64), backend.share(selectors.wires)
 
     # Each value times the garbler's number 1 is that value in additive shares.
+    one = np.zeros((1, 1, 1, 1, 1, limbs), np.uint64)
+    one[..., 0] = 1
     mine = np.zeros((*values.wires.shape[:-1], 1, limbs), np.uint64)
-    singles = _Factor(values.wires[..., None, :], values.signed)
-    one = np.eye(1, limbs, dtype=np.uint64)[None]
-    _transfer(backend, Party.GARBLER, singles, backend.share(singles.wires), one, mine, width)
+    _transfer(backend, _Factor(values.wires[..., None, :], values.signed), None, one, mine, width)
 
     # A wire's labels are a transfer from the garbler. For the way back, it chooses by its share of the bit.
-    bits = backend.share(selectors.wires)
+    rows = mine[:, None, :, :, 0]
+    sums = np.zeros((*bits.shape[:2], values.wires.shape[2], limbs), np.uint64)
+    _transfer(backend, selectors, None, rows, sums, width)
     is_garbler = backend.party is Party.GARBLER
     labels = backend.receive_ots(bits) if is_garbler else backend.send_ots(bits.size).reshape(bits.shape)
-    sums = np.zeros((*bits.shape[:2], values.wires.shape[2], limbs), np.uint64)
-    for sender, factor in ((Party.GARBLER, selectors), (Party.EVALUATOR, selectors._replace(wires=labels))):
-        _transfer(backend, sender, factor, bits, mine[:, None, :, :, 0], sums, width)
+    _transfer(backend, _Factor(labels, selectors.signed), bits, rows, sums, width)
     return sums
 
 
 def _transfer(
-    backend: TwoPartyBackend,
-    sender: Party,
-    factor: _Factor,
-    bits: Bits,
-    values: Limbs,
-    sums: Limbs,
-    width: int,
+    backend: TwoPartyBackend, factor: _Factor, bits: Bits | None, values: Limbs, sums: Limbs, width: int
 ) -> None:
-    """Add shares of factor (*rows, k, _) times the sender's values (*rows, k, m, _) to sums (*rows, m, _)."""
-    multiplier = Multiplier(backend.cipher, factor.bits, factor.signed, width)
-    values = np.broadcast_to(values, (*bits.shape[:-1], *sums.shape[-2:]))
-    products = min(TILE_LIMBS // sums.shape[-1], TILE_BYTES // product_bytes(factor.bits, width))
-    for *rows, inner, columns in _tiles(values.shape[:-1], products):
-        tile = factor.wires[*rows, inner], bits[*rows, inner], sums[*rows, columns]
-        if backend.party is sender:
-            deliver = partial(backend.channel.send, CORRECTIONS)
-            multiplier.send(
-                deliver, *tile, values[*rows, inner, columns], backend.offset, sender is Party.GARBLER
-            )
+    """Add shares of factor (*rows, k, _) times the sender's values (*rows, k, m, _) to sums (*rows, m, _).
+
+    The garbler sends through garbled wires. The evaluator sends through the labels of OTs, which come with
+    this party's share of their `bits`.
+    """
+    channel, labels = backend.channel, factor.wires
+    sending = backend.party is (Party.GARBLER if bits is None else Party.EVALUATOR)
+    multiplier = Multiplier(backend.cipher, factor.signed, width)
+    shape = (*labels.shape[:-1], sums.shape[-2])
+    most = min(TILE_LIMBS // sums.shape[-1], TILE_BYTES // product_bytes(factor.bits, width))
+    if math.prod(shape) <= most:
+        tiles: Iterable[tuple[Wires, Bits | None, Limbs, Limbs]] = [(labels, bits, sums, values)]
+    else:
+        spread = np.broadcast_to(values, (*shape, sums.shape[-1]))
+        tiles = (
+            (labels[*rows, k], None if bits is None else bits[*rows, k], sums[*rows, m], spread[*rows, k, m])
+            for *rows, k, m in _boxes(shape, most)
+        )
+    for tile in tiles:
+        if sending:
+            channel.send(CORRECTIONS, multiplier.send(*tile, backend.offset))
         else:
-            multiplier.receive(partial(backend.channel.receive_into, CORRECTIONS), *tile)
+            multiplier.receive(*tile[:3], partial(channel.receive_into, CORRECTIONS))
 
 
-def _tiles(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, ...]]:
+def _boxes(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, ...]]:
     """Boxes of about equal size and at most `most` elements (or one), as long as can be in the last axes."""
     cuts = []
     for size in reversed(shape):

@@ -11,17 +11,19 @@ MAX_WIDTH: int
 def product_bytes(bits: int, width: int) -> int: ...
 
 class Multiplier:
-    def __init__(self, cipher: Cipher, bits: int, signed: bool, width: int) -> None: ...
+    def __init__(self, cipher: Cipher, signed: bool, width: int) -> None: ...
     def send(
         self,
-        deliver: Callable[[memoryview], object],
         labels: Wires,
-        shares: Bits,
+        shares: Bits | None,
         sums: NDArray[np.uint64],
         values: NDArray[np.uint64],
         offset: bytes,
-        labels_mean_zero: bool,
-    ) -> None: ...
+    ) -> memoryview: ...
     def receive(
-        self, fill: Callable[[memoryview], object], labels: Wires, shares: Bits, sums: NDArray[np.uint64]
+        self,
+        labels: Wires,
+        shares: Bits | None,
+        sums: NDArray[np.uint64],
+        fill: Callable[[memoryview], object],
     ) -> None: ...

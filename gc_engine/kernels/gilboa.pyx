@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from libc.stdint cimport uint8_t, uint64_t
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uint8_t
 
 from gc_engine.kernels.cipher cimport Cipher
 from gc_engine.kernels.engine cimport aes_path, cache_aligned, label, tweak_source
@@ -21,12 +22,12 @@ cdef extern from "gilboa.h" nogil:
         const label *labels
         const uint8_t *shares
         const label *offset
-        bint labels_mean_zero
         const limb *values
         limb *sums
         limb *horner
         label *pads
         label *flipped
+        uint8_t *current
         uint8_t *message
 
     size_t pad_labels(const product_tile *)
@@ -44,64 +45,80 @@ cpdef size_t product_bytes(size_t bits, size_t width):
 
 
 cdef class Multiplier:
-    """Multiplies integers of `bits` bits by the sender's values, into additive shares modulo 2**width.
+    """Multiplies integers by the sender's values, into additive shares modulo 2**width.
 
-    `labels` and `shares` are (*rows, inner, bits), `values` is (*rows, inner, columns, limbs), and each party
-    adds its shares of the sums over `inner` to its `sums`, (*rows, columns, limbs). Limbs are uint64.
+    `labels` is (*rows, inner, bits). They are garbled wires if `shares` is None, and otherwise the labels of
+    OTs in which the receiver chose by its `shares` of the bits. `values` broadcasts to (*rows, inner,
+    columns, limbs). Each party adds its shares of the sums over `inner` to `sums`, (*rows, columns, limbs).
     """
 
     cdef Cipher cipher
     cdef product_tile tile
     cdef bytearray scratch, message
 
-    def __cinit__(self, Cipher cipher not None, size_t bits, bint signed, size_t width):
-        if not 1 <= bits <= width <= MAX_WIDTH:
-            raise ValueError(f"cannot multiply integers of {bits} bits modulo 2**{width}")
-        self.cipher = cipher
-        self.tile.bits, self.tile.is_signed, self.tile.width = bits, signed, width
+    def __cinit__(self, Cipher cipher not None, bint signed, size_t width):
+        if not 1 <= width <= MAX_WIDTH:
+            raise ValueError(f"cannot multiply modulo 2**{width}")
+        self.cipher, self.tile.is_signed, self.tile.width = cipher, signed, width
         self.scratch, self.message = bytearray(), bytearray()
 
-    def send(self, deliver, labels, shares, sums, values, bytes offset not None, bint labels_mean_zero):
-        """`deliver(message)` must be done with the message when it returns."""
+    def send(self, labels, shares, sums, values, bytes offset not None):
+        """The message, which is valid until the next call."""
         message = self.begin(labels, shares, sums)
-        if len(offset) != sizeof(label) or values.shape != (*labels.shape[:-1], *sums.shape[-2:]):
-            raise ValueError("the values or the offset do not match the labels")
-        cdef const uint64_t[::1] limbs = values.ravel()
-        self.tile.values = <const limb *>&limbs[0]
-        self.tile.offset, self.tile.labels_mean_zero = <const label *><const char *>offset, labels_mean_zero
+        if len(offset) != sizeof(label):
+            raise ValueError("an offset is one label")
+        spread = np.empty(labels.shape[:-1] + sums.shape[-2:], np.uint64)
+        spread[...] = values
+        self.tile.values, self.tile.offset = <const limb *>start(spread), <const label *><const char *>offset
         self.multiply(labels, shares, sums)
-        deliver(message)
+        return message
 
-    def receive(self, fill, labels, shares, sums):
+    def receive(self, labels, shares, sums, fill):
         """`fill(message)` writes the sender's message into a buffer of its size."""
         fill(self.begin(labels, shares, sums))
-        self.tile.values, self.tile.offset, self.tile.labels_mean_zero = NULL, NULL, False
+        self.tile.values, self.tile.offset = NULL, NULL
         self.multiply(labels, shares, sums)
 
     cdef begin(self, labels, shares, sums):
         """Check and take the tile's shape, and return the buffer for its message."""
         cdef product_tile *tile = &self.tile
-        *rows, inner, bits = labels.shape
-        columns, limbs = sums.shape[-2], (tile.width + LIMB_BITS - 1) // LIMB_BITS
-        fits = shares.shape == labels.shape and sums.shape == (*rows, columns, limbs) and bits == tile.bits
-        if not (fits and labels.itemsize == sizeof(label) and labels.size and columns):
+        tile.inner, tile.bits = labels.shape[-2:]
+        tile.columns = sums.shape[-2]
+        if not (
+            labels.itemsize == sizeof(label) and labels.size and tile.columns and tile.bits <= tile.width
+            and sums.shape == labels.shape[:-2] + (tile.columns, (tile.width + LIMB_BITS - 1) // LIMB_BITS)
+            and (shares is None or shares.shape == labels.shape)
+        ):
             raise ValueError("the labels, shares and sums of a tile do not match")
-        tile.rows, tile.inner, tile.columns = labels.size // (inner * bits), inner, columns
-        size = labels.size // bits * columns * product_bytes(bits, tile.width)
-        if len(self.message) < size + sizeof(limb):
-            self.message = bytearray(size + sizeof(limb))
-        if <size_t>len(self.scratch) < 2 * pad_labels(tile) * sizeof(label) + 64:
-            self.scratch = bytearray(2 * pad_labels(tile) * sizeof(label) + 64)
+        tile.rows = labels.size // (tile.inner * tile.bits)
+        cdef size_t size = tile.rows * tile.inner * tile.columns * product_bytes(tile.bits, tile.width)
+        cdef size_t pads = pad_labels(tile)
+        self.message = at_least(self.message, size + sizeof(limb))
+        self.scratch = at_least(self.scratch, 64 + 2 * pads * sizeof(label) + tile.rows * tile.inner)
         tile.message, tile.pads = self.message, <label *>cache_aligned(self.scratch)
-        tile.flipped = tile.pads + pad_labels(tile)
+        tile.flipped, tile.current = tile.pads + pads, <uint8_t *>(tile.pads + 2 * pads)
         return memoryview(self.message)[:size]
 
     cdef multiply(self, labels, shares, sums):
-        total = sums.copy()
-        cdef const uint8_t[::1] label_bytes = labels.ravel().view(np.uint8), bits = shares.ravel()
-        cdef uint64_t[::1] total_limbs = total.ravel(), horner = np.zeros(total.size, np.uint64)
-        self.tile.labels, self.tile.shares = <const label *>&label_bytes[0], &bits[0]
-        self.tile.sums, self.tile.horner = <limb *>&total_limbs[0], <limb *>&horner[0]
+        labels, total = np.ascontiguousarray(labels), np.ascontiguousarray(sums, np.uint64)
+        shares = None if shares is None else np.ascontiguousarray(shares, np.uint8)
+        horner = np.zeros(total.size, np.uint64)
+        self.tile.labels = <const label *>start(labels)
+        self.tile.shares = <const uint8_t *>(NULL if shares is None else start(shares))
+        self.tile.sums, self.tile.horner = <limb *>start(total, PyBUF_WRITABLE), <limb *>start(horner)
         with nogil:
             multiply_tile(self.cipher.kernels, self.cipher.tweaks, &self.tile)
         sums[...] = total
+
+
+cdef bytearray at_least(bytearray memory, size_t size):
+    return memory if <size_t>len(memory) >= size else bytearray(size)
+
+
+cdef void *start(array, int flags=PyBUF_SIMPLE) except? NULL:
+    """Where a contiguous array's memory begins. The caller keeps the array alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, flags)
+    cdef void *address = view.buf
+    PyBuffer_Release(&view)
+    return address

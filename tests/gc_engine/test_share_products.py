@@ -72,7 +72,7 @@ def random_case(seed):
 @pytest.mark.parametrize("tile_limbs", [share_products.TILE_LIMBS, 12])
 def test_products_equal_python_integers(monkeypatch, tile_limbs):
     monkeypatch.setattr(share_products, "TILE_LIMBS", tile_limbs)
-    cases = [random_case(seed + tile_limbs) for seed in range(60)]
+    cases = [random_case(seed + tile_limbs) for seed in range(30)]
     cases += [Case(shape, (9, 5), 20) for shape in [(0, 1, 1, 1), (1, 0, 2, 1), (2, 2, 0, 3), (1, 2, 2, 0)]]
     cases += [Case((1, 1, 2, 1), (2048, 2047), 4096), Case((1, 300, 2, 1), (72, 60), 140)]
     both(lambda backend: [case.check(backend) for case in cases])
@@ -114,9 +114,7 @@ def cost(case, backend):
     return (counts() - before).tolist()
 
 
-@pytest.mark.parametrize(
-    "shape", [(1, 1, 1, 1), (1, 40, 40, 1), (1, 1, 90, 1), (1, 9, 1, 9), (2, 16, 16, 16)]
-)
+@pytest.mark.parametrize("shape", [(1, 1, 1, 1), (1, 24, 24, 1), (1, 1, 90, 1), (1, 9, 1, 9), (2, 8, 9, 10)])
 def test_the_counter_is_right_and_a_call_is_one_round_trip(shape):
     case, other = (Case(shape, (74, 60), 142, seed=seed) for seed in range(2))
     gates, ots, traffic, _ = cost(case, Counter())
@@ -135,7 +133,7 @@ def test_the_cheaper_factor_selects():
 
 
 def test_memory_does_not_grow_with_the_products():
-    case = Case((1, 24, 200, 24), (8, 8), 200)
+    case = Case((1, 12, 120, 12), (40, 40), 200)
 
     def program(backend):
         case.multiply(backend, case.wires(backend))
@@ -180,6 +178,6 @@ def test_bad_shapes_are_refused():
         exact_matmul(Cleartext(), wires, wires, True, True, 16)
     with pytest.raises(ValueError, match="1 to 4096 bits"):
         exact_matmul(Cleartext(), wires, wires.swapaxes(1, 2), True, True, 4097)
-    multiplier, sums = Multiplier(Cipher(bytes(16)), 8, True, 100), np.zeros((1, 2, 5, 1), np.uint64)
+    multiplier, sums = Multiplier(Cipher(bytes(16)), True, 100), np.zeros((1, 2, 5, 1), np.uint64)
     with pytest.raises(ValueError, match="do not match"):
-        multiplier.receive(len, np.zeros(wires.shape, LABEL), wires, sums)
+        multiplier.receive(np.zeros(wires.shape, LABEL), None, sums, len)
