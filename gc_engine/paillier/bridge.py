@@ -83,9 +83,9 @@ class Bridge:
         if numbers is not None and array.shape != shape:
             raise ValueError(f"expected numbers of shape {shape}, not {array.shape}")
         self._session.note(f"bridge in numbers {dtype} {shape}")
-        return numbers_in(self._exchange, dtype, math.prod(shape), *read_numbers(self.key, array)).reshape(
-            shape
-        )
+        return numbers_in(
+            self._exchange, dtype, math.prod(shape), *read_numbers(self.key, list(array.flat))
+        ).reshape(shape)
 
     def to_phe(self, x: SecretArray) -> NDArray[np.object_] | None:
         """`x` as `phe.EncryptedNumber`s. A NaN becomes one whose decryption raises OverflowError."""

@@ -43,7 +43,7 @@ class _Comb:
         self._table = PowerTable(key, bases, group)
 
     def random_power(self) -> mpz:
-        exponent = np.frombuffer(os.urandom(self._pieces * self._piece_bits), np.uint8) & 1
+        exponent = np.frombuffer(os.urandom(self._pieces * self._piece_bits), np.uint8) & np.uint8(1)
         return self._table.product(subset_digits(exponent.reshape(self._pieces, -1), self._group))
 
 

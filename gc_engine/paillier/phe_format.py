@@ -39,15 +39,15 @@ def key_to_phe(key: PublicKey | SecretKey) -> Any:
     return phe.PaillierPublicKey(int(key.n))
 
 
-def read_numbers(key: PublicKey, numbers: NDArray[np.object_]) -> tuple[list[mpz], list[int]]:
-    """The ciphertexts of `phe.EncryptedNumber`s in C order, and their exponents to base 2."""
-    for number in numbers.flat:
+def read_numbers(key: PublicKey, numbers: list[Any]) -> tuple[list[mpz], list[int]]:
+    """The ciphertexts of `phe.EncryptedNumber`s, and their exponents to base 2."""
+    for number in numbers:
         if not isinstance(number, phe.EncryptedNumber):
             raise TypeError(f"expected phe.EncryptedNumber, not {type(number).__name__}")
         if number.public_key.n != key.n:
             raise ValueError("a number was encrypted under another key")
-    ciphertexts = [key.checked(number.ciphertext(be_secure=False)) for number in numbers.flat]
-    return ciphertexts, [DIGIT_BITS * number.exponent for number in numbers.flat]
+    ciphertexts = [key.checked(number.ciphertext(be_secure=False)) for number in numbers]
+    return ciphertexts, [DIGIT_BITS * number.exponent for number in numbers]
 
 
 def write_numbers(key: PublicKey, ciphertexts: list[mpz], digits: int) -> NDArray[np.object_]:

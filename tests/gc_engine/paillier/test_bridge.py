@@ -1,4 +1,6 @@
 import random
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from gc_engine.paillier import (
     encrypt,
     encrypted_matrix,
     exchange,
+    generate_key,
     packed_bridge,
 )
 from gc_engine.paillier.power_table import PowerTable
@@ -66,6 +69,23 @@ def test_round_trip_of_any_shape_in_the_clear(key, shape):
     with Bridge(session, key) as bridge:
         array = bridge.to_encrypted(layout, garbler_input(session, values, layout.dtype))
         np.testing.assert_array_equal(session.reveal(bridge.to_secret(layout, array)), values)
+
+
+def test_a_3072_bit_key_works_in_both_directions():
+    key, session, layout = generate_key(3072), Session(Cleartext()), Layout(Int(1400), 3, 2, key_bits=3072)
+    values = extremes(layout.dtype, 3, 0)
+    with Bridge(session, key) as bridge:
+        total = bridge.to_encrypted(layout, session.constant(values, layout.dtype))
+        total += encrypt(key.public, layout, values)
+        assert session.reveal(bridge.to_secret(layout, total)).tolist() == [2 * value for value in values]
+    assert len(total.to_bytes()) == 12 + 2 * 768
+
+
+def test_the_example_in_the_manual_runs():
+    page = (Path(__file__).parents[3] / "docs" / "paillier.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert "assert run_local" in example
+    exec(example, {})
 
 
 def test_nan_survives_the_round_trip_and_sums(key, bridged):
