@@ -1,20 +1,26 @@
 """The gate lines of a Bristol file. The text is untrusted, so bounds checks stay on throughout."""
 
+cimport cython
+from libc.string cimport memcmp
+
 import numpy as np
 
 cdef enum:
     XOR = 0
     AND = 1
     INV = 2
-    EQ = 3
-    EQW = 4
-    MAND = 5
+    NOT = 3
+    EQ = 4
+    EQW = 5
+    MAND = 6
+    UNKNOWN = 7
     UNWRITTEN = -1
     TOO_LARGE = 1 << 30
 
-cdef dict KINDS = {b"XOR": XOR, b"AND": AND, b"INV": INV, b"NOT": INV, b"EQ": EQ, b"EQW": EQW, b"MAND": MAND}
+cdef tuple NAMES = (b"XOR", b"AND", b"INV", b"NOT", b"EQ", b"EQW", b"MAND")
 
 
+@cython.final
 cdef class GateLines:
     """Turns the file's wire numbers into a `Circuit`'s. After a ValueError, `line` is the line at fault."""
 
@@ -41,7 +47,7 @@ cdef class GateLines:
     def parse(self, long long first_line, bytes block):
         """The rows (op, a, b) for whole lines of upper-case text."""
         cdef const unsigned char[::1] text = block
-        cdef Py_ssize_t at = 0, start, size
+        cdef Py_ssize_t at = 0, start, end, size
         cdef long long number
         self.fields = np.empty(len(block) // 2 + 1, np.longlong)
         self.gates = np.empty((len(block) // 6 + 1, 3), np.intc)
@@ -63,17 +69,17 @@ cdef class GateLines:
                 size += 1
             while text[at] != c"\n":
                 at += 1
-            if size or at > start:
-                self.add_line(block[start:at], size)
+            end = at
+            while end > start and is_space(text[end - 1]):
+                end -= 1
+            if size or end > start:
+                self.add_line(kind_named(&text[start], end - start), size)
             at += 1
         return np.array(self.gates[:self.filled])
 
-    cdef int add_line(self, bytes name, Py_ssize_t size) except -1:
-        cdef int kind = KINDS.get(name, -1)
+    cdef int add_line(self, int kind, Py_ssize_t size) except -1:
         cdef long long inputs, outputs, i
-        if kind < 0:
-            kind = KINDS.get(name.strip(), -1)
-        if kind < 0 or size < 2:
+        if kind == UNKNOWN or size < 2:
             raise ValueError("expected numbers that are not negative, then XOR, AND, INV, EQ, EQW or MAND")
         if self.count == self.declared:
             raise ValueError(f"the header declares only {self.declared:,} gates")
@@ -83,7 +89,7 @@ cdef class GateLines:
             if outputs == 0 or inputs != 2 * outputs:
                 raise ValueError("MAND takes two inputs for each output, and has at least one output")
         elif outputs != 1 or inputs != (2 if kind <= AND else 1):
-            raise ValueError(f"a line for {name.strip().decode()} starts with '{2 if kind <= AND else 1} 1'")
+            raise ValueError(f"a line for {NAMES[kind].decode()} starts with '{2 if kind <= AND else 1} 1'")
         if size != 2 + inputs + outputs:
             raise ValueError(f"the gate lists {size - 2} wires, which is not what its first two numbers say")
 
@@ -98,28 +104,38 @@ cdef class GateLines:
         for i in range(outputs):
             self.gates[self.filled, 0] = kind == AND or kind == MAND
             self.gates[self.filled, 1] = self.fields[2 + i]
-            self.gates[self.filled, 2] = 1 if kind == INV else self.fields[2 + outputs + i]
+            self.gates[self.filled, 2] = 1 if inputs == 1 else self.fields[2 + outputs + i]
             self.write(2 + inputs + i, self.next_wire)
             self.filled += 1
             self.next_wire += 1
         return 0
 
-    cdef int look_up(self, Py_ssize_t field) except -2:
+    cdef inline int look_up(self, Py_ssize_t field) except -2:
         if self.fields[field] >= self.renumbered.shape[0]:
             raise ValueError(f"a wire number is out of range: there are {len(self.renumbered):,} wires")
         return self.renumbered[self.fields[field]] - 1
 
-    cdef int read(self, Py_ssize_t field) except -1:
+    cdef inline int read(self, Py_ssize_t field) except -1:
         cdef int wire = self.look_up(field)
         if wire == UNWRITTEN:
             raise ValueError(f"wire {self.fields[field]} is read before it is written")
         return wire
 
-    cdef int write(self, Py_ssize_t field, int wire) except -1:
+    cdef inline int write(self, Py_ssize_t field, int wire) except -1:
         if self.look_up(field) != UNWRITTEN:
             raise ValueError(f"wire {self.fields[field]} is an input or has already been written")
         self.renumbered[self.fields[field]] = wire + 1
         return 0
+
+
+cdef int kind_named(const unsigned char* word, Py_ssize_t length) except -1:
+    cdef int kind
+    cdef bytes name
+    for kind in range(UNKNOWN):
+        name = NAMES[kind]
+        if len(name) == length and memcmp(word, <const char*>name, length) == 0:
+            return kind
+    return UNKNOWN
 
 
 cdef inline bint is_space(unsigned char character) noexcept:
