@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 
 from gc_engine import Fixed, run_local
-from gc_engine.paillier import Bridge, Layout, MatrixLayout, encrypt, fixed_base, generate_key, key_to_phe
+from gc_engine.paillier import (
+    Bridge,
+    Layout,
+    MatrixLayout,
+    decrypt,
+    encrypt,
+    fixed_base,
+    generate_key,
+    key_to_phe,
+)
 
 VALUE = Fixed(64, 40)
 TERMS = 20
@@ -79,7 +88,7 @@ class TestMatrixProduct:
     def test_ours(self, benchmark, key, matrix):
         layout = MatrixLayout(VALUE, matrix.shape, VALUE, addends=4)
         columns = bridged(key, lambda s, bridge, _: bridge.to_matrix(layout, s.constant(matrix, VALUE)))
-        benchmark(lambda: columns @ matrix[0])
+        np.testing.assert_allclose(decrypt(key, benchmark(lambda: columns @ matrix[0])), matrix @ matrix[0])
 
 
 @pytest.mark.benchmark(group=f"Paillier: {TERMS * TERMS} values over the bridge, with the session's setup")
