@@ -63,6 +63,12 @@ def formula(result: "Result") -> str:
     return " ".join(result.model.formula.split())
 
 
+def event(result: "Result") -> str:
+    outcome = result.model.schema.outcome
+    assert outcome is not None
+    return f"{outcome.name} = {result.model.event}"
+
+
 def method(result: "Result") -> str:
     options = result.options
     parts = [_PROTOCOL_NAMES[options.protocol]]
@@ -124,9 +130,9 @@ def notes(result: "Result") -> list[str]:
         said.append("Standard errors were switched off for this fit.")
     if options.l2:
         said.append(
-            f"The coefficients maximise the log-likelihood less {options.l2:g}/2 times the sum of their "
-            "squares, in raw units and without the intercept. The log-likelihood, deviance, AIC and BIC "
-            "leave the penalty out, and count each term in full."
+            f"The coefficients maximise loglik - l2 / 2 * sum(beta^2) with l2 = {options.l2:g}, in raw units "
+            "and with the intercept unpenalised. The log-likelihood, deviance, AIC and BIC leave the penalty "
+            "out, and count each term in full."
         )
     if options.l2 and result.variances is not None:
         said.append(

@@ -70,7 +70,8 @@ def forest_plot(result: "Result") -> str:
 
 
 def _label(estimate: float, low: float, high: float) -> str:
-    return odds_ratio(estimate) + (f" ({odds_ratio(low)} to {odds_ratio(high)})" if low < high else "")
+    interval = f"({odds_ratio(low)} to {odds_ratio(high)})".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{odds_ratio(estimate)} {interval}" if low < high else odds_ratio(estimate)
 
 
 def _marks(axis: _Axis, estimate: float, low: float, high: float) -> str:

@@ -40,7 +40,7 @@ def _overview(result: Result) -> str:
     return "".join(
         [
             element("p", content.formula(result), 'class="formula"'),
-            _aside(f"Event: {result.model.event}. Method: {content.method(result)}."),
+            _aside(f"Event: {content.event(result)}. Method: {content.method(result)}."),
             _aside(f"Sites: {', '.join(result.sites)}."),
             element("p", content.convergence(result), f'class="{"good" if result.converged else "bad"}"'),
             paragraphs((f"Warning: {warning}" for warning in result.warnings), 'class="warning"'),
@@ -77,7 +77,7 @@ def _disclosures(result: Result) -> str:
             result.options, result.declared_scales, result.model.has_offset
         )
     )
-    caption = "This holds if every party follows the protocol and the two servers do not collude."
+    caption = "All that a fit with these options opens, if all follow the protocol and the servers do not collude."
     head = "<thead><tr><th>value</th><th>learned by</th><th>what it is</th></tr></thead>"
     table = f'<table class="disclosures">{head}<tbody>{rows}</tbody></table>'
     return f'{_aside(caption)}<div class="wide">{table}</div>'

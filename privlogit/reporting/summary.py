@@ -39,7 +39,7 @@ class Summary(str):
 def _opening(result: "Result") -> list[str]:
     return [
         f"Formula: {content.formula(result)}",
-        f"Event: {result.model.event}",
+        f"Event: {content.event(result)}",
         f"Method: {content.method(result)}",
         content.convergence(result),
     ]
