@@ -6,12 +6,11 @@ The pooled rows depend only on the seed and the number of features: not on the s
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 import pyarrow.parquet
 from numpy.typing import NDArray
 
@@ -20,9 +19,15 @@ from privlogit.errors import InputError
 from privlogit.options import MAX_SITES, MAX_TERMS
 
 _CHUNK_CELLS = 1 << 21
-_DECIMALS = 6
 # The standard deviation of the log odds. It does not grow with the features, or the classes would separate.
 _SIGNAL = 1.5
+
+
+class _Chunk(NamedTuple):
+    """Covariates have one digit before the point and six after, so text and doubles hold the same values."""
+
+    millionths: NDArray[np.int32]
+    y: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,8 @@ class Simulation:
 
     def frames(self) -> list[pd.DataFrame]:
         """Each site's rows, in memory."""
-        return [pa.concat_tables(chunks).to_pandas() for chunks in self._sites()]
+        sites = ((_table(self._names, chunk) for chunk in chunks) for chunks in self._sites())
+        return [pa.concat_tables(tables).to_pandas() for tables in sites]
 
     def write(self, directory: StrPath, file_format: str = "csv") -> list[Path]:
         """Write site1.csv, site2.csv... (or .parquet) a chunk at a time, and return their paths."""
@@ -63,26 +69,27 @@ class Simulation:
             check_writable(path)
         for path, chunks in zip(paths, self._sites(), strict=True):
             with open_atomic(path) as file:
-                writers[file_format](file, self._schema(), chunks)
+                writers[file_format](file, self._names, chunks)
         return paths
 
     def _generator(self, stream: int) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64([stream, self.seed]))
 
-    def _schema(self) -> pa.Schema:
-        return pa.schema([*((f"x{j + 1}", pa.float64()) for j in range(self.features)), ("y", pa.int64())])
+    @property
+    def _names(self) -> list[str]:
+        return [*(f"x{j + 1}" for j in range(self.features)), "y"]
 
-    def _sites(self) -> Iterator[Iterator[pa.Table]]:
+    def _sites(self) -> Iterator[Iterator[_Chunk]]:
         """Each site's chunks. They continue one random stream, so they must be consumed in order."""
-        beta, schema = self.coefficients, self._schema()
+        beta = self.coefficients
         covariates, noise = self._generator(1), self._generator(2)
         step = _CHUNK_CELLS // (self.features + 1)
 
-        def chunk(rows: int) -> pa.Table:
+        def chunk(rows: int) -> _Chunk:
             x = covariates.standard_normal((rows, self.features))
-            x.round(_DECIMALS, out=x)
-            y = noise.logistic(size=rows) < beta[0] + x @ beta[1:]
-            return pa.table([*np.ascontiguousarray(x.T), y.astype(np.int64)], schema=schema)
+            x *= 1e6
+            x.round(out=x).clip(-9_999_999, 9_999_999, out=x)
+            return _Chunk(x.astype(np.int32), noise.logistic(size=rows) < beta[0] + x @ beta[1:] / 1e6)
 
         share, extra = divmod(self.rows, self.sites)
         for site in range(self.sites):
@@ -90,18 +97,32 @@ class Simulation:
             yield (chunk(min(step, rows - start)) for start in range(0, rows, step))
 
 
-def _write_csv(file: BinaryIO, schema: pa.Schema, chunks: Iterable[pa.Table]) -> None:
-    file.write(",".join(schema.names).encode() + b"\n")
-    for chunk in chunks:
-        pyarrow.csv.write_csv(chunk, file, pyarrow.csv.WriteOptions(include_header=False))
+def _write_csv(file: BinaryIO, names: list[str], chunks: Iterable[_Chunk]) -> None:
+    """Spell each number from two tables, "-1.234" and "567,", as formatting floats is the slow part."""
+    heads = np.array([f"{sign}{k // 1000}.{k % 1000:03}" for sign in ("", "-") for k in range(10_000)], "S8")
+    tails = np.array([f"{k:03}," for k in range(1000)], "S4")
+    file.write(",".join(names).encode() + b"\n")
+    for millionths, y in chunks:
+        high, low = np.divmod(np.abs(millionths), 1000)
+        cells = np.zeros((len(y), len(names)), [("head", heads.dtype), ("tail", tails.dtype)])
+        cells["head"][:, :-1] = heads[np.where(millionths < 0, high + 10_000, high)]
+        cells["tail"][:, :-1] = tails[low]
+        cells["tail"][:, -1] = np.where(y, b"1\n", b"0\n")
+        file.write(cells.tobytes().translate(None, b"\0"))
 
 
-def _write_parquet(file: BinaryIO, schema: pa.Schema, chunks: Iterable[pa.Table]) -> None:
+def _write_parquet(file: BinaryIO, names: list[str], chunks: Iterable[_Chunk]) -> None:
+    schema = pa.schema([(name, pa.int64() if name == "y" else pa.float64()) for name in names])
     # Random doubles neither repeat nor compress.
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
     with pyarrow.parquet.ParquetWriter(file, schema, **plain) as writer:
         for chunk in chunks:
-            writer.write_table(chunk)
+            writer.write_table(_table(names, chunk))
+
+
+def _table(names: list[str], chunk: _Chunk) -> pa.Table:
+    columns = np.ascontiguousarray(chunk.millionths.T) / 1e6
+    return pa.table([*columns, chunk.y.astype(np.int64)], names=names)
 
 
 def _require_range(name: str, value: int, least: int, most: int | None = None) -> None:

@@ -19,6 +19,7 @@ from privlogit.model.tokens import tokenize
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.options import MAX_SITES, Options
 from privlogit.plan import Plan
+from privlogit.reporting.plain_text import printable
 
 FORMAT = 1
 _MAX_BYTES = 4 << 20
@@ -100,14 +101,14 @@ def load_study(path: StrPath) -> Study:
     """Read and check a study file, and the certificates that it names."""
     text = read_document(path, "study file", _MAX_BYTES)
     try:
-        return _read_study(_parse(text), Path(path).parent)
+        return _read_study(text, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def read_name(document: Fields) -> str:
     name = document.text("name").strip()
-    if len(name) > 200 or not name.isprintable():
+    if len(name) > 200 or printable(name) != name:
         document.refuse("name", "one line of up to 200 characters")
     return name
 
@@ -160,14 +161,16 @@ def _syntax_hint(text: str, complaint: str) -> str:
     return ""
 
 
-def _read_study(document: Fields, directory: Path) -> Study:
+def _read_study(text: str, directory: Path) -> Study:
+    # Accents are composed, as they are in data files. Paths stay as typed.
+    as_typed, document = _parse(text), _parse(unicodedata.normalize("NFC", text))
     document.require_format(FORMAT)
     document.allow_only((*_SETTINGS, *_TABLES))
     name = read_name(document)
     model = declared_model(_read_spec(document))
     options, guards = _read_limits(document)
     centres, scales = _read_scaling(document, model)
-    return Study(name, model, options, read_roster(document, directory), guards, centres, scales)
+    return Study(name, model, options, read_roster(as_typed, directory), guards, centres, scales)
 
 
 def _read_spec(document: Fields) -> ModelSpec:

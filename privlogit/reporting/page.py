@@ -77,7 +77,9 @@ def _disclosures(result: Result) -> str:
             result.options, result.declared_scales, result.model.has_offset
         )
     )
-    caption = "All that a fit with these options opens, if all follow the protocol and the servers do not collude."
+    caption = (
+        "All that a fit with these options opens, if all follow the protocol and the servers do not collude."
+    )
     head = "<thead><tr><th>value</th><th>learned by</th><th>what it is</th></tr></thead>"
     table = f'<table class="disclosures">{head}<tbody>{rows}</tbody></table>'
     return f'{_aside(caption)}<div class="wide">{table}</div>'

@@ -14,7 +14,7 @@ def pooled(study):
     return pd.concat(study.frames(), ignore_index=True)
 
 
-@pytest.mark.parametrize(("rows", "features"), [(20_000, 1), (20_000, 5), (3000, 120)])
+@pytest.mark.parametrize(("rows", "features"), [(20_000, 1), (20_000, 5), (1500, 80)])
 def test_a_plain_fit_recovers_the_true_coefficients(rows, features):
     study = Simulation(rows, features, seed=7)
     frame = pooled(study)

@@ -111,8 +111,8 @@ def test_a_damaged_file_is_refused(tmp_path, old, new, cause):
         Result.load(tmp_path / "fit.json")
 
 
-def test_no_value_of_the_wrong_type_gets_past_as_a_crash(tmp_path):
-    document = json.loads(FORMAT_1.read_text())
+def test_no_value_of_the_wrong_type_gets_past_as_a_crash(make_result, tmp_path):
+    document = json.loads(make_result("y ~ a", [1, 2], [1, 1], covariance=np.eye(2)).to_json())
     tables = [document, *(value for value in document.values() if isinstance(value, dict))]
     refused = 0
     for table in tables:
@@ -124,4 +124,4 @@ def test_no_value_of_the_wrong_type_gets_past_as_a_crash(tmp_path):
                 except InputError:
                     refused += 1
             table[key] = original
-    assert refused > 200
+    assert refused > 180

@@ -1,12 +1,15 @@
 import json
+import re
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 
 from gc_engine.identity import Certificate, create_identity
 from privlogit.errors import InputError
 from privlogit.guards import Guards
+from privlogit.model import load_site
 from privlogit.options import Options
 from privlogit.study import load_study
 
@@ -97,6 +100,11 @@ def test_windows_forms(load, folder, encoding, newline):
     expected = load(("heart", "cœur")).agreement()
     (folder / "saved.toml").write_text(HEART.replace("heart", "cœur"), encoding=encoding, newline=newline)
     assert load_study(folder / "saved.toml").agreement() == expected
+
+
+def test_accents_may_be_composed_or_not(load):
+    composed, decomposed = (load(("heart", f"{e}\xa0tude"), ("[1,", f'["{e}",')) for e in ("\xe9", "e\u0301"))
+    assert composed.agreement() == decomposed.agreement()
 
 
 def test_files_that_are_not_study_files(folder):
@@ -228,3 +236,22 @@ def test_no_value_of_the_wrong_type_gets_past(load):
         for edit in edits + [setting(f"{key} = {wrong}") for key in others.split()]:
             with pytest.raises(InputError):
                 load(edit)
+
+
+def test_the_manual_shows_a_valid_file_and_every_key(folder):
+    manual = (Path(__file__).parents[3] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    (folder / "study.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    for field in load_study(folder / "study.toml").agreement():
+        assert re.search(rf"`\[?{field.rpartition('.')[2]}\]?`", manual), field
+
+
+def test_default_guards_admit_the_heart_hospitals(load):
+    data = Path(__file__).parents[4] / "shared" / "data"
+    if not data.exists():
+        pytest.skip("the reference data is absent")
+    heart = json.loads((data / "heart.json").read_text())
+    study = load(("disease ~ age + sex + C(cp)", heart["formula"]), ("cp =", "restecg = [0, 1, 2]\ncp ="))
+    rows = [load_site(data / name, study.model).rows for name in heart["files"]]
+    assert study.model.terms == tuple(heart["coef"]) and sum(rows) == heart["nobs"]
+    assert min(rows) >= study.guards.min_rows
+    assert sum(rows) >= study.guards.min_rows_per_term * len(study.model.terms)
