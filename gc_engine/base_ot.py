@@ -58,7 +58,7 @@ def _random_scalar() -> bytes:
 
 
 def _multiply(channel: Channel, scalar: bytes, point: bytes) -> bytes:
-    """libsodium refuses a point that is not canonical, not on the curve, or not of the group's prime order."""
+    """libsodium refuses a point that is not canonical, not on the curve, or not of prime order."""
     try:
         return sodium.crypto_scalarmult_ed25519_noclamp(scalar, point)
     except nacl.exceptions.RuntimeError:
