@@ -2,6 +2,13 @@
 
 #define UPPER_HALF SPLAT(((label){0, 0, ~0u, ~0u}))
 
+/* `count` is a constant multiple of MAX_WIDTH. */
+TARGET INLINE void PATH(xor_labels)(const label *a, const label *b, int count, label *out) {
+    typedef uint32_t wide __attribute__((vector_size(16 * XOR_WIDTH), aligned(1)));
+    UNROLLED for (int i = 0; i < count; i += XOR_WIDTH)
+        *(wide *)(out + i) = *(const wide *)(a + i) ^ *(const wide *)(b + i);
+}
+
 TARGET static void PATH(expand_keys)(const label keys[BATCH], key_batch *out) {
     vec key[VECS], word[VECS], constant[VECS];
     typedef uint64_t halves __attribute__((vector_size(sizeof(vec))));
@@ -21,31 +28,36 @@ TARGET static void PATH(expand_keys)(const label keys[BATCH], key_batch *out) {
     }
 }
 
-/* Counter mode: out[s * seed_stride + j * block_stride] = AES under seeds[s] of the integer first + j. */
+/* Counter mode: out[s * seed_stride + j * block_stride] = AES of the integer first + j under key s < live. */
+TARGET static void PATH(count_blocks)(const key_batch *keys, size_t live, uint64_t first, size_t blocks,
+                                      label *out, size_t seed_stride, size_t block_stride) {
+    for (uint64_t j = first; j != first + blocks; j++, out += block_stride) {
+        vec state[VECS], key[VECS];
+        label counter = {(uint32_t)j, (uint32_t)(j >> 32), 0, 0};
+        UNROLLED for (int v = 0; v < VECS; v++) state[v] = SPLAT(counter);
+        __asm__ volatile("" : "+r"(keys)); /* or the compiler copies all the round keys to the stack */
+        UNROLLED for (int r = 0; r < ROUND_KEYS; r++) {
+            UNROLLED for (int v = 0; v < VECS; v++) key[v] = VEC_AT(&keys->round[r][v * WIDTH]);
+            AES_STEPS(r, state, key, VECS);
+        }
+        if (live == BATCH && seed_stride == 1) {
+            UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(out + v * WIDTH) = state[v];
+        } else {
+            UNROLLED for (size_t s = 0; s < BATCH; s++)
+                if (s < live) out[s * seed_stride] = ((const label *)state)[s];
+        }
+    }
+}
+
+/* The same under each of any number of seeds. */
 TARGET static void PATH(expand)(const label *seeds, size_t count, uint64_t first, size_t blocks, label *out,
                                 size_t seed_stride, size_t block_stride) {
     for (size_t done = 0; done < count; done += BATCH) {
         size_t live = count - done < BATCH ? count - done : BATCH;
-        label padded[BATCH] = {{0}};
-        key_batch keys __attribute__((aligned(64)));
-        if (live < BATCH) memcpy(padded, seeds + done, live * sizeof(label));
-        PATH(expand_keys)(live < BATCH ? padded : seeds + done, &keys);
-        for (size_t j = 0; j < blocks; j++) {
-            vec state[VECS], key[VECS];
-            label counter = {(uint32_t)(first + j), (uint32_t)((first + j) >> 32), 0, 0};
-            UNROLLED for (int v = 0; v < VECS; v++) state[v] = SPLAT(counter);
-            __asm__("" : "+m"(keys)); /* or the compiler copies all the round keys to the stack again */
-            UNROLLED for (int r = 0; r < ROUND_KEYS; r++) {
-                UNROLLED for (int v = 0; v < VECS; v++) key[v] = VEC_AT(&keys.round[r][v * WIDTH]);
-                AES_STEPS(r, state, key, VECS);
-            }
-            label *to = out + done * seed_stride + j * block_stride;
-            if (live == BATCH && seed_stride == 1) {
-                UNROLLED for (int v = 0; v < VECS; v++) VEC_AT(to + v * WIDTH) = state[v];
-            } else {
-                UNROLLED for (size_t s = 0; s < BATCH; s++)
-                    if (s < live) to[s * seed_stride] = ((const label *)state)[s];
-            }
-        }
+        label tail[BATCH];
+        key_batch keys CACHE_ALIGNED;
+        if (live < BATCH) memcpy(memset(tail, 0, sizeof tail), seeds + done, live * sizeof(label));
+        PATH(expand_keys)(live < BATCH ? tail : seeds + done, &keys);
+        PATH(count_blocks)(&keys, live, first, blocks, out + done * seed_stride, seed_stride, block_stride);
     }
 }

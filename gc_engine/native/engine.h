@@ -11,6 +11,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+#define CACHE_ALIGNED __attribute__((aligned(64)))
 #define ROLLED _Pragma("GCC unroll 1")
 #if defined(__clang__) /* given a count, it would unroll before inlining has made the bounds known */
 #define UNROLLED _Pragma("clang loop unroll(full)")
@@ -44,10 +45,11 @@ typedef struct {
 /* The one source of tweaks of a run; see tweaks.h. */
 typedef struct {
     label low[ROUND_KEYS][GROUP_TWEAKS + MAX_WIDTH]; /* padded, as a vector may start at any tweak */
-    key_batch bases;
+    key_batch middle[256 / BATCH];
+    key_batch high, bases;
     label key;
-    uint64_t groups;             /* groups handed out so far */
-    uint64_t low_for, bases_for; /* one more than the era and the batch that are cached; 0 for none */
+    uint64_t groups;                          /* groups handed out so far */
+    uint64_t tables_for, high_for, bases_for; /* one more than the index of what is cached; 0 for nothing */
 } tweak_source;
 
 /* A circuit in running order; see schedule.h. Gates name slots, and slots 0 and 1 are the constants. */

@@ -39,13 +39,12 @@ TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, con
     }
 }
 
-TARGET INLINE void PATH(xor_gate)(gate g, label *slots, size_t lanes) {
-    typedef uint32_t wide __attribute__((vector_size(16 * XOR_WIDTH), aligned(1)));
+TARGET INLINE void PATH(xor_gate)(int whole, gate g, label *slots, size_t lanes) {
     const label *a = slots + g.a * lanes, *b = slots + g.b * lanes;
     label *out = slots + g.out * lanes;
-    if (lanes == BLOCK_LANES) {
-        UNROLLED for (int l = 0; l < BLOCK_LANES; l += XOR_WIDTH)
-            *(wide *)(out + l) = *(const wide *)(a + l) ^ *(const wide *)(b + l);
+    if (whole) {
+        __asm__("" : "+r"(a), "+r"(b), "+r"(out)); /* unindexed addresses, as in encrypt_tweaked */
+        PATH(xor_labels)(a, b, BLOCK_LANES, out);
     } else {
         for (size_t l = 0; l < lanes; l++) out[l] = a[l] ^ b[l];
     }
@@ -62,7 +61,7 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
     const gate *g = circuit->gates;
     size_t at = stream->at;
     for (const step *s = circuit->steps, *last = s + circuit->step_count; s < last; s++) {
-        for (const gate *end = g + s->xors; g < end; g++) PATH(xor_gate)(*g, slots, lanes);
+        for (const gate *end = g + s->xors; g < end; g++) PATH(xor_gate)(whole, *g, slots, lanes);
         size_t lane = 0;
         for (const gate *end = g + s->ands; g < end;) {
             if (at % GROUP_ANDS == 0) {

@@ -41,8 +41,8 @@ INLINE void transpose_bytes(label rows[16]) {
     }
 }
 
-/* Transposes 128 x 128 bits in place. */
-INLINE void transpose_square(label *square) {
+/* Transposes 128 x 128 bits. */
+INLINE void transpose_square(const label *square, label *out) {
     label sliced[8][16], rows[16];
     for (int band = 0; band < 16; band++) {
         UNROLLED for (int i = 0; i < 8; i++) rows[i] = square[8 * band + i];
@@ -52,7 +52,7 @@ INLINE void transpose_square(label *square) {
     for (int bit = 0; bit < 8; bit++) {
         UNROLLED for (int band = 0; band < 16; band++) rows[band] = sliced[bit][band];
         transpose_bytes(rows);
-        UNROLLED for (int byte = 0; byte < 16; byte++) square[8 * byte + bit] = rows[byte];
+        UNROLLED for (int byte = 0; byte < 16; byte++) out[8 * byte + bit] = rows[byte];
     }
 }
 

@@ -6,8 +6,13 @@
    Every tweak is a new AES key, yet almost no key schedule is run. The AES-128 schedule is four independent
    32-bit schedules in a suitable basis, and each of a key's first four bytes enters a different one. So while
    bytes 4 to 15 stay the same (an "era" of 2^24 groups), the round keys of S xor i are exactly
-       schedule(S xor 256 g)  xor  low[j],
-   where low[j] does not depend on g. A round key then costs one XOR. Only public values index it. */
+       high  xor  middle[byte 1 of i]  xor  low[byte 0 of i],
+   where high is the schedule with those two bytes of i cleared, and the two tables hold for the whole era.
+   A group's base is high xor middle, so a round key costs one XOR. Only public values index the tables. */
+
+TARGET INLINE void PATH(xor_keys)(const key_batch *a, const key_batch *b, key_batch *out) {
+    for (int r = 0; r < ROUND_KEYS; r++) PATH(xor_labels)(a->round[r], b->round[r], BATCH, out->round[r]);
+}
 
 /* Expands the keys S xor first, S xor (first + stride), and so on. */
 TARGET static void PATH(expand_tweaks)(const tweak_source *t, uint64_t first, uint64_t stride, key_batch *out) {
@@ -17,25 +22,34 @@ TARGET static void PATH(expand_tweaks)(const tweak_source *t, uint64_t first, ui
     PATH(expand_keys)(keys, out);
 }
 
-TARGET static __attribute__((noinline)) void PATH(refill_tweaks)(tweak_source *t) {
-    uint64_t era = t->groups >> 24, batch = t->groups / BATCH;
-    if (t->low_for != era + 1) {
-        key_batch plain, tweaked;
-        PATH(expand_tweaks)(t, era << 32, 0, &plain);
-        for (int j = 0; j < GROUP_TWEAKS; j += BATCH) {
-            PATH(expand_tweaks)(t, era << 32 | j, 1, &tweaked);
-            for (int r = 0; r < ROUND_KEYS; r++)
-                for (int k = 0; k < BATCH; k++) t->low[r][j + k] = tweaked.round[r][k] ^ plain.round[r][k];
-        }
-        t->low_for = era + 1;
+TARGET static __attribute__((noinline)) void PATH(fill_tables)(tweak_source *t, uint64_t era) {
+    key_batch plain, tweaked;
+    PATH(expand_tweaks)(t, era << 32, 0, &plain);
+    for (int j = 0; j < GROUP_TWEAKS; j += BATCH) {
+        PATH(expand_tweaks)(t, era << 32 | j, 1, &tweaked);
+        for (int r = 0; r < ROUND_KEYS; r++)
+            PATH(xor_labels)(tweaked.round[r], plain.round[r], BATCH, &t->low[r][j]);
     }
-    PATH(expand_tweaks)(t, batch * BATCH << 8, 1 << 8, &t->bases);
-    t->bases_for = batch + 1;
+    for (int m = 0; m < 256 / BATCH; m++) {
+        PATH(expand_tweaks)(t, era << 32 | m * BATCH << 8, 1 << 8, &tweaked);
+        PATH(xor_keys)(&tweaked, &plain, &t->middle[m]);
+    }
+    t->tables_for = era + 1;
+}
+
+/* The bases of the batch of groups that holds the next one. */
+TARGET static __attribute__((noinline)) void PATH(fill_bases)(tweak_source *t) {
+    uint64_t era = t->groups >> 24, high = t->groups >> 8;
+    if (t->tables_for != era + 1) PATH(fill_tables)(t, era);
+    if (t->high_for != high + 1) PATH(expand_tweaks)(t, high << 16, 0, &t->high);
+    PATH(xor_keys)(&t->high, &t->middle[t->groups % 256 / BATCH], &t->bases);
+    t->high_for = high + 1;
+    t->bases_for = t->groups / BATCH + 1;
 }
 
 /* Takes the next group, and returns its base: round key r is base[r * BATCH]. */
 TARGET INLINE const label *PATH(next_group)(tweak_source *t) {
-    if (t->bases_for != t->groups / BATCH + 1) PATH(refill_tweaks)(t);
+    if (t->bases_for != t->groups / BATCH + 1) PATH(fill_bases)(t);
     return (const label *)&t->bases + t->groups++ % BATCH;
 }
 

@@ -1,7 +1,8 @@
 """Every path gives the same bytes, also those that this processor cannot run.
 
-ARM runs under qemu-user. VAES runs with its two AES instructions replaced by AES-NI. Setting
-GC_ENGINE_ALL_BUILDS adds the slower builds: Clang, the portable path on ARM, and real VAES under qemu.
+ARM runs under qemu-user. VAES runs with its two AES instructions replaced by AES-NI, as qemu has no AVX-512
+and its version 7.2 gets the upper half of a 256-bit VAESENC wrong. Setting GC_ENGINE_ALL_BUILDS adds the
+slower builds: Clang, the portable path on ARM, and x86 processors without AVX or AES.
 """
 
 import os
@@ -32,7 +33,6 @@ BUILDS = {
 }
 SLOWER_BUILDS = {
     "portable-arm": ("portable", ARM_GCC, ["qemu-aarch64"]),
-    "vaes256-qemu": ("vaes256", ["gcc"], ["qemu-x86_64", "-cpu", "max"]),
     "aesni-westmere": ("aesni", ["gcc"], ["qemu-x86_64", "-cpu", "Westmere"]),
     "portable-core2": ("portable", ["gcc"], ["qemu-x86_64", "-cpu", "core2duo"]),
     "armv8-clang": ("armv8", ARM_CLANG, ["qemu-aarch64"]),

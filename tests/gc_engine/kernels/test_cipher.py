@@ -64,6 +64,11 @@ def test_hash_is_aes_rekeyed_by_the_tweak(path, start):
         assert cipher.groups == group + -(-count // 32)
 
 
+def test_every_entry_of_the_round_key_tables():
+    x = labels(4, 32 * 257)
+    assert Cipher(KEY).hash(x).tolist() == [expected_hash(KEY, v, 0, k) for k, v in enumerate(x.tolist())]
+
+
 def test_pairs_share_a_tweak_and_keep_their_shape(path):
     x, offset = labels(1, 90).reshape(6, 15)[:, ::2], labels(2, 1).tobytes()
     pairs = Cipher(KEY, path).hash_pairs(x[:5], offset)

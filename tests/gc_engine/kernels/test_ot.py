@@ -63,10 +63,10 @@ def test_invalid_points_are_refused(fault, kind):
 def test_the_extension_is_the_transposed_streams(path):
     """Both halves of IKNP, against NumPy's transposition and the counter mode of test_cipher.py."""
     rng, cipher = np.random.default_rng(1), Cipher(bytes(16), path)
-    seeds, choices = np.frombuffer(rng.bytes(256 * 16), LABEL).reshape(2, 128), rng.bytes(3 * 16)
-    message, labels = np.empty((3, 128), LABEL), np.empty(3 * 128, LABEL)
+    seeds, choices = np.frombuffer(rng.bytes(256 * 16), LABEL).reshape(2, 128), rng.bytes(6 * 16)
+    message, labels = np.empty((6, 128), LABEL), np.empty(6 * 128, LABEL)
     cipher.ot_receive(seeds, choices, 9, message, labels)
-    zero, one = cipher.expand(seeds, 3, 9).view(np.uint8)
+    zero, one = cipher.expand(seeds, 6, 9).view(np.uint8)
     assert message.T.tobytes() == (zero ^ one ^ np.frombuffer(choices, np.uint8)).tobytes()
     square = np.unpackbits(zero, axis=1, bitorder="little")
     assert labels.tobytes() == np.packbits(square.T, axis=1, bitorder="little").tobytes()
