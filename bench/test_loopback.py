@@ -58,8 +58,9 @@ WORK = {
     "ANDs in 8,000 int64 multiplies": gates("mul", 8000, 1),
     "ANDs in 100 calls of one int64 division": gates("floordiv", 1, 100),
     "ANDs in 2,000 calls of one int64 addition": gates("add", 1, 2000),
-    "correlated OTs to the evaluator": ots(Party.GARBLER, 1 << 22),
-    "correlated OTs to the garbler": ots(Party.EVALUATOR, 1 << 22),
+    "correlated OTs to the evaluator, 2^20": ots(Party.GARBLER, 1 << 20),
+    "correlated OTs to the evaluator, 2^22": ots(Party.GARBLER, 1 << 22),
+    "correlated OTs to the garbler, 2^22": ots(Party.EVALUATOR, 1 << 22),
     "base OTs": base_ots,
 }
 

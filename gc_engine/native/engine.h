@@ -34,7 +34,7 @@ enum {
     GROUP_TWEAKS = 32,             /* tweaks drawn from the counter at once */
     GROUP_ANDS = GROUP_TWEAKS / 2, /* each AND gate is two half-gates */
     BLOCK_LANES = 8,               /* instances of a circuit that run together */
-    FRAME_ANDS = 8192,             /* garbled tables in one message */
+    FRAME_ANDS = 16384,            /* garbled tables in one message */
     BASE_OTS = 128
 };
 

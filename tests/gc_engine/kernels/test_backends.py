@@ -45,7 +45,7 @@ def test_garbled_equals_cleartext_equals_the_netlist(both, path, random_circuit,
 def test_tables_that_span_frames(both, random_circuit, reference):
     """Exactly one frame of tables, one table more, and many frames that end inside a block of lanes."""
     single = Circuit((1, 1), (1,), [(AND, 2, 3)], [4])
-    cases = [(single, bits(1, lanes, 1), bits(2, lanes, 1)) for lanes in (8192, 8193, 40_000)]
+    cases = [(single, bits(1, lanes, 1), bits(2, lanes, 1)) for lanes in (2**14, 2**14 + 1, 40_000)]
     cases.append((random_circuit(1, gates=1000), bits(3, 203, 9), bits(4, 203, 5)))
     for results in both(lambda backend: [compute(backend, *case) for case in cases]):
         for result, case in zip(results, cases, strict=True):

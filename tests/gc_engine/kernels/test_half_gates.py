@@ -57,9 +57,9 @@ def test_no_tweak_repeats_even_with_one_label_everywhere(path):
 def test_tables_stream_through_one_buffer():
     frames, x = [], np.zeros(1, LABEL)
     loop = GateLoop(Cipher(KEY), lambda frame: frames.append((len(frame), id(frame.obj))), OFFSET)
-    loop.run(Lanes(ONE_AND, (np.broadcast_to(x, (30_000, 1)), x), LABEL))
+    loop.run(Lanes(ONE_AND, (np.broadcast_to(x, (50_000, 1)), x), LABEL))
     sizes, buffers = zip(*frames, strict=True)
-    assert sizes == (2**18, 2**18, 2**18, 32 * 30_000 - 3 * 2**18)
+    assert sizes == (2**19, 2**19, 2**19, 32 * 50_000 - 3 * 2**19)
     assert len(set(buffers)) == 1
 
 
@@ -69,8 +69,8 @@ def test_a_failed_run_raises_and_its_tweaks_stay_spent():
 
     cipher, x = Cipher(KEY), np.zeros(1, LABEL)
     with pytest.raises(ConnectionResetError):
-        GateLoop(cipher, fail, OFFSET).run(Lanes(ONE_AND, (np.broadcast_to(x, (30_000, 1)), x), LABEL))
-    assert cipher.groups == 8192 // 16
+        GateLoop(cipher, fail, OFFSET).run(Lanes(ONE_AND, (np.broadcast_to(x, (50_000, 1)), x), LABEL))
+    assert cipher.groups == 2**14 // 16
 
 
 @pytest.mark.parametrize("op", [AND, XOR])
