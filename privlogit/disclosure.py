@@ -19,17 +19,6 @@ TO_SITES = {
     "covariance": "the full covariance, and so the pooled information matrix",
 }
 
-CONTROL_BITS = {
-    "restart": "some site restarts from saved coefficients",
-    "finite": "a step is within the fixed-point range",
-    "singular": "a factorisation lost a term",
-    "improved": "the step is accepted",
-    "separated": "the iterate separates the outcomes completely",
-    "flat": "little log-likelihood is left to gain",
-    "drifting": "a Newton step still takes some rows towards their outcomes, and none away",
-    "converged": "the stopping rule is met",
-}
-
 
 class Disclosure(NamedTuple):
     name: str

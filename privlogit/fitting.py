@@ -113,7 +113,7 @@ def fit_rows(
     }
     with threadpool_limits(max(1, (os.cpu_count() or 1) // len(rows)), "blas"):
         results = servers.run(plan.to_dict(), parts)
-    return replace(results["site1"], sites=[site.label for site in rows])
+    return replace(results["site1"], sites=[os.path.basename(site.label) for site in rows])
 
 
 def warn_about(result: Result) -> None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 from gmpy2 import mpz
 
 from circuits.encoding import to_integers, unpack
+from gc_engine.lazy import lazy
 from gc_engine.paillier.encrypted_array import EncryptedArray
 from gc_engine.paillier.fixed_base import encrypt_integer
 from gc_engine.paillier.keys import PublicKey, ciphertext_size, power
@@ -57,13 +57,13 @@ class EncryptedMatrix:
     def __repr__(self) -> str:
         return f"<EncryptedMatrix of {self.layout.dtype}, shape {self.layout.shape}>"
 
-    @cached_property
+    @lazy
     def _group(self) -> int:
         size = self.layout.ciphertexts * ciphertext_size(self.key.bits)
         groups = range(2, LARGEST_GROUP + 1)
         return max((group for group in groups if (size << group) // group <= TABLE_BUDGET), default=2)
 
-    @cached_property
+    @lazy
     def _tables(self) -> list[tuple[PowerTable, mpz]]:
         """For each output ciphertext, its table and a constant factor.
 

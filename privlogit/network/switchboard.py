@@ -18,11 +18,15 @@ from privlogit.network.roster import SERVERS, Roster
 
 @dataclass(frozen=True)
 class Failure:
-    """Reads as "`culprit` `what`". `lost` means only that one link died, which either end may have caused."""
+    """Reads as "`culprit` `what`". `lost` means only that one link died, which either end may have caused.
+
+    `accuser` is the party that noticed, once the news has come from another.
+    """
 
     culprit: str
     what: str
     lost: bool = False
+    accuser: str | None = None
 
 
 class Switchboard:
@@ -42,7 +46,7 @@ class Switchboard:
         self.awaited = {server: [server] for server in SERVERS}  # whom each server still lacks
         self.patience = min(2.0, roster.timeout / 2)  # for news of a failure to travel
         self._heartbeat = min(1.0, roster.timeout / 8)
-        self._hearsay: tuple[Failure, str, float] | None = None
+        self._hearsay: tuple[Failure, float] | None = None
         self._leaving = self._stopped = False
         self._bell, self._rope = socket.socketpair()
         self._rope.setblocking(False)
@@ -67,14 +71,14 @@ class Switchboard:
                 channel.abort(self.error)
             self.changed.notify_all()
 
-    def fail(self, failure: Failure, messenger: str | None = None) -> None:
+    def fail(self, failure: Failure) -> None:
         with self.changed:
             if self.failure:
                 return
             self.failure = failure
-            if messenger and failure.culprit == self.name:
+            if (accuser := failure.accuser) and failure.culprit == self.name:
                 self.error = PeerError(
-                    f"{messenger} stopped, and says that {self.name} {failure.what}", messenger
+                    f"{accuser} stopped, and says that {self.name} {failure.what}", accuser
                 )
             else:
                 self.error = PeerError(f"{failure.culprit} {failure.what}", failure.culprit)
@@ -147,8 +151,8 @@ class Switchboard:
             for link in links.values():
                 if link.open:
                     self._tend(link, now)
-            if self._hearsay and now > self._hearsay[2]:
-                self.fail(*self._hearsay[:2])
+            if self._hearsay and now > self._hearsay[1]:
+                self.fail(self._hearsay[0])
             if ready:
                 self.changed.notify_all()
 
@@ -185,16 +189,21 @@ class Switchboard:
         self.awaited[peer] = names
 
     def _note_failure(self, messenger: str, fields: dict[str, Any]) -> None:
-        culprit, what = fields.get("culprit"), fields.get("what")
-        if not (isinstance(culprit, str) and isinstance(what, str) and culprit in self.roster.certificates):
+        culprit, what, accuser = (
+            fields.get("culprit", ""),
+            fields.get("what"),
+            fields.get("accuser") or messenger,
+        )
+        parties = list(self.roster.certificates)
+        if not (isinstance(what, str) and culprit in parties and accuser in parties):
             raise Gibberish
-        failure = Failure(culprit, printable(what), fields.get("lost") is True)
+        failure = Failure(culprit, printable(what), fields.get("lost") is True, accuser)
         witness = self.links.get(culprit)
         if failure.lost and messenger not in SERVERS and culprit in SERVERS and witness and witness.open:
             # The fault may be the site's own. Our link to that server will soon tell.
-            self._hearsay = self._hearsay or (failure, messenger, time.monotonic() + 2 * self._heartbeat)
+            self._hearsay = self._hearsay or (failure, time.monotonic() + 2 * self._heartbeat)
         else:
-            self.fail(failure, messenger)
+            self.fail(failure)
 
 
 def _diagnose(peer: str, error: OSError) -> Failure:

@@ -1,6 +1,5 @@
 """One site's complete rows, and passes over them."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
@@ -17,13 +16,15 @@ T = TypeVar("T")
 class SiteRows:
     """The design matrix and outcome of one site, which is only ever visited block by block.
 
-    `rows` counts the rows that enter the fit, and `dropped` the incomplete ones.
+    `rows` counts the rows that enter the fit, and `dropped` the incomplete ones. `watch` is called
+    between the blocks of a pass, and may raise to end it.
     """
 
     def __init__(self, label: str, store: Store, rows: int, dropped: int = 0) -> None:
         self.label = label
         self.rows = rows
         self.dropped = dropped
+        self.watch: Callable[[], None] = lambda: None
         self._store: Store | None = store
         self._rescaled = False
 
@@ -70,7 +71,12 @@ class SiteRows:
 
         Unlike `map`, its memory does not grow with the rows, and a cluster returns one value a partition.
         """
-        return functools.reduce(combine, self._open_store().results(function, args, combine))
+        results = self._open_store().results(function, args, combine)
+        total = next(results)
+        for result in results:
+            self.watch()
+            total = combine(total, result)
+        return total
 
     def close(self) -> None:
         """Release the memory, temporary file or cluster that holds the rows."""

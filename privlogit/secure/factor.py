@@ -1,13 +1,13 @@
 """A factored Hessian (the paper's Algorithm 2), and what can be read from it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import isqrt
 
 import numpy as np
 
 from circuits.types import Fixed
 from gc_engine import SecretArray, exponent, ldexp, matmul, where
+from gc_engine.lazy import lazy
 from privlogit.formats import SHIFT, VARIANCE, Formats
 from privlogit.secure import linear_algebra as algebra
 
@@ -22,7 +22,7 @@ class Factor:
     dropped: SecretArray
     formats: Formats
 
-    @cached_property
+    @lazy
     def inverse_lower(self) -> SecretArray:
         return algebra.invert(self.lower, self.reciprocals, self.formats.inverse_factor)
 

@@ -14,7 +14,7 @@ from circuits.types import Fixed
 from gc_engine import SecretArray, concatenate, matmul, rsqrt, where
 from privlogit.formats import Formats
 
-PROBES = 2
+PROBES = 4
 
 
 def cholesky(
@@ -22,10 +22,10 @@ def cholesky(
 ) -> tuple[SecretArray, SecretArray, SecretArray]:
     """Factor the lower triangle of an equilibrated matrix: (lower, reciprocals, dropped).
 
-    A term is dropped when it is a combination of earlier ones. A small pivot alone does not show
-    that, since rounding error grows with the combination's coefficients. So fixed rows of size
+    A term is dropped when it is a combination of earlier ones. Its pivot is then mere rounding
+    error, but that grows with the combination's coefficients, and may not look small. So fixed rows of size
     2**-growth ride along below the matrix: they become the inverse factor times those rows, and
-    reach one just where a row of the inverse reaches about 2**growth.
+    reach one where a row of the inverse reaches about 2**growth.
     """
     session, size = a.session, len(a)
     lower = concatenate([a, session.constant(_probes(size) * 2.0**-growth, formats.unit)])
@@ -35,7 +35,7 @@ def cholesky(
         column = matmul(lower[j:, :j], lower[j, :j], formats.unit, subtract_from=lower[j:, j])
         reciprocal = rsqrt(column[:1], formats.reciprocal)
         column = matmul(column[1:, None], reciprocal, formats.unit)
-        dropped[j] |= ~(abs(column[-PROBES:]) < 1).all()  # a NaN fails the test too
+        dropped[j] |= ~((reciprocal[0] < 2**growth) & (abs(column[-PROBES:]) < 1).all())  # or if NaN
         reciprocals[j] = where(dropped[j], 0, reciprocal[0])
         lower[j + 1 :, j] = where(dropped[j], 0, column)
     return lower[:size], reciprocals, dropped
@@ -100,6 +100,6 @@ def _bands(size: int) -> Iterator[tuple[int, int]]:
 
 
 def _probes(size: int) -> np.ndarray:
-    """Public rows of irregular values, a half to one in size, the same on every machine."""
+    """Public rows of irregular values in (-1, 1), the same on every machine."""
     noise = np.frombuffer(hashlib.shake_128(b"probes").digest(PROBES * size), np.int8).reshape(size, PROBES).T
-    return noise / 256 + np.where(noise < 0, -0.5, 0.5)
+    return (noise + 0.5) / 128

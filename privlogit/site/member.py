@@ -1,12 +1,12 @@
 """A site's side of the fit, in the clear: what it adds to each sum, and what it does with each opening."""
 
 from fractions import Fraction
-from functools import cached_property
 from operator import add
 from typing import Any
 
 import numpy as np
 
+from gc_engine.lazy import lazy
 from privlogit import schema
 from privlogit.checkpoint import Checkpoint
 from privlogit.errors import InputError
@@ -121,7 +121,7 @@ class Member:
         if events in (0, rows):
             raise Refusal("the outcome takes only one value over all the sites, so there is nothing to fit")
 
-    @cached_property
+    @lazy
     def _counts(self) -> schema.Counts:
         events, *weights = self.rows.reduce(sums.counts, add)
         if self.rows.rows and not 2.0**-WEIGHT_BITS < weights[0] < 2.0**WEIGHT_BITS:
@@ -132,11 +132,11 @@ class Member:
         restarting = self._saved is not None
         return schema.Counts(self.rows.rows, self.rows.dropped, events, weight, event_weight, restarting)
 
-    @cached_property
+    @lazy
     def _moments(self) -> sums.Moments:
         return self.rows.reduce(sums.moments, sums.merge_moments)
 
-    @cached_property
+    @lazy
     def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
         names = [*self.model.terms, "the offset"][: self.plan.scaled_columns]
         return moment_shares(self._moments, self._share, names, self.rows.label)

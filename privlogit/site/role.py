@@ -29,6 +29,7 @@ def run_site(
 ) -> Result:
     """Take part until the servers finish. `started` is the `time.perf_counter()` that the cost runs from."""
     started = time.perf_counter() if started is None else started
+    member.rows.watch = network.check  # so that a long pass does not outlast a peer's failure
     responder = _Responder(network, member, progress)
     while True:
         kind, payload = network.receive(AGGREGATOR, responder.expected())

@@ -113,7 +113,9 @@ def assert_glm():
         back[:intercept, intercept:] = -centre / scale
         back = back @ np.linalg.inv(triangle)
         model = sm.GLM(y, basis, sm.families.Binomial(), offset=offset, freq_weights=weights)
-        truth = model.fit(start_params=model.fit(tol=1e-12).params)  # its errors come from the last but one step
+        truth = model.fit(
+            start_params=model.fit(tol=1e-12).params
+        )  # its errors come from the last but one step
         se = np.linalg.norm(back @ np.linalg.cholesky(truth.cov_params()), axis=1)
         kept = ~np.isnan(result.coef)
         assert result.converged

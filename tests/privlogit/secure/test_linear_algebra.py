@@ -76,3 +76,12 @@ def test_quasi_newton_follows_the_textbook_update():
             secret(session, gradient / 8, EXACT.step),
         )
         np.testing.assert_allclose(session.reveal(direction), inverse @ gradient, atol=1e-12)
+
+
+@pytest.mark.parametrize("formats", [EXACT, PUBLISHED])
+def test_a_copy_is_dropped_wherever_it_stands(formats):
+    rng = np.random.default_rng(3)
+    for size in (2, 3, 8, 20):
+        x = np.repeat(rng.normal(size=(60, size)), 2, axis=1)
+        session, factor = factor_of(x.T @ x / 60, formats)
+        assert session.reveal(factor.dropped).tolist() == [False, True] * size

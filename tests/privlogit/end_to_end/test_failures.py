@@ -1,0 +1,117 @@
+"""Studies that go wrong: never a hang, and never a wrong result."""
+
+import json
+import signal
+
+import pytest
+
+import privlogit
+from privlogit import InputError, PeerError
+
+# Runs a party, and kills it as the value named by the first argument is opened.
+DOOMED = """
+import os, signal, sys
+from privlogit.cli import main
+from privlogit.network.audit import AuditLog
+AuditLog.opened = lambda log, name, *rest: name == sys.argv[1] and os.kill(os.getpid(), signal.SIGKILL)
+main(sys.argv[2:])
+"""
+
+
+def blamed(outcomes):
+    assert all(isinstance(outcome, PeerError) for outcome in outcomes), outcomes
+    assert all(outcome.peer in str(outcome) for outcome in outcomes)
+    return {outcome.peer for outcome in outcomes}
+
+
+@pytest.mark.parametrize("victim", ["keyholder", "aggregator", "s1"])
+@pytest.mark.parametrize("phase", ["counts", "centres", "step", "variances"])
+def test_a_killed_party_is_named_by_all(study, start, together, hospitals, assert_pooled, victim, phase):
+    trial = study(hospitals())
+    process = start(phase, *trial.words(victim), python=["-c", DOOMED])
+    outcomes = together(*(trial.party(name) for name in trial.names if name != victim))
+    assert process.wait() == -signal.SIGKILL
+    assert not (trial.folder / "s1.json").exists()
+    if (victim, phase) == ("s1", "variances"):  # its part is done, so the others may well finish
+        for result in (outcome for outcome in outcomes if isinstance(outcome, privlogit.Result)):
+            assert_pooled(result.params, result.bse, hospitals())
+        assert all(outcome.peer == victim for outcome in outcomes if isinstance(outcome, Exception))
+    else:
+        assert blamed(outcomes) == {victim}
+
+
+@pytest.mark.parametrize("how", ["flip", "truncate"])
+@pytest.mark.parametrize(
+    ("caller", "server", "connection", "direction", "at"),
+    [
+        ("aggregator", "keyholder", 1, "down", 3_000_000),
+        ("aggregator", "keyholder", 1, "up", 200_000),
+        ("s0", "aggregator", 0, "up", 9_000),
+        ("s2", "keyholder", 0, "down", 5_000),
+    ],
+)
+def test_damage_in_flight_ends_the_study(
+    study, together, hospitals, proxy, how, caller, server, connection, direction, at
+):
+    trial = study(hospitals())
+    relay = proxy(trial.addresses[server])
+    relay.damage(how, direction, at, connection)
+    party = trial.party(caller, trial.variant(trial.addresses[server], relay.address))
+    assert blamed(together(*trial.parties(**{caller: party}))) <= {caller, server}
+
+
+def test_an_absent_site_is_status_4_for_all(study, together, hospitals, start):
+    trial = study(hospitals(), "timeout = 4")
+    process = start(*trial.words("s0"))
+    process.stderr.readline()  # it is up, and waiting
+    assert blamed(together(*(trial.party(name) for name in ("keyholder", "aggregator", "s1")))) == {"s2"}
+    assert "s2" in process.communicate()[1]
+    assert process.returncode == 4
+
+
+def test_another_study_file_is_refused_before_any_data_moves(study, together, hospitals):
+    trial = study(hospitals(), "l2 = 1\ntimeout = 20")
+    outcomes = together(*trial.parties(s1=trial.party("s1", trial.variant("l2 = 1", "l2 = 2"))))
+    assert all(isinstance(outcome, PeerError) and "'l2'" in str(outcome) for outcome in outcomes), outcomes
+    assert not any(trial.log(name, "sent") for name in trial.names)
+
+
+def test_the_details_of_a_data_error_stay_at_the_site(study, together, hospitals):
+    frames = hospitals()
+    frames[2]["age"] *= 1e30
+    *others, own = together(*study(frames).parties())
+    assert isinstance(own, InputError)
+    assert "age would overflow" in str(own)
+    assert blamed(others) == {"s2"}
+    assert not any("overflow" in str(error) for error in others)
+
+
+@pytest.mark.parametrize(
+    ("guard", "reason"), [({"min_rows_per_term": 100}, "min_rows_per_term"), ({"max_rounds": 2}, "2 rounds")]
+)
+def test_one_site_can_tighten_a_guard(study, together, hospitals, guard, reason):
+    trial = study(hospitals())
+    *others, own = together(*trial.parties(s2=trial.party("s2", **guard)))
+    assert isinstance(own, InputError)
+    assert blamed(others) == {"s2"}
+    assert all(reason in str(error) for error in (*others, own))
+
+
+def test_an_interrupted_study_restarts_from_its_checkpoints(study, together, hospitals, assert_pooled):
+    trial = study(hospitals())
+    files = {name: trial.folder / f"{name}.checkpoint" for name in ("s0", "s1")}
+    saving = {name: trial.party(name, checkpoint=path) for name, path in files.items()}
+    assert blamed(together(*trial.parties(s2=trial.party("s2", max_rounds=5), **saving))[:-1]) == {"s2"}
+    assert json.loads(files["s0"].read_text())["iterate"]["age"] != 0
+    result = together(*trial.parties(**saving))[-1]
+    assert result.rounds <= 3
+    assert_pooled(result.params, result.bse, hospitals())
+    assert not any(path.exists() for path in files.values())
+
+
+@pytest.mark.parametrize("text", ["precious", "[1]", '{"format": 1, "study": "other", "iterate": {}}'])
+def test_a_file_that_is_not_this_studys_checkpoint_is_left_alone(study, hospitals, tmp_path, text):
+    (tmp_path / "file").write_text(text)
+    with pytest.raises(InputError, match="cannot restart"):
+        study(hospitals()).party("s0", checkpoint=tmp_path / "file")()
+    assert (tmp_path / "file").read_text() == text

@@ -1,0 +1,136 @@
+"""Studies that succeed, and what they disclose."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import privlogit
+from privlogit.cli import main
+from privlogit.disclosure import TO_SITES, disclosures
+
+ROOT = Path(__file__).resolve().parents[3]
+LEVELS = '[levels]\nward = ["a", "b", "c"]\n'
+
+
+def documented(heading):
+    section = (
+        (ROOT / "docs/security.md").read_text().partition(f"### To the {heading}\n")[2].partition("\n#")[0]
+    )
+    return set(re.findall(r"^\| `(.+?)` \|", section, re.MULTILINE))
+
+
+def test_the_four_heart_hospitals_as_six_processes(study, start, shared):
+    reference = json.loads((shared / "data/heart.json").read_text())
+    files = {name[6:-4]: shared / "data" / name for name in reference["files"]}
+    heart = study(files, "", "[levels]\ncp = [1, 2, 3, 4]\nrestecg = [0, 1, 2]", reference["formula"])
+    processes = [start(*heart.words(name)) for name in reversed(heart.names)]
+    outputs = [process.communicate() for process in processes]
+    assert [process.returncode for process in processes] == [0] * 6, outputs
+    assert not any("Intercept" in out + err for out, err in outputs[-2:])
+    for name in files:
+        result = json.loads((heart.folder / f"{name}.json").read_text())
+        assert (result["nobs"], result["loglik"]) == (825, pytest.approx(reference["loglik"]))
+        assert result["se"] == pytest.approx(reference["se"], rel=1e-5)
+        assert all(
+            abs(result["coef"][t] - reference["coef"][t]) < 1e-6 * se for t, se in reference["se"].items()
+        )
+
+
+def test_the_example(tmp_path):
+    environment = {**os.environ, "PRIVLOGIT": f"{sys.executable} -m privlogit"}
+    subprocess.run(["bash", ROOT / "examples/three-sites/run.sh", tmp_path], env=environment, check=True)
+    results = [privlogit.Result.load(tmp_path / f"{site}.json") for site in ("north", "south", "west")]
+    assert all(result.converged and result.params.equals(results[0].params) for result in results)
+
+
+def test_twenty_sites(study, together, hospitals, assert_pooled):
+    frames = hospitals(range(12, 32))
+    outcomes = together(*study(frames).parties())
+    assert outcomes[:2] == ["converged"] * 2
+    assert all(result.params.equals(outcomes[2].params) for result in outcomes[2:])
+    assert_pooled(outcomes[2].params, outcomes[2].bse, frames)
+
+
+@pytest.mark.parametrize(
+    ("settings", "tables", "expected"),
+    [
+        ("", "", {"spreads", "centres", "variances"}),
+        ('protocol = "local"\nas_published = true', "", {"spreads", "centres"}),
+        ("standard_errors = false", "[centres]\nage = 50\n[scales]\nage = 10", set()),
+        (
+            'covariance = true\noffset = "o"',
+            "",
+            {"spreads", "centres", "variances", "covariance", "null log-likelihood"},
+        ),
+    ],
+)
+def test_each_party_is_shown_only_what_the_manual_lists(
+    study, together, hospitals, settings, tables, expected
+):
+    trial = study([frame.assign(o=frame.age % 2) for frame in hospitals()], settings, LEVELS + tables)
+    result = together(*trial.parties())[-1]
+    expected = expected | {"counts", "aliased terms", "step", "log-likelihood"}
+    promised = disclosures(result.options, result.declared_scales, result.model.has_offset)
+    assert expected <= {row.name for row in promised}
+    assert set(TO_SITES) == documented("sites")
+    for name in trial.names:
+        opened = trial.log(name, "opened")
+        assert {line["name"] for line in opened if line["recipients"] == ["sites"]} == expected
+        for line in opened:
+            if line["name"] == "masked plaintexts":
+                assert (result.options.protocol, line["recipients"]) == ("local", ["garbler"])
+            elif line["recipients"] != ["sites"]:
+                bits = line["name"].split(", ")
+                assert name in ("keyholder", "aggregator")
+                assert set(bits) <= documented("servers")
+                assert line["shape"] == [len(bits)]
+
+
+def test_message_sizes_depend_only_on_public_values(study, together, hospitals):
+    def transcript(frames):
+        trial = study(frames, 'protocol = "local"\nmax_rounds = 3')
+        with pytest.warns(privlogit.FitWarning):
+            together(*trial.parties())
+        messages = [(n, m["peer"], m["kind"], m["bytes"]) for n in trial.names for m in trial.log(n, "sent")]
+        return messages, [trial.log(name, "ended")[0]["sent"] for name in trial.names]
+
+    larger = [frame.assign(age=frame.age * -1e7) for frame in hospitals((20, 3000, 700), seed=1)]
+    assert transcript(hospitals()) == transcript(larger)
+
+
+def test_check_is_offline_and_predicts_the_traffic(study, together, hospitals, capsys):
+    first, second = hospitals((150, 90))
+    first.loc[:4, "age"] = np.nan
+    trial = study([first, second])
+    assert main(["check", *map(str, trial.words("s0")[1:3])]) == 0
+    out, err = capsys.readouterr()
+    assert all(
+        text in out for text in ("ward[T.c]", "145 kept, 5 dropped", "traffic", "each coefficient iterate")
+    )
+    assert "two sites" in err
+    predicted = privlogit.check(trial.path, first).traffic.server_bytes
+    assert 0.5 < predicted / together(*trial.parties())[-1].cost.bytes < 2
+
+
+def test_check_finds_an_undeclared_level_and_too_few_rows(study, hospitals):
+    trial, rows = study(hospitals()), hospitals()[0]
+    with pytest.raises(privlogit.InputError, match="min_rows asks for 200"):
+        privlogit.check(trial.path, rows, min_rows=200)
+    with pytest.raises(privlogit.InputError, match="min_rows asks for 10"):
+        privlogit.check(trial.path, rows[:9], min_rows=1)
+    with pytest.raises(privlogit.InputError, match="'icu'"):
+        privlogit.check(trial.path, rows.replace("c", "icu"))
+
+
+def test_a_key_of_the_wrong_role_is_refused(study, hospitals):
+    trial = study(hospitals())
+    with pytest.raises(privlogit.InputError, match="privlogit join"):
+        trial.party("keyholder", key=trial.folder / "s0.key")()
+    with pytest.raises(privlogit.InputError, match="privlogit serve"):
+        trial.party("s0", key=trial.folder / "aggregator.key")()
