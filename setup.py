@@ -1,5 +1,6 @@
 """Builds the Cython extensions. Everything else is declared in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -20,4 +21,7 @@ def extension(source: Path) -> Extension:
 
 
 sources = sorted(source for package in ("circuits", "gc_engine") for source in Path(package).rglob("*.pyx"))
-setup(ext_modules=cythonize([extension(source) for source in sources], build_dir="build", language_level=3))
+setup(
+    ext_modules=cythonize([extension(source) for source in sources], build_dir="build", language_level=3),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,6 +1,6 @@
 """The party that evaluates. Its wires are the one label of each that it may know."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from gc_engine import base_ot
 from gc_engine.backend import OT_BLOCK, Bits, Party, Wires, checked_bits
 from gc_engine.kernels.cipher import LABEL
 from gc_engine.kernels.half_gates import GateLoop
+from gc_engine.lazy import lazy
 from gc_engine.ot_extension import OtReceiver, OtSender
 from gc_engine.two_party import TABLES, TwoPartyBackend
 
@@ -31,17 +32,17 @@ class Evaluator(TwoPartyBackend):
             self._send_share(share)
         return bits
 
-    @cached_property
+    @lazy
     def _gate_loop(self) -> GateLoop:
         return GateLoop(self.cipher, partial(self.channel.receive_into, TABLES))
 
-    @cached_property
+    @lazy
     def _ot_receiver(self) -> OtReceiver:
         with self.phase("setup"):
             seeds = base_ot.send_seeds(self.channel, OT_BLOCK)
         return OtReceiver(self.channel, self.cipher, seeds)
 
-    @cached_property
+    @lazy
     def _ot_sender(self) -> OtSender:
         with self.phase("setup"):
             seeds = self.cipher.hash(self._ot_receiver.extend(self._offset_bits()))

@@ -1,6 +1,6 @@
 """The party that garbles. Its wires are the labels that mean 0."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from gc_engine import base_ot
 from gc_engine.backend import OT_BLOCK, Bits, Party, Wires, checked_bits
 from gc_engine.kernels.cipher import LABEL, add_offset
 from gc_engine.kernels.half_gates import GateLoop
+from gc_engine.lazy import lazy
 from gc_engine.ot_extension import OtReceiver, OtSender
 from gc_engine.two_party import TABLES, TwoPartyBackend
 
@@ -32,17 +33,17 @@ class Garbler(TwoPartyBackend):
             self._send_share(share)
         return self._combine_with_peer(share) if Party.GARBLER in recipients else None
 
-    @cached_property
+    @lazy
     def _gate_loop(self) -> GateLoop:
         return GateLoop(self.cipher, partial(self.channel.send, TABLES), self.offset)
 
-    @cached_property
+    @lazy
     def _ot_sender(self) -> OtSender:
         with self.phase("setup"):
             seeds = base_ot.receive_seeds(self.channel, self._offset_bits())
         return OtSender(self.channel, self.cipher, seeds, self.offset)
 
-    @cached_property
+    @lazy
     def _ot_receiver(self) -> OtReceiver:
         # The base OTs of this direction are extended OTs of the other, hashed to break their correlation.
         with self.phase("setup"):

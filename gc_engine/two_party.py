@@ -2,7 +2,6 @@
 
 import os
 from abc import abstractmethod
-from functools import cached_property
 from hashlib import blake2b
 
 import numpy as np
@@ -15,6 +14,7 @@ from gc_engine.errors import ProgramMismatch
 from gc_engine.kernels.cipher import LABEL, Cipher
 from gc_engine.kernels.half_gates import GateLoop
 from gc_engine.kernels.lanes import Lanes
+from gc_engine.lazy import lazy
 from gc_engine.ot_extension import OtReceiver, OtSender
 
 HELLO, TABLES, SHARES, FINISH = 1, 5, 6, 7
@@ -123,14 +123,14 @@ class TwoPartyBackend(Backend):
         self.channel.receive_into(SHARES, packed)
         return share ^ np.unpackbits(packed, count=share.size).reshape(share.shape)
 
-    @cached_property
+    @lazy
     @abstractmethod
     def _gate_loop(self) -> GateLoop: ...
 
-    @cached_property
+    @lazy
     @abstractmethod
     def _ot_sender(self) -> OtSender: ...
 
-    @cached_property
+    @lazy
     @abstractmethod
     def _ot_receiver(self) -> OtReceiver: ...

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 from typing import Any
 
+import privlogit
 from privlogit.errors import InputError
 
 COMMANDS = ("fit", "demo", "simulate", "predict", "identity", "draft", "check", "serve", "join")
@@ -32,15 +33,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    from gc_engine.errors import PeerError
-
     arguments = _parser().parse_args(argv)
     try:
         status: int = arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)
-    except PeerError as error:
+    except privlogit.PeerError as error:  # looked up only now, so that `fit` starts its servers sooner
         return _fail(f"error: {error}", PEER_FAILED)
     return status
 

@@ -47,7 +47,7 @@ def test_a_killed_party_is_named_by_all(study, start, together, hospitals, asser
         ("aggregator", "keyholder", 1, "down", 3_000_000),
         ("aggregator", "keyholder", 1, "up", 200_000),
         ("s0", "aggregator", 0, "up", 9_000),
-        ("s2", "keyholder", 0, "down", 5_000),
+        ("s2", "keyholder", 0, "down", 3_000),
     ],
 )
 def test_damage_in_flight_ends_the_study(

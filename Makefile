@@ -1,0 +1,37 @@
+# Each target sets up the virtual environment it needs. Only Python 3.11+ and a C compiler are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE := $(wildcard circuits/*.pyx circuits/*/*.pyx gc_engine/kernels/*.p[xy][xd] gc_engine/native/*.h)
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/.built
+	$(BIN)/privlogit demo
+
+test: .venv/.test
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint circuits gc_engine
+	$(BIN)/mypy
+
+bench: .venv/.test
+	$(BIN)/pytest bench
+
+clean:
+	rm -rf .venv build *.egg-info
+	find circuits gc_engine -name '*.so' -delete
+
+.venv/.built: pyproject.toml setup.py $(NATIVE)
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# The packages of an extra, without compiling this project again.
+.venv/.test .venv/.lint: .venv/.%: .venv/.built
+	$(BIN)/python -c "import tomllib; \
+	  print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" >$@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
