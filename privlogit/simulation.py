@@ -19,8 +19,6 @@ from privlogit.errors import InputError
 from privlogit.options import MAX_SITES, MAX_TERMS
 
 _CHUNK_CELLS = 1 << 21
-# The standard deviation of the log odds. It does not grow with the features, or the classes would separate.
-_SIGNAL = 1.5
 
 
 class _Chunk(NamedTuple):
@@ -38,6 +36,8 @@ class Simulation:
     features: int
     sites: int = 3
     seed: int = 0
+    # The standard deviation of the log odds. If it grew with the features, the classes would separate.
+    signal: float = 1.5
 
     def __post_init__(self) -> None:
         _require_range("sites", self.sites, 1, MAX_SITES)
@@ -51,7 +51,7 @@ class Simulation:
         generator = self._generator(0)
         intercept = generator.uniform(-0.5, 0.5)
         slopes = generator.standard_normal(self.features)
-        return np.concatenate([[intercept], slopes * (_SIGNAL / np.linalg.norm(slopes))])
+        return np.concatenate([[intercept], slopes * (self.signal / np.linalg.norm(slopes))])
 
     def frames(self) -> list[pd.DataFrame]:
         """Each site's rows, in memory."""
