@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-_BLOCK_BYTES = 512 * 1024  # half of a usual L2 cache, leaving room for one temporary of the same size
+_BLOCK_BYTES = 2 << 20  # stays in cache between the two products of a pass; smaller blocks cost more Python
 _FEWEST_ROWS = 512  # below this, forming a wide block's Gram matrix is bound by writing it
 _MOST_ROWS = 16_384
-_SLAB_BLOCKS = 16
+_SLAB_BLOCKS = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
