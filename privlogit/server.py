@@ -1,6 +1,5 @@
 """The two servers' role. The keyholder garbles and holds the Paillier key; the aggregator evaluates."""
 
-import math
 from collections.abc import Callable
 from functools import reduce
 from operator import add
@@ -110,10 +109,11 @@ class RemoteSites(Consortium):
         return array
 
     def _ciphertexts_ahead(self) -> int:
-        """Randomisers worth making while the sites work: the next score's, and a Hessian's if one is due."""
-        options = self.plan.options
-        expected = math.inf if options.protocol == "newton" else 1 if options.as_published else 2
-        hessian = self._layouts.get("curvature") or self._layouts["constant curvature"]
-        return self._layouts["score"].ciphertexts + (
-            hessian.ciphertexts if self.factorisations < expected else 0
-        )
+        """Randomisers worth making while the sites work: the next round's, and a Hessian's if one is due."""
+        options, layouts = self.plan.options, self._layouts
+        due = [layouts["score"]]
+        if options.protocol == "local":
+            due.append(schema.inverse_layout(self.plan).product)
+        if options.protocol == "newton" or self.factorisations < (1 if options.as_published else 2):
+            due.append(layouts.get("curvature") or layouts["constant curvature"])
+        return sum(layout.ciphertexts for layout in due)
