@@ -1,0 +1,12 @@
+"""A real study, with its five parties in network namespaces that are 40 ms of round trip apart.
+
+    sudo python -m bench.latency
+
+It needs Linux, root, iproute2 and util-linux. The namespaces reach only each other. They have no names, so
+they and their processes end with this program, however it ends. The delay is netem's where the kernel has
+it, and otherwise a delay line in this process. Nothing is dropped on purpose, and no rate is imposed.
+
+"Seconds" is the slowest site's `cost.seconds`, from when all have connected. "Whole study" runs from the
+start of the five commands to the end of the last. Round trips are those between the two servers: each
+exchange with the sites is one more. Run it with `--round-trip 0` to see the time that is not the network's.
+"""
