@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from privlogit.errors import InputError
 
@@ -45,8 +46,9 @@ class Options:
         return self.standard_errors and not self.as_published
 
     @property
-    def product_route(self) -> str:
-        return self.products or ("garbled" if self.as_published else "shares")
+    def product_route(self) -> Literal["garbled", "shares"]:
+        garbled = self.as_published if self.products is None else self.products == "garbled"
+        return "garbled" if garbled else "shares"
 
     @property
     def round_limit(self) -> int:

@@ -10,9 +10,7 @@ Under separation, instead, Newton steps gain nothing, yet keep moving some rows 
 outcomes by about one, and none away.
 """
 
-from itertools import chain, repeat
-
-from gc_engine import SecretArray, concatenate, exponent, isnan, ldexp, matmul, where
+from gc_engine import SecretArray, concatenate, exponent, isnan, ldexp, matmul, where, zeros_like
 from privlogit.formats import SCALAR
 from privlogit.plan import Ending
 from privlogit.schema import SHORTEN_BITS
@@ -23,6 +21,7 @@ from privlogit.secure.steps import central_solver, pooled_factor, repeated_solve
 # BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
 # and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
 PATIENCE = (13, 5, 3, 2, 1)
+LOST = 3  # cuts to a Newton step which show that BFGS has carried an outlying row out of the Hessian's sight
 
 # Thresholds on gradient . step, the squared distance to the optimum in standard errors.
 CLOSE = 1e-10  # BFGS hands over to the exact Hessian
@@ -37,7 +36,8 @@ class Ascent:
         self._sites = sites
         self._size = 1 if intercept_only else sites.plan.terms
         self._curvature = "intercept curvature" if intercept_only else "curvature"
-        self._patience = () if intercept_only or sites.plan.options.protocol == "newton" else PATIENCE
+        self._patience = iter(() if intercept_only or sites.plan.options.protocol == "newton" else PATIENCE)
+        self._detour: SecretArray | None = None  # all that has been travelled since BFGS first took over
         self._row_bits = exponent(rows)
         self.score = self._score()
         self.first = self.factor = pooled_factor(sites, self._curvature)
@@ -55,7 +55,7 @@ class Ascent:
     def run(self) -> Ending:
         sites, penalised = self._sites, self._sites.plan.options.l2 > 0
         strikes = 0
-        for patience in chain(self._patience, repeat(0)):
+        while True:
             gradient = self.score.gradient
             direction = central_solver(sites, self.factor)(gradient)
             finite, flat, singular = sites.decide(
@@ -71,8 +71,10 @@ class Ascent:
                     return Ending.SINGULAR if penalised else Ending.SEPARATION
             if not finite:
                 return Ending.OVERFLOW
-            step, whole = self._search(direction)
-            if whole and not singular:
+            step, cuts = self._search(direction)
+            if cuts >= LOST and self._detour is not None:
+                self._turn_back(self._detour)
+            elif not (cuts or singular):
                 converged, drifting = sites.decide(
                     converged=~self.score.moved, drifting=self.score.drifting & ~self.score.retreating
                 )
@@ -81,27 +83,34 @@ class Ascent:
                 strikes = strikes + 1 if flat and drifting and not penalised else 0
                 if strikes == 2:
                     return Ending.SEPARATION
-            if patience and not (flat or singular):
+            if (patience := next(self._patience, 0)) and not (flat or singular):
                 self._reuse_factor(QuasiNewton(gradient, direction), step, patience)
             self._refactor()
-        raise AssertionError("unreachable: the schedule has no end")
+
+    def _turn_back(self, detour: SecretArray) -> None:
+        """Go on by Newton's method alone, from before the detour. It meets outliers from the safe side."""
+        self._patience, self._detour = iter(()), None
+        self._sites.move(-detour)
+        self.score = self._score()
 
     def _reuse_factor(self, memory: QuasiNewton, step: SecretArray, patience: int) -> None:
         """Take BFGS steps until they arrive, stumble or have had their turn."""
         solve = repeated_solver(self._sites, self.factor)
+        if self._detour is None:
+            self._detour = zeros_like(step)
         for _ in range(patience):
             direction = memory.next_direction(step, self.score.gradient, solve(self.score.gradient))
             gain = self._gain(direction)
             finite, close = self._sites.decide(finite=~isnan(gain), flat=gain < CLOSE)
             if not finite:
                 return
-            step, whole = self._search(direction)
-            if close or not whole:
+            step, cuts = self._search(direction)
+            if close or cuts:
                 return
 
-    def _search(self, step: SecretArray, cautious: bool = True) -> tuple[SecretArray, bool]:
-        """Move by `step`, shortened until it improves the fit: (the step taken, whether it was whole)."""
-        sites, whole = self._sites, True
+    def _search(self, step: SecretArray, cautious: bool = True) -> tuple[SecretArray, int]:
+        """Move by `step`, shortened until it improves the fit: (the step taken, how often it was cut)."""
+        sites, cuts = self._sites, 0
         floor = self.score.loglik - NOISE
         padding = sites.session.zeros((sites.plan.terms - self._size,), step.dtype)
         sites.move(concatenate([step, padding]))
@@ -115,9 +124,11 @@ class Ascent:
             if separated:
                 raise Stop(Ending.COMPLETE_SEPARATION)
             if improved:
-                return step, whole
+                if self._detour is not None:
+                    self._detour += step
+                return step, cuts
             sites.shorten()
-            step, whole = ldexp(step, -SHORTEN_BITS), False
+            step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1
 
     def _refactor(self) -> None:
         self.factor = pooled_factor(self._sites, self._curvature, self.first.dropped)

@@ -11,7 +11,7 @@ from privlogit.result import Cost, Result
 from privlogit.site.member import Member
 
 # Past this variance, in standardised units and for one row, float64 sums leave under four digits.
-ILL_CONDITIONED = 2.0**40
+ILL_CONDITIONED = 2.0**38
 _MOST_NAMES = 20
 _REMEDY = "Drop or merge those terms, or add a penalty with --l2 (l2= in Python, l2 in a study file)."
 PUBLISHED_CAUTION = (

@@ -82,7 +82,7 @@ class Member:
             self.pooled = schema.Counts(*values)
             self._check_pooled()
             # Exact, so that the sites' shares add up to one and a variance survives the subtraction.
-            self._share = Fraction(self._counts.weight) / schema.Counts(*exact).weight
+            self._share = Fraction(self._counts.weight) / Fraction(schema.Counts(*exact).weight)
             if self._declared is not None:
                 self._begin(self._declared)
         elif name == ("centres" if self.plan.has_intercept else "spreads"):

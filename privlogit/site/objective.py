@@ -95,7 +95,7 @@ class Objective:
         )
         if not fits.all():
             raise InputError(
-                f"{self._rows.label}: the Hessian overflows at {self._names[np.argmin(fits)]}: "
+                f"{self._rows.label}: the Hessian overflows at {self._names[int(fits.argmin())]}: "
                 "its declared centre or scale is far from its values."
             )
         return matrix[np.tril_indices(len(matrix))]

@@ -65,7 +65,7 @@ def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.n
     overshot = moved = drifting = retreating = False
     if watch or wrong.min(initial=0) < -OVERSHOOT:
         before = margin - sign * (block.x @ step)
-        overshot = np.any(margin < 2 * np.minimum(before, 0) - OVERSHOOT)
+        overshot = bool(np.any(margin < 2 * np.minimum(before, 0) - OVERSHOOT))
         movement = (margin - before)[np.minimum(margin, before) < WEIGHTLESS]
         forward, backward = movement.max(initial=0), -movement.min(initial=0)
         moved, drifting, retreating = max(forward, backward) > SETTLED, forward > DRIFT, backward > RETREAT

@@ -43,6 +43,13 @@ def test_outliers_and_heavy_tails(clear_fit, draw, assert_glm):
     assert_glm(clear_fit(x, y), x, y)
 
 
+@pytest.mark.parametrize("seed", [0, 4])
+def test_several_gross_outliers_stay_within_sixty_rounds(clear_fit, draw, assert_glm, seed):
+    x, y = draw(seed, rows=1000, slopes=(0.8, -0.5, 0.2, 0.1))
+    x[range(4), range(4)] = [1e3, 1e4, 1e5, 3e4]
+    assert_glm(clear_fit(x, y), x, y)
+
+
 def test_a_small_group_with_a_huge_risk(clear_fit, draw, assert_glm):
     x, y = draw(rows=20000, intercept=-7)
     x[:, 2], y[:10] = np.arange(len(y)) < 20, 1
