@@ -182,10 +182,11 @@ class Result:
         coef = np.where([term in self.aliased for term in self.model.terms], 0, self.coef)
         if not np.isfinite(coef).all():
             raise InputError("this fit found no estimate, so it cannot predict; see its warnings")
-        x, offset, complete = self.model.design(data, read_options)
-        log_odds = x @ coef + (0 if offset is None else offset)
-        values = np.full(len(complete), np.nan)
-        values[complete] = log_odds if link else np.exp(-np.logaddexp(0, -log_odds))
+        pieces = [np.empty(0)]
+        for x, offset, complete in self.model.designs(data, read_options):
+            log_odds = x @ coef + (0 if offset is None else offset)
+            pieces.append(np.full(len(complete), np.nan))
+            pieces[-1][complete] = log_odds if link else np.exp(-np.logaddexp(0, -log_odds))
         if not self.converged:
             warnings.warn(
                 "the fit did not converge, so predictions are not reliable", FitWarning, stacklevel=2
@@ -198,7 +199,7 @@ class Result:
                 stacklevel=2,
             )
         index = data.index if isinstance(data, pd.DataFrame) else None
-        return pd.Series(values, index=index, name="log_odds" if link else "probability")
+        return pd.Series(np.concatenate(pieces), index=index, name="log_odds" if link else "probability")
 
     def to_json(self) -> str:
         from privlogit.result_file import encode_result

@@ -14,6 +14,7 @@ class Cells:
 
     def __init__(self, column: Column) -> None:
         self.missing = column.missing
+        self.logical = column.logical
         self.written_numbers = self.numbers = column.numbers
         self.words: list[str] = []
         self.word_codes = np.empty(0, np.intp)

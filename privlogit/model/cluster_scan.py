@@ -3,8 +3,6 @@
 import functools
 import operator
 from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,10 +43,15 @@ class ClusterScan:
         self.survey = Survey()
 
     def read(self) -> None:
-        if self._source.partitioned is None:
-            self._send()
+        from privlogit.tables.parquet import ParquetTable
+
+        source = self._source
+        if isinstance(source.header, ParquetTable):
+            self._read_partitions([(piece, source.label) for piece in source.header.pieces()])
+        elif source.partitioned is not None:
+            self._read_partitions(source.partitions(self._schema.columns))
         else:
-            self._read_partitions()
+            self._send()
 
     def _send(self) -> None:
         scanner = Scanner(self._schema)
@@ -59,11 +62,11 @@ class ClusterScan:
             frames = self._cluster.send([values])
             self._parts.append(_Part(frames, int(np.count_nonzero(kept)), self.survey))
 
-    def _read_partitions(self) -> None:
+    def _read_partitions(self, partitions: list[tuple[Any, str]]) -> None:
         from dask import delayed
 
         scan = functools.partial(_scan, schema=self._schema, read_options=self._source.read_options)
-        tasks = [delayed(scan)(*partition) for partition in self._source.partitions(self._schema.columns)]
+        tasks = [delayed(scan)(*partition) for partition in partitions]
         scans = self._cluster.start(tasks)
         surveys = self._cluster.gather(self._cluster.submit(operator.itemgetter(0), scans))
         for survey in surveys:
@@ -102,19 +105,6 @@ class ClusterScan:
 
     def close(self) -> None:
         self._parts = []
-
-
-def read_by_workers(source: Source, data: Any) -> Source:
-    """A Parquet path as a Dask DataFrame. Any other source is returned as it is."""
-    from privlogit.tables.parquet import ParquetTable
-
-    if not isinstance(source.header, ParquetTable) or data is source.header:
-        return source
-    import dask.dataframe as dd
-
-    # Left to itself, Dask would pass over a directory's parts that have no extension, as Hive's do.
-    frame = dd.read_parquet(Path(data).expanduser().absolute(), index=False, parquet_file_extension=None)
-    return replace(source, partitioned=frame)
 
 
 def _scan(

@@ -24,7 +24,8 @@ class DesignColumn(NamedTuple):
 
 
 def design_columns(terms: Terms, levels: Levels) -> tuple[DesignColumn, ...]:
-    _check_size(terms, levels)
+    if (count := count_columns(terms, levels)) > MAX_TERMS:
+        raise InputError(f"the model would have {count:,} terms; the limit is {MAX_TERMS:,}")
     columns: dict[str, DesignColumn] = {}
     for scope in _scopes(terms, levels):
         for column in _columns(scope, levels):
@@ -33,7 +34,7 @@ def design_columns(terms: Terms, levels: Levels) -> tuple[DesignColumn, ...]:
     return tuple(columns.values())
 
 
-def _check_size(terms: Terms, levels: Levels) -> None:
+def count_columns(terms: Terms, levels: Levels) -> int:
     """Count the columns without making them: each spanned subset of a term's factors adds its contrasts."""
     spanned: set[tuple[frozenset[str], frozenset[tuple[str, int]]]] = set()
     for term in terms:
@@ -41,9 +42,7 @@ def _check_size(terms: Terms, levels: Levels) -> None:
         factors = [(v.name, len(levels[v]) - 1) for v in term if v in levels]
         for size in range(len(factors) + 1):
             spanned.update((numbers, frozenset(subset)) for subset in itertools.combinations(factors, size))
-    count = sum(math.prod(contrasts for _, contrasts in subset) for _, subset in spanned)
-    if count > MAX_TERMS:
-        raise InputError(f"the model would have {count:,} terms; the limit is {MAX_TERMS:,}")
+    return sum(math.prod(contrasts for _, contrasts in subset) for _, subset in spanned)
 
 
 def _scopes(terms: Terms, levels: Levels) -> list[Scope]:
@@ -86,9 +85,10 @@ def _choices(variable: Variable, levels: Sequence[Level] | None, reduced: bool) 
     if levels is None:
         return [(variable.name, 0)]
     reference = reference_index(variable, levels)
+    labels = variable.labels or levels
     if not reduced:
-        return [(f"{variable.name}[{level}]", at) for at, level in enumerate(levels)]
-    return [(f"{variable.name}[T.{level}]", at) for at, level in enumerate(levels) if at != reference]
+        return [(f"{variable.name}[{label}]", at) for at, label in enumerate(labels)]
+    return [(f"{variable.name}[T.{label}]", at) for at, label in enumerate(labels) if at != reference]
 
 
 def reference_index(variable: Variable, levels: Sequence[Level]) -> int:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,6 +39,7 @@ class Apply:
 
 
 Expression = Reference | Constant | Match | Apply
+_INFINITY = ("Inf", "np.inf")
 _LOGICAL = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq", "Not", "And", "Or", "In")
 
 
@@ -71,6 +73,10 @@ def literal(tree: ast.expr) -> Level:
             return value
         case ast.UnaryOp(ast.USub(), ast.Constant(value=int() | float() as number)):
             return -number
+        case ast.Name(id=name) if name in _INFINITY:
+            return math.inf
+        case ast.UnaryOp(ast.USub(), ast.Name(id=name)) if name in _INFINITY:
+            return -math.inf
     raise InputError(f"expected a number or quoted text in the formula, not {_shown(tree)}")
 
 
@@ -126,6 +132,11 @@ def _membership(tree: ast.expr, values: list[Level]) -> Expression:
 
 def _call(function: str, call: ast.Call) -> Expression:
     name = function.removeprefix("np.").removeprefix("numpy.")
+    if name in ("C", "factor", "as.factor", "relevel", "cut", "offset"):
+        raise InputError(f"{name}() cannot stand inside another function")
+    match name, call.args, call.keywords:
+        case ("log", [value, base], []) | ("log", [value], [ast.keyword("base", base)]):
+            return Apply("Div", (Apply("log", (translate(value),)), Apply("log", (translate(base),))))
     remedy = LEARNING_TRANSFORMS.get(name.rpartition(".")[2])
     if remedy is not None:
         raise InputError(
@@ -134,12 +145,10 @@ def _call(function: str, call: ast.Call) -> Expression:
         )
     if name == "cbind":
         raise InputError("cbind() is not supported: give events and non-events a row each, with weights")
-    if name in ("C", "factor", "as.factor", "relevel", "offset"):
-        raise InputError(f"{name}() cannot stand inside another function")
     if name != "I" and name not in FUNCTIONS:
         raise InputError(
             f"the function {show(function)} is not allowed in a formula; "
-            f"these are: I, C, factor, offset, {', '.join(FUNCTIONS)}"
+            f"these are: I, C, factor, cut, offset, {', '.join(FUNCTIONS)}"
         )
     arity = 1 if name == "I" else FUNCTIONS[name][0]
     if call.keywords or len(call.args) != arity:

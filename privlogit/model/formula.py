@@ -15,6 +15,7 @@ from privlogit.options import MAX_TERMS
 
 _OPERATORS = ("+", "-", "*", "/", ":", "^", "**", "%in%")
 _ADDITIVE = ("+", "-")
+_CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "!", "%in%")
 Item = Variable | Token  # the operands and the operators of the right-hand side
 
 
@@ -62,7 +63,16 @@ def read_outline(text: str) -> Outline:
     tilde = next((at for at, token in enumerate(tokens) if token.is_symbol("~")), 0)
     if not 0 < tilde < len(tokens) - 1:
         raise InputError(f"a formula looks like 'outcome ~ age + C(stage)', not {show(text)}")
-    left = list(_items(text, tokens[:tilde]))
+    outcome = _read_outcome(text, tokens[:tilde])
+    items = tuple(_items(text, tokens[tilde + 1 :]))
+    _check_grammar(items)
+    return Outline(text, outcome, items)
+
+
+def _read_outcome(text: str, tokens: list[Token]) -> Variable:
+    left = list(_items(text, tokens))
+    if any(_is(item, *_CONDITIONS) for item in left):
+        return read_variable(parse(tokens, show(text[: tokens[-1].end].strip())))
     if len(left) == 3 and all(_is(item, symbol) for item, symbol in zip(left[::2], "()", strict=True)):
         left = left[1:2]
     outcome = left[0]
@@ -71,9 +81,7 @@ def read_outline(text: str) -> Outline:
             "the left of ~ must be one column, in `backticks` if its name has spaces or symbols, "
             "or one expression such as I(quality >= 6)"
         )
-    items = tuple(_items(text, tokens[tilde + 1 :]))
-    _check_grammar(items)
-    return Outline(text, outcome, items)
+    return outcome
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from privlogit.errors import InputError
+from privlogit.model.cautions import similar_levels
 from privlogit.model.checks import check_kinds, identifier_error, numeric_columns
 from privlogit.model.levels import Level, Value, class_key, level_key, show, sorted_levels
 from privlogit.model.limits import MAX_INFERRED_LEVELS
+from privlogit.model.model import Model
 from privlogit.model.outcome import observed_classes
 from privlogit.model.schema import Schema
 from privlogit.model.spec import ModelSpec
@@ -18,9 +20,21 @@ from privlogit.model.variable import Variable
 _FEWEST_IDENTIFIERS = 10  # fewer distinct values than this are a factor, however few the rows
 
 
-def declare(spec: ModelSpec, schema: Schema, sites: Sequence[Survey]) -> ModelSpec:
-    """The specification with every factor's levels and the event filled in from the union of the sites."""
+def infer_model(spec: ModelSpec, schema: Schema, sites: Sequence[Survey], warnings: Sequence[str]) -> Model:
+    """The model with every factor's levels and the event filled in from the union of the sites."""
     pooled = merged(sites)
+    declared = _declare(spec, schema, sites, pooled)
+    cautions = [
+        caution
+        for name, levels in declared.levels.items()
+        if name not in spec.levels
+        for caution in similar_levels(name, levels)
+    ]
+    logical = {column for column, kinds in pooled.kinds.items() if "truth" in kinds}
+    return Model(declared, (*warnings, *cautions), logical)
+
+
+def _declare(spec: ModelSpec, schema: Schema, sites: Sequence[Survey], pooled: Survey) -> ModelSpec:
     for column, variable in numeric_columns(schema).items():
         check_kinds(schema, column, variable, pooled.kinds[column])
     undeclared = [variable for variable in schema.predictors if variable not in schema.levels]
@@ -73,6 +87,8 @@ def _levels(variable: Variable, pooled: Survey) -> tuple[Level, ...]:
             f"{variable.title} is {last} in every complete row, and a factor needs two levels; leave it out, "
             f"as in the formula '... ~ . - {quote(variable.subject)}'"
         )
+    if "truth" in pooled.kinds.get(variable.subject, ()) and spellings.keys() == {0.0, 1.0}:
+        return False, True
     return sorted_levels(spellings.values())
 
 

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from privlogit.errors import InputError
 from privlogit.model.checks import check_site
-from privlogit.model.cluster_scan import ClusterScan, read_by_workers
+from privlogit.model.cluster_scan import ClusterScan
 from privlogit.model.design import Designer
-from privlogit.model.inference import declare
+from privlogit.model.inference import infer_model
 from privlogit.model.levels import class_key
 from privlogit.model.local_scan import LocalScan
 from privlogit.model.model import Model
@@ -54,7 +54,7 @@ def load_site(
         cluster = _cluster(stack, scheduler, [opened])
         if cluster is None:
             return _stream(opened, model, budget)
-        scan = ClusterScan(read_by_workers(opened, source), model.schema, cluster)
+        scan = ClusterScan(opened, model.schema, cluster)
         scan.read()
         _check_declared(model.schema, opened.label, scan.survey)
         return _site_rows(scan, model, [opened.label])[0]
@@ -83,15 +83,15 @@ def load_sites(
         scans: list[Scan] = [
             LocalScan(source, schema, budget)
             if cluster is None or (scheduler is None and source.partitioned is None)
-            else ClusterScan(read_by_workers(source, data), schema, cluster)
-            for source, data in zip(opened, sources, strict=True)
+            else ClusterScan(source, schema, cluster)
+            for source in opened
         ]
         for scan in scans:
             stack.callback(scan.close)
         _for_each(lambda scan, _: scan.read(), scans, opened)
         for scan, source in zip(scans, opened, strict=True):
             check_site(schema, source.label, scan.survey)
-        model = Model(declare(spec, schema, [scan.survey for scan in scans]), warnings)
+        model = infer_model(spec, schema, [scan.survey for scan in scans], warnings)
         if scans[0].survey.rows < pieces:
             raise InputError(f"{opened[0].label} has too few complete rows to split into {pieces} sites")
         parts = [f" (part {piece + 1})" if pieces > 1 else "" for piece in range(pieces)]
@@ -109,7 +109,7 @@ def propose(sample: Any, spec: ModelSpec, *, read_options: ReadOptions | None = 
     for _frame in scanner.frames(source):
         pass
     check_site(schema, source.label, scanner.survey)
-    declared = Model(declare(spec, schema, [scanner.survey])).spec
+    declared = infer_model(spec, schema, [scanner.survey], ()).spec
     assert declared.event is not None
     needs_event = spec.event is not None or class_key(declared.event) != 1
     return declared if needs_event else replace(declared, event=None)

@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from privlogit.model.design import Designer
 from privlogit.model.model import Model
 from privlogit.model.scanner import Scanner
@@ -15,7 +17,7 @@ from privlogit.rows.store import LocalStore, Store
 class LocalScan:
     """Holds the scanned values until every site has been seen, so that no table is read twice.
 
-    Numeric columns of frames and Parquet files are held as they come, so the design is their only copy.
+    Numeric columns of frames are held as they come, so the design is their only copy.
     """
 
     def __init__(self, source: Source, schema: Schema, budget: Budget) -> None:
@@ -31,12 +33,10 @@ class LocalScan:
             if self._cancelled:
                 return
             if frame.kept.any():
-                self._spool.append(frame.values)
+                self._spool.append(frame.values if self._source.header.in_memory else _packed(frame.values))
 
     def stores(self, model: Model, pieces: int) -> Iterator[tuple[Store, int]]:
         """The rows cut into consecutive pieces, each with its length."""
-        import pyarrow as pa
-
         bounds = list(itertools.pairwise(cuts(self.survey.rows, pieces)))
         stores = [LocalStore(self._budget) for _ in bounds]
         done = 0
@@ -48,7 +48,6 @@ class LocalScan:
                 for slab in designer.slabs(max(start - done, 0), min(stop - done, designer.rows)):
                     store.append(slab)
             done += designer.rows
-            pa.default_memory_pool().release_unused()  # or the values just copied would stay resident
         return zip(stores, (stop - start for start, stop in bounds), strict=True)
 
     def cancel(self) -> None:
@@ -57,6 +56,12 @@ class LocalScan:
 
     def close(self) -> None:
         self._spool.close()
+
+
+def _packed(values: list[np.ndarray]) -> list[np.ndarray]:
+    """The numbers in one allocation of just their size. Arrow's buffers can take twice what they hold."""
+    numbers = iter(np.array([array for array in values if array.dtype == np.float64]))
+    return [next(numbers) if array.dtype == np.float64 else array for array in values]
 
 
 def cuts(rows: int, pieces: int) -> Sequence[int]:

@@ -1,12 +1,13 @@
 """A model whose terms are settled, and are the same at every site."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from privlogit.errors import InputError
+from privlogit.model.cautions import logical_terms
 from privlogit.model.checks import check_compared_columns
 from privlogit.model.coding import design_columns
 from privlogit.model.design import Designer
@@ -17,6 +18,7 @@ from privlogit.model.schema import formula_text, read_schema
 from privlogit.model.sources import open_source
 from privlogit.model.spec import ModelSpec
 from privlogit.tables import ReadOptions
+from privlogit.tables.table import chunk_rows
 
 _FIELDS = ("formula", "weights", "offset", "levels", "event", "terms")
 
@@ -32,12 +34,14 @@ class Design(NamedTuple):
 class Model:
     """Made by `declared_model`, `load_sites` or `from_dict`.
 
-    `warnings` tells of choices that were made while reading the sites' tables.
+    `warnings` tells of choices that were made while reading the formula and the sites' tables.
+    `logical_columns` are those seen to hold TRUE and FALSE.
     """
 
-    def __init__(self, spec: ModelSpec, warnings: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, spec: ModelSpec, warnings: tuple[str, ...] = (), logical_columns: Collection[str] = ()
+    ) -> None:
         self.spec = spec
-        self.warnings = warnings
         self.formula = formula_text(spec)
         self.schema = read_schema(spec, inferring=False)
         for variable in self.schema.predictors:
@@ -49,6 +53,7 @@ class Model:
                 )
         products = read_formula(self.formula).terms
         self.design_columns = design_columns(products, self.schema.levels)
+        self.warnings = (*warnings, *logical_terms(products, self.schema.levels, logical_columns))
         self.terms = tuple(column.name for column in self.design_columns)
         self.has_intercept = () in products
         self.has_offset = bool(self.schema.offsets)
@@ -56,26 +61,29 @@ class Model:
         assert self.schema.event is not None
         self.event: Level = self.schema.event
 
-    def design(
-        self, source: Any, read_options: ReadOptions | None = None, label: str | None = None
-    ) -> Design:
-        """The design matrix of new rows, which need no outcome and no weights."""
+    def designs(self, source: Any, read_options: ReadOptions | None = None) -> Iterator[Design]:
+        """The design matrix of new rows, which need no outcome and no weights, in pieces of bounded size."""
         schema = replace(self.schema, outcome=None, weights=None)
         scanner = Scanner(schema)
-        opened = open_source(source, read_options, label)
-        xs, offsets, masks = [np.empty((0, len(self.terms)))], [np.empty(0)], [np.empty(0, dtype=bool)]
+        opened = open_source(source, read_options, None)
+        step = chunk_rows(len(self.terms))
         for kept, values in scanner.frames(opened):
             designer = Designer(schema, self.design_columns, scanner.survey, values, opened.label)
-            x = np.empty((1, len(self.terms), np.count_nonzero(kept)))
-            designer.fill(x, slice(None))
-            xs.append(x[0].T)
-            masks.append(kept)
-            if (offset := designer.offset(slice(None))) is not None:
-                offsets.append(offset)
+            done = 0
+            for start in range(0, len(kept), step):
+                complete = kept[start : start + step]
+                x = np.empty((1, len(self.terms), np.count_nonzero(complete)))
+                rows = slice(done, done := done + x.shape[2])
+                designer.fill(x, rows)
+                yield Design(x[0].T, designer.offset(rows), complete)
         check_compared_columns(schema, opened.label, scanner.survey)
-        return Design(
-            np.concatenate(xs), np.concatenate(offsets) if self.has_offset else None, np.concatenate(masks)
-        )
+
+    def design(self, source: Any, read_options: ReadOptions | None = None) -> Design:
+        """All of `designs` at once."""
+        empty = Design(np.empty((0, len(self.terms))), np.empty(0), np.empty(0, dtype=bool))
+        xs, offsets, masks = zip(empty, *self.designs(source, read_options), strict=True)
+        offset = np.concatenate(offsets) if self.has_offset else None
+        return Design(np.concatenate(xs), offset, np.concatenate(masks))
 
     def to_dict(self) -> dict[str, Any]:
         return {

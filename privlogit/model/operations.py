@@ -30,9 +30,17 @@ def _choose(condition: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
 
 
+def _interval(x: np.ndarray, right: np.ndarray, lowest: np.ndarray, *breaks: np.ndarray) -> np.ndarray:
+    """Which interval between the breaks holds x, from 1. `lowest` closes the one end that is left open."""
+    at = np.searchsorted(breaks, x, side="left" if right else "right")
+    if lowest:
+        at = np.where(x == breaks[0], 1, np.where(x == breaks[-1], len(breaks) - 1, at))
+    return np.where((at > 0) & (at < len(breaks)), at, np.nan)
+
+
 Operation = Callable[..., Any]
 
-# By the name of the operator's class in `ast`.
+# By the name of the operator's class in `ast`, and the intervals of cut().
 OPERATORS: dict[str, Operation] = {
     "Add": np.add,
     "Sub": np.subtract,
@@ -52,6 +60,7 @@ OPERATORS: dict[str, Operation] = {
     "Not": _negate,
     "And": _both,
     "Or": _either,
+    "Cut": _interval,
 }
 
 # Name -> (number of arguments, function).
@@ -71,9 +80,15 @@ FUNCTIONS: dict[str, tuple[int, Operation]] = {
     "ceil": (1, np.ceil),
     "ceiling": (1, np.ceil),
     "round": (1, np.rint),
+    "trunc": (1, np.trunc),
+    "as.integer": (1, np.trunc),
+    "as.numeric": (1, np.positive),
     "sin": (1, np.sin),
     "cos": (1, np.cos),
     "tanh": (1, np.tanh),
+    "asinh": (1, np.arcsinh),
+    "arcsinh": (1, np.arcsinh),
+    "clip": (3, np.clip),
     "minimum": (2, np.minimum),
     "pmin": (2, np.minimum),
     "maximum": (2, np.maximum),
@@ -90,7 +105,7 @@ LEARNING_TRANSFORMS = {
         ("min max sum", "use an agreed constant, or pmin(x, 80) and pmax(x, 0) for a bound on each row"),
         ("poly", "write the powers out, as in age + I(age ** 2)"),
         ("bs ns cr cs cc rcs s te", "use agreed knots, as in age + pmax(age - 50, 0)"),
-        ("cut qcut quantile percentile rank ntile", "use agreed limits, as in I(age >= 50) + I(age >= 70)"),
+        ("qcut quantile percentile rank ntile", "use agreed limits, as in cut(age, c(0, 50, 70, Inf))"),
         ("lag diff cumsum", "compute it as a column before the fit"),
     )
     for name in names.split()

@@ -1,5 +1,6 @@
 """What `.` in a formula, or an outcome without a formula, stands for."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,9 +17,11 @@ from privlogit.tables import Table
 def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelSpec, tuple[str, ...]]:
     """The specification with a formula that names every predictor, and warnings about any left out.
 
-    A column that fewer than half of the sites have is theirs alone, and is left out with a warning. Any other
-    is a predictor, and it is an error for a site to lack it.
+    A column is a predictor if most sites have it, or half of them with the first; it is then an error for a
+    site to lack it. Any other column is an extra, and is left out with a warning.
     """
+    if _is_computed(spec.outcome, tables[0]):
+        spec = replace(spec, formula=f"{spec.outcome} ~ .", outcome=None)
     outline = read_outline(formula_text(spec))
     if not outline.dots:
         return spec, ()
@@ -37,7 +40,11 @@ def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelS
             tables[0].find(name)
     holders = _holders(tables, list(dict.fromkeys(named)))
     others = {name: labels for name, labels in holders.items() if name not in reserved}
-    extra = {name: labels for name, labels in others.items() if 2 * len(labels) < len(tables)}
+    extra = {
+        name: labels
+        for name, labels in others.items()
+        if 2 * len(labels) + (_lookup(tables[0], name) is not None) <= len(tables)
+    }
     columns = [name for name in others if name not in extra]
     if not columns:
         raise InputError(f"{tables[0].label} has no column besides the outcome that the sites share")
@@ -54,6 +61,13 @@ def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelS
                 f"column is a predictor. Add it, or leave it out with the formula '... ~ . - {quote(name)}'"
             )
     return replace(spec, formula=outline.with_columns(columns), outcome=None), warnings
+
+
+def _is_computed(outcome: str | None, table: Table) -> bool:
+    """Whether an outcome is an expression such as I(quality >= 6), and not a column with an odd name."""
+    if outcome is None or _lookup(table, outcome) is not None:
+        return False
+    return re.search(r"^\s*I\(|[<>]|[=!]=", outcome) is not None
 
 
 def _holders(tables: Sequence[Table], named: list[str]) -> dict[str, list[str]]:

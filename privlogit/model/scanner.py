@@ -138,8 +138,12 @@ def _require_finite(variable: Variable, numbers: np.ndarray, locate: Locate) -> 
     finite = np.isfinite(numbers)
     if not finite.all():
         row = int(finite.argmin())
+        problem = (
+            f"is {'undefined' if np.isnan(numbers[row]) else 'infinite'}, and a model needs finite values"
+        )
+        if variable.labels is not None:
+            problem = "has no interval that holds this row's value"
         raise InputError(
-            f"{locate(row)}: {variable.name} is {'undefined' if np.isnan(numbers[row]) else 'infinite'}, and "
-            "a model needs finite values; correct the cell, leave it empty to drop the row, or change the "
-            "formula"
+            f"{locate(row)}: {variable.name} {problem}; correct the cell, leave it empty to drop the row, or "
+            "change the formula"
         )

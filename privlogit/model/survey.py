@@ -62,6 +62,9 @@ class Survey:
                 if kind not in kinds and mask.any():
                     row = int(mask.argmax())
                     kinds[kind] = Sighting(float(numbers[row]), locate(row))
+        if cells.logical and "truth" not in kinds and not cells.missing.all():
+            row = int(cells.missing.argmin())
+            kinds["truth"] = Sighting("TRUE" if numbers[row] else "FALSE", locate(row))
         for code, word in enumerate(cells.words):
             kind = "truth" if word.casefold() in TRUTHS else "word"
             if kind not in kinds:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from privlogit.errors import InputError
 from privlogit.model.expression import Expression, Reference, is_logical, leaves, literal, literals, translate
+from privlogit.model.intervals import read_cut
 from privlogit.model.levels import Level, checked_level, checked_levels
 from privlogit.model.syntax import name_of
 
@@ -17,7 +18,8 @@ _TREATMENTS = ("contr.treatment", "Treatment")
 class Variable:
     """`name` goes into the names of terms; `subject` is what it shows, the `cp` of `C(cp)`.
 
-    The kind of a bare "column" is settled by declared levels, or else by its cells.
+    The kind of a bare "column" is settled by declared levels, or else by its cells. `labels` name the levels
+    in terms, where the levels do not name themselves.
     """
 
     name: str
@@ -26,6 +28,7 @@ class Variable:
     kind: Literal["column", "number", "factor", "offset"]
     levels: tuple[Level, ...] | None = None
     reference: Level | None = None
+    labels: tuple[str, ...] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -48,6 +51,10 @@ def read_variable(tree: ast.expr) -> Variable:
             return column_variable(column)
         case ast.Call(ast.Name(id="offset"), [argument], []):
             return replace(_computed(argument), name=name, kind="offset")
+        case ast.Call(ast.Name(id="cut")):
+            expression, labels = read_cut(tree, name)
+            _require_column(expression, name)
+            return Variable(name, name, expression, "factor", tuple(range(1, len(labels) + 1)), None, labels)
         case ast.Call(ast.Name(id=function), [_, *_]) if function in (*_FACTORS, "relevel"):
             return _factor(tree, name)
     return _computed(tree)
@@ -55,11 +62,15 @@ def read_variable(tree: ast.expr) -> Variable:
 
 def _computed(tree: ast.expr) -> Variable:
     name, expression = name_of(tree), translate(tree)
-    if next(leaves(expression), None) is None:
-        raise InputError(f"{name} in the formula uses no column")
+    _require_column(expression, name)
     if isinstance(expression, Reference):
         return Variable(name, expression.column, expression, "column")
     return Variable(name, name, expression, "number")
+
+
+def _require_column(expression: Expression, name: str) -> None:
+    if next(leaves(expression), None) is None:
+        raise InputError(f"{name} in the formula uses no column")
 
 
 def _factor(call: ast.Call, name: str) -> Variable:
@@ -73,7 +84,7 @@ def _factor(call: ast.Call, name: str) -> Variable:
     if len(dict(options)) < len(options):
         raise InputError(f"{name} has too many arguments")
     for option, value in options:
-        if option == "levels":
+        if option == "levels" and inner.labels is None:
             levels = checked_levels(literals(value), inner.subject)
         elif option == "ref":
             reference = checked_level(literal(value), "a reference level")
@@ -81,7 +92,9 @@ def _factor(call: ast.Call, name: str) -> Variable:
             reference = _treatment_base(value, name)
         else:
             raise InputError(f"{name}: the argument {option!r} is not supported")
-    return Variable(name, inner.subject, inner.expression, "factor", levels, reference)
+    if inner.labels is not None and reference in inner.labels:
+        reference = inner.labels.index(str(reference)) + 1
+    return Variable(name, inner.subject, inner.expression, "factor", levels, reference, inner.labels)
 
 
 def _treatment_base(tree: ast.expr, name: str) -> Level | None:

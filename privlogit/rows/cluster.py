@@ -67,7 +67,7 @@ class ClusterStore:
         self._partitions = self._cluster.submit(_rescaled, self._partitions, centre=centre, scale=scale)
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T] | None
+        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
     ) -> Iterator[T]:
         futures = self._cluster.submit(_results, self._partitions, visit=function, args=args, combine=combine)
         return (result for results in self._cluster.gather(futures) for result in results)
@@ -108,7 +108,7 @@ def _rescaled(slabs: list[Slab], centre: np.ndarray, scale: np.ndarray) -> list[
 
 
 def _results(
-    slabs: list[Slab], visit: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T] | None
+    slabs: list[Slab], visit: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
 ) -> list[T]:
     results = (visit(block, *args) for slab in slabs for block in slab.blocks())
-    return [functools.reduce(combine, results)] if combine and slabs else list(results)
+    return [functools.reduce(combine, results)] if slabs else []

@@ -62,14 +62,10 @@ class SiteRows:
         )
         self._rescaled = True
 
-    def map(self, function: Callable[..., T], *args: Any) -> list[T]:
-        """`function(block, *args)` for every block, in a fixed order. It must not change the block."""
-        return list(self._open_store().results(function, args, None))
-
     def reduce(self, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any) -> T:
-        """The results of `map` folded by the associative `combine`, such as `operator.add`.
+        """`function(block, *args)` for every block in a fixed order, folded by the associative `combine`.
 
-        Unlike `map`, its memory does not grow with the rows, and a cluster returns one value a partition.
+        The function must not change the block. A cluster returns one value a partition.
         """
         results = self._open_store().results(function, args, combine)
         total = next(results)

@@ -17,9 +17,9 @@ class Store(Protocol):
     def rescale(self, centre: np.ndarray, scale: np.ndarray) -> None: ...
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T] | None
+        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
     ) -> Iterator[T]:
-        """Each block's result in order. Given `combine`, a store may merge neighbours as it goes."""
+        """Each block's result in order. A store may merge neighbours by `combine` as it goes."""
 
     def close(self) -> None: ...
 
@@ -37,7 +37,7 @@ class LocalStore:
         self._spool.update(lambda record: Slab._make(record).rescale(centre, scale))
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T] | None
+        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
     ) -> Iterator[T]:
         return (function(block, *args) for record in self._spool for block in Slab._make(record).blocks())
 

@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -63,7 +64,7 @@ class CellReader:
                 row,
                 f"the value is infinite. Correct it, or pass --missing={numbers[row]} to drop such rows",
             )
-        return Column(numbers, missing)
+        return Column(numbers, missing, logical=values.dtype.kind == "b")
 
     def from_numpy(self, values: NDArray[Any]) -> Column:
         """Read a NumPy array, masked or not."""
@@ -89,7 +90,7 @@ class CellReader:
         if pa.types.is_floating(kind) or pa.types.is_integer(kind):
             return self.from_numbers(values.to_numpy(zero_copy_only=False))
         if pa.types.is_boolean(kind) or pa.types.is_null(kind):
-            return self.from_arrow(values.cast(pa.float64()))
+            return replace(self.from_arrow(values.cast(pa.float64())), logical=pa.types.is_boolean(kind))
         if pa.types.is_decimal(kind):
             # Arrow's direct cast can be a unit in the last place off; its text parser rounds correctly.
             return self.from_arrow(values.cast(pa.string()).cast(pa.float64()))
@@ -118,7 +119,7 @@ class CellReader:
                 texts[row] = text.encode(errors="surrogatepass") if isinstance(text, str) else text
         typed = self.from_numbers(numbers)
         if not any(texts):
-            return typed
+            return replace(typed, logical=all(isinstance(v, bool | np.bool_ | None) for v in values))
         written = self._from_text(pa.array(texts, pa.large_binary()))
         numbers = np.where(typed.missing, written.numbers, typed.numbers)
         return Column(numbers, typed.missing & written.missing, written.text)
@@ -139,6 +140,7 @@ class CellReader:
             np.append(column.numbers, np.nan)[codes],
             np.append(column.missing, True)[codes],
             None if column.text is None else np.append(column.text, np.array([None]))[codes],
+            column.logical,
         )
 
     def _from_text(self, values: pa.Array) -> Column:

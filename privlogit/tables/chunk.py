@@ -15,11 +15,13 @@ class Column:
         numbers: NaN where the cell is missing or text. Cells stored as booleans are 0 and 1.
         missing: True where the cell is missing.
         text: None if no cell is text. Otherwise the trimmed text of those that are, and None elsewhere.
+        logical: Whether the cells are stored as booleans.
     """
 
     numbers: NDArray[np.float64]
     missing: NDArray[np.bool_]
     text: NDArray[np.object_] | None = None
+    logical: bool = False
 
 
 @dataclass(frozen=True, eq=False)

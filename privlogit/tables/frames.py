@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,8 @@ from privlogit.tables.table import CellError, Table, chunk_rows, quoted
 
 class _MemoryTable(Table):
     """A table whose columns can be sliced by row."""
+
+    in_memory = True
 
     def __init__(self, data: Any, label: str, options: ReadOptions, names: Sequence[object]) -> None:
         super().__init__(label, options, [str(name) for name in names])
@@ -83,7 +86,8 @@ class PandasTable(_MemoryTable):
         if hasattr(cells.dtype, "pyarrow_dtype"):
             return reader.from_arrow(pa.array(cells))
         if cells.dtype.kind in "fiub":
-            return reader.from_numbers(cells.to_numpy(np.float64, na_value=np.nan))
+            column = reader.from_numbers(cells.to_numpy(np.float64, na_value=np.nan))
+            return replace(column, logical=cells.dtype.kind == "b")
         try:
             codes, distinct = cells.factorize()
         except TypeError:  # a cell holds a list or the like, which from_objects will point out

@@ -1,10 +1,12 @@
 """Tables over a Parquet file, or a directory of parts as Spark, Dask and Arrow write them."""
 
+import copy
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple, Self
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -18,6 +20,7 @@ from privlogit.tables.table import Table, chunk_rows, quoted, tidy
 
 # Reading through a small buffer for each column keeps memory flat however large a row group is.
 _BUFFER_BYTES = 1 << 16
+_PIECE_BYTES = 1 << 27
 _PART_NAME = re.compile(r"(?i)\.(parquet|parq|pq)\b|^[^.]*$")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
@@ -33,15 +36,24 @@ def _row_label(start: int, part: str, row: int) -> str:
     return f"row {start + row + 1}{part}"
 
 
+class _Span(NamedTuple):
+    """Some row groups of a part, or all of them, and how many of its rows come before."""
+
+    part: Path
+    groups: range | None = None
+    start: int = 0
+
+
 class ParquetTable(Table):
     """Parts are matched by column name, and folders named key=value are columns too."""
 
     def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
         self.label, self._root = label, path
-        self._parts = self._find_parts() if path.is_dir() else [path]
+        parts = self._find_parts() if path.is_dir() else [path]
+        self._spans = [_Span(part) for part in parts]
         names: list[str] = []
         index: list[str] = []
-        for part in self._parts:
+        for part in parts:
             with self._open(part) as file:
                 schema = file.schema_arrow
                 index += [
@@ -51,6 +63,20 @@ class ParquetTable(Table):
             names += [name for name in map(tidy, schema.names) if name not in known]
             names += [key for key in self._partition(part) if key not in names]
         super().__init__(label, options, names, index)
+
+    def pieces(self) -> Iterator[Self]:
+        """Tables of consecutive rows, which other processes can read side by side."""
+        for part, _, _ in self._spans:
+            with self._open(part) as file:
+                groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+            first = start = rows = size = 0
+            for stop, group in enumerate(groups, 1):
+                rows, size = rows + group.num_rows, size + group.total_byte_size
+                if size >= _PIECE_BYTES or stop == len(groups):
+                    piece = copy.copy(self)
+                    piece._spans = [_Span(part, range(first, stop), start)]
+                    yield piece
+                    first, start, size = stop, rows, 0
 
     def _find_parts(self) -> list[Path]:
         if (self._root / "_delta_log").exists():
@@ -89,13 +115,14 @@ class ParquetTable(Table):
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
         reader = CellReader(self._options)
-        for part in self._parts:
-            with self._open(part) as file:
-                yield from self._read_part(part, file, wanted, reader)
+        for span in self._spans:
+            with self._open(span.part) as file:
+                yield from self._read_span(span, file, wanted, reader)
 
-    def _read_part(
-        self, part: Path, file: pq.ParquetFile, wanted: Mapping[str, int], reader: CellReader
+    def _read_span(
+        self, span: _Span, file: pq.ParquetFile, wanted: Mapping[str, int], reader: CellReader
     ) -> Iterator[Chunk]:
+        part, groups, start = span
         if not file.metadata.num_rows:
             return
         stored, partition = {tidy(name): name for name in file.schema_arrow.names}, self._partition(part)
@@ -104,8 +131,7 @@ class ParquetTable(Table):
             if name not in stored and name not in partition:
                 raise InputError(f"{self.label} has no column {quoted(name)}{self._which(part, 'in')}")
         columns = [stored[name] for name in names.values() if name in stored]
-        start = 0
-        for batch in file.iter_batches(chunk_rows(len(wanted)), columns=columns, use_threads=False):
+        for batch in file.iter_batches(chunk_rows(len(wanted)), groups, columns, use_threads=False):
             cells = {
                 position: batch.column(stored[name])
                 if name in stored

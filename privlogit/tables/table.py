@@ -61,7 +61,10 @@ class Table(ABC):
     Attributes:
         label: What messages call the table.
         columns: The trimmed column names in order, without row names and index columns.
+        in_memory: Whether the rows are the caller's own, of which chunks may be views.
     """
+
+    in_memory = False
 
     def __init__(
         self,

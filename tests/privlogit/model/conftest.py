@@ -1,3 +1,5 @@
+import operator
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,7 @@ def pooled():
     """Stack one field of every block of some sites."""
 
     def stack(sites, field="x"):
-        return np.concatenate([part for site in sites for part in site.map(getattr, field)])
+        parts = (site.reduce(lambda block: [getattr(block, field)], operator.add) for site in sites)
+        return np.concatenate([part for blocks in parts for part in blocks])
 
     return stack

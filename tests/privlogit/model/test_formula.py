@@ -91,6 +91,10 @@ def test_random_formulas_are_formulaics(matches_formulaic):
             "relevel(factor(sex), ref='male')[T.female]",
             lambda f: f.sex != "male",
         ),
+        ("log(age, 2)", None, lambda f: np.log2(f.age)),
+        ("log(age, base=10)", None, lambda f: np.log10(f.age)),
+        ("as.integer(-dose)", None, lambda f: (-f.dose).astype(int)),
+        ("np.clip(age, 30, 60)", None, lambda f: f.age.clip(30, 60)),
         ("log(class)", None, lambda f: np.log(f.age)),
         ("log(blood.sugar)", None, lambda f: np.log(f.dose)),
     ],
@@ -100,6 +104,30 @@ def test_r_spellings(patients, pooled, term, name, values):
     model, sites = load_sites([frame], ModelSpec(f"y ~ {term}"))
     assert model.terms == ("Intercept", name or term)
     np.testing.assert_allclose(pooled(sites)[:, 1], np.asarray(values(frame), dtype=float), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "labels", "intervals"),
+    [
+        ("c(0, 2, 3, Inf)", ["(0,2]", "(2,3]", "(3,Inf]"], [0, 0, 1, 1, 2]),
+        ("breaks=[3, -Inf, 9], right=FALSE", ["[-Inf,3)", "[3,9)"], [0, 0, 0, 1, 1]),
+        ("c(1, 2.5, 4), include.lowest=TRUE", ["[1,2.5]", "(2.5,4]"], [0, 0, 0, 1, 1]),
+        ("c(1, 2, 4), right=FALSE, include.lowest=TRUE", ["[1,2)", "[2,4]"], [0, 1, 1, 1, 1]),
+        ("c(0, 2, 4), labels=c('low', 'high')", ["low", "high"], [0, 0, 1, 1, 1]),
+    ],
+)
+def test_cut_makes_rs_intervals(arguments, labels, intervals):
+    model = declared_model(ModelSpec(f"y ~ 0 + cut(x1, {arguments})"))
+    assert [term.partition(")[")[2][:-1] for term in model.terms] == labels
+    x = Model.from_dict(model.to_dict()).design(np.c_[[1, 2, 2.5, 3, 4], np.zeros(5)]).x
+    np.testing.assert_array_equal(x, np.eye(len(labels))[intervals])
+
+
+def test_cut_takes_a_reference_and_drops_no_row_quietly(patients):
+    spec = ModelSpec("y ~ relevel(cut(stage, c(0, 1, 10), c('early', 'late')), 'late')")
+    assert load_sites([patients()], spec)[0].terms[1].endswith("[T.early]")
+    with pytest.raises(InputError, match=r"row \d+.*no interval"):
+        load_sites([patients()], ModelSpec("y ~ cut(stage, c(1, 2, 10))"))
 
 
 @pytest.mark.parametrize(
@@ -113,7 +141,12 @@ def test_r_spellings(patients, pooled, term, name, values):
         ("y ~ {[x for x in z]}", "cannot read"),
         ("y ~ I(lambda: 0)", "cannot read"),
         ("y ~ C(x, levels=range(9))", "expected a list"),
-        ("y ~ log(x, x)", "takes 1 unnamed argument"),
+        ("y ~ sqrt(x, x)", "takes 1 unnamed argument"),
+        ("y ~ cut(x, 3)", "own rows"),
+        ("y ~ cut(x, quantile(x))", "own rows"),
+        ("y ~ cut(x, c(0, 1, 1, 2))", "different numbers"),
+        ("y ~ cut(x, c(0, 1, 2), c('a', 'b', 'c'))", "2 intervals, but 3 labels"),
+        ("y ~ cut(x, c(0, 1, 2), dig.lab=4)", "takes a column"),
         ("y ~ x; z", "cannot contain"),
         ("y ~ scale(x)", r"own rows.*\(age - 50\) / 10"),
         ("y ~ I(x - x.mean())", "own rows"),

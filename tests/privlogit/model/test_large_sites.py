@@ -94,17 +94,18 @@ def test_rows_stay_on_the_cluster(table, assert_same, cluster):
     partitioned = dd.from_pandas(table, npartitions=4)
     with cluster.get_client():
         model, sites = load_sites([partitioned], SPEC, 2)
-        assert os.getpid() not in sites[0].map(lambda block: os.getpid())
+        assert os.getpid() not in sites[0].reduce(lambda block: {os.getpid()}, operator.or_)
         assert_same(model, sites)
 
 
 @pytest.mark.parametrize("name", ["parts", "site.csv"])
-def test_a_path_and_a_scheduler(table, assert_same, cluster, tmp_path, name):
+def test_a_path_and_a_scheduler(table, assert_same, cluster, tmp_path, monkeypatch, name):
+    monkeypatch.setattr(parquet, "_PIECE_BYTES", 10_000)
     table.to_csv(tmp_path / "site.csv", index=False)
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts" / "_SUCCESS").touch()
     table[:1000].to_parquet(tmp_path / "parts" / "a.parquet", index=False)
-    table[1000:].to_parquet(tmp_path / "parts" / "b", index=False)
+    table[1000:].rename(columns={"age": " age"}).to_parquet(tmp_path / "parts" / "b", row_group_size=300)
     model, _ = load_sites([table], SPEC)
     assert_same(model, [load_site(tmp_path / name, model, scheduler=cluster.scheduler_address)])
 
@@ -128,3 +129,28 @@ def test_bad_rows_on_the_cluster(patients, cluster, column, value, message):
             labels=["north"],
             scheduler=cluster.scheduler_address,
         )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda f: f.drop(columns="age"), r"no column 'age' in b\.parquet"),
+        (lambda f: f.assign(age=f.age.mask(f.index == 104, -1)), r"row 105 of b\.parquet.*undefined"),
+    ],
+)
+def test_a_bad_parquet_part_on_the_cluster(patients, cluster, tmp_path, monkeypatch, spoil, message):
+    monkeypatch.setattr(parquet, "_PIECE_BYTES", 1)
+    frame = patients().assign(w=1)
+    frame.to_parquet(tmp_path / "a.parquet")
+    spoil(frame).to_parquet(tmp_path / "b.parquet", row_group_size=50)
+    with pytest.raises(InputError, match=message):
+        load_sites([tmp_path], SPEC, scheduler=cluster.scheduler_address)
+
+
+def test_new_rows_are_designed_in_bounded_pieces(table, monkeypatch):
+    model, _ = load_sites([table], SPEC)
+    whole = model.design(table)
+    monkeypatch.setattr("privlogit.model.model.chunk_rows", lambda columns: 700)
+    assert [len(piece.complete) for piece in model.designs(table)] == [700, 700, 700, 700, 200]
+    for pieced, expected in zip(model.design(table), whole, strict=True):
+        np.testing.assert_array_equal(pieced, expected)

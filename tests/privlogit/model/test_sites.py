@@ -127,12 +127,70 @@ def test_other_columns_that_differ_between_sites_are_never_silent(patients):
     model, _ = load_sites([frame, extra, frame], ModelSpec(outcome="y"))
     assert model.terms == ("Intercept", "age", "dose")
     assert model.warnings == ("column 'bmi' is left out of the model, since only 'site 2' has it",)
-    for sources in ([frame, extra], [frame, extra, extra]):
-        with pytest.raises(InputError, match="site 1 has no column 'bmi', which site 2 has"):
-            load_sites(sources, ModelSpec(outcome="y"))
+    pair, _ = load_sites([frame, extra], ModelSpec(outcome="y"))
+    assert (pair.terms, pair.warnings) == (model.terms, model.warnings)
+    assert load_sites([extra, frame, frame], ModelSpec(outcome="y"))[0].terms == ("Intercept", "Age", "dose")
+    with pytest.raises(InputError, match="site 1 has no column 'bmi', which site 2 has"):
+        load_sites([frame, extra, extra], ModelSpec(outcome="y"))
+    with pytest.raises(InputError, match="site 2 has no column 'bmi', which site 1 has"):
+        load_sites([extra, frame], ModelSpec(outcome="y"))
     assert load_sites([frame, extra], ModelSpec("y ~ . - BMI"))[0].terms == model.terms
     with pytest.raises(InputError, match="no column 'dosage'"):
         load_sites([frame], ModelSpec("y ~ . - dosage"))
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"outcome": "I(age >= 50)"},
+        {"outcome": "age >= 50"},
+        {"formula": "age >= 50 ~ ."},
+        {"formula": "(age >= 50) ~ dose"},
+        {"formula": "!(age < 50) ~ dose"},
+        {"formula": "as.numeric(age >= 50) ~ dose"},
+    ],
+)
+def test_an_outcome_may_be_a_condition(patients, pooled, spec):
+    frame = patients()[["age", "dose"]]
+    model, sites = load_sites([frame], ModelSpec(**spec))
+    assert Model.from_dict(model.to_dict()).terms == ("Intercept", "dose")
+    np.testing.assert_array_equal(pooled(sites, "y"), frame.age >= 50)
+
+
+def test_a_column_may_be_named_like_a_condition(patients, pooled):
+    frame = patients()[["age", "y"]].rename(columns={"y": "age > 50"})
+    _, sites = load_sites([frame], ModelSpec(outcome="age > 50"))
+    np.testing.assert_array_equal(pooled(sites, "y"), frame["age > 50"])
+
+
+def test_levels_that_differ_only_in_case_draw_a_warning_unless_declared(patients):
+    frame = with_cell(patients(), "sex", 3, "MALE")
+    model, _ = load_sites([frame], ModelSpec("y ~ sex + ward"))
+    (warning,) = model.warnings
+    assert "'sex' has the levels 'MALE', 'male'" in warning
+    assert load_sites([frame], model.spec)[0].warnings == ()
+
+
+@pytest.mark.parametrize("kind", [bool, "boolean", "bool[pyarrow]", object, str, "category"])
+def test_logical_levels_are_named_alike_however_they_are_stored(patients, kind):
+    frame = patients().assign(old=lambda f: (f.age > 50).astype(kind))
+    assert load_sites([frame], ModelSpec("y ~ C(old)"))[0].terms == ("Intercept", "C(old)[T.True]")
+
+
+@pytest.mark.parametrize(
+    ("right", "remedy"),
+    [
+        ("0 + old + dose", "C(old)"),
+        ("I(age > 50):ward", "C(I(age > 50))"),
+        ("old:dose", "C(old)"),
+        ("old * dose + I(age > 70) * ward", None),
+        ("dose + old:dose", None),
+        ("0 + sex + old", None),
+    ],
+)
+def test_a_logical_term_warns_only_where_r_would_fit_another_model(patients, right, remedy):
+    model, _ = load_sites([patients().assign(old=lambda f: f.age > 50)], ModelSpec(f"y ~ {right}"))
+    assert [warning.rpartition("write ")[2] for warning in model.warnings] == ([remedy] if remedy else [])
 
 
 def test_one_table_is_split_by_rows(patients, pooled):

@@ -16,7 +16,7 @@ def test_blocks_cover_the_rows_in_order_and_rescale(memory):
     centre, scale = rng.normal(size=40), rng.uniform(1, 9, 40)
     with SiteRows.from_arrays(x, y, weights, memory=memory) as rows:
         rows.rescale(centre, scale)
-        blocks = rows.map(lambda block: block)
+        blocks = rows.reduce(lambda block: [block], operator.add)
         assert rows.reduce(len, operator.add) == rows.rows == 30_001
         with pytest.raises(RuntimeError, match="already"):
             rows.rescale(centre, scale)
@@ -24,7 +24,7 @@ def test_blocks_cover_the_rows_in_order_and_rescale(memory):
     np.testing.assert_array_equal(np.concatenate([b.x for b in blocks]), (x - centre) / scale)
     np.testing.assert_array_equal(np.concatenate([b.y * b.weights for b in blocks]), y * weights)
     with pytest.raises(RuntimeError, match="closed"):
-        rows.map(len)
+        rows.reduce(len, operator.add)
 
 
 def test_the_spill_file_is_private_nameless_and_closed(tmp_path, monkeypatch):

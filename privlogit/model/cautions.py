@@ -1,0 +1,38 @@
+"""Models that can be fitted, but may not be the ones that were meant."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+from privlogit.model.coding import Levels, Terms, count_columns
+from privlogit.model.expression import is_logical
+from privlogit.model.levels import Level, show_all
+from privlogit.model.tokens import quote
+
+
+def similar_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
+    """Levels found in the rows that differ only in case or spaces."""
+    groups: dict[str, list[Level]] = defaultdict(list)
+    for level in levels:
+        groups["".join(str(level).casefold().split())].append(level)
+    for group in groups.values():
+        if len(group) > 1:
+            yield (
+                f"{name!r} has the levels {show_all(group)}, which differ only in case or spaces and are "
+                "kept apart; spell them alike if they are one, or declare the levels if they are not"
+            )
+
+
+def logical_terms(terms: Terms, levels: Levels, logical_columns: Collection[str]) -> Iterator[str]:
+    """TRUE and FALSE are 1 and 0 to formulaic, and a factor to R. That matters if a lower term is absent."""
+    logical = {
+        variable: (False, True)
+        for term in terms
+        for variable in term
+        if variable not in levels and (is_logical(variable.expression) or variable.subject in logical_columns)
+    }
+    if logical and count_columns(terms, {**levels, **logical}) > count_columns(terms, levels):
+        factors = [f"C({quote(v.subject) if v.kind == 'column' else v.name})" for v in logical]
+        yield (
+            "TRUE and FALSE count as 1 and 0 here. R's glm would treat them as a factor, and for this "
+            f"formula fit more terms; for that model write {', '.join(factors[:5])}"
+        )
