@@ -1,5 +1,6 @@
 """Models that can be fitted, but may not be the ones that were meant."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
@@ -7,6 +8,26 @@ from privlogit.model.coding import Levels, Terms, count_columns
 from privlogit.model.expression import is_logical
 from privlogit.model.levels import Level, show_all
 from privlogit.model.tokens import quote
+
+_QUANTITIES = {
+    "dates": re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d{1,2}[./-]\d{1,2}[./-]\d{4}( .*)?"),
+    "times": re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d(:[\d.]+)?"),
+    "numbers with a unit": re.compile(r"-?[$€£] ?-?\d[\d.,]*|-?\d[\d.,]* ?(?P<unit>[%$€£]|[^\W\d][\w/]*)"),
+}
+_FEWEST_QUANTITIES = 5  # fewer, such as three doses, are most likely meant as groups
+
+
+def quantities_as_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
+    """A text column that became a factor, though its values look like amounts."""
+    if len(levels) < _FEWEST_QUANTITIES:
+        return
+    for kind, pattern in _QUANTITIES.items():
+        matches = [match for level in levels if (match := pattern.fullmatch(str(level)))]
+        if len(matches) == len(levels) and len({match.groupdict().get("unit") for match in matches}) == 1:
+            yield (
+                f"column {name!r} holds {kind}, which are read as a factor of {len(levels)} levels; for one "
+                f"slope make it a plain number, or write C({quote(name)}) if a factor is meant"
+            )
 
 
 def similar_levels(name: str, levels: Collection[Level]) -> Iterator[str]:

@@ -70,9 +70,10 @@ def read_outline(text: str) -> Outline:
 
 
 def _read_outcome(text: str, tokens: list[Token]) -> Variable:
-    left = list(_items(text, tokens))
-    if any(_is(item, *_CONDITIONS) for item in left):
-        return read_variable(parse(tokens, show(text[: tokens[-1].end].strip())))
+    if any(token.is_symbol(*_CONDITIONS) for token in tokens) and not tokens[0].is_symbol("{"):
+        left: list[Item] = [read_variable(parse(tokens, show(text[: tokens[-1].end].strip())))]
+    else:
+        left = list(_items(text, tokens))
     if len(left) == 3 and all(_is(item, symbol) for item, symbol in zip(left[::2], "()", strict=True)):
         left = left[1:2]
     outcome = left[0]

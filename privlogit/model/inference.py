@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from privlogit.errors import InputError
-from privlogit.model.cautions import similar_levels
+from privlogit.model.cautions import quantities_as_levels, similar_levels
 from privlogit.model.checks import check_kinds, identifier_error, numeric_columns
 from privlogit.model.levels import Level, Value, class_key, level_key, show, sorted_levels
 from privlogit.model.limits import MAX_INFERRED_LEVELS
@@ -24,14 +24,15 @@ def infer_model(spec: ModelSpec, schema: Schema, sites: Sequence[Survey], warnin
     """The model with every factor's levels and the event filled in from the union of the sites."""
     pooled = merged(sites)
     declared = _declare(spec, schema, sites, pooled)
-    cautions = [
-        caution
-        for name, levels in declared.levels.items()
-        if name not in spec.levels
-        for caution in similar_levels(name, levels)
-    ]
+    guessed = {variable.subject for variable in schema.predictors if schema.is_open(variable)}
+    cautions = list(warnings)
+    for name, levels in declared.levels.items():
+        if name not in spec.levels:
+            cautions += similar_levels(name, levels)
+        if name in guessed:
+            cautions += quantities_as_levels(name, levels)
     logical = {column for column, kinds in pooled.kinds.items() if "truth" in kinds}
-    return Model(declared, (*warnings, *cautions), logical)
+    return Model(declared, tuple(cautions), logical)
 
 
 def _declare(spec: ModelSpec, schema: Schema, sites: Sequence[Survey], pooled: Survey) -> ModelSpec:

@@ -37,7 +37,7 @@ def _breaks(tree: ast.expr, name: str) -> list[float]:
         case _:
             raise InputError(
                 f"{name} would learn from each site's own rows unless its breaks are written out: "
-                f"{LEARNING_TRANSFORMS['qcut']}"
+                f"{LEARNING_TRANSFORMS['cut']}"
             )
     breaks = sorted({float(repr(value + 0)) for value in values if not isinstance(value, str)})
     if len(breaks) < max(len(values), 3):

@@ -57,7 +57,6 @@ class Model:
         self.terms = tuple(column.name for column in self.design_columns)
         self.has_intercept = () in products
         self.has_offset = bool(self.schema.offsets)
-        self.has_weights = self.schema.weights is not None
         assert self.schema.event is not None
         self.event: Level = self.schema.event
 

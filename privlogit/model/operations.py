@@ -105,7 +105,7 @@ LEARNING_TRANSFORMS = {
         ("min max sum", "use an agreed constant, or pmin(x, 80) and pmax(x, 0) for a bound on each row"),
         ("poly", "write the powers out, as in age + I(age ** 2)"),
         ("bs ns cr cs cc rcs s te", "use agreed knots, as in age + pmax(age - 50, 0)"),
-        ("qcut quantile percentile rank ntile", "use agreed limits, as in cut(age, c(0, 50, 70, Inf))"),
+        ("cut qcut quantile percentile rank ntile", "use agreed limits, as in cut(age, c(0, 50, 70, Inf))"),
         ("lag diff cumsum", "compute it as a column before the fit"),
     )
     for name in names.split()

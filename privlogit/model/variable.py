@@ -92,7 +92,7 @@ def _factor(call: ast.Call, name: str) -> Variable:
             reference = _treatment_base(value, name)
         else:
             raise InputError(f"{name}: the argument {option!r} is not supported")
-    if inner.labels is not None and reference in inner.labels:
+    if inner.labels is not None and str(reference) in inner.labels:
         reference = inner.labels.index(str(reference)) + 1
     return Variable(name, inner.subject, inner.expression, "factor", levels, reference, inner.labels)
 

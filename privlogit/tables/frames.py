@@ -103,6 +103,19 @@ class PandasTable(_MemoryTable):
         return f"row {start + row + 1} (iloc {start + row})"
 
 
+def from_columns(columns: Mapping[Any, Any], label: str) -> Any:
+    """A pandas DataFrame from a dict of columns, in which a single value stands for every row."""
+    import pandas as pd
+
+    try:
+        one_row = all(np.ndim(values) == 0 for values in columns.values())
+        return pd.DataFrame(dict(columns), index=[0] if one_row else None)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{label} is a dict, so it must map names to columns of one length; give several sites as a list"
+        ) from None
+
+
 class PolarsTable(_MemoryTable):
     """A Polars DataFrame, read through Arrow so that Polars itself is never imported."""
 

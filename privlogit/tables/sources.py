@@ -1,7 +1,7 @@
 """Choosing the reader for a source. Readers are imported on use, as their libraries are slow to load."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,7 @@ _UNSUPPORTED = {
 
 
 def open_table(source: object, read_options: ReadOptions | None = None, label: str | None = None) -> Table:
-    """Open a path, a pandas or Polars frame, an Arrow table or a NumPy array. Raises InputError.
+    """Open a path, a pandas or Polars frame, an Arrow table, a NumPy array or a dict of columns.
 
     A file is told by its content, not its name. `label` is what messages call the table.
     """
@@ -39,6 +39,9 @@ def open_table(source: object, read_options: ReadOptions | None = None, label: s
 
     if isinstance(source, np.ndarray):
         return frames.ArrayTable(source, label or "the array", options)
+    if isinstance(source, Mapping):
+        label = label or "the data"
+        return frames.PandasTable(frames.from_columns(source, label), label, options)
     readers: dict[str, Callable[[object, str, ReadOptions], Table]] = {
         "pandas.DataFrame": frames.PandasTable,
         "polars.DataFrame": frames.PolarsTable,

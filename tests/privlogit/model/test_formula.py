@@ -143,6 +143,7 @@ def test_cut_takes_a_reference_and_drops_no_row_quietly(patients):
         ("y ~ C(x, levels=range(9))", "expected a list"),
         ("y ~ sqrt(x, x)", "takes 1 unnamed argument"),
         ("y ~ cut(x, 3)", "own rows"),
+        ("y ~ pd.cut(x, 3)", "own rows"),
         ("y ~ cut(x, quantile(x))", "own rows"),
         ("y ~ cut(x, c(0, 1, 1, 2))", "different numbers"),
         ("y ~ cut(x, c(0, 1, 2), c('a', 'b', 'c'))", "2 intervals, but 3 labels"),

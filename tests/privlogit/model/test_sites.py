@@ -104,7 +104,7 @@ def test_weights_offsets_and_an_outcome_expression(patients, pooled):
     spec = ModelSpec("I(age >= 50) ~ sex + offset(log(dose))", weights="w", offset="stage")
     model, (site,) = load_sites([frame], spec)
     counted = frame[frame.w > 0]
-    assert (model.terms, model.has_offset, model.has_weights) == (("Intercept", "sex[T.male]"), True, True)
+    assert (model.terms, model.has_offset) == (("Intercept", "sex[T.male]"), True)
     assert (site.rows, site.dropped) == (len(counted), 0)
     np.testing.assert_array_equal(pooled([site], "weights"), counted.w)
     np.testing.assert_array_equal(pooled([site], "y"), counted.age >= 50)
@@ -146,6 +146,8 @@ def test_other_columns_that_differ_between_sites_are_never_silent(patients):
         {"outcome": "age >= 50"},
         {"formula": "age >= 50 ~ ."},
         {"formula": "(age >= 50) ~ dose"},
+        {"formula": "{age >= 50} ~ dose"},
+        {"formula": "floor(age / 50) %in% c(1, 2) ~ dose"},
         {"formula": "!(age < 50) ~ dose"},
         {"formula": "as.numeric(age >= 50) ~ dose"},
     ],
@@ -191,6 +193,24 @@ def test_logical_levels_are_named_alike_however_they_are_stored(patients, kind):
 def test_a_logical_term_warns_only_where_r_would_fit_another_model(patients, right, remedy):
     model, _ = load_sites([patients().assign(old=lambda f: f.age > 50)], ModelSpec(f"y ~ {right}"))
     assert [warning.rpartition("write ")[2] for warning in model.warnings] == ([remedy] if remedy else [])
+
+
+@pytest.mark.parametrize(
+    ("write", "kind"),
+    [
+        (lambda n: n.astype(str) + " mg", "numbers with a unit"),
+        (lambda n: "$" + n.astype(str), "numbers with a unit"),
+        (lambda n: pd.to_timedelta(n, "D"), "times"),
+        (lambda n: pd.Timestamp("2020-01-01") + pd.to_timedelta(n, "D"), "dates"),
+        (lambda n: n.astype(str) + np.where(n % 2, "a", "b"), None),
+        (lambda n: "ward " + n.astype(str), None),
+    ],
+)
+def test_amounts_read_as_a_factor_draw_a_warning(patients, write, kind):
+    frame = patients().assign(x=lambda f: write(f.age.astype(int) % 6))
+    warnings = load_sites([frame], ModelSpec("y ~ x"))[0].warnings
+    assert [warning.partition(",")[0] for warning in warnings] == [f"column 'x' holds {kind}"] * bool(kind)
+    assert load_sites([frame], ModelSpec("y ~ C(x)"))[0].warnings == ()
 
 
 def test_one_table_is_split_by_rows(patients, pooled):

@@ -113,9 +113,17 @@ def test_rows_are_counted_across_chunks():
         (pd.DataFrame({("a", "b"): [1]}), "2 levels of column names"),
         (pd.DataFrame(), "no columns"),
         (np.zeros(3), r"shape \(3,\)"),
-        ({"x": [1]}, "not dict"),
+        ({1, 2}, "not set"),
     ],
 )
 def test_bad_data_is_refused_with_the_cause(read, source, message):
     with pytest.raises(InputError, match=message):
         read(source)
+
+
+def test_a_dict_holds_columns_or_one_row(read):
+    assert read({"age": [50, 60], "sex": "f"}) == {"age": [50, 60], "sex": ["f", "f"]}
+    assert read({"age": 50, "sex": "f"}) == {"age": [50], "sex": ["f"]}
+    for wrong in ({"age": [50, 60], "sex": ["f"]}, {"north": pd.DataFrame({"age": [50], "y": [1]})}):
+        with pytest.raises(InputError, match="columns of one length"):
+            read(wrong)
