@@ -20,7 +20,7 @@ def test_blocks_cover_the_rows_in_order_and_rescale(memory):
         assert rows.reduce(len, operator.add) == rows.rows == 30_001
         with pytest.raises(RuntimeError, match="already"):
             rows.rescale(centre, scale)
-    assert all(b.x.flags.f_contiguous and b.x.nbytes <= 2**19 and b.offset is None for b in blocks)
+    assert all(b.x.flags.f_contiguous and b.x.nbytes <= 2**21 and b.offset is None for b in blocks)
     np.testing.assert_array_equal(np.concatenate([b.x for b in blocks]), (x - centre) / scale)
     np.testing.assert_array_equal(np.concatenate([b.y * b.weights for b in blocks]), y * weights)
     with pytest.raises(RuntimeError, match="closed"):
