@@ -59,10 +59,10 @@ FORMS = {
     "pandas index": joined("," + HEADER, *(f"{i},{row}" for i, row in enumerate(ROWS))),
     "pandas index twice": joined(",Unnamed: 0," + HEADER, *(f"{i},{i},{row}" for i, row in enumerate(ROWS))),
     "joined files": joined(HEADER, ROWS[0], "\ufeff" + HEADER, *ROWS[1:]),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
-    "gzipped UTF-16": gzip.compress(CLEAN.encode("utf-16")),
+    "gzipped UTF-16": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
 }
 
@@ -112,8 +112,8 @@ def test_layouts_that_invite_a_wrong_guess(read, content, expected):
         (CLEAN + '70,22,"Bern,1\n71,23,"Rome",0\n', "line 5: a quotation mark"),
         ("x,x,y\n1,2,0\n", "2 columns are named 'x'"),
         ("x,,y\n1,2,0\n", "column 2 has values but no name"),
-        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
-        (gzip.compress(CLEAN.encode())[:-8] + bytes(8), "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-8] + bytes(8), "damaged"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         (random.Random(0).randbytes(5000), "binary data"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls"),
