@@ -18,9 +18,13 @@ def pooled_factor(sites: Consortium, name: str, aliased: SecretArray | None = No
 
 
 def central_solver(sites: Consortium, factor: Factor) -> Solver:
-    """Steps computed between the servers (Algorithm 1, step 9)."""
+    """Steps computed between the servers (Algorithm 1, step 9).
+
+    On shares, substitution costs round trips for every term, so a factor that is reused is inverted.
+    """
     options = sites.plan.options
-    return factor.substitute if options.as_published or options.protocol == "newton" else factor.solve
+    as_in_the_paper = options.as_published and options.product_route == "garbled"
+    return factor.substitute if as_in_the_paper or options.protocol == "newton" else factor.solve
 
 
 def repeated_solver(sites: Consortium, factor: Factor) -> Solver:
