@@ -1,6 +1,7 @@
 """The program that `privlogit.launcher` runs for each server of a one-machine fit."""
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -12,6 +13,7 @@ from typing import Any
 
 
 def main(module: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str) -> None:
+    gc.set_threshold(50_000)  # the default has the collector take a tenth of the start-up
     control = socket.socket(fileno=int(control_fd))
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_follow_parent, args=(control, int(parent), orders), daemon=True).start()

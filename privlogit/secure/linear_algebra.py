@@ -7,6 +7,7 @@ matrix products that is linear in the terms, and so are the round trips when the
 
 import hashlib
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def invert(lower: SecretArray, reciprocals: SecretArray, dtype: Fixed) -> Secret
 
 def lower_times(lower: SecretArray, x: SecretArray, dtype: Fixed) -> SecretArray:
     """`lower @ x`, skipping most of the zeros above the diagonal."""
-    return concatenate([matmul(lower[start:stop, :stop], x[:stop], dtype) for start, stop in _bands(len(x))])
+    return concatenate([matmul(lower[start:stop, :stop], x[:stop], dtype) for start, stop in _bands(lower)])
 
 
 def upper_times(upper: SecretArray, x: SecretArray, dtype: Fixed) -> SecretArray:
@@ -90,13 +91,15 @@ def lower_gram(lower: SecretArray, dtype: Fixed) -> SecretArray:
 
 def column_squares(lower: SecretArray, dtype: Fixed) -> SecretArray:
     """The diagonal of `lower.T @ lower`."""
-    bands = (lower[start:, start:stop].T for start, stop in _bands(len(lower)))
+    bands = (lower[start:, start:stop].T for start, stop in _bands(lower))
     return concatenate([matmul(band[:, None, :], band[:, :, None], dtype)[:, 0, 0] for band in bands])
 
 
-def _bands(size: int) -> Iterator[tuple[int, int]]:
-    height = max(12, -(-size // 8))
-    return ((start, min(start + height, size)) for start in range(0, size, height))
+def _bands(lower: SecretArray) -> Iterator[tuple[int, int]]:
+    """Up to eight even bands. On shares each costs a round trip, so they are fewer."""
+    size = len(lower)
+    count = min(8, -(-size // (20 if lower.session.products == "shares" else 4)))
+    return pairwise(size * band // count for band in range(count + 1))
 
 
 def _probes(size: int) -> np.ndarray:
