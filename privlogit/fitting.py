@@ -7,7 +7,6 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -86,34 +85,31 @@ def fit(
         )
         for site in rows:
             cleanup.enter_context(site)
-        result = fit_rows(servers, model, rows, options, show)
+        result = _fit_rows(servers, model, rows, options, show)
     warn_about(result)
     return result
 
 
-def fit_rows(
+def _fit_rows(
     servers: Servers, model: Model, rows: Sequence[SiteRows], options: Options, show: Progress
 ) -> Result:
     """The secure fit of rows that are already loaded."""
     from threadpoolctl import threadpool_limits
 
+    from privlogit.site.conclusion import conclude
     from privlogit.site.member import Member
     from privlogit.site.role import run_site
 
     started = time.perf_counter()
     plan = Plan(len(model.terms), len(rows), options, model.has_intercept, model.has_offset)
+    members = [Member(site, model, plan, leader=not number) for number, site in enumerate(rows)]
     parts = {
-        f"site{number}": partial(
-            run_site,
-            member=Member(site, model, plan, leader=number == 1),
-            progress=show if number == 1 else lambda stage: None,
-            started=started,
-        )
-        for number, site in enumerate(rows, 1)
+        f"site{number}": partial(run_site, member=member, progress=show, started=started)
+        for number, member in enumerate(members, 1)
     }
     with threadpool_limits(max(1, (os.cpu_count() or 1) // len(rows)), "blas"):
-        results = servers.run(plan.to_dict(), parts)
-    return replace(results["site1"], sites=[os.path.basename(site.label) for site in rows])
+        outcomes = servers.run(plan.to_dict(), parts)
+    return conclude(members[0], outcomes["site1"], [os.path.basename(site.label) for site in rows])
 
 
 def warn_about(result: Result) -> None:

@@ -4,10 +4,10 @@ Sites standardise their columns and divide every sum by the pooled weight, so gr
 and log-likelihoods are of order one whatever the units and the number of rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from circuits.types import Fixed, Int
-from privlogit.options import Options
+from privlogit.plan import Plan
 
 COUNT = Fixed(128, 64)
 MEAN = Fixed(178, 96)  # raw units, below 2**80
@@ -62,5 +62,9 @@ PUBLISHED = Formats(
 )
 
 
-def formats_for(options: Options) -> Formats:
-    return PUBLISHED if options.as_published else EXACT
+def formats_for(plan: Plan) -> Formats:
+    """Measured scales keep the Hessian within (-1, 1). Declared ones may be some way off."""
+    formats = PUBLISHED if plan.options.as_published else EXACT
+    if plan.declared_scales:
+        return formats
+    return replace(formats, curvature=Fixed(formats.curvature.fraction + 2, formats.curvature.fraction))

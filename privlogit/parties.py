@@ -43,7 +43,7 @@ def check(
     memory: int | None = None,
     scheduler: Any = None,
 ) -> Preview:
-    """A site's dry run, offline. It takes the arguments of `join`, and raises what `join` would."""
+    """A site's dry run, offline: it finds what is wrong with the data, or says what `join` would do."""
     from privlogit.preview import preview
 
     loaded = load_study(study)
@@ -96,6 +96,7 @@ def join(
     The latest coefficients are kept in the file `checkpoint` until the fit converges; if it exists,
     the fit restarts from it. The three guards can only tighten the study's own.
     """
+    from privlogit.site.conclusion import conclude
     from privlogit.site.member import Member
     from privlogit.site.role import run_site
     from privlogit.site.scaling import declared_scaling
@@ -120,7 +121,8 @@ def join(
             )
             show("")
             with connect(loaded.roster, own, loaded.agreement(), audit=audit, progress=show.say) as network:
-                result = run_site(network, member, show)
+                outcome = run_site(network, member, show)
+    result = conclude(member, outcome, network.sites)
     if store is not None and result.converged:
         store.remove()
     warn_about(result)

@@ -9,6 +9,7 @@ from privlogit.reporting.figures import byte_size
 from privlogit.reporting.plain_text import printable
 from privlogit.rows import SiteRows
 from privlogit.secure.rehearsal import Estimate, rehearse
+from privlogit.site.member import Member
 from privlogit.study import Study
 
 _WIDTH = 100
@@ -63,6 +64,7 @@ class Preview:
 
 def preview(study: Study, rows: SiteRows, guards: Guards) -> Preview:
     model, plan = study.model, study.plan
+    Member(rows, model, plan, leader=False).check_ranges()
     warnings = list(study.cautions)
     if guards.max_rounds < study.options.round_limit:
         warnings.append(f"this site will end the study for all if it passes {guards.max_rounds} rounds")

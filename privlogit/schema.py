@@ -57,7 +57,7 @@ class Vector(NamedTuple):
 
 def sums(plan: Plan) -> dict[str, Vector]:
     """What the servers may ask every site to encrypt, by name. Only the sum enters a circuit."""
-    formats, options = formats_for(plan.options), plan.options
+    formats, options = formats_for(plan), plan.options
     triangle = Vector(formats.curvature, _triangle(plan.terms))
     gradient = 0 if options.as_published and options.protocol == "local" else plan.terms
     vectors = {
@@ -81,7 +81,7 @@ def sums(plan: Plan) -> dict[str, Vector]:
 
 def openings(plan: Plan) -> dict[str, Vector]:
     """What the sites may be shown, by name. Each server sends them its share."""
-    formats, options = formats_for(plan.options), plan.options
+    formats, options = formats_for(plan), plan.options
     vectors = {
         "counts": Vector(COUNT, len(Counts._fields)),
         "aliased terms": Vector(Bool(), plan.terms),
@@ -113,7 +113,7 @@ def sum_layouts(plan: Plan) -> dict[str, Layout]:
 
 def inverse_layout(plan: Plan) -> MatrixLayout:
     """The inverse Hessian of `local`, packed for every site to multiply by its gradient."""
-    formats, shape = formats_for(plan.options), (plan.terms, plan.terms)
+    formats, shape = formats_for(plan), (plan.terms, plan.terms)
     return MatrixLayout(formats.inverse, shape, formats.score, plan.sites, plan.options.key_bits)
 
 

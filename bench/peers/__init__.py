@@ -15,7 +15,7 @@ the sites' arithmetic and their sharing or encrypting of inputs, but no interpre
 
 - PrivLogit: `result.cost.seconds`. It includes connecting, the base OTs and building circuits. Unlike the
   peers, it also pools the columns' scales, tests convergence in secret in each round, and encrypts its links.
-  As published, `hessian` keeps the Cholesky factor and substitutes in each step; `local` forms the inverse.
+  `hessian` inverts the Cholesky factor on shares, or substitutes when all garbled; `local` forms the inverse.
   The Paillier key is made while the caller imports and reads its data, so only a wait for it is counted.
 - MPyC: the first party's clock, from when all three are connected and have agreed their keys.
 - SPU: from the making of its two runtimes, so with the keys and OTs that Cheetah sets up on first use, but

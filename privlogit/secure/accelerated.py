@@ -24,7 +24,7 @@ PATIENCE = (13, 5, 3, 2, 1)
 LOST = 3  # cuts to a Newton step which show that BFGS has carried an outlying row out of the Hessian's sight
 
 # Thresholds on gradient . step, the squared distance to the optimum in standard errors.
-CLOSE = 1e-10  # BFGS hands over to the exact Hessian
+CLOSE, CLOSE_A_ROW = 1e-9, 1e-13  # BFGS hands over; with many rows, a standard error moves each less
 FLAT = 1e-7  # a step that still moves rows points to separation
 NOISE = 2.0**-40  # a fall in the mean log-likelihood that is only rounding
 
@@ -39,6 +39,7 @@ class Ascent:
         self._patience = iter(() if intercept_only or sites.plan.options.protocol == "newton" else PATIENCE)
         self._detour: SecretArray | None = None  # all that has been travelled since BFGS first took over
         self._row_bits = exponent(rows)
+        self._close = ldexp(sites.session.constant(CLOSE_A_ROW, SCALAR), self._row_bits) + CLOSE
         self.score = self._score()
         self.first = self.factor = pooled_factor(sites, self._curvature)
 
@@ -101,7 +102,7 @@ class Ascent:
         for _ in range(patience):
             direction = memory.next_direction(step, self.score.gradient, solve(self.score.gradient))
             gain = self._gain(direction)
-            finite, close = self._sites.decide(finite=~isnan(gain), flat=gain < CLOSE)
+            finite, close = self._sites.decide(finite=~isnan(gain), flat=gain < self._close)
             if not finite:
                 return
             step, cuts = self._search(direction)

@@ -36,7 +36,7 @@ class Consortium(ABC):
     def __init__(self, session: Session, plan: Plan, progress: Callable[[str], None]) -> None:
         self.session = session
         self.plan = plan
-        self.formats = formats_for(plan.options)
+        self.formats = formats_for(plan)
         self.progress = progress
         self.rounds = 0
         self.factorisations = 0

@@ -33,9 +33,8 @@ class Factor:
 
     def solve(self, gradient: SecretArray) -> SecretArray:
         """The same step through the inverse of L: a few products, whatever the number of terms."""
-        return self._shifted(
-            algebra.upper_times(self.inverse_lower.T, self._whiten(gradient), self.formats.step)
-        )
+        step = algebra.upper_times(self.inverse_lower.T, self._whiten(gradient)[:, None], self.formats.step)
+        return self._shifted(step[:, 0])
 
     def inverse(self, dtype: Fixed) -> SecretArray:
         """The lower triangle of the inverse of H, row by row."""
@@ -57,7 +56,9 @@ class Factor:
         return replace(self, reciprocals=where(terms, 2**self.formats.alias_growth, self.reciprocals))
 
     def _whiten(self, vector: SecretArray) -> SecretArray:
-        return algebra.lower_times(self.inverse_lower, self._shifted(vector), self.formats.step)
+        return algebra.lower_times(self.inverse_lower, self._shifted(vector)[:, None], self.formats.step)[
+            :, 0
+        ]
 
     def _shifted(self, vector: SecretArray) -> SecretArray:
         return ldexp(vector, self.shifts, self.formats.step)

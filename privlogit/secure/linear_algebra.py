@@ -7,7 +7,8 @@ matrix products that is linear in the terms, and so are the round trips when the
 
 import hashlib
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -61,27 +62,21 @@ def invert(lower: SecretArray, reciprocals: SecretArray, dtype: Fixed) -> Secret
     size = len(lower)
     inverse = lower.session.zeros((size, size), dtype)
     inverse[np.diag_indices(size)] = reciprocals.astype(dtype)
-
-    def fill(start: int, stop: int) -> None:
-        if stop - start > 1:
-            middle = (start + stop) // 2
-            fill(start, middle)
-            fill(middle, stop)
-            top, bottom = slice(start, middle), slice(middle, stop)
-            partial = upper_times(inverse[top, top].T, lower[bottom, top].T, dtype).T
-            inverse[bottom, top] = -lower_times(inverse[bottom, bottom], partial, dtype)
-
-    fill(0, size)
+    for top, bottom in _block_pairs(size):
+        a, b, c = ((i[:, :, None], j[:, None, :]) for i, j in ((top, top), (bottom, top), (bottom, bottom)))
+        turned = upper_times(inverse[a].swapaxes(1, 2), lower[b].swapaxes(1, 2), dtype)
+        inverse[b] = -lower_times(inverse[c], turned.swapaxes(1, 2), dtype)
     return inverse
 
 
 def lower_times(lower: SecretArray, x: SecretArray, dtype: Fixed) -> SecretArray:
-    """`lower @ x`, skipping most of the zeros above the diagonal."""
-    return concatenate([matmul(lower[start:stop, :stop], x[:stop], dtype) for start, stop in _bands(lower)])
+    """`lower @ x` for matrices, or stacks of them, skipping most of the zeros above the diagonal."""
+    parts = [matmul(lower[..., start:stop, :stop], x[..., :stop, :], dtype) for start, stop in _bands(lower)]
+    return concatenate(parts, axis=-2)
 
 
 def upper_times(upper: SecretArray, x: SecretArray, dtype: Fixed) -> SecretArray:
-    return lower_times(upper[::-1, ::-1], x[::-1], dtype)[::-1]
+    return lower_times(upper[..., ::-1, ::-1], x[..., ::-1, :], dtype)[..., ::-1, :]
 
 
 def lower_gram(lower: SecretArray, dtype: Fixed) -> SecretArray:
@@ -95,9 +90,23 @@ def column_squares(lower: SecretArray, dtype: Fixed) -> SecretArray:
     return concatenate([matmul(band[:, None, :], band[:, :, None], dtype)[:, 0, 0] for band in bands])
 
 
+def _block_pairs(size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The indices of neighbouring diagonal blocks, small before large. Pairs of one shape come stacked."""
+
+    def splits(start: int, stop: int) -> list[tuple[int, int]]:
+        middle = (start + stop) // 2
+        return (
+            [(stop - start, start), *splits(start, middle), *splits(middle, stop)] if middle > start else []
+        )
+
+    for length, group in groupby(sorted(splits(0, size)), key=itemgetter(0)):
+        indices = np.array([start for _, start in group])[:, None] + np.arange(length)
+        yield indices[:, : length // 2], indices[:, length // 2 :]
+
+
 def _bands(lower: SecretArray) -> Iterator[tuple[int, int]]:
     """Up to eight even bands. On shares each costs a round trip, so they are fewer."""
-    size = len(lower)
+    size = lower.shape[-1]
     count = min(8, -(-size // (20 if lower.session.products == "shares" else 4)))
     return pairwise(size * band // count for band in range(count + 1))
 

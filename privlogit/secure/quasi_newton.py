@@ -5,7 +5,7 @@ additive form, s u' + u s'. Applying all of them then takes two matrix products,
 two-loop recursion takes four sequential ones for each update.
 """
 
-from gc_engine import SecretArray, concatenate, matmul, multiply, rsqrt, stack
+from gc_engine import SecretArray, concatenate, ldexp, matmul, rsqrt, stack, zeros_like
 from privlogit.formats import SCALAR
 
 
@@ -19,31 +19,25 @@ class QuasiNewton:
 
     def next_direction(self, step: SecretArray, gradient: SecretArray, plain: SecretArray) -> SecretArray:
         """Learn from `step`, which led to `gradient`; `plain` is the fixed inverse times that gradient."""
-        direction = _correct(plain, self._left, self._right, gradient)
-        pair = _update(step, self._gradient - gradient, self._direction - direction)
-        self._left = concatenate([self._left, pair])
-        self._right = concatenate([self._right, pair[::-1]])
-        self._gradient = gradient
-        self._direction = _correct(direction, pair, pair[::-1], gradient)
+        dtype = plain.dtype
+        direction = matmul(matmul(self._right, gradient, dtype), self._left, dtype, add=plain)
+        basis = stack([step, self._direction - direction])
+        products = matmul(basis, stack([self._gradient - gradient, gradient]).T, SCALAR)
+        rows = matmul(_coefficients(products), basis, dtype)
+        self._left = concatenate([self._left, rows[:2]])
+        self._right = concatenate([self._right, rows[1::-1]])
+        self._gradient, self._direction = gradient, direction + rows[2]
         return self._direction
 
 
-def _update(s: SecretArray, y: SecretArray, hy: SecretArray) -> SecretArray:
-    """The rows (s, u) of the update for step s and gradient change y, where hy is the inverse times y.
+def _coefficients(products: SecretArray) -> SecretArray:
+    """The update's s, its u, and its change to the direction, each as a combination of the step and H y.
 
-    Dividing both rows by sqrt(s'y) keeps them of one size however short the step.
+    `products` holds those two times y, the change of gradient, and times the gradient. Dividing s and u
+    by sqrt(s'y) keeps them of one size however short the step.
     """
-    both = stack([s, hy])
-    products = matmul(both, y, SCALAR)
-    norm = rsqrt(products[:1], SCALAR)
-    ratio = matmul(matmul(products[1:, None], norm, SCALAR), norm, SCALAR)
-    along = multiply(ratio + 1, 0.5, SCALAR)
-    scaled = matmul(both[:, :, None], norm, s.dtype)
-    u = matmul(scaled[0, :, None], -along[None], s.dtype, subtract_from=-scaled[1])
-    return stack([scaled[0], u])
-
-
-def _correct(
-    direction: SecretArray, left: SecretArray, right: SecretArray, gradient: SecretArray
-) -> SecretArray:
-    return matmul(matmul(right, gradient, direction.dtype), left, direction.dtype, add=direction)
+    norm = rsqrt(products[0, 0])
+    [_, sg], [yhy, hyg] = products * norm
+    along = (yhy * norm + 1) * 0.5
+    u_s, change_s, change_hy = stack([along, ldexp(along * sg, 1) - hyg, -sg]) * norm
+    return stack([norm, zeros_like(norm), u_s, -norm, change_s, change_hy]).reshape(3, 2)

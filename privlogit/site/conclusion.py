@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,14 @@ PUBLISHED_CAUTION = (
 )
 
 
-def conclude(member: Member, ending: Ending, factorisations: int, cost: Cost, sites: Sequence[str]) -> Result:
+class Outcome(NamedTuple):
+    ending: Ending
+    factorisations: int
+    cost: Cost
+
+
+def conclude(member: Member, outcome: Outcome, sites: Sequence[str]) -> Result:
+    ending, factorisations, cost = outcome
     model, options, pooled = member.model, member.plan.options, member.pooled
     terms = np.array(model.terms, dtype=object)
     aliased = member.opened.get("aliased terms", np.zeros(len(terms), bool))
@@ -35,12 +43,13 @@ def conclude(member: Member, ending: Ending, factorisations: int, cost: Cost, si
     separated = terms[_separated(member, ending, aliased)]
     warnings = list(model.warnings)
     if aliased.any():
-        warnings.append(f"Dropped from the fit: {_aliasing(terms[aliased])}.")
+        doubt = " A declared scale far above a term's spread does this too." * member.plan.declared_scales
+        warnings.append(f"Dropped from the fit: {_aliasing(terms[aliased])}.{doubt}")
     if ending is not Ending.CONVERGED:
         warnings.append(_explain(ending, separated, len(member.history)))
     elif options.as_published:
         warnings.append(PUBLISHED_CAUTION)
-    if variances is not None and (shaky := _shaky(member)).any():
+    if variances is not None and (shaky := member.opened["variances"] > ILL_CONDITIONED).any():
         warnings.append(
             f"Fewer than four digits may be right in the standard errors of {_listed(terms[shaky])}: the "
             "columns are nearly collinear, or dominated by outliers. Centre or transform them."
@@ -87,10 +96,6 @@ def _uncertainty(member: Member, aliased: np.ndarray) -> tuple[np.ndarray | None
     covariance[aliased, :] = covariance[:, aliased] = np.nan
     np.fill_diagonal(covariance, variances)
     return variances, covariance
-
-
-def _shaky(member: Member) -> np.ndarray:
-    return member.opened["variances"] > ILL_CONDITIONED
 
 
 def _null_loglik(member: Member) -> float:

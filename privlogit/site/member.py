@@ -51,6 +51,7 @@ class Member:
         self._declared, self._checkpoint = declared, checkpoint
         self._saved = None if checkpoint is None else checkpoint.saved
         self._sums = schema.sums(plan)
+        self._columns = [*model.terms, "the offset"][: plan.scaled_columns]
 
     def contribute(self, name: str) -> Any:
         """This site's addend for one of `schema.sums`."""
@@ -92,6 +93,11 @@ class Member:
         elif name == "step":
             self.objective.move(values)
             self._count_round()
+
+    def check_ranges(self) -> None:
+        """Raise now what this site's weights or units would raise in the first round."""
+        self.contribute("counts")
+        moment_shares(self._moments, Fraction(1), self._columns, self.rows.label)
 
     def shorten(self) -> None:
         self.objective.shorten()
@@ -138,15 +144,14 @@ class Member:
 
     @lazy
     def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
-        names = [*self.model.terms, "the offset"][: self.plan.scaled_columns]
-        return moment_shares(self._moments, self._share, names, self.rows.label)
+        return moment_shares(self._moments, self._share, self._columns, self.rows.label)
 
     def _restart_step(self) -> np.ndarray:
         """Sites cut off in mid-round may hold different iterates. The fit goes on from their mean."""
         if self._saved is None:
             return np.zeros(self.plan.terms)
         step = self.scaling.standardised(self._saved) - self.objective.beta
-        dtype = formats_for(self.plan.options).step
+        dtype = formats_for(self.plan).step
         if not np.abs(step).max() < 2.0 ** (dtype.bits - dtype.fraction - 2):
             raise InputError("the checkpoint's coefficients are far out of range for these data")
         return step / self.pooled.restarting

@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 
+from circuits.types import Fixed
 from privlogit.errors import InputError
 from privlogit.formats import formats_for
 from privlogit.plan import Plan
@@ -22,7 +23,7 @@ class Objective:
     ) -> None:
         rows.rescale(scaling.centre, scaling.scale)
         self._rows, self._names, self._plan, self._leader = rows, names, plan, leader
-        self._formats = formats_for(plan.options)
+        self._formats = formats_for(plan)
         self._weight = pooled.weight
         self._ridge = plan.options.l2 / pooled.weight / scaling.scale**2
         self._ridge[: plan.has_intercept] = 0
@@ -62,7 +63,7 @@ class Objective:
             alarms = alarms._replace(overshot=False)
         if options.l2:  # a penalised fit is finite however well it classifies
             alarms = alarms._replace(misclassified=True)
-        limit = self._limit(self._formats.score.bits - self._formats.score.fraction)
+        limit = self._limit(self._formats.score)
         if not np.abs(values).max() < limit:
             if not self.step.any():
                 raise InputError(
@@ -90,16 +91,14 @@ class Objective:
         matrix = matrix / self._weight
         if self._leader:
             matrix += np.diag(self._ridge[: len(matrix)])
-        fits = matrix.diagonal() < self._limit(
-            self._formats.curvature.bits - self._formats.curvature.fraction
-        )
-        if not fits.all():
+        fits = matrix.diagonal() < self._limit(self._formats.curvature)
+        if self._plan.declared_scales and not fits.all():
             raise InputError(
                 f"{self._rows.label}: the Hessian overflows at {self._names[int(fits.argmin())]}: "
                 "its declared centre or scale is far from its values."
             )
         return matrix[np.tril_indices(len(matrix))]
 
-    def _limit(self, integer_bits: int) -> float:
+    def _limit(self, dtype: Fixed) -> float:
         """What one site may contribute, so that the sum over all sites fits too."""
-        return 2.0 ** (integer_bits - 1) / (self._plan.sites + 1)
+        return 2.0 ** (dtype.bits - dtype.fraction - 1) / (self._plan.sites + 1)

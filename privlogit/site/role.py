@@ -12,8 +12,8 @@ from privlogit import schema
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.plan import Ending
 from privlogit.public_key import receive_public_key
-from privlogit.result import Cost, Result
-from privlogit.site.conclusion import conclude
+from privlogit.result import Cost
+from privlogit.site.conclusion import Outcome
 from privlogit.site.member import Member
 
 _STAGES = {
@@ -26,7 +26,7 @@ _STAGES = {
 
 def run_site(
     network: Network, member: Member, progress: Callable[[str], None], started: float | None = None
-) -> Result:
+) -> Outcome:
     """Take part until the servers finish. `started` is the `time.perf_counter()` that the cost runs from."""
     started = time.perf_counter() if started is None else started
     member.rows.watch = network.check  # so that a long pass does not outlast a peer's failure
@@ -43,7 +43,7 @@ def run_site(
     if ours.ending != theirs.ending or ours.ending >= len(Ending):
         raise PeerError("the aggregator and the keyholder disagree on how the fit ended", AGGREGATOR)
     cost = Cost(time.perf_counter() - started, ours.and_gates, ours.bytes + theirs.bytes, ours.round_trips)
-    return conclude(member, list(Ending)[ours.ending], ours.factorisations, cost, network.sites)
+    return Outcome(list(Ending)[ours.ending], ours.factorisations, cost)
 
 
 class _Responder:

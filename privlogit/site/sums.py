@@ -1,4 +1,7 @@
-"""Sums over one block of rows. They run wherever the block is kept, on a Dask worker too."""
+"""Sums over one block of rows. They run wherever the block is kept, on a Dask worker too.
+
+Where a product is short, `np.dot` stands for `@`, which would keep the GIL from the other sites' threads.
+"""
 
 from typing import NamedTuple
 
@@ -32,9 +35,9 @@ def moments(block: Block) -> Moments:
     weights = _weights(block)
     weight = weights.sum()
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
-        mean = weights @ x / (weight or 1)
+        mean = np.dot(weights, x) / (weight or 1)
         deviations = x - mean
-        return Moments(weight, mean, weights @ np.square(deviations, out=deviations))
+        return Moments(weight, mean, np.dot(weights, np.square(deviations, out=deviations)))
 
 
 def merge_moments(a: Moments, b: Moments) -> Moments:
@@ -57,7 +60,7 @@ def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.n
         margin += sign * block.offset
     wrong = np.minimum(margin, 0)
     odds = np.exp(-np.abs(margin))
-    residual = sign * np.where(margin > 0, odds, 1) / (1 + odds)
+    residual = sign * np.maximum(odds, margin <= 0) / (1 + odds)
     loglik = wrong - np.log1p(odds)
     if block.weights is not None:
         residual *= block.weights
@@ -70,7 +73,7 @@ def score(block: Block, beta: np.ndarray, step: np.ndarray, watch: bool) -> np.n
         forward, backward = movement.max(initial=0), -movement.min(initial=0)
         moved, drifting, retreating = max(forward, backward) > SETTLED, forward > DRIFT, backward > RETREAT
     alarms = overshot, moved, drifting, retreating, misclassified
-    return np.concatenate([residual @ block.x, [loglik.sum(), *alarms]])
+    return np.concatenate([np.dot(residual, block.x), [loglik.sum(), *alarms]])
 
 
 def gram(block: Block) -> np.ndarray:

@@ -47,13 +47,13 @@ def test_a_killed_party_is_named_by_all(study, start, together, hospitals, asser
         ("aggregator", "keyholder", 1, "down", 3_000_000),
         ("aggregator", "keyholder", 1, "up", 200_000),
         ("s0", "aggregator", 0, "up", 9_000),
-        ("s2", "keyholder", 0, "down", 3_000),
+        ("s2", "aggregator", 0, "down", 4_200),
     ],
 )
 def test_damage_in_flight_ends_the_study(
     study, together, hospitals, proxy, how, caller, server, connection, direction, at
 ):
-    trial = study(hospitals())
+    trial = study(hospitals(), "timeout = 15")
     relay = proxy(trial.addresses[server])
     relay.damage(how, direction, at, connection)
     party = trial.party(caller, trial.variant(trial.addresses[server], relay.address))

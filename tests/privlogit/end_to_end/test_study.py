@@ -118,7 +118,7 @@ def test_check_is_offline_and_predicts_the_traffic(study, together, hospitals, c
     assert 0.5 < predicted / together(*trial.parties())[-1].cost.bytes < 2
 
 
-def test_check_finds_an_undeclared_level_and_too_few_rows(study, hospitals):
+def test_check_finds_what_is_wrong_with_the_rows(study, hospitals):
     trial, rows = study(hospitals()), hospitals()[0]
     with pytest.raises(privlogit.InputError, match="min_rows asks for 200"):
         privlogit.check(trial.path, rows, min_rows=200)
@@ -126,6 +126,8 @@ def test_check_finds_an_undeclared_level_and_too_few_rows(study, hospitals):
         privlogit.check(trial.path, rows[:9], min_rows=1)
     with pytest.raises(privlogit.InputError, match="'icu'"):
         privlogit.check(trial.path, rows.replace("c", "icu"))
+    with pytest.raises(privlogit.InputError, match="age would overflow"):
+        privlogit.check(trial.path, rows.assign(age=rows.age * 1e30))
 
 
 def test_a_key_of_the_wrong_role_is_refused(study, hospitals):

@@ -17,7 +17,7 @@ from privlogit.result import Cost
 from privlogit.rows import SiteRows
 from privlogit.secure.consortium import Consortium
 from privlogit.secure.protocol import run_protocol
-from privlogit.site.conclusion import conclude
+from privlogit.site.conclusion import Outcome, conclude
 from privlogit.site.member import Member
 
 
@@ -79,7 +79,7 @@ def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=No
     sites = ClearSites(plan, members)
     ending = run_protocol(sites)
     cost = Cost(0, sites.session.backend.and_gates, sites.session.backend.traffic, 0)
-    return conclude(members[0], ending, sites.factorisations, cost, ())
+    return conclude(members[0], Outcome(ending, sites.factorisations, cost), ())
 
 
 @pytest.fixture(scope="session")

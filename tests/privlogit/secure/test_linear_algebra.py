@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gc_engine import Session
+from gc_engine import Session, run_local
 from gc_engine.cleartext import Cleartext
 from privlogit.formats import EXACT, PUBLISHED, VARIANCE
 from privlogit.secure.factor import factorise, symmetric
@@ -85,3 +85,16 @@ def test_a_copy_is_dropped_wherever_it_stands(formats):
         x = np.repeat(rng.normal(size=(60, size)), 2, axis=1)
         session, factor = factor_of(x.T @ x / 60, formats)
         assert session.reveal(factor.dropped).tolist() == [False, True] * size
+
+
+@pytest.mark.parametrize(("products", "growth"), [("shares", 4.5), ("garbled", 0)])
+def test_round_trips_grow_linearly_on_shares_and_not_at_all_in_circuits(products, growth):
+    def program(session, triangle, _):
+        factor = factorise(session.input("garbler", triangle, PUBLISHED.curvature), PUBLISHED)
+        session.reveal(factor.variances(None))
+        return session.backend.channel.round_trips
+
+    small, large = (
+        run_local(program, gram(size)[np.tril_indices(size)], None, products=products)[0] for size in (4, 14)
+    )
+    assert large - small <= growth * (14 - 4)
