@@ -1,6 +1,7 @@
 # Each target sets up the virtual environment it needs. Only Python 3.11+ and a C compiler are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes
 NATIVE := $(wildcard circuits/*.pyx circuits/*/*.pyx gc_engine/kernels/*.p[xy][xd] gc_engine/native/*.h)
 
