@@ -2,7 +2,7 @@
 
 ARM runs under qemu-user. VAES runs with its two AES instructions replaced by AES-NI, as qemu has no AVX-512
 and its version 7.2 gets the upper half of a 256-bit VAESENC wrong. Setting GC_ENGINE_ALL_BUILDS adds the
-slower builds: Clang, the portable path on ARM, and x86 processors without AVX or AES.
+slower builds: VAES, Clang, the portable path on ARM, and x86 processors without AVX or AES.
 """
 
 import os
@@ -26,12 +26,10 @@ KEY, OFFSET = bytes(range(16)), bytes(range(101, 117))
 ARM_GCC = ["aarch64-linux-gnu-gcc", "-static"]
 ARM_CLANG = ["clang", "--target=aarch64-linux-gnu", "-static"]
 AVX2, AVX512 = '-DEMULATE_VAES="avx2"', '-DEMULATE_VAES="avx512bw"'
-BUILDS = {
-    "armv8": ("armv8", ARM_GCC, ["qemu-aarch64"]),
+BUILDS = {"armv8": ("armv8", ARM_GCC, ["qemu-aarch64"])}
+SLOWER_BUILDS = {
     "vaes256-emulated": ("vaes256", ["gcc", AVX2], []),
     "vaes512-emulated": ("vaes512", ["gcc", AVX512], []),
-}
-SLOWER_BUILDS = {
     "portable-arm": ("portable", ARM_GCC, ["qemu-aarch64"]),
     "aesni-westmere": ("aesni", ["gcc"], ["qemu-x86_64", "-cpu", "Westmere"]),
     "portable-core2": ("portable", ["gcc"], ["qemu-x86_64", "-cpu", "core2duo"]),
