@@ -42,5 +42,5 @@ def plot_speed_up(runs: dict[str, Any], paper: dict[str, tuple[int, int, int]], 
             )
     axes.axhline(1, color="0.5", linewidth=1)
     axes.set_xticks(range(len(runs)), list(runs))
-    axes.legend(frameon=False, ncols=4, loc="upper left")
+    figure.legend(frameon=False, ncols=4, loc="outside upper center")
     figure.savefig(path, dpi=90)
