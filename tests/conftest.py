@@ -1,6 +1,8 @@
 """Fixtures for more than one package."""
 
 import contextlib
+import itertools
+import os
 import socket
 import threading
 from pathlib import Path
@@ -121,3 +123,21 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the public data sets are not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def free_address():
+    """`free_address()` is a loopback HOST:PORT that will still be free when a party comes to listen on it.
+
+    A port that the system picks could be picked again meanwhile, so each worker has a block below that range.
+    """
+    first = 20_000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 24 * 500
+    ports = itertools.cycle(range(first, first + 500))
+
+    def find():
+        for port in itertools.islice(ports, 500):
+            with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+                return f"127.0.0.1:{port}"
+        pytest.fail("no free port")
+
+    return find

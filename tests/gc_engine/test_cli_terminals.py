@@ -3,7 +3,6 @@
 import json
 import random
 import signal
-import socket
 import subprocess
 import sys
 from fractions import Fraction
@@ -36,15 +35,13 @@ class Outcome(NamedTuple):
     log: str
 
 
-def roles():
-    with socket.create_server(("127.0.0.1", 0)) as sock:
-        address = f"127.0.0.1:{sock.getsockname()[1]}"
+def roles(address):
     patience = ["--timeout", "60"]
     return ["garbler", "--listen", address, *patience], ["evaluator", "--connect", address, *patience]
 
 
 @pytest.fixture(scope="module")
-def pair():
+def pair(free_address):
     """`pair(garbler_options, evaluator_options)` gives both outcomes."""
     command = [sys.executable, "-c", TERMINAL]
     with (
@@ -53,7 +50,7 @@ def pair():
     ):
 
         def run(*options):
-            for process, role, own in zip((first, second), roles(), options, strict=True):
+            for process, role, own in zip((first, second), roles(free_address()), options, strict=True):
                 print(json.dumps([*role, *map(str, own)]), file=process.stdin, flush=True)
             return [Outcome(*json.loads(process.stdout.readline())) for process in (first, second)]
 
@@ -77,8 +74,8 @@ def compute(pair, tmp_path):
     return run
 
 
-def test_millionaires_with_the_evaluator_started_first():
-    garbler, evaluator = ([*COMMAND, *role, "--circuit", "compare"] for role in roles())
+def test_millionaires_with_the_evaluator_started_first(free_address):
+    garbler, evaluator = ([*COMMAND, *role, "--circuit", "compare"] for role in roles(free_address()))
     with subprocess.Popen([*evaluator, "--input", "7654321"], **PIPES) as first:
         assert "calling the garbler" in first.stderr.readline()
         second = subprocess.run([*garbler, "--input", "-0x1234567"], **PIPES)
@@ -175,10 +172,10 @@ def test_identities_admit_only_the_pinned_peer(pair, tmp_path):
     assert [outcome[:2] for outcome in outcomes] == [(4, [])] * 2
 
 
-def test_an_interrupted_terminal_ends_its_peer_cleanly(tmp_path):
+def test_an_interrupted_terminal_ends_its_peer_cleanly(tmp_path, free_address):
     (tmp_path / "many.txt").write_text("1234567\n" * 50_000)
     options = ["--circuit", "add", "--input", f"@{tmp_path}/many.txt"]
-    garbler, evaluator = ([*COMMAND, *role, *options] for role in roles())
+    garbler, evaluator = ([*COMMAND, *role, *options] for role in roles(free_address()))
     with subprocess.Popen(garbler, **PIPES) as first, subprocess.Popen(evaluator, **PIPES) as second:
         assert first.stdout.readline() == "2469134\n"  # Its pipe now fills, so it cannot finish.
         first.send_signal(signal.SIGINT)

@@ -1,7 +1,6 @@
 """Real fits: the real cryptography, over real sockets."""
 
 import json
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -17,14 +16,11 @@ SERVERS = ("keyholder", "aggregator")
 class StudyFolder:
     """A study file with its keys and data, whose parties run as threads or as processes."""
 
-    def __init__(self, folder, frames, settings, tables, formula):
+    def __init__(self, folder, frames, settings, tables, formula, free_address):
         self.folder, self.path = folder, folder / "study.toml"
         self.frames = frames if isinstance(frames, dict) else {f"s{i}": f for i, f in enumerate(frames)}
         self.names = [*SERVERS, *self.frames]
-        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as two:
-            self.addresses = {
-                n: f"127.0.0.1:{s.getsockname()[1]}" for n, s in zip(SERVERS, (one, two), strict=True)
-            }
+        self.addresses = {name: free_address() for name in SERVERS}
         for name in self.names:
             privlogit.identity(name, folder)
         lines = ['name = "trial"', f'formula = "{formula}"', settings, tables]
@@ -63,11 +59,11 @@ class StudyFolder:
 
 
 @pytest.fixture
-def study(tmp_path_factory):
+def study(tmp_path_factory, free_address):
     def make(
         frames, settings="timeout = 60", tables='[levels]\nward = ["a", "b", "c"]', formula="y ~ age + ward"
     ):
-        return StudyFolder(tmp_path_factory.mktemp("study"), frames, settings, tables, formula)
+        return StudyFolder(tmp_path_factory.mktemp("study"), frames, settings, tables, formula, free_address)
 
     return make
 
