@@ -11,9 +11,10 @@ from circuits.encoding import to_integers, unpack
 from gc_engine.lazy import lazy
 from gc_engine.paillier.encrypted_array import EncryptedArray
 from gc_engine.paillier.fixed_base import encrypt_integer
-from gc_engine.paillier.keys import PublicKey, ciphertext_size, power
+from gc_engine.paillier.keys import PublicKey, ciphertext_size
 from gc_engine.paillier.packing import MatrixLayout, check_key, tag, untagged
 from gc_engine.paillier.power_table import PowerTable, subset_digits
+from gc_engine.paillier.powers import power
 
 TABLE_BUDGET = 48 << 20  # bytes of table entries kept for one matrix
 LARGEST_GROUP = 7  # larger groups cost more to build than a few dozen products save

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 from gmpy2 import mpz
 
@@ -15,6 +16,7 @@ from gc_engine.errors import PeerError
 from gc_engine.paillier.fixed_base import encrypt_integer
 from gc_engine.paillier.keys import PublicKey, SecretKey, ciphertext_size
 from gc_engine.paillier.packing import MASK_BITS
+from gc_engine.paillier.powers import batch_size
 from gc_engine.paillier.randomisers import Randomisers
 from gc_engine.two_party import TwoPartyBackend
 
@@ -84,17 +86,21 @@ class Exchange:
         )
         received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
         with self.backend.phase("paillier"):
-            masked = [self._decrypt(ciphertext, bounds[index]) for index, ciphertext in enumerate(received)]
+            masked = list(self._decrypted(received, bounds))
         # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
         mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
         return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
 
-    def _decrypt(self, ciphertext: mpz, bits: int) -> int:
-        assert self._secret is not None
-        plaintext = self._secret.decrypt(ciphertext, bits)
-        if plaintext.bit_length() > bits:
-            raise ValueError("a ciphertext is damaged: its plaintext does not fit the layout")
-        return int(plaintext)
+    def _decrypted(self, ciphertexts: Iterator[mpz], bounds: list[int]) -> Iterator[int]:
+        """A batch at a time, as they arrive."""
+        widths = iter(bounds)
+        while batch := list(islice(ciphertexts, batch_size())):
+            assert self._secret is not None
+            bits = list(islice(widths, len(batch)))
+            for plaintext, most in zip(self._secret.decrypt_all(batch, bits), bits, strict=True):
+                if plaintext.bit_length() > most:
+                    raise ValueError("a ciphertext is damaged: its plaintext does not fit the layout")
+                yield int(plaintext)
 
     def _input(self, owner: Party, integers: list[int] | None, count: int, width: int) -> Wires:
         return self.backend.input(

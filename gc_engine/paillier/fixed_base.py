@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from gmpy2 import mpz
 
-from gc_engine.paillier.keys import PublicKey, power
+from gc_engine.paillier.keys import PublicKey
 from gc_engine.paillier.power_table import PowerTable, subset_digits
+from gc_engine.paillier.powers import power
 
 # (bases in a group, groups). The small comb pays for itself at once; the large one after LARGE_FROM uses.
 SMALL_COMB = (7, 5)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import gmpy2
 from gmpy2 import mpz
+
+from gc_engine.paillier.powers import Power, powers
 
 MIN_KEY_BITS = 2048
 MAX_KEY_BITS = 8192
@@ -19,11 +21,6 @@ def check_key_bits(bits: int) -> None:
 def ciphertext_size(key_bits: int) -> int:
     """Bytes of one ciphertext."""
     return (2 * key_bits + 7) // 8
-
-
-def power(base: mpz, exponent: mpz, modulus: mpz) -> mpz:
-    """`pow`, by the entry point of gmpy2 that always releases the GIL."""
-    return gmpy2.powmod_base_list([base], exponent, modulus)[0]
 
 
 class PublicKey:
@@ -94,16 +91,29 @@ class SecretKey:
 
     def decrypt(self, ciphertext: mpz, plaintext_bits: int | None = None) -> mpz:
         """The plaintext in [0, n). It takes half the work if `plaintext_bits` puts it below one prime."""
-        modulo_p = _decrypt_modulo(self.p, self._q_inverse, ciphertext)
-        if plaintext_bits is not None and plaintext_bits < self.public.bits // 2:
-            return modulo_p
-        modulo_q = _decrypt_modulo(self.q, self._p_inverse, ciphertext)
-        return modulo_p + (modulo_q - modulo_p) * self._p_inverse % self.q * self.p
+        return self.decrypt_all([ciphertext], [plaintext_bits or self.public.bits])[0]
+
+    def decrypt_all(self, ciphertexts: Sequence[mpz], plaintext_bits: Sequence[int]) -> list[mpz]:
+        """`decrypt` for each ciphertext, which is quicker for several at once."""
+        long = [bits >= self.public.bits // 2 for bits in plaintext_bits]
+        wanted = [
+            Power(mpz(ciphertext), prime - 1, prime)
+            for ciphertext, both in zip(ciphertexts, long, strict=True)
+            for prime in (self.p, self.q)[: 1 + both]
+        ]
+        raised, plaintexts = iter(powers(wanted)), []
+        for both in long:
+            plaintext = _plaintext_modulo(self.p, self._q_inverse, next(raised))
+            if both:
+                modulo_q = _plaintext_modulo(self.q, self._p_inverse, next(raised))
+                plaintext += (modulo_q - plaintext) * self._p_inverse % self.q * self.p
+            plaintexts.append(plaintext)
+        return plaintexts
 
     def __repr__(self) -> str:
         return f"<SecretKey of {self.public.bits} bits>"
 
 
-def _decrypt_modulo(prime: mpz, cofactor_inverse: mpz, ciphertext: mpz) -> mpz:
+def _plaintext_modulo(prime: mpz, cofactor_inverse: mpz, raised: mpz) -> mpz:
     # c**(p - 1) = 1 + m (p - 1) p q = 1 - m p q  (mod p**2)
-    return -(power(ciphertext, prime - 1, prime * prime) // prime) * cofactor_inverse % prime
+    return -(raised // prime) * cofactor_inverse % prime

@@ -1,11 +1,12 @@
-"""Full-size randomisers r**n, computed ahead by a background thread."""
+"""Full-size randomisers r**n, computed ahead, in batches, by a background thread."""
 
 import secrets
 import threading
 
 from gmpy2 import mpz
 
-from gc_engine.paillier.keys import PublicKey, power
+from gc_engine.paillier.keys import PublicKey
+from gc_engine.paillier.powers import Power, batch_size, powers
 
 
 class Randomisers:
@@ -13,17 +14,19 @@ class Randomisers:
 
     def __init__(self, key: PublicKey) -> None:
         self._key = key
+        self._batch = batch_size()
         self._changed = threading.Condition()
         self._ready: list[mpz] = []
-        self._wanted = 0  # not yet started
-        self._started = 0  # in the thread's hands
+        self._wanted = 0  # batches not yet started
+        self._started = 0  # batches in the thread's hands
         self._thread: threading.Thread | None = None
 
     def prepare(self, count: int) -> None:
         """Bring the stock up to `count`, in the background."""
         with self._changed:
-            self._wanted = max(self._wanted, count - len(self._ready) - self._started)
+            self._wanted = max(self._wanted, -((len(self._ready) - count) // self._batch) - self._started)
             if self._wanted and self._thread is None:
+                self._wanted, self._started = self._wanted - 1, 1
                 self._thread = threading.Thread(target=self._fill, name="paillier randomisers", daemon=True)
                 self._thread.start()
 
@@ -34,23 +37,26 @@ class Randomisers:
             if self._ready:
                 return self._ready.pop()
             self._wanted = max(self._wanted - 1, 0)
-        return self._compute()
+        first, *others = self._compute()
+        with self._changed:
+            self._ready += others
+        return first
 
     def close(self) -> None:
-        """Drop the stock, and wait for the one exponentiation that may be under way."""
+        """Drop the stock, and wait for the one batch that may be under way."""
         with self._changed:
             self._wanted = 0
             self._changed.wait_for(lambda: self._thread is None)
             self._ready.clear()
 
-    def _compute(self) -> mpz:
-        return power(mpz(1 + secrets.randbelow(int(self._key.n) - 1)), self._key.n, self._key.n_square)
+    def _compute(self) -> list[mpz]:
+        n = self._key.n
+        return powers([Power(mpz(1 + secrets.randbelow(int(n) - 1)), n, n) for _ in range(self._batch)])
 
     def _fill(self) -> None:
-        made: list[mpz] = []
         try:
-            while self._hand_in(made):
-                made = [self._compute()]
+            while self._hand_in(self._compute()):
+                pass
         except BaseException:
             with self._changed:
                 self._wanted = 0

@@ -153,13 +153,13 @@ def test_products_are_rerandomised_checked_and_share_bounded_tables(key, bridged
 
 def test_what_the_keyholder_decrypts_is_masked_and_rerandomised(key, bridged, monkeypatch):
     layout, n, seen = Layout(Int(100), 20), key.public.n, []
-    array, plain_decrypt = encrypt(key.public, layout, [0] * 20), SecretKey.decrypt
+    array, plain_decrypt = encrypt(key.public, layout, [0] * 20), SecretKey.decrypt_all
 
-    def spy(self, ciphertext, bits):
-        seen.append((ciphertext, plain_decrypt(self, ciphertext)))
-        return plain_decrypt(self, ciphertext, bits)
+    def spy(self, ciphertexts, bits):
+        seen.extend(zip(ciphertexts, plain_decrypt(self, ciphertexts, [2048] * len(bits)), strict=True))
+        return plain_decrypt(self, ciphertexts, bits)
 
-    monkeypatch.setattr(SecretKey, "decrypt", spy)
+    monkeypatch.setattr(SecretKey, "decrypt_all", spy)
     drawn, randbelow = [], exchange.secrets.randbelow
     monkeypatch.setattr(
         exchange.secrets, "randbelow", lambda limit: drawn.append(randbelow(limit)) or drawn[-1]
@@ -174,7 +174,8 @@ def test_what_the_keyholder_decrypts_is_masked_and_rerandomised(key, bridged, mo
         factors.add(
             pow(ciphertext * pow(original, -1, n), root, n)
         )  # the randomness that the evaluator added
-    assert factors == {value + 1 for value in drawn}
+    assert len(factors) == 4
+    assert factors <= {value + 1 for value in drawn}
     assert min(factors).bit_length() > 2000
 
 

@@ -1,12 +1,21 @@
 import random
 import threading
+from itertools import islice
 
 import gmpy2
 import numpy as np
 import pytest
 
 from circuits.encoding import unpack
-from gc_engine.paillier import PublicKey, SecretKey, fixed_base, generate_key, key_from_phe, key_to_phe
+from gc_engine.paillier import (
+    PublicKey,
+    SecretKey,
+    fixed_base,
+    generate_key,
+    key_from_phe,
+    key_to_phe,
+    randomisers,
+)
 from gc_engine.paillier.fixed_base import encrypt_integer
 from gc_engine.paillier.power_table import PowerTable, subset_digits
 from gc_engine.paillier.randomisers import Randomisers
@@ -96,10 +105,18 @@ def test_randomisers_are_fresh_encryptions_of_zero_and_the_thread_ends(key):
 
 
 def test_preparing_again_only_tops_up(key, monkeypatch):
+    monkeypatch.setattr(randomisers, "batch_size", lambda: 3)
     pool, made = Randomisers(key.public), iter(range(100))
-    monkeypatch.setattr(pool, "_compute", lambda: next(made))
+    monkeypatch.setattr(pool, "_compute", lambda: list(islice(made, 3)))
     for _ in range(3):
         pool.prepare(4)
-    assert sorted(pool.take() for _ in range(4)) == [0, 1, 2, 3]
+    assert sorted(pool.take() for _ in range(6)) == list(range(6))
     pool.close()
-    assert next(made) == 4
+    assert next(made) == 6
+
+
+def test_long_and_short_plaintexts_decrypt_together(key):
+    rng, public = random.Random(2), key_to_phe(key.public)
+    widths = [2000, 5, 1023, 1024, 2047, 900, 1500]
+    plaintexts = [rng.getrandbits(width) for width in widths]
+    assert key.decrypt_all([public.raw_encrypt(value, 3) for value in plaintexts], widths) == plaintexts
