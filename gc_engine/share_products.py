@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ TILE_LIMBS = 768  # of values in a tile, so that they and their pads stay in the
 TILE_BYTES = 1 << 19  # in a tile's message
 
 Limbs = NDArray[np.uint64]  # integers modulo 2**width, least significant limb first along the last axis
+Shares = NDArray[Any]  # limbs; in the clear, each integer itself, and on a counter, nothing
 
 
 class _Factor(NamedTuple):
@@ -51,60 +52,69 @@ def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed:
         raise ValueError(f"cannot multiply wires of shapes {a.shape} and {b.shape}")
     if not 1 <= width <= MAX_WIDTH:
         raise ValueError(f"sums on shares have 1 to {MAX_WIDTH} bits, not {width}: use products='garbled'")
-    backend.note(f"share product {a.shape} {b.shape} {a_signed:d} {b_signed:d} {width}".encode())
     if not a.size or not b.size:
         return np.zeros((*a.shape[:2], b.shape[2], width), backend.wire_dtype)
     left, right = _Factor(a[..., :width], a_signed), _Factor(b[..., :width], b_signed)
     turned = right.transposed(), left.transposed()
-    if _traffic(*turned, width) < _traffic(left, right, width):
-        return _product(backend, *turned, width).swapaxes(1, 2)
-    return _product(backend, left, right, width)
-
-
-def _corrections(selectors: _Factor, values: _Factor, width: int) -> int:
-    """Bytes to turn the values into shares, and to multiply each party's share."""
-    products = selectors.size * values.wires.shape[2]
-    return values.size * product_bytes(values.bits, width) + 2 * products * product_bytes(
-        selectors.bits, width
-    )
+    turn = _traffic(*turned, width) < _traffic(left, right, width)
+    selectors, values = turned if turn else (left, right)
+    product = times_shares(backend, *selectors, additive_shares(backend, *values, width), width)
+    return product.swapaxes(1, 2) if turn else product
 
 
 def _traffic(selectors: _Factor, values: _Factor, width: int) -> int:
-    return _corrections(selectors, values, width) + selectors.wires.size * OT_BYTES
+    products = selectors.size * values.wires.shape[2]
+    corrections = values.size * product_bytes(values.bits, width)
+    return corrections + 2 * products * product_bytes(selectors.bits, width) + selectors.wires.size * OT_BYTES
 
 
-def _product(backend: Backend, selectors: _Factor, values: _Factor, width: int) -> Wires:
-    shape = (*selectors.wires.shape[:2], values.wires.shape[2], width)
+def additive_shares(backend: Backend, values: Wires, signed: bool, width: int) -> Shares:
+    """This party's shares (batch, k, m, _) of the integers on wires (batch, k, m, _), modulo 2**width."""
+    backend.note(f"additive shares {values.shape} {signed:d} {width}".encode())
+    shape, limbs = values.shape[:-1], -(-width // 64)
+    with backend.phase("products"):
+        if isinstance(backend, LocalBackend):
+            backend.charge(payload=math.prod(shape) * product_bytes(values.shape[-1], width))
+            return (
+                pack(values, signed)[..., None] if isinstance(backend, Cleartext) else np.empty((*shape, 0))
+            )
+        assert isinstance(backend, TwoPartyBackend)
+        one = np.zeros((1, 1, 1, 1, 1, limbs), np.uint64)  # each value is multiplied by the garbler's 1
+        one[..., 0] = 1
+        mine = np.zeros((*shape, 1, limbs), np.uint64)
+        _transfer(backend, _Factor(values[..., None, :], signed), None, one, mine, width)
+        return mine[..., 0, :]
+
+
+def times_shares(backend: Backend, selectors: Wires, signed: bool, values: Shares, width: int) -> Wires:
+    """Wires (batch, n, m, width) of selectors (batch, n, k, _) @ values, which may be used again."""
+    backend.note(f"share product {selectors.shape} {signed:d} {values.shape[:-1]} {width}".encode())
+    shape = (*selectors.shape[:2], values.shape[2], width)
+    shares: dict[Party, Bits] = {}
     with backend.phase("products"):
         if isinstance(backend, TwoPartyBackend):
-            sums = _shared_sums(backend, selectors, values, width).view(np.uint8)
-            shares = {backend.party: np.unpackbits(sums, axis=-1, count=width, bitorder="little")}
+            sums = _shared_sums(backend, _Factor(selectors, signed), values, width).view(np.uint8)
+            shares[backend.party] = np.unpackbits(sums, axis=-1, count=width, bitorder="little")
         else:
             assert isinstance(backend, LocalBackend)
-            backend.charge(ots=selectors.wires.size, payload=_corrections(selectors, values, width))
-            shares = _clear_shares(selectors, values, width) if isinstance(backend, Cleartext) else {}
+            products = math.prod(selectors.shape[:-1]) * values.shape[2]
+            backend.charge(
+                ots=selectors.size, payload=2 * products * product_bytes(selectors.shape[-1], width)
+            )
+            if isinstance(backend, Cleartext):
+                shares[Party.GARBLER] = unpack(pack(selectors, signed) @ values[..., 0], width)
+                shares[Party.EVALUATOR] = np.zeros(shape, np.uint8)
     addends = [backend.input(party, shape, shares.get(party)) for party in (Party.EVALUATOR, Party.GARBLER)]
     return backend.run(operation("add", (UInt(width), UInt(width)), UInt(width)), *addends)[0]
 
 
-def _clear_shares(selectors: _Factor, values: _Factor, width: int) -> dict[Party, Bits]:
-    sums = unpack(pack(*selectors) @ pack(*values), width)
-    return {Party.GARBLER: sums, Party.EVALUATOR: np.zeros_like(sums)}
+def _shared_sums(backend: TwoPartyBackend, selectors: _Factor, values: Limbs, width: int) -> Limbs:
+    """This party's additive share of selectors @ values.
 
-
-def _shared_sums(backend: TwoPartyBackend, selectors: _Factor, values: _Factor, width: int) -> Limbs:
-    """This party's additive share of selectors @ values."""
-    limbs, bits = -(-width // 64), backend.share(selectors.wires)
-
-    # Each value times the garbler's number 1 is that value in additive shares.
-    one = np.zeros((1, 1, 1, 1, 1, limbs), np.uint64)
-    one[..., 0] = 1
-    mine = np.zeros((*values.wires.shape[:-1], 1, limbs), np.uint64)
-    _transfer(backend, _Factor(values.wires[..., None, :], values.signed), None, one, mine, width)
-
-    # A wire's labels are a transfer from the garbler. For the way back, it chooses by its share of the bit.
-    rows = mine[:, None, :, :, 0]
-    sums = np.zeros((*bits.shape[:2], values.wires.shape[2], limbs), np.uint64)
+    A wire's labels are a transfer from the garbler. For the way back, it chooses by its share of the bit.
+    """
+    bits, rows = backend.share(selectors.wires), values[:, None]
+    sums = np.zeros((*bits.shape[:2], *values.shape[2:]), np.uint64)
     _transfer(backend, selectors, None, rows, sums, width)
     is_garbler = backend.party is Party.GARBLER
     labels = backend.receive_ots(bits) if is_garbler else backend.send_ots(bits.size).reshape(bits.shape)

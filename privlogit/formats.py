@@ -14,7 +14,8 @@ MEAN = Fixed(178, 96)  # raw units, below 2**80
 SQUARE = Fixed(354, 192)
 EXPONENT = Int(10)
 QUARTERS = Fixed(182, 0)  # a mean, in quarters of its column's spread
-SHIFT = Int(7)  # equilibration by powers of two
+SHIFT = Int(6)  # equilibration by powers of two: half the exponent of a diagonal above 2**-least_diagonal
+SHIFT_SUM = Int(7)
 SCALAR = Fixed(144, 96)  # inner products of steps and gradients, which end near 2**-70
 VARIANCE = Fixed(160, 56)
 
@@ -58,7 +59,7 @@ PUBLISHED = Formats(
     step=Fixed(56, 36),
     least_diagonal=34,
     alias_growth=15,
-    collapse_growth=18,
+    collapse_growth=17,
 )
 
 

@@ -50,7 +50,7 @@ def powers(wanted: Sequence[Power]) -> list[mpz]:
 
 
 def _in_lanes(batch: Sequence[Power], lanes: int) -> list[mpz]:
-    bases, exponents, roots = zip(*batch, *batch[:1] * (lanes - len(batch)), strict=True)
+    bases, exponents, roots = zip(*batch, *[batch[0]] * (lanes - len(batch)), strict=True)
     digits, bits = digit_shape(max(roots).bit_length())
     radix = mpz(1) << digits * bits
     numbers = [

@@ -16,7 +16,7 @@ from privlogit.plan import Ending
 from privlogit.schema import SHORTEN_BITS
 from privlogit.secure.consortium import Consortium, Score, Stop
 from privlogit.secure.quasi_newton import QuasiNewton
-from privlogit.secure.steps import central_solver, pooled_factor, repeated_solver
+from privlogit.secure.steps import pooled_factor, repeated_solver
 
 # BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
 # and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
@@ -58,7 +58,7 @@ class Ascent:
         strikes = 0
         while True:
             gradient = self.score.gradient
-            direction = central_solver(sites, self.factor)(gradient)
+            direction = self.factor.solve(gradient)
             finite, flat, singular = sites.decide(
                 finite=~isnan(direction).any(),
                 flat=self._gain(direction) < FLAT,
@@ -66,7 +66,7 @@ class Ascent:
             )
             if singular and (flat or not finite):
                 # The factor is blind along the lost terms. The first one is not.
-                direction = central_solver(sites, self.first)(gradient)
+                direction = self.first.solve(gradient)
                 finite, flat = sites.decide(finite=~isnan(direction).any(), flat=self._gain(direction) < FLAT)
                 if flat:
                     return Ending.SINGULAR if penalised else Ending.SEPARATION

@@ -6,10 +6,11 @@ from math import isqrt
 import numpy as np
 
 from circuits.types import Fixed
-from gc_engine import SecretArray, exponent, ldexp, matmul, where
+from gc_engine import SecretArray, add, exponent, ldexp, matmul, where
 from gc_engine.lazy import lazy
-from privlogit.formats import SHIFT, VARIANCE, Formats
-from privlogit.secure import linear_algebra as algebra
+from privlogit.formats import SHIFT, SHIFT_SUM, VARIANCE, Formats
+from privlogit.secure import triangular
+from privlogit.secure.cholesky import cholesky
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,30 +23,18 @@ class Factor:
     dropped: SecretArray
     formats: Formats
 
-    @lazy
-    def inverse_lower(self) -> SecretArray:
-        return algebra.invert(self.lower, self.reciprocals, self.formats.inverse_factor)
-
-    def substitute(self, gradient: SecretArray) -> SecretArray:
-        """Solve H step = gradient by substitution: no set-up, but a product for each term in turn."""
-        half = algebra.substitute(self.lower, self.reciprocals, self._shifted(gradient))
-        return self._shifted(algebra.back_substitute(self.lower, self.reciprocals, half))
-
     def solve(self, gradient: SecretArray) -> SecretArray:
-        """The same step through the inverse of L: a few products, whatever the number of terms."""
-        step = algebra.upper_times(self.inverse_lower.T, self._whiten(gradient)[:, None], self.formats.step)
-        return self._shifted(step[:, 0])
+        """Solve H step = gradient by substitution."""
+        return self._shifted(self._backward.solve(self._whiten(gradient)[::-1])[::-1])
 
     def inverse(self, dtype: Fixed) -> SecretArray:
         """The lower triangle of the inverse of H, row by row."""
-        rows, columns = np.tril_indices(len(self.lower))
-        return ldexp(
-            algebra.lower_gram(self.inverse_lower, dtype), self.shifts[rows] + self.shifts[columns], dtype
-        )
+        return ldexp(triangular.lower_gram(self._inverse_lower, dtype), _pair_shifts(self.shifts), dtype)
 
     def variances(self, first_row: SecretArray | None) -> SecretArray:
         """The diagonal of the inverse of H; with `first_row`, entry 0 is that combination's variance."""
-        variances = ldexp(algebra.column_squares(self.inverse_lower, VARIANCE), self.shifts << 1, VARIANCE)
+        squares = triangular.column_squares(self._inverse_lower, VARIANCE)
+        variances = ldexp(squares, add(self.shifts, self.shifts, SHIFT_SUM), VARIANCE)
         if first_row is not None:
             whitened = self._whiten(first_row)
             variances[0] = matmul(whitened, whitened, VARIANCE)
@@ -55,10 +44,29 @@ class Factor:
         """This factor with a vast variance, instead of none, along the dropped `terms`."""
         return replace(self, reciprocals=where(terms, 2**self.formats.alias_growth, self.reciprocals))
 
+    @lazy
+    def _block_inverses(self) -> SecretArray:
+        return triangular.invert_blocks(self.lower, self.reciprocals, self.formats.inverse_factor)
+
+    @lazy
+    def _inverse_lower(self) -> SecretArray:
+        return triangular.invert(self.lower, self._block_inverses, self.formats.inverse_factor)
+
+    @lazy
+    def _forward(self) -> triangular.Substitution:
+        sizes = triangular.block_sizes(self.lower)
+        return triangular.Substitution(self.lower, self._block_inverses, sizes, self.formats.step)
+
+    @lazy
+    def _backward(self) -> triangular.Substitution:
+        """With the terms in reverse order, L' is a lower triangle too."""
+        lower, inverses = (matrix.T[::-1, ::-1] for matrix in (self.lower, self._block_inverses))
+        return triangular.Substitution(
+            lower, inverses, triangular.block_sizes(lower)[::-1], self.formats.step
+        )
+
     def _whiten(self, vector: SecretArray) -> SecretArray:
-        return algebra.lower_times(self.inverse_lower, self._shifted(vector)[:, None], self.formats.step)[
-            :, 0
-        ]
+        return self._forward.solve(self._shifted(vector))
 
     def _shifted(self, vector: SecretArray) -> SecretArray:
         return ldexp(vector, self.shifts, self.formats.step)
@@ -75,12 +83,12 @@ def factorise(triangle: SecretArray, formats: Formats, aliased: SecretArray | No
     vanishing = diagonal < 2.0**-formats.least_diagonal
     shifts = where(vanishing, 0, (-exponent(diagonal) >> 1).astype(SHIFT))  # diagonal into [1/4, 1)
     matrix = triangle.session.zeros((size, size), formats.unit)
-    matrix[rows, columns] = ldexp(triangle, shifts[rows] + shifts[columns], formats.unit)
+    matrix[rows, columns] = ldexp(triangle, _pair_shifts(shifts), formats.unit)
     if aliased is None:
         dropped, growth = vanishing, formats.alias_growth
     else:
         dropped, growth = vanishing | aliased, formats.collapse_growth
-    lower, reciprocals, dropped = algebra.cholesky(matrix, dropped, growth, formats)
+    lower, reciprocals, dropped = cholesky(matrix, dropped, growth, formats)
     return Factor(lower, reciprocals, shifts, dropped, formats)
 
 
@@ -89,3 +97,9 @@ def symmetric(triangle: SecretArray) -> SecretArray:
     index = np.arange(isqrt(2 * len(triangle)))
     row, column = np.maximum.outer(index, index), np.minimum.outer(index, index)
     return triangle[row * (row + 1) // 2 + column]
+
+
+def _pair_shifts(shifts: SecretArray) -> SecretArray:
+    """The shift of each entry of the lower triangle."""
+    rows, columns = np.tril_indices(len(shifts))
+    return add(shifts[rows], shifts[columns], SHIFT_SUM)

@@ -17,16 +17,6 @@ def pooled_factor(sites: Consortium, name: str, aliased: SecretArray | None = No
     return factorise(sites.collect(name), sites.formats, aliased)
 
 
-def central_solver(sites: Consortium, factor: Factor) -> Solver:
-    """Steps computed between the servers (Algorithm 1, step 9).
-
-    On shares, substitution costs round trips for every term, so a factor that is reused is inverted.
-    """
-    options = sites.plan.options
-    as_in_the_paper = options.as_published and options.product_route == "garbled"
-    return factor.substitute if as_in_the_paper or options.protocol == "newton" else factor.solve
-
-
 def repeated_solver(sites: Consortium, factor: Factor) -> Solver:
     """Steps from a factor that serves many rounds. Under `local`, the sites multiply (Algorithm 3)."""
     if sites.plan.options.protocol == "local":
@@ -37,4 +27,4 @@ def repeated_solver(sites: Consortium, factor: Factor) -> Solver:
             return lambda _gradient: sites.local_step()
         if sites.plan.options.as_published:  # the servers have no gradient to fall back on
             raise Stop(Ending.OVERFLOW)
-    return central_solver(sites, factor)
+    return factor.solve  # Algorithm 1, step 9

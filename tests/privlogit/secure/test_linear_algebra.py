@@ -25,13 +25,14 @@ def gram(size, seed=0):
 
 
 @pytest.mark.parametrize(("formats", "tolerance"), [(EXACT, 1e-9), (PUBLISHED, 1e-6)])
-@pytest.mark.parametrize("size", [1, 2, 15])
-def test_solves_and_inverse_match_numpy(size, formats, tolerance):
+@pytest.mark.parametrize(
+    ("size", "products"), [(1, "shares"), (2, "garbled"), (15, "garbled"), (35, "shares")]
+)
+def test_solves_and_inverse_match_numpy(size, products, formats, tolerance):
     matrix, b = gram(size), np.linspace(-1, 0.5, size)
-    session, factor = factor_of(matrix, formats)
+    session, factor = factor_of(matrix, formats, products)
     inverse, gradient = np.linalg.inv(matrix), secret(session, b, formats.score)
     for found, truth in [
-        (factor.substitute(gradient), inverse @ b),
         (factor.solve(gradient), inverse @ b),
         (symmetric(factor.inverse(formats.inverse)), inverse),
         (factor.variances(None), inverse.diagonal()),
