@@ -18,7 +18,7 @@ from gc_engine.lazy import lazy
 from gc_engine.ot_extension import OtReceiver, OtSender
 
 HELLO, TABLES, SHARES, FINISH = 1, 5, 6, 7
-VERSION = 1  # of everything that decides the bytes on the wire, the order of gates included
+VERSION = 2  # of everything that decides the bytes on the wire, the order of gates included
 
 
 class TwoPartyBackend(Backend):

@@ -9,7 +9,7 @@ from gc_engine.errors import printable
 from privlogit.network.roster import SERVERS, Roster
 
 # Raised whenever the messages of a fit change in form, order or meaning.
-PROTOCOL = "privlogit 1"
+PROTOCOL = "privlogit 2"
 
 
 def introduction(roster: Roster, agreement: Mapping[str, Any]) -> dict[str, Any]:

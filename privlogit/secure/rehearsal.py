@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from gc_engine import Party, SecretArray, Session, UInt
+from gc_engine import SecretArray, Session
 from gc_engine.cleartext import Counter
-from gc_engine.paillier import Layout
-from gc_engine.paillier.packing import MASK_BITS
+from gc_engine.paillier import Bridge, Layout, generate_key
 from privlogit import schema
 from privlogit.plan import Plan
 from privlogit.secure.consortium import Consortium
@@ -31,6 +30,7 @@ class _Script(Consortium):
     def __init__(self, plan: Plan) -> None:
         super().__init__(Session(Counter(), plan.options.product_route), plan, lambda stage: None)
         self.site_bytes = 0
+        self._bridge = Bridge(self.session, generate_key(plan.options.key_bits).public)
         self._last_round = 6 if plan.options.protocol == "newton" else 20 if plan.options.as_published else 12
 
     def decide(self, **bits: SecretArray) -> list[bool]:
@@ -43,9 +43,7 @@ class _Script(Consortium):
         return [answers.get(name, False) for name in bits]
 
     def collect(self, name: str) -> SecretArray:
-        self._bridge(schema.sum_layouts(self.plan)[name])
-        dtype, size = schema.sums(self.plan)[name]
-        return self.session.zeros(size, dtype)
+        return self._bring_in(schema.sum_layouts(self.plan)[name]).astype(schema.sums(self.plan)[name].dtype)
 
     def show(self, name: str, value: SecretArray) -> None:
         self.site_bytes += 2 * len(self.session.share(value, name))
@@ -54,19 +52,16 @@ class _Script(Consortium):
         """It has no content to count."""
 
     def lend_inverse(self, inverse: SecretArray) -> None:
-        for _column in range(len(inverse)):
-            self._bridge(schema.inverse_layout(self.plan).product)
+        layout = schema.inverse_layout(self.plan)
+        self.site_bytes += layout.byte_size
+        self._bridge.to_matrix(layout, inverse)
 
     def local_step(self) -> SecretArray:
-        self._bridge(schema.inverse_layout(self.plan).product)
-        return self.session.zeros(self.plan.terms, self.formats.step)
+        return self._bring_in(schema.inverse_layout(self.plan).product).astype(self.formats.step)
 
     def _fitting_null_model(self) -> bool:
         return self.plan.fits_null_model and self.plan.has_intercept and self.factorisations == 1
 
-    def _bridge(self, layout: Layout) -> None:
-        """Each plaintext enters masked from one server, and its mask from the other."""
+    def _bring_in(self, layout: Layout) -> SecretArray:
         self.site_bytes += layout.byte_size
-        plaintext = UInt(layout.width(layout.slots) + MASK_BITS)
-        masked, mask = (self.session.input(party, None, plaintext, layout.ciphertexts) for party in Party)
-        _ = masked - mask
+        return self._bridge.to_secret(layout)

@@ -47,6 +47,7 @@ class Member:
         self.rows, self.model, self.plan = rows, model, plan
         self.opened: dict[str, np.ndarray] = {}
         self.history: list[float] = []
+        self.scaled = False  # whether `scaling` and `objective` are there yet
         self._leader, self._guards = leader, guards
         self._declared, self._checkpoint = declared, checkpoint
         self._saved = None if checkpoint is None else checkpoint.saved
@@ -104,7 +105,7 @@ class Member:
         self._count_round()
 
     def _begin(self, scaling: Scaling) -> None:
-        self.scaling = scaling
+        self.scaling, self.scaled = scaling, True
         self.objective = Objective(self.rows, self.model.terms, self.plan, self.pooled, scaling, self._leader)
 
     def _count_round(self) -> None:

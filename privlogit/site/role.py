@@ -55,20 +55,19 @@ class _Responder:
         self._requests = {schema.request(name): name for name in self._layouts}
         self._openings = schema.openings(plan)
         self._inverse: EncryptedMatrix | None = None
+        self._sizes = dict.fromkeys((*self._requests, schema.SHORTEN), 0) | {
+            schema.FINISH: schema.REPORT.size
+        }
+        self._sizes |= {name: share_size(*vector) for name, vector in self._openings.items()}
+        if plan.options.protocol == "local":
+            self._sizes[schema.INVERSE] = schema.inverse_layout(plan).byte_size
 
     def expected(self) -> dict[str, int]:
         """The kinds and sizes of message that the plan allows at this point."""
-        member = self._member
-        sizes = dict.fromkeys((*self._requests, schema.SHORTEN), 0) | {schema.FINISH: schema.REPORT.size}
-        sizes |= {name: share_size(*vector) for name, vector in self._openings.items()}
-        if member.plan.options.protocol == "local":
-            sizes[schema.INVERSE] = schema.inverse_layout(member.plan).byte_size
-        if self._inverse is not None:
-            sizes[schema.request(schema.LOCAL_STEP)] = 0
-        if hasattr(member, "objective"):
-            return sizes
-        names = ("means", "squares", "spreads", "centres") if "counts" in member.opened else ("counts",)
-        return {kind: size for kind, size in sizes.items() if self._requests.get(kind, kind) in names}
+        if self._member.scaled:
+            return self._sizes
+        names = ("means", "squares", "spreads", "centres") if "counts" in self._member.opened else ("counts",)
+        return {kind: size for kind, size in self._sizes.items() if self._requests.get(kind, kind) in names}
 
     def handle(self, kind: str, payload: bytes) -> None:
         member = self._member
@@ -84,6 +83,7 @@ class _Responder:
             member.shorten()
         elif kind == schema.INVERSE:
             self._inverse = self._read_inverse(payload)
+            self._sizes[schema.request(schema.LOCAL_STEP)] = 0
         else:
             assert self._inverse is not None
             self._network.send(
