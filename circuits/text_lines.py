@@ -27,7 +27,7 @@ def line_blocks(path: FilePath) -> Generator[tuple[int, str], None, None]:
         start = binary.peek(4)[:4]
         if start.startswith((b"\x1f\x8b", b"PK\x03\x04")):
             raise LineError(path, 1, "this is a compressed file or a workbook: save it as plain text")
-        with io.TextIOWrapper(binary, _encoding(start), errors="replace") as text:
+        with io.TextIOWrapper(binary, encoding_of(start), errors="replace") as text:
             line = 1
             while block := text.read(_BLOCK):
                 block += text.readline(MAX_LINE)
@@ -38,7 +38,8 @@ def line_blocks(path: FilePath) -> Generator[tuple[int, str], None, None]:
                 line += block.count("\n")
 
 
-def _encoding(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
+    """The codec for a file with these first four bytes. It drops a byte-order mark."""
     if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
         return "utf-32"
     if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):

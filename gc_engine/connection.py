@@ -19,7 +19,8 @@ from gc_engine.errors import PeerError, ProgramMismatch, printable
 from gc_engine.greeting import leave_tls, send_greeting
 
 if TYPE_CHECKING:
-    from gc_engine.identity import Certificate, FilePath, Identity
+    from circuits.text_lines import FilePath
+    from gc_engine.identity import Certificate, Identity
     from gc_engine.tls import PinnedTls
 
 PROTOCOL = "gc-engine 1"

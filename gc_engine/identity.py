@@ -15,7 +15,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.types import PublicKeyTypes
 from cryptography.hazmat.primitives.hashes import SHA256
 
-FilePath = str | os.PathLike[str]
+from circuits.text_lines import FilePath
+from gc_engine.small_files import read_small_file
+
 _SAFE_NAME = re.compile(r"\w[\w.-]{0,63}")
 _MAX_FILE_BYTES = 16 << 10
 
@@ -45,7 +47,7 @@ class Certificate:
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
-        return cls.from_pem(_read(path, "certificate"), str(path))
+        return cls.from_pem(read_small_file(path, "certificate", _MAX_FILE_BYTES), str(path))
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Identity:
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read NAME.key, and NAME.crt if it lies beside it and belongs to it."""
-        identity = cls.from_pem(_read(path, "key"), str(path))
+        identity = cls.from_pem(read_small_file(path, "key", _MAX_FILE_BYTES), str(path))
         try:
             return identity.certified(Certificate.load(Path(path).with_suffix(".crt")))
         except ValueError:
@@ -138,14 +140,3 @@ def _self_signed(key: Ed25519PrivateKey, name: str) -> Certificate:
 
 def _public_bytes(key: PublicKeyTypes) -> bytes:
     return key.public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)
-
-
-def _read(path: FilePath, what: str) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"cannot read the {what} {path}: {error.strerror}") from None
-    if len(content) > _MAX_FILE_BYTES:
-        raise ValueError(f"{path} is too large to be a {what}")
-    return content

@@ -12,7 +12,8 @@ from gc_engine.channel import DEFAULT_TIMEOUT
 from gc_engine.programs import party_backend
 
 if TYPE_CHECKING:
-    from gc_engine.identity import Certificate, FilePath, Identity
+    from circuits.text_lines import FilePath
+    from gc_engine.identity import Certificate, Identity
 
 
 def open_session(

@@ -1,5 +1,8 @@
 """What can go wrong in a fit, short of a peer failing (see `gc_engine.PeerError`)."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """Bad usage or bad input. The message names the cause; the command line exits with status 2."""
@@ -7,3 +10,12 @@ class InputError(ValueError):
 
 class FitWarning(UserWarning):
     """The result needs a second look: an aliased term, separation or no convergence."""
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """For calls into the engine, which reports bad input as `ValueError`."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

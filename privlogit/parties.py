@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from gc_engine.identity import Identity, create_identity
 from privlogit.atomic import StrPath
 from privlogit.checkpoint import Checkpoint
-from privlogit.errors import InputError
+from privlogit.errors import InputError, as_input_error
 from privlogit.fitting import warn_about
 from privlogit.guards import Guards
 from privlogit.model import load_site
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 def identity(name: str, directory: StrPath = ".") -> tuple[Path, Path]:
     """Write a party's private key and certificate, and give their paths. Nothing is overwritten."""
-    with _bad_input():
+    with as_input_error():
         return create_identity(name, directory)
 
 
@@ -130,7 +130,7 @@ def join(
 
 
 def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
-    with _bad_input():
+    with as_input_error():
         own = Identity.load(key)
     name = study.roster.name_of(own)
     if (name in SERVERS) != server:
@@ -155,11 +155,3 @@ def _site_rows(
                 f"and the guard min_rows asks for {guards.min_rows}"
             )
         yield rows
-
-
-@contextmanager
-def _bad_input() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from None

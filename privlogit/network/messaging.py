@@ -9,8 +9,9 @@ from typing import Any, NoReturn, Self
 from gc_engine.address import Address
 from gc_engine.channel import Channel
 from gc_engine.errors import ConnectionLost, PeerError, printable
-from gc_engine.identity import FilePath, Identity
-from privlogit.errors import InputError
+from gc_engine.identity import Identity
+from privlogit.atomic import StrPath
+from privlogit.errors import InputError, as_input_error
 from privlogit.network.audit import AuditLog
 from privlogit.network.link import Link
 from privlogit.network.rendezvous import Rendezvous
@@ -31,7 +32,7 @@ class Network:
     failed, but not why, unless the exception is a `Refusal`.
     """
 
-    def __init__(self, roster: Roster, name: str, audit: FilePath | None) -> None:
+    def __init__(self, roster: Roster, name: str, audit: StrPath | None) -> None:
         self.name = name
         self.sites = tuple(sorted(roster.sites))
         self.audit = AuditLog(audit, name)
@@ -178,7 +179,7 @@ def connect(
     *,
     bind: str | None = None,
     listener: socket.socket | None = None,
-    audit: FilePath | None = None,
+    audit: StrPath | None = None,
     progress: Callable[[str], None] | None = None,
     watch: Callable[[], None] | None = None,
 ) -> Network:
@@ -209,7 +210,5 @@ def connect(
 
 
 def _listen(address: str | Address) -> socket.socket:
-    try:
+    with as_input_error():
         return Address.parse(address).listen()
-    except ValueError as error:
-        raise InputError(str(error)) from None

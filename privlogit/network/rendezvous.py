@@ -17,7 +17,7 @@ from gc_engine.errors import PeerError, printable
 from gc_engine.greeting import leave_tls, send_greeting
 from gc_engine.identity import Identity
 from gc_engine.tls import PinnedTls
-from privlogit.errors import InputError
+from privlogit.errors import as_input_error
 from privlogit.network.agreement import difference, introduction
 from privlogit.network.audit import AuditLog
 from privlogit.network.link import Frame
@@ -170,10 +170,8 @@ class Rendezvous:
 
     def _tls(self, peers: list[str], *, listening: bool) -> PinnedTls:
         pins = self._roster.certificates
-        try:
+        with as_input_error():
             return PinnedTls(self._identity, {peer: pins[peer] for peer in peers}, listening=listening)
-        except ValueError as error:
-            raise InputError(str(error)) from None
 
     def _turned_away(self, origin: str, reason: str) -> None:
         self._audit.record("turned away", origin=origin, reason=reason)

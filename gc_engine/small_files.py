@@ -1,0 +1,15 @@
+"""Reading a whole file that has no reason to be large."""
+
+from circuits.text_lines import FilePath
+
+
+def read_small_file(path: FilePath, kind: str, limit: int) -> bytes:
+    """At most `limit` bytes, or a ValueError in which `kind` says what the file should have been."""
+    try:
+        with open(path, "rb") as file:
+            content = file.read(limit + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read the {kind} {path}: {error.strerror}") from None
+    if len(content) > limit:
+        raise ValueError(f"{path} is not a {kind}: it is larger than {limit:,} bytes")
+    return content
