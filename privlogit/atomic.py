@@ -17,15 +17,25 @@ StrPath = str | os.PathLike[str]
 
 def check_writable(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
     """Raise now what writing `path` would raise later, and refuse to replace any of `inputs`."""
+    require_apart([path], inputs)
     with _explained(path):
-        target = _file_to_replace(path)
-        if target is None:
-            return
-        if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            raise InputError(f"cannot write {path}: it is also an input, and would be lost")
-        temporary = _beside(target)
-        temporary.touch(exist_ok=False)
-        temporary.unlink()
+        if (target := _file_to_replace(path)) is not None:
+            temporary = _beside(target)
+            temporary.touch(exist_ok=False)
+            temporary.unlink()
+
+
+def require_apart(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath]) -> None:
+    """Refuse files to write that are among `inputs`, or the same as each other. Streams may be shared."""
+    taken = [(source, "an input") for source in inputs]
+    for path in (path for path in outputs if path is not None):
+        with _explained(path):
+            if (target := _file_to_replace(path)) is None:
+                continue
+            for other, use in taken:
+                if _same_file(target, Path(os.path.realpath(other))):
+                    raise InputError(f"cannot write {path}: it is also {use}, and would be lost")
+        taken.append((path, "another output"))
 
 
 def make_directory(path: StrPath) -> None:
@@ -102,6 +112,10 @@ def _file_to_replace(path: StrPath) -> Path | None:
         if not stat.S_ISREG(mode):
             return None
     return Path(os.path.realpath(path))
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first == second or (os.path.exists(first) and os.path.exists(second) and first.samefile(second))
 
 
 def _descriptor(path: StrPath) -> int | None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gc_engine.identity import Identity, create_identity
-from privlogit.atomic import StrPath
+from privlogit.atomic import StrPath, require_apart
 from privlogit.checkpoint import Checkpoint
 from privlogit.errors import InputError, as_input_error
 from privlogit.fitting import warn_about
@@ -68,6 +69,7 @@ def serve(
 
     loaded = load_study(study)
     own, name = _party(loaded, key, server=True)
+    require_apart([audit], [study, key])
     with Progress(progress) as show:
         secret_key = warm_up(name, loaded.options.key_bits)
         with connect(
@@ -103,6 +105,9 @@ def join(
 
     loaded = load_study(study)
     own, name = _party(loaded, key, server=False)
+    require_apart(
+        [audit, checkpoint], [path for path in (study, key, data) if isinstance(path, str | os.PathLike)]
+    )
     guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
     store = None if checkpoint is None else Checkpoint(checkpoint, loaded.name, loaded.model.terms)
     with Progress(progress) as show:

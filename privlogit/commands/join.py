@@ -34,4 +34,5 @@ def run(arguments: argparse.Namespace) -> int:
         progress=not arguments.quiet,
         **site_keywords(arguments),
     )
-    return deliver(arguments, (arguments.study, arguments.data, arguments.key), take_part)
+    inputs = arguments.study, arguments.data, arguments.key
+    return deliver(arguments, inputs, take_part, logs=(arguments.audit, arguments.checkpoint))

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-from privlogit.atomic import check_writable
+from privlogit.atomic import check_writable, require_apart
 from privlogit.errors import FitWarning
 from privlogit.reporting.plain_text import printable
 
@@ -26,16 +26,21 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress")
 
 
-def deliver(arguments: argparse.Namespace, inputs: Iterable[str], fit: Callable[[], Result]) -> int:
+def deliver(
+    arguments: argparse.Namespace,
+    inputs: Iterable[str],
+    fit: Callable[[], Result],
+    logs: Iterable[str | None] = (),
+) -> int:
     """Run `fit`, write its result wherever the arguments say, and give the exit status.
 
-    The paths are checked first, so that a long fit cannot end with nowhere to go.
+    The paths are checked first, so that a long fit cannot end with nowhere to go. `logs` are the files
+    that the fit itself writes.
     """
-    taken = [*inputs]
-    for path in (arguments.json, arguments.report, arguments.csv):
-        if path is not None:
-            check_writable(path, inputs=taken)
-            taken.append(path)
+    outputs = [path for path in (arguments.json, arguments.report, arguments.csv) if path is not None]
+    require_apart([*logs, *outputs], inputs)
+    for path in outputs:
+        check_writable(path)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         result = fit()
     try:

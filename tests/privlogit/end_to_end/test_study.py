@@ -136,3 +136,22 @@ def test_a_key_of_the_wrong_role_is_refused(study, hospitals):
         trial.party("keyholder", key=trial.folder / "s0.key")()
     with pytest.raises(privlogit.InputError, match="privlogit serve"):
         trial.party("s0", key=trial.folder / "aggregator.key")()
+
+
+@pytest.mark.parametrize(
+    ("party", "flags", "clash"),
+    [
+        ("s0", ["--audit", "s0.csv"], "an input"),
+        ("s0", ["--checkpoint", "s0.key"], "an input"),
+        ("s0", ["--csv", "s0.json"], "another output"),
+        ("s0", ["--audit", "s0.json"], "another output"),
+        ("keyholder", ["--audit", "study.toml"], "an input"),
+    ],
+)
+def test_no_output_lands_on_another_file_of_the_command(study, hospitals, capsys, party, flags, clash):
+    trial = study(hospitals(), "timeout = 1")
+    words = [*trial.words(party), flags[0], trial.folder / flags[1]]
+    before = {path: path.read_bytes() for path in trial.folder.iterdir()}
+    assert main(list(map(str, words))) == 2
+    assert f"{flags[1]}: it is also {clash}" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in trial.folder.iterdir()} == before
