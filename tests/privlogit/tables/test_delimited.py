@@ -61,6 +61,7 @@ FORMS = {
     "joined files": joined(HEADER, ROWS[0], "\ufeff" + HEADER, *ROWS[1:]),
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2, fast": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
     "gzipped UTF-16": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
