@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from gc_engine.identity import Identity, create_identity
 from privlogit.atomic import StrPath, require_apart
-from privlogit.checkpoint import Checkpoint
 from privlogit.errors import InputError, as_input_error
 from privlogit.fitting import warn_about
 from privlogit.guards import Guards
@@ -18,12 +17,14 @@ from privlogit.model import load_site
 from privlogit.network import connect
 from privlogit.network.roster import SERVERS
 from privlogit.progress import Progress
-from privlogit.study import Study, load_study
+from privlogit.study.checkpoint import Checkpoint
+from privlogit.study.definition import Study
+from privlogit.study.reader import load_study
 
 if TYPE_CHECKING:
-    from privlogit.preview import Preview
     from privlogit.result import Result
     from privlogit.rows import SiteRows
+    from privlogit.study.preview import Preview
     from privlogit.tables import ReadOptions
 
 
@@ -45,7 +46,7 @@ def check(
     scheduler: Any = None,
 ) -> Preview:
     """A site's dry run, offline: it finds what is wrong with the data, or says what `join` would do."""
-    from privlogit.preview import preview
+    from privlogit.study.preview import preview
 
     loaded = load_study(study)
     guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)

@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from privlogit.model import ModelSpec
     from privlogit.reporting.plain_text import printable
-    from privlogit.study import require_distinct_names
-    from privlogit.study_draft import draft_study
+    from privlogit.study.draft import draft_study
+    from privlogit.study.reader import require_distinct_names
 
     sites = [_site(text) for text in arguments.sites]
     require_distinct_names(name for name, _ in sites)

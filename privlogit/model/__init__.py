@@ -4,7 +4,7 @@ Importing this package loads neither pandas nor formulaic.
 """
 
 from privlogit.model.loading import load_site, load_sites, propose
-from privlogit.model.model import Model, declared_model
+from privlogit.model.model import Model
 from privlogit.model.spec import ModelSpec
 
-__all__ = ["Model", "ModelSpec", "declared_model", "load_site", "load_sites", "propose"]
+__all__ = ["Model", "ModelSpec", "load_site", "load_sites", "propose"]

@@ -65,7 +65,6 @@ def load_sites(
     spec: ModelSpec,
     split: int | None = None,
     *,
-    labels: Sequence[str | None] | None = None,
     read_options: ReadOptions | None = None,
     memory: int | None = None,
     scheduler: Any = None,
@@ -74,7 +73,7 @@ def load_sites(
 
     A single source is cut by rows into `split` sites, of which the first counts the dropped rows.
     """
-    opened = _open_sources(sources, split, labels, read_options)
+    opened = _open_sources(sources, split, read_options)
     pieces = split if split is not None and len(opened) == 1 else 1
     budget = Budget(memory)
     spec, warnings, schema = _prepare(spec, opened)
@@ -115,12 +114,7 @@ def propose(sample: Any, spec: ModelSpec, *, read_options: ReadOptions | None = 
     return declared if needs_event else replace(declared, event=None)
 
 
-def _open_sources(
-    sources: Sequence[Any],
-    split: int | None,
-    labels: Sequence[str | None] | None,
-    options: ReadOptions | None,
-) -> list[Source]:
+def _open_sources(sources: Sequence[Any], split: int | None, options: ReadOptions | None) -> list[Source]:
     if not isinstance(sources, list | tuple) or not sources:
         raise InputError("the sites' data must be a list of one or more files or data frames")
     if split is not None and (isinstance(split, bool) or not hasattr(split, "__index__") or split < 1):
@@ -132,9 +126,9 @@ def _open_sources(
             f"{len(sources)} tables are {len(sources)} sites, not {split}; only one can be split"
         )
     opened = []
-    for at, (data, label) in enumerate(zip(sources, labels or [None] * len(sources), strict=True)):
+    for at, data in enumerate(sources):
         unnamed = len(sources) > 1 and not isinstance(data, str | os.PathLike)
-        opened.append(open_source(data, options, label or (f"site {at + 1}" if unnamed else None)))
+        opened.append(open_source(data, options, f"site {at + 1}" if unnamed else None))
     return opened
 
 

@@ -32,7 +32,7 @@ class Design(NamedTuple):
 
 
 class Model:
-    """Made by `declared_model`, `load_sites` or `from_dict`.
+    """The model that `spec` declares. It takes nothing from rows: a column without levels is numeric.
 
     `warnings` tells of choices that were made while reading the formula and the sites' tables.
     `logical_columns` are those seen to hold TRUE and FALSE.
@@ -112,8 +112,3 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {show(self.formula)}: {len(self.terms)} terms>"
-
-
-def declared_model(spec: ModelSpec) -> Model:
-    """The model of a study, which takes nothing from rows: a column without declared levels is numeric."""
-    return Model(spec)

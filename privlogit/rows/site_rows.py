@@ -6,9 +6,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from privlogit.rows.block import Slab, slab_shapes
-from privlogit.rows.spool import Budget
-from privlogit.rows.store import LocalStore, Store
+from privlogit.rows.store import Store
 
 T = TypeVar("T")
 
@@ -27,31 +25,6 @@ class SiteRows:
         self.watch: Callable[[], None] = lambda: None
         self._store: Store | None = store
         self._rescaled = False
-
-    @classmethod
-    def from_arrays(
-        cls,
-        x: ArrayLike,
-        y: ArrayLike,
-        weights: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-        *,
-        label: str = "site",
-        dropped: int = 0,
-        memory: int | None = None,
-    ) -> Self:
-        """Copy a finished design matrix (intercept column included) and its 0/1 outcome."""
-        matrix = np.asarray(x)
-        vectors = [None if v is None else np.array(v, dtype=np.float64) for v in (y, weights, offset)]
-        if matrix.ndim != 2 or any(v is not None and v.shape != (len(matrix),) for v in vectors):
-            raise ValueError("x must be a matrix, and y, weights and offset must have one value a row")
-        store = LocalStore(Budget(memory))
-        terms = matrix.shape[1]
-        for rows, shape in list(slab_shapes(0, len(matrix), terms)) or [(slice(0), (1, 0))]:
-            blocks = np.array(matrix[rows].reshape(*shape, terms).swapaxes(1, 2), dtype=np.float64, order="C")
-            parts: list[Any] = [None if v is None else v[rows].reshape(shape) for v in vectors]
-            store.append(Slab(blocks, *parts))
-        return cls(label, store, len(matrix), dropped)
 
     def rescale(self, centre: ArrayLike, scale: ArrayLike) -> None:
         """From now on blocks hold (x - centre) / scale. Give the intercept centre 0 and scale 1."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from gc_engine.lazy import lazy
 from privlogit import schema
-from privlogit.checkpoint import Checkpoint
 from privlogit.errors import InputError
 from privlogit.formats import COUNT, formats_for
 from privlogit.guards import Guards
@@ -19,6 +18,7 @@ from privlogit.rows import SiteRows
 from privlogit.site import sums
 from privlogit.site.objective import Objective
 from privlogit.site.scaling import Scaling, moment_shares, pooled_scaling, require_resolved
+from privlogit.study.checkpoint import Checkpoint
 
 WEIGHT_BITS = 40  # a site's total weight lies within 2**±this
 

@@ -3,14 +3,11 @@ import json
 import os
 import random
 import re
-from pathlib import Path
 
 import pytest
 
 from circuits import Circuit, Fixed, operation, read_bristol, write_bristol
 from circuits.text_lines import MAX_LINE
-
-PUBLISHED = Path(__file__).parents[3] / "shared" / "bristol"
 
 # (a, b) -> (a AND b; then a0 XOR b0, NOT a1, a1 and the constant 1)
 EVERY_GATE = """\
@@ -150,13 +147,12 @@ def test_fuzzed_files_are_read_or_refused_with_a_line(read, evaluate):
     assert accepted > 5
 
 
-@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published circuits are not at hand")
 @pytest.mark.parametrize("name", ["neg64.txt", "mult2_64.txt", "old_adder_32bit.txt"])
-def test_published_circuits_survive_a_round_trip(tmp_path, evaluate, name):
-    cases = json.loads((PUBLISHED / "vectors.json").read_text())[name]
+def test_published_circuits_survive_a_round_trip(shared, tmp_path, evaluate, name):
+    cases = json.loads((shared / "bristol" / "vectors.json").read_text())[name]
     inputs, outputs = (
         [[int(value, 16) for value in group] for group in zip(*(case[side] for case in cases), strict=True)]
         for side in ("inputs", "outputs")
     )
-    write_bristol(read_bristol(PUBLISHED / name), tmp_path / name, mand=True)
+    write_bristol(read_bristol(shared / "bristol" / name), tmp_path / name, mand=True)
     assert evaluate(read_bristol(tmp_path / name), *inputs) == outputs

@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from fractions import Fraction
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -14,7 +13,6 @@ import pytest
 from circuits import Builder, UInt, operation, write_bristol
 from gc_engine.identity import create_identity
 
-PUBLISHED = Path(__file__).parents[3] / "shared" / "bristol"
 COMMAND = [sys.executable, "-m", "gc_engine"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
@@ -140,11 +138,10 @@ def test_bristol_files_with_one_input_or_three(compute, tmp_path):
     assert compute(["--circuit", path, "--garbler-groups", 2], ["10 2"], [1]) == ["0x15 0x5"]
 
 
-@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published circuits are not at hand")
-def test_every_published_vector(compute):
-    for name, cases in json.loads((PUBLISHED / "vectors.json").read_text()).items():
+def test_every_published_vector(shared, compute):
+    for name, cases in json.loads((shared / "bristol" / "vectors.json").read_text()).items():
         first, *second = zip(*(case["inputs"] for case in cases), strict=True)
-        lines = compute(["--circuit", PUBLISHED / name], first, second[0] if second else [])
+        lines = compute(["--circuit", shared / "bristol" / name], first, second[0] if second else [])
         assert lines == [" ".join(case["outputs"]) for case in cases], name
 
 

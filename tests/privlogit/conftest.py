@@ -5,6 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.rows import SiteRows
+from privlogit.rows.block import Slab, slab_shapes
+from privlogit.rows.spool import Budget
+from privlogit.rows.store import LocalStore
+
 
 @pytest.fixture
 def run_command():
@@ -49,3 +54,20 @@ def assert_pooled():
         np.testing.assert_allclose(pd.Series(se)[terms], truth.bse, rtol=1e-5)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def site_rows():
+    """A site's rows from a finished design matrix, its intercept column included."""
+
+    def make(x, y, weights=None, offset=None, memory=None):
+        store, terms = LocalStore(Budget(memory)), x.shape[1]
+        for rows, shape in slab_shapes(0, len(x), terms):
+            blocks = np.array(x[rows].reshape(*shape, terms).swapaxes(1, 2), float, order="C")
+            vectors = [
+                None if v is None else np.array(v[rows], float).reshape(shape) for v in (y, weights, offset)
+            ]
+            store.append(Slab(blocks, *vectors))
+        return SiteRows("site", store, len(x))
+
+    return make

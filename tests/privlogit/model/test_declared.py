@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from privlogit.errors import InputError
-from privlogit.model import ModelSpec, declared_model, load_site, propose
+from privlogit.model import Model, ModelSpec, load_site, propose
 
 
 def test_a_site_with_one_level_and_one_class_has_all_the_terms(patients, pooled):
     spec = ModelSpec("y ~ C(stage) + ward", levels={"stage": [10, 2.0, "1"], "ward": ["c", "a"]})
-    model = declared_model(spec)
+    model = Model(spec)
     site = load_site(patients(3).assign(stage=2.0, ward="c", y="YES"), model, "north")
     assert model.terms == ("Intercept", "C(stage)[T.2]", "C(stage)[T.1]", "ward[T.a]")
     np.testing.assert_array_equal(pooled([site]), [[1, 1, 0, 0]] * 3)
@@ -18,7 +18,7 @@ def test_a_site_with_one_level_and_one_class_has_all_the_terms(patients, pooled)
 
 @pytest.mark.parametrize("declaration", [{"event": "dead"}, {"levels": {"y": ["well", "dead"]}}])
 def test_a_declared_event(patients, pooled, declaration):
-    model = declared_model(ModelSpec("y ~ age", **declaration))
+    model = Model(ModelSpec("y ~ age", **declaration))
     for cells, expected in ((["well"] * 3, [0, 0, 0]), (["Dead", "well", "dead"], [1, 0, 1])):
         assert list(pooled([load_site(patients(3).assign(y=cells), model)], "y")) == expected
 
@@ -43,7 +43,7 @@ def test_a_declared_event(patients, pooled, declaration):
 )
 def test_what_is_not_declared_is_an_error(patients, spec, change, message):
     with pytest.raises(InputError, match=message):
-        load_site(patients(5).assign(**change), declared_model(ModelSpec(**spec)), "north")
+        load_site(patients(5).assign(**change), Model(ModelSpec(**spec)), "north")
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_what_is_not_declared_is_an_error(patients, spec, change, message):
 )
 def test_bad_declarations(declaration, message):
     with pytest.raises(InputError, match=message):
-        declared_model(ModelSpec("y ~ stage", **declaration))
+        Model(ModelSpec("y ~ stage", **declaration))
 
 
 def test_a_proposal_is_a_declaration_that_the_sample_passes(patients):
@@ -70,18 +70,18 @@ def test_a_proposal_is_a_declaration_that_the_sample_passes(patients):
     spec = propose(sample, ModelSpec(outcome="y"))
     assert (spec.formula, spec.event) == ("y ~ age + dose + sex + ward + stage", "dead")
     assert spec.levels == {"sex": ("female", "male"), "ward": ("a", "b", "c"), "y": ("alive", "dead")}
-    assert load_site(sample, declared_model(spec)).rows == len(sample)
+    assert load_site(sample, Model(spec)).rows == len(sample)
     assert propose(patients(), ModelSpec("y ~ age")) == ModelSpec("y ~ age")
 
 
 def test_new_rows_need_no_outcome_or_weights(patients):
-    model = declared_model(ModelSpec("y ~ age + sex + offset(dose)", weights="w", levels={"sex": ["m", "f"]}))
+    model = Model(ModelSpec("y ~ age + sex + offset(dose)", weights="w", levels={"sex": ["m", "f"]}))
     new = patients(3).drop(columns="y").assign(sex=["f", None, "m"])
     x, offset, complete = model.design(new)
     assert list(complete) == [True, False, True]
     np.testing.assert_array_equal(x, [[1, new.age[0], 1], [1, new.age[2], 0]])
     np.testing.assert_array_equal(offset, new.dose[complete])
     assert model.design(new.assign(age=np.nan)).x.shape == (0, 3)
-    np.testing.assert_array_equal(declared_model(ModelSpec("y ~ 1")).design(new).x, np.ones((3, 1)))
+    np.testing.assert_array_equal(Model(ModelSpec("y ~ 1")).design(new).x, np.ones((3, 1)))
     with pytest.raises(InputError, match=r"row 1.*'sex' holds 'x'"):
         model.design(new.assign(sex="x"))

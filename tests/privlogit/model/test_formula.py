@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from privlogit.errors import InputError
-from privlogit.model import Model, ModelSpec, declared_model, load_sites
+from privlogit.model import Model, ModelSpec, load_sites
 
 
 @pytest.fixture
@@ -117,7 +117,7 @@ def test_r_spellings(patients, pooled, term, name, values):
     ],
 )
 def test_cut_makes_rs_intervals(arguments, labels, intervals):
-    model = declared_model(ModelSpec(f"y ~ 0 + cut(x1, {arguments})"))
+    model = Model(ModelSpec(f"y ~ 0 + cut(x1, {arguments})"))
     assert [term.partition(")[")[2][:-1] for term in model.terms] == labels
     x = Model.from_dict(model.to_dict()).design(np.c_[[1, 2, 2.5, 3, 4], np.zeros(5)]).x
     np.testing.assert_array_equal(x, np.eye(len(labels))[intervals])
@@ -179,7 +179,7 @@ def test_cut_takes_a_reference_and_drops_no_row_quietly(patients):
 )
 def test_refusals(formula, message):
     with pytest.raises(InputError, match=message):
-        declared_model(ModelSpec(formula))
+        Model(ModelSpec(formula))
 
 
 def _join(operator, count):
@@ -203,11 +203,11 @@ TOO_LARGE = {
 @pytest.mark.parametrize("case", TOO_LARGE)
 def test_size_is_bounded_before_expansion(case):
     with pytest.raises(InputError, match=r"limit|at most|from 1 to|cannot read"):
-        declared_model(ModelSpec(f"y ~ {TOO_LARGE[case]}"))
+        Model(ModelSpec(f"y ~ {TOO_LARGE[case]}"))
 
 
 def test_the_largest_model_is_allowed():
-    assert len(declared_model(ModelSpec(f"y ~ {_join('+', 999)}")).terms) == 1000
+    assert len(Model(ModelSpec(f"y ~ {_join('+', 999)}")).terms) == 1000
 
 
 def test_a_tower_of_powers_is_only_infinite(patients):
@@ -232,7 +232,7 @@ def test_random_text_is_a_model_or_an_input_error():
     accepted = 0
     for _ in range(2000):
         try:
-            model = declared_model(ModelSpec("y ~ " + "".join(rng.choices(pieces, k=rng.randint(1, 7)))))
+            model = Model(ModelSpec("y ~ " + "".join(rng.choices(pieces, k=rng.randint(1, 7)))))
         except InputError:
             continue
         accepted += 1

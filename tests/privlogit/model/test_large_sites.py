@@ -113,8 +113,8 @@ def test_a_path_and_a_scheduler(table, assert_same, cluster, tmp_path, monkeypat
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("age", -1, r"north, partition 2, row 4.*log\(age\) is undefined"),
-        ("y", 7, "north, partition 2, row 4.*third value, 7"),
+        ("age", -1, r", partition 2, row 4.*log\(age\) is undefined"),
+        ("y", 7, ", partition 2, row 4.*third value, 7"),
     ],
 )
 def test_bad_rows_on_the_cluster(patients, cluster, column, value, message):
@@ -123,12 +123,7 @@ def test_bad_rows_on_the_cluster(patients, cluster, column, value, message):
     frame = patients(300).assign(w=1)
     frame.loc[203, column] = value
     with pytest.raises(InputError, match=message):
-        load_sites(
-            [dd.from_pandas(frame, npartitions=3)],
-            SPEC,
-            labels=["north"],
-            scheduler=cluster.scheduler_address,
-        )
+        load_sites([dd.from_pandas(frame, npartitions=3)], SPEC, scheduler=cluster.scheduler_address)
 
 
 @pytest.mark.parametrize(

@@ -2,15 +2,13 @@
 
 import json
 import operator
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from privlogit.model import ModelSpec, load_sites
 
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the reference data is not installed")
+REFERENCES = ["heart", "heart_site_effect", "insurance", "loans", "news", "news_wide", "spambase", "wine"]
 
 
 def loglik(block, beta):
@@ -18,10 +16,12 @@ def loglik(block, beta):
     return block.y @ eta - np.logaddexp(0, eta).sum()
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("*.json")), ids=lambda path: path.stem)
-def test_terms_rows_and_likelihood(path):
-    reference = json.loads(path.read_text())
-    model, sites = load_sites([DATA / name for name in reference["files"]], ModelSpec(reference["formula"]))
+@pytest.mark.parametrize("name", REFERENCES)
+def test_terms_rows_and_likelihood(shared, name):
+    reference = json.loads((shared / "data" / f"{name}.json").read_text())
+    model, sites = load_sites(
+        [shared / "data" / file for file in reference["files"]], ModelSpec(reference["formula"])
+    )
     assert list(model.terms) == list(reference["coef"])
     assert sum(site.rows for site in sites) == reference["nobs"]
     beta = np.array([value or 0.0 for value in reference["coef"].values()])
@@ -29,8 +29,8 @@ def test_terms_rows_and_likelihood(path):
     assert total == pytest.approx(reference["loglik"], rel=1e-9)
 
 
-def test_the_published_wine_files(pooled):
-    files = [DATA / "winequality-red.csv", DATA / "winequality-white.csv"]
+def test_the_published_wine_files(shared, pooled):
+    files = [shared / "data" / "winequality-red.csv", shared / "data" / "winequality-white.csv"]
     model, sites = load_sites(files, ModelSpec("I(quality >= 6) ~ ."))
     assert (len(model.terms), model.terms[1]) == (12, "fixed acidity")
-    assert pooled(sites, "y").sum() == json.loads((DATA / "wine.json").read_text())["events"]
+    assert pooled(sites, "y").sum() == json.loads((shared / "data" / "wine.json").read_text())["events"]

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from privlogit.model import ModelSpec, declared_model
+from privlogit.model import Model, ModelSpec
 from privlogit.options import Options
 from privlogit.result import Cost, Result
 
@@ -33,7 +33,7 @@ def make_result():
             "aliased": [],
             "separated": [],
         }
-        model = declared_model(ModelSpec(spec) if isinstance(spec, str) else spec)
+        model = Model(ModelSpec(spec) if isinstance(spec, str) else spec)
         return Result(model=model, coef=coef, **fields | changes)
 
     return make

@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 from privlogit.errors import InputError
-from privlogit.rows import SiteRows
 
 
 @pytest.mark.parametrize("memory", [None, 0, 9_000_000])
-def test_blocks_cover_the_rows_in_order_and_rescale(memory):
+def test_blocks_cover_the_rows_in_order_and_rescale(site_rows, memory):
     rng = np.random.default_rng(0)
     x, y, weights = rng.normal(size=(30_001, 40)), rng.integers(0, 2, 30_001), rng.random(30_001)
     centre, scale = rng.normal(size=40), rng.uniform(1, 9, 40)
-    with SiteRows.from_arrays(x, y, weights, memory=memory) as rows:
+    with site_rows(x, y, weights, memory=memory) as rows:
         rows.rescale(centre, scale)
         blocks = rows.reduce(lambda block: [block], operator.add)
         assert rows.reduce(len, operator.add) == rows.rows == 30_001
@@ -27,19 +26,19 @@ def test_blocks_cover_the_rows_in_order_and_rescale(memory):
         rows.reduce(len, operator.add)
 
 
-def test_the_spill_file_is_private_nameless_and_closed(tmp_path, monkeypatch):
+def test_the_spill_file_is_private_nameless_and_closed(site_rows, tmp_path, monkeypatch):
     files = []
     create = tempfile.TemporaryFile
     monkeypatch.setattr(
         tempfile, "TemporaryFile", lambda **_: files.append(create(dir=tmp_path)) or files[-1]
     )
-    with SiteRows.from_arrays(np.ones((10, 2)), np.ones(10), memory=0):
+    with site_rows(np.ones((10, 2)), np.ones(10), memory=0):
         status = os.fstat(files[0].fileno())
         assert (status.st_mode & 0o077, status.st_nlink, list(tmp_path.iterdir())) == (0, 0, [])
     assert files[0].closed
 
 
-def test_a_failing_disk_is_explained(tmp_path, monkeypatch):
+def test_a_failing_disk_is_explained(site_rows, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
     with pytest.raises(InputError, match="TMPDIR"):
-        SiteRows.from_arrays(np.ones((10, 2)), np.ones(10), memory=0)
+        site_rows(np.ones((10, 2)), np.ones(10), memory=0)

@@ -1,6 +1,7 @@
 """The servers' algorithms on the cleartext back end, which is bit-exact, with real sites and no network."""
 
 from fractions import Fraction
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +15,6 @@ from privlogit import schema
 from privlogit.options import Options
 from privlogit.plan import Plan
 from privlogit.result import Cost
-from privlogit.rows import SiteRows
 from privlogit.secure.consortium import Consortium
 from privlogit.secure.protocol import run_protocol
 from privlogit.site.conclusion import Outcome, conclude
@@ -58,7 +58,9 @@ class ClearSites(Consortium):
         return self._input(self._inverse @ gradient, dtype).astype(self.formats.step)
 
 
-def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=None, extras=(), **options):
+def fit_in_the_clear(
+    site_rows, x, y, *, cuts=None, intercept=True, weights=None, offset=None, extras=(), **options
+):
     """`x` has no intercept column. `cuts` are the sites' first rows, and `extras` their `Member` keywords."""
     names = ["Intercept"] * intercept + [f"x{j + 1}" for j in range(x.shape[1])]
     x = np.column_stack([np.ones(len(y))] * intercept + [x])
@@ -68,7 +70,7 @@ def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=No
     model = SimpleNamespace(terms=names, warnings=(), has_intercept=intercept)
     members = [
         Member(
-            SiteRows.from_arrays(*(None if part is None else part[rows] for part in (x, y, weights, offset))),
+            site_rows(*(None if part is None else part[rows] for part in (x, y, weights, offset))),
             model,
             plan,
             leader=number == 1,
@@ -83,8 +85,8 @@ def fit_in_the_clear(x, y, *, cuts=None, intercept=True, weights=None, offset=No
 
 
 @pytest.fixture(scope="session")
-def clear_fit():
-    return fit_in_the_clear
+def clear_fit(site_rows):
+    return partial(fit_in_the_clear, site_rows)
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from gc_engine.identity import Certificate, Identity
 from privlogit.errors import InputError
 from privlogit.guards import Guards
 from privlogit.options import Options
-from privlogit.study import load_study
+from privlogit.study.reader import load_study
 
 SERVERS = ("--keyholder", "127.0.0.1:7001", "keyholder.crt", "--aggregator", "[::1]:7002", "aggregator.crt")
 
@@ -28,7 +28,7 @@ def test_a_draft_loads_with_the_defaults_that_it_shows(draft, folder):
     path = draft("y ~ age + C(cp)", "--levels", "cp=4, 1,02", "--weights", "w", path="elsewhere/heart.toml")
     study = load_study(path)
     assert (study.name, study.options, study.guards) == ("heart", Options(), Guards())
-    assert (study.spec.weights, list(study.spec.levels["cp"])) == ("w", [4, 1, "02"])
+    assert (study.model.spec.weights, list(study.model.spec.levels["cp"])) == ("w", [4, 1, "02"])
     assert study.roster.sites["St Mary's"] == Certificate.load("south.crt")
     text = path.read_text()
     assert f'# {Certificate.load("north.crt").fingerprint}\nnorth = "../north.crt"' in text

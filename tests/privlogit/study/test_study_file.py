@@ -11,7 +11,7 @@ from privlogit.errors import InputError
 from privlogit.guards import Guards
 from privlogit.model import load_site
 from privlogit.options import Options
-from privlogit.study import load_study
+from privlogit.study.reader import load_study
 
 HEART = """\
 name = "heart"
@@ -74,7 +74,7 @@ def test_every_setting_arrives(load):
         table(SCALING + "[guards]\nmin_rows = 25\nmin_rows_per_term = 10\nmax_rounds = 200"),
     )
     assert study.options == Options("local", 2, False, True, True, "garbled", 150, 3072)
-    assert (study.spec.weights, study.spec.offset, study.model.event) == ("w", "o", "ill")
+    assert (study.model.spec.weights, study.model.spec.offset, study.model.event) == ("w", "o", "ill")
     assert study.guards == Guards(25, 10, 200)
     assert list(study.centres.values()) == [0, 50, 0.5, 0, 0, 0]
     assert list(study.scales.values()) == [1, 10, 0.5, 1, 1, 1]
@@ -245,10 +245,8 @@ def test_the_manual_shows_a_valid_file_and_every_key(folder):
         assert re.search(rf"`\[?{field.rpartition('.')[2]}\]?`", manual), field
 
 
-def test_default_guards_admit_the_heart_hospitals(load):
-    data = Path(__file__).parents[4] / "shared" / "data"
-    if not data.exists():
-        pytest.skip("the reference data is absent")
+def test_default_guards_admit_the_heart_hospitals(shared, load):
+    data = shared / "data"
     heart = json.loads((data / "heart.json").read_text())
     study = load(("disease ~ age + sex + C(cp)", heart["formula"]), ("cp =", "restecg = [0, 1, 2]\ncp ="))
     rows = [load_site(data / name, study.model).rows for name in heart["files"]]

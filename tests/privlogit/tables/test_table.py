@@ -4,7 +4,6 @@ import argparse
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,6 @@ import pytest
 
 from privlogit.errors import InputError
 from privlogit.tables import ReadOptions, add_read_arguments, open_table, read_options_from
-
-PUBLIC_DATA = Path(__file__).parents[3].parent / "shared" / "data"
 
 
 def test_finding_columns():
@@ -72,11 +69,10 @@ def test_importing_the_package_loads_no_reader():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-@pytest.mark.skipif(not PUBLIC_DATA.is_dir(), reason="the public data sets are not installed")
 @pytest.mark.parametrize("name", ["heart_switzerland.csv", "winequality-red.csv", "news_wide.csv.gz"])
-def test_public_data_reads_as_in_pandas(name):
-    expected = pd.read_csv(PUBLIC_DATA / name, sep=";" if "quality" in name else ",", na_values="?")
-    table = open_table(PUBLIC_DATA / name)
+def test_public_data_reads_as_in_pandas(shared, name):
+    expected = pd.read_csv(shared / "data" / name, sep=";" if "quality" in name else ",", na_values="?")
+    table = open_table(shared / "data" / name)
     assert table.columns == tuple(expected.columns)
     chunks = list(table.chunks(table.columns))
     for column, values in expected.select_dtypes("number").items():

@@ -10,7 +10,7 @@ from privlogit.reporting.plain_text import printable
 from privlogit.rows import SiteRows
 from privlogit.secure.rehearsal import Estimate, rehearse
 from privlogit.site.member import Member
-from privlogit.study import Study
+from privlogit.study.definition import Study
 
 _WIDTH = 100
 

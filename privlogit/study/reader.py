@@ -1,12 +1,11 @@
-"""The study file: all that the parties agree on before a fit."""
+"""Reading and checking a study file."""
 
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 from gc_engine.identity import Certificate
 from privlogit.atomic import StrPath
@@ -14,12 +13,11 @@ from privlogit.documents import read_document
 from privlogit.errors import InputError
 from privlogit.fields import Fields
 from privlogit.guards import Guards
-from privlogit.model import Model, ModelSpec, declared_model
-from privlogit.model.tokens import tokenize
+from privlogit.model import Model, ModelSpec
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.options import MAX_SITES, Options
-from privlogit.plan import Plan
 from privlogit.reporting.plain_text import printable
+from privlogit.study.definition import Study
 
 FORMAT = 1
 _MAX_BYTES = 4 << 20
@@ -28,73 +26,6 @@ _SETTINGS = ("format", "name", "formula", "weights", "offset", "event", "timeout
 _TABLES = ("levels", "centres", "scales", "guards", *SERVERS, "sites")
 _LARGEST_SCALE = 1e24
 _MISPLACED = "; if it is a setting of the study, move it above the first [table]"
-
-
-@dataclass(frozen=True)
-class Study:
-    """`centres` and `scales` are both None, or both hold every term of the model."""
-
-    name: str
-    model: Model
-    options: Options
-    roster: Roster
-    guards: Guards
-    centres: Mapping[str, float] | None = None
-    scales: Mapping[str, float] | None = None
-
-    @property
-    def spec(self) -> ModelSpec:
-        return self.model.spec
-
-    @property
-    def plan(self) -> Plan:
-        model = self.model
-        sizes = len(model.terms), len(self.roster.sites)
-        return Plan(*sizes, self.options, model.has_intercept, model.has_offset, self.scales is not None)
-
-    @property
-    def cautions(self) -> list[str]:
-        """What a site should know of this study's disclosures before it joins."""
-        said = []
-        if len(self.roster.sites) == 2:
-            said.append(
-                "with only two sites, each can subtract its own rows from the pooled counts and the result, "
-                "and so learn about the other's"
-            )
-        if self.options.protocol == "local":
-            said.append(
-                "under `local`, the keyholder and any one site together could open the inverse Hessian"
-            )
-        return said
-
-    def agreement(self) -> dict[str, Any]:
-        """What every party's copy must share, by field. Layout, spelled-out defaults and paths do not count.
-
-        Nor do addresses: a party may reach a server by another name or through a tunnel.
-        """
-        options, spec = self.options, self.spec
-        effective = {
-            "l2": abs(float(options.l2)),
-            "standard_errors": options.opens_variances,
-            "products": options.product_route,
-            "max_rounds": options.round_limit,
-        }
-        return {
-            "name": self.name,
-            "formula": [[token.kind, token.text] for token in tokenize(self.model.formula)],
-            "weights": spec.weights,
-            "offset": spec.offset,
-            "event": self.model.event,
-            "levels": {name: list(levels) for name, levels in spec.levels.items()},
-            "centres": self.centres,
-            "scales": self.scales,
-            "timeout": float(self.roster.timeout),
-            **asdict(options),
-            **effective,
-            **{f"guards.{name}": float(value) for name, value in asdict(self.guards).items()},
-            **{f"{name}.certificate": self.roster.certificates[name].fingerprint for name in SERVERS},
-            "sites": {name: certificate.fingerprint for name, certificate in self.roster.sites.items()},
-        }
 
 
 def load_study(path: StrPath) -> Study:
@@ -167,7 +98,7 @@ def _read_study(text: str, directory: Path) -> Study:
     document.require_format(FORMAT)
     document.allow_only((*_SETTINGS, *_TABLES))
     name = read_name(document)
-    model = declared_model(_read_spec(document))
+    model = Model(_read_spec(document))
     options, guards = _read_limits(document)
     centres, scales = _read_scaling(document, model)
     return Study(name, model, options, read_roster(as_typed, directory), guards, centres, scales)

@@ -11,11 +11,11 @@ from privlogit.atomic import StrPath, check_writable, write_text
 from privlogit.errors import InputError
 from privlogit.fields import Fields
 from privlogit.guards import Guards
-from privlogit.model import ModelSpec, declared_model, propose
+from privlogit.model import Model, ModelSpec, propose
 from privlogit.model.schema import read_schema
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.options import Options
-from privlogit.study import FORMAT, read_name, read_roster
+from privlogit.study.reader import FORMAT, read_name, read_roster
 from privlogit.tables import ReadOptions
 
 _TEMPLATE = """\
@@ -104,7 +104,7 @@ def _unlisted_factors(spec: ModelSpec) -> list[str]:
         each.subject for each in schema.predictors if each.kind == "factor" and each not in schema.levels
     ]
     if not factors:
-        declared_model(spec)
+        Model(spec)
     return list(dict.fromkeys(factors))
 
 

@@ -1,0 +1,75 @@
+"""All that the parties agree on before a fit."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from privlogit.guards import Guards
+from privlogit.model import Model
+from privlogit.model.tokens import tokenize
+from privlogit.network.roster import SERVERS, Roster
+from privlogit.options import Options
+from privlogit.plan import Plan
+
+
+@dataclass(frozen=True)
+class Study:
+    """`centres` and `scales` are both None, or both hold every term of the model."""
+
+    name: str
+    model: Model
+    options: Options
+    roster: Roster
+    guards: Guards
+    centres: Mapping[str, float] | None = None
+    scales: Mapping[str, float] | None = None
+
+    @property
+    def plan(self) -> Plan:
+        model = self.model
+        sizes = len(model.terms), len(self.roster.sites)
+        return Plan(*sizes, self.options, model.has_intercept, model.has_offset, self.scales is not None)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a site should know of this study's disclosures before it joins."""
+        said = []
+        if len(self.roster.sites) == 2:
+            said.append(
+                "with only two sites, each can subtract its own rows from the pooled counts and the result, "
+                "and so learn about the other's"
+            )
+        if self.options.protocol == "local":
+            said.append(
+                "under `local`, the keyholder and any one site together could open the inverse Hessian"
+            )
+        return said
+
+    def agreement(self) -> dict[str, Any]:
+        """What every party's copy must share, by field. Layout, spelled-out defaults and paths do not count.
+
+        Nor do addresses: a party may reach a server by another name or through a tunnel.
+        """
+        options, spec = self.options, self.model.spec
+        effective = {
+            "l2": abs(float(options.l2)),
+            "standard_errors": options.opens_variances,
+            "products": options.product_route,
+            "max_rounds": options.round_limit,
+        }
+        return {
+            "name": self.name,
+            "formula": [[token.kind, token.text] for token in tokenize(self.model.formula)],
+            "weights": spec.weights,
+            "offset": spec.offset,
+            "event": self.model.event,
+            "levels": {name: list(levels) for name, levels in spec.levels.items()},
+            "centres": self.centres,
+            "scales": self.scales,
+            "timeout": float(self.roster.timeout),
+            **asdict(options),
+            **effective,
+            **{f"guards.{name}": float(value) for name, value in asdict(self.guards).items()},
+            **{f"{name}.certificate": self.roster.certificates[name].fingerprint for name in SERVERS},
+            "sites": {name: certificate.fingerprint for name, certificate in self.roster.sites.items()},
+        }
