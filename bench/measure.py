@@ -2,8 +2,12 @@
 
 import contextlib
 import json
+import subprocess
+import sys
+import tempfile
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,18 +23,38 @@ class Run(NamedTuple):
 
 
 def measured_fit(formula: str | None, data: Any, **keywords: Any) -> Run:
+    """A fit in this process."""
+    return _measured(lambda: privlogit.fit(formula, data, progress=False, **keywords))
+
+
+def measured_command(files: list[Path], *flags: str) -> Run:
+    """`privlogit fit`, in a process of its own."""
+
+    def fit() -> privlogit.Result:
+        with tempfile.TemporaryDirectory() as folder:
+            saved = Path(folder, "result.json")
+            command = [sys.executable, "-m", "privlogit", "fit", *files, *flags, "--quiet", "--json", saved]
+            if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+                sys.exit(done.stderr)
+            return privlogit.Result.load(saved)
+
+    return _measured(fit)
+
+
+def _measured(fit: Callable[[], privlogit.Result]) -> Run:
     done, peak = threading.Event(), [0.0]
 
     def watch() -> None:
-        while not done.wait(0.2):
-            for child in psutil.Process().children():
+        while not done.wait(0.5):
+            for child in psutil.Process().children(recursive=True):
                 with contextlib.suppress(psutil.Error, OSError):
-                    peak.append(peak_megabytes(child.pid))
+                    if "privlogit.server_process" in child.cmdline():
+                        peak.append(peak_megabytes(child.pid))
 
     threading.Thread(target=watch, daemon=True).start()
     started = time.perf_counter()
     try:
-        result = privlogit.fit(formula, data, progress=False, **keywords)
+        result = fit()
     finally:
         done.set()
     return Run(result, time.perf_counter() - started, max(peak))

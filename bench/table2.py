@@ -6,18 +6,26 @@ command only prints the table and draws the plots.
 
 import argparse
 import json
+import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bench.measure import measured_fit, print_row, reference
+from bench.measure import measured_command, print_row, reference
 from bench.table2_plots import plot_accuracy, plot_speed_up
 from privlogit.simulation import Simulation
 
 SITES = 4
-FITS = ("newton", "hessian", "local", "default")
+MEMORY_MB = 16_384  # the rows stay in memory
+FITS = {  # each with the paper's column, if it has one, and its flags
+    "newton": (0, "--as-published --protocol newton"),
+    "hessian": (1, "--as-published --protocol hessian"),
+    "local": (2, "--as-published --protocol local"),
+    "local-shares": (2, "--as-published --protocol local --products shares"),
+    "default": (None, ""),
+}
 
 
 class Row(NamedTuple):
@@ -75,15 +83,22 @@ def run(name: str, arguments: argparse.Namespace, runs: dict[str, Any]) -> None:
     truth, spread = plaintext_fit(table, row.l2)
     entry = runs.setdefault(name, {})
     entry |= {"size": [len(table), len(truth)], "truth": truth.tolist()}
-    for fit in arguments.fits:
-        method = {} if fit == "default" else {"protocol": fit, "as_published": True}
-        result, _, megabytes = measured_fit(
-            None, table, outcome="y", sites=SITES, l2=row.l2, memory=4 << 30, **method
-        )
-        assert result.converged
-        slopes = (result.coef[1:] * spread).tolist()
-        entry[fit] = {"rounds": result.rounds, **vars(result.cost), "server_mb": megabytes, "slopes": slopes}
-        arguments.runs.write_text(json.dumps(runs))
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, f"site{site + 1}.parquet") for site in range(SITES)]
+        for file, rows in zip(files, np.array_split(np.arange(len(table)), SITES), strict=True):
+            table.iloc[rows].to_parquet(file, index=False, compression=None, use_dictionary=False)
+        del table
+        for fit in arguments.fits:
+            flags = f"--outcome y --l2 {row.l2} --memory {MEMORY_MB} {FITS[fit][1]}"
+            result, _, megabytes = measured_command(files, *flags.split())
+            slopes = (result.coef[1:] * spread).tolist()
+            entry[fit] = {
+                "rounds": result.rounds,
+                **vars(result.cost),
+                "server_mb": megabytes,
+                "slopes": slopes,
+            }
+            arguments.runs.write_text(json.dumps(runs))
 
 
 def print_table(runs: dict[str, Any]) -> None:
@@ -92,14 +107,16 @@ def print_table(runs: dict[str, Any]) -> None:
     for name, row in PAPER.items():
         entry = runs.get(name, {})
         label = "{} {:,} x {}".format(name, *entry["size"]) if entry else name
-        for at, fit in enumerate(FITS):
-            rounds, seconds = (f" ({row.rounds[at > 0]})", f" ({row.seconds[at]:,})") if at < 3 else ("", "")
+        for at, (fit, (column, _)) in enumerate(FITS.items()):
+            rounds = seconds = ""
+            if column is not None:
+                rounds, seconds = f" ({row.rounds[column > 0]})", f" ({row.seconds[column]:,})"
             cells = [f"not run{rounds}", f"not run{seconds}", "", "", "", ""]
             if ours := entry.get(fit):
                 cells = [
                     f"{ours['rounds']}{rounds}",
                     f"{ours['seconds']:.1f}{seconds}",
-                    f"{row.seconds[at] / ours['seconds']:.0f}" if at < 3 else "",
+                    "" if column is None else f"{row.seconds[column] / ours['seconds']:.1f}",
                     f"{ours['and_gates'] / 1e6:,.0f}",
                     f"{ours['bytes'] / 1e9:.2f}",
                     f"{ours['server_mb']:.0f}",
