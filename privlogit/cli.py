@@ -1,12 +1,13 @@
 """The `privlogit` command: it picks a module of `privlogit.commands`, and turns errors into exit statuses."""
 
 import argparse
+import gc
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
+from importlib import import_module
 from typing import Any
 
 import privlogit
@@ -17,6 +18,7 @@ BAD_INPUT, PEER_FAILED = 2, 4
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(50_000)  # the default has the collector take a tenth of the start-up
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not exist in the terminal's code page
             stream.reconfigure(errors="backslashreplace")
@@ -65,6 +67,8 @@ def _parser() -> argparse.ArgumentParser:
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *ignored: Any) -> None:
+        from importlib import metadata
+
         print("privlogit", metadata.version("privlogit"))
         parser.exit()
 

@@ -13,7 +13,7 @@ from typing import Any
 
 
 def main(module: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str) -> None:
-    gc.set_threshold(50_000)  # the default has the collector take a tenth of the start-up
+    gc.set_threshold(50_000)  # as in `privlogit.cli`
     control = socket.socket(fileno=int(control_fd))
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_follow_parent, args=(control, int(parent), orders), daemon=True).start()

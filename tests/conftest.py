@@ -1,6 +1,7 @@
 """Fixtures for more than one package."""
 
 import contextlib
+import gc
 import itertools
 import os
 import socket
@@ -8,6 +9,12 @@ import threading
 from pathlib import Path
 
 import pytest
+
+
+def pytest_collection_finish():
+    """Spare every later garbage collection a walk through the libraries."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Proxy:

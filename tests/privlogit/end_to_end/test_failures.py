@@ -1,6 +1,7 @@
 """Studies that go wrong: never a hang, and never a wrong result."""
 
 import json
+import multiprocessing
 import signal
 
 import pytest
@@ -8,14 +9,33 @@ import pytest
 import privlogit
 from privlogit import InputError, PeerError
 
-# Runs a party, and kills it as the value named by the first argument is opened.
+# Runs the party that `words` name, and kills it as the value `phase` is opened.
 DOOMED = """
-import os, signal, sys
+import os, signal
 from privlogit.cli import main
 from privlogit.network.audit import AuditLog
-AuditLog.opened = lambda log, name, *rest: name == sys.argv[1] and os.kill(os.getpid(), signal.SIGKILL)
-main(sys.argv[2:])
+AuditLog.opened = lambda log, name, *rest: name == phase and os.kill(os.getpid(), signal.SIGKILL)
+main(words)
 """
+
+
+@pytest.fixture
+def doom():
+    """`doom(phase, words)` starts such a party. It is forked with its libraries loaded, to save seconds."""
+    context, processes = multiprocessing.get_context("forkserver"), []
+    context.set_forkserver_preload(
+        ["formulaic", "privlogit.server", "privlogit.site.role", "privlogit.tables.delimited"]
+    )
+
+    def launch(phase, words):
+        scope = {"phase": phase, "words": list(map(str, words))}
+        processes.append(context.Process(target=exec, args=(DOOMED, scope)))
+        processes[-1].start()
+        return processes[-1]
+
+    yield launch
+    for process in processes:
+        process.kill()
 
 
 def blamed(outcomes):
@@ -26,11 +46,12 @@ def blamed(outcomes):
 
 @pytest.mark.parametrize("victim", ["keyholder", "aggregator", "s1"])
 @pytest.mark.parametrize("phase", ["counts", "centres", "step", "variances"])
-def test_a_killed_party_is_named_by_all(study, start, together, hospitals, assert_pooled, victim, phase):
+def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, assert_pooled, victim, phase):
     trial = study(hospitals())
-    process = start(phase, *trial.words(victim), python=["-c", DOOMED])
+    process = doom(phase, trial.words(victim))
     outcomes = together(*(trial.party(name) for name in trial.names if name != victim))
-    assert process.wait() == -signal.SIGKILL
+    process.join()
+    assert process.exitcode == -signal.SIGKILL
     assert not (trial.folder / "s1.json").exists()
     if (victim, phase) == ("s1", "variances"):  # its part is done, so the others may well finish
         for result in (outcome for outcome in outcomes if isinstance(outcome, privlogit.Result)):

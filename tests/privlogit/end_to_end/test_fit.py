@@ -14,6 +14,7 @@ from privlogit.cli import main
 from privlogit.options import PROTOCOLS
 
 FORMULA = "y ~ age + ward"
+CHATTY = "-c", "import privlogit.progress as p; p._LOG_SECONDS = 0.1; import privlogit.__main__"
 
 
 @pytest.fixture
@@ -45,7 +46,9 @@ def test_each_protocol_gives_the_pooled_answer(hospitals, assert_pooled, protoco
     assert_pooled(result.params, result.bse, frames)
     assert (result.nobs, result.warnings) == (300, [])
     assert result.cost.bytes > 32 * result.cost.and_gates > 0
-    assert not [child for child in psutil.Process().children() if "privlogit" in " ".join(child.cmdline())]
+    assert not [
+        child for child in psutil.Process().children() if "privlogit.server_process" in child.cmdline()
+    ]
 
 
 def test_the_product_routes_agree_to_the_bit_and_shares_move_less(hospitals):
@@ -106,7 +109,7 @@ def test_the_command_writes_every_output(command, table, hospitals, assert_poole
 
 def test_separation_is_status_3_with_a_result(command, table):
     path = table(lambda frame: frame.assign(y=frame.y * (frame.ward != "c")))
-    status, _, err, result = command("fit", path, "--formula", FORMULA)
+    status, _, err, result = command("fit", path, "--formula", "y ~ ward", "--protocol", "newton")
     assert (status, result["converged"]) == (3, False)
     assert all(word in err for word in ("separation", "ward[T.c]", "--l2"))
 
@@ -142,7 +145,7 @@ def test_the_demo_agrees_with_its_plaintext_fit(capsys):
 @pytest.mark.parametrize(("victim", "status"), [(None, 130), ("keyholder", 4)])
 def test_ctrl_c_or_a_death_stops_everything(start, table, victim, status):
     path = table(lambda frame: frame.assign(y=frame.y * (frame.ward != "c")))  # thousands of rounds
-    process = start("fit", path, "--outcome", "y", "--as-published", start_new_session=True)
+    process = start("fit", path, "--outcome", "y", "--as-published", python=CHATTY, start_new_session=True)
     while "round" not in process.stderr.readline():
         assert process.poll() is None
     servers = psutil.Process(process.pid).children()

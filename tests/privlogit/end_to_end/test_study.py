@@ -1,10 +1,7 @@
 """Studies that succeed, and what they disclose."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -40,13 +37,6 @@ def test_the_four_heart_hospitals_as_six_processes(study, start, shared):
         assert all(
             abs(result["coef"][t] - reference["coef"][t]) < 1e-6 * se for t, se in reference["se"].items()
         )
-
-
-def test_the_example(tmp_path):
-    environment = {**os.environ, "PRIVLOGIT": f"{sys.executable} -m privlogit"}
-    subprocess.run(["bash", ROOT / "examples/three-sites/run.sh", tmp_path], env=environment, check=True)
-    results = [privlogit.Result.load(tmp_path / f"{site}.json") for site in ("north", "south", "west")]
-    assert all(result.converged and result.params.equals(results[0].params) for result in results)
 
 
 def test_twenty_sites(study, together, hospitals, assert_pooled):

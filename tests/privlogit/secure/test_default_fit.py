@@ -43,6 +43,7 @@ def test_outliers_and_heavy_tails(clear_fit, draw, assert_glm):
     assert_glm(clear_fit(x, y), x, y)
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered in exp")  # in statsmodels
 @pytest.mark.parametrize("seed", [0, 4])
 def test_several_gross_outliers_stay_within_sixty_rounds(clear_fit, draw, assert_glm, seed):
     x, y = draw(seed, rows=1000, slopes=(0.8, -0.5, 0.2, 0.1))
