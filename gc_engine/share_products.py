@@ -23,8 +23,8 @@ from gc_engine.kernels.gilboa import MAX_WIDTH, Multiplier, product_bytes
 from gc_engine.two_party import TwoPartyBackend
 
 CORRECTIONS = 32  # the kind of message
-TILE_LIMBS = 768  # of values in a tile, so that they and their pads stay in the first-level cache
-TILE_BYTES = 1 << 19  # in a tile's message
+TILE_LIMBS = 1536  # of values in a tile, so that they and their pads stay in cache
+TILE_BYTES = 1 << 20  # in a tile's message
 
 Limbs = NDArray[np.uint64]  # integers modulo 2**width, least significant limb first along the last axis
 Shares = NDArray[Any]  # limbs; in the clear, each integer itself, and on a counter, nothing

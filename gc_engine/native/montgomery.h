@@ -103,7 +103,7 @@ TARGET static void PATH(powers)(const power_batch *batch) {
     memcpy(given, batch->numbers, GIVEN_NUMBERS * n * sizeof(vec));
     memset(columns, 0, (2 * size + ROWS) * sizeof(vec));
     ring r = {n, batch->bits, {0}, {0}, given, given + n, columns, columns + size, columns + 2 * size + ROWS};
-    r.mask += (1ull << r.bits) - 1;
+    r.mask += ((uint64_t)1 << r.bits) - 1;
     r.inverse += 1; /* right to one bit, and each step of Newton's doubles that */
     for (int step = 0; step < 5; step++) r.inverse = TIMES(r.inverse, TIMES(r.inverse, r.m[0]) + 2);
 

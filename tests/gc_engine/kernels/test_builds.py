@@ -92,3 +92,12 @@ def test_other_builds_agree(build, material, tmp_path):
         pytest.skip("this processor lacks the vectors that the emulation needs")
     assert done.returncode == 0
     assert done.stdout == transcript(None, pool, circuit)
+
+
+@pytest.mark.parametrize("compiler", ["clang", ARM_GCC[0]])
+def test_other_compilers_take_the_arithmetic_kernels(compiler):
+    if not shutil.which(compiler):
+        pytest.skip(f"needs {compiler}")
+    source = b'#include "gilboa.h"\n#include "power_paths.h"\n'
+    done = subprocess.run([compiler, "-fsyntax-only", f"-I{NATIVE}", "-xc", "-"], input=source)
+    assert done.returncode == 0
