@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gc_engine import Fixed, run_local
+from gc_engine.kernels.montgomery import available_lanes
 from gc_engine.paillier import (
     Bridge,
     Layout,
@@ -15,6 +16,7 @@ from gc_engine.paillier import (
     fixed_base,
     generate_key,
     key_to_phe,
+    powers,
 )
 
 VALUE = Fixed(64, 40)
@@ -76,6 +78,16 @@ class TestDecrypt:
     def test_ours(self, benchmark, key, private, bits):
         plaintext = secrets.randbits(bits)
         assert benchmark(key.decrypt, private.public_key.raw_encrypt(plaintext), bits) == plaintext
+
+
+@pytest.mark.benchmark(group="Paillier: eight full-size randomisers")
+@pytest.mark.parametrize("lanes", [*available_lanes(), 1])
+def test_powers(benchmark, key, monkeypatch, lanes):
+    """One lane is GMP."""
+    monkeypatch.setattr(powers, "batch_size", lambda: lanes)
+    n = key.public.n
+    wanted = [powers.Power(n - secrets.randbelow(n), n, n) for _ in range(8)]
+    assert key.decrypt_all(benchmark(powers.powers, wanted), [2048] * 8) == [0] * 8
 
 
 @pytest.mark.benchmark(group=f"Paillier: encrypted {TERMS} x {TERMS} matrix times a vector")
