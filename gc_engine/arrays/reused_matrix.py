@@ -74,7 +74,7 @@ class ReusedMatrix:
 
 
 class _SharedColumns:
-    """Keeps the entries as additive shares, which saves a third of a product's bytes."""
+    """Keeps the entries as additive shares, which saves up to a third of a product's bytes."""
 
     def __init__(self, backend: Backend, width: int) -> None:
         self._backend, self._width = backend, width
@@ -110,14 +110,12 @@ class _GarbledColumns:
             return garbled_dot(backend, rows, vector, width)
         self._pair_sums = self._pair_sums[-rows.shape[1] :]
         if len(fresh := rows[self._summed :]) > 1:
-            self._pair_sums = compute(
-                backend, "add", width, self._pair_sums, pair_products(backend, fresh, width)
-            )
+            products = pair_products(backend, fresh, width)
+            self._pair_sums = compute(backend, "add", width, self._pair_sums, products)
             self._summed = len(rows) // 2 * 2
-        sums = crossed_dot(backend, self._wires, vector, width)
-        return compute(
-            backend, "sub", width, compute(backend, "sub", width, sums[:-1], sums[-1]), self._pair_sums
-        )
+        crossed = crossed_dot(backend, self._wires, vector, width)
+        sums = compute(backend, "sub", width, crossed[:-1], crossed[-1])
+        return compute(backend, "sub", width, sums, self._pair_sums)
 
 
 def _joined(old: Wires, new: Wires) -> Wires:

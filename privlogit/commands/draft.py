@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from privlogit.commands.model_flags import add_model_arguments, model_keywords
-from privlogit.tables.options import add_read_arguments, read_options_from
+from privlogit.commands.read_flags import add_read_arguments, read_options_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,8 @@ from array import array
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from privlogit.tables import Table, add_read_arguments, open_table, read_options_from
+from privlogit.commands.read_flags import add_read_arguments, read_options_from
+from privlogit.tables import Table, open_table
 
 if TYPE_CHECKING:
     from privlogit.model.variable import Variable

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from privlogit.tables import add_read_arguments, read_options_from
+from privlogit.commands.read_flags import add_read_arguments, read_options_from
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:

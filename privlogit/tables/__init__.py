@@ -4,8 +4,8 @@ Importing this package loads neither pandas nor pyarrow.
 """
 
 from privlogit.tables.chunk import Chunk, Column
-from privlogit.tables.options import ReadOptions, add_read_arguments, read_options_from
+from privlogit.tables.options import ReadOptions
 from privlogit.tables.sources import open_table
 from privlogit.tables.table import Table
 
-__all__ = ["Chunk", "Column", "ReadOptions", "Table", "add_read_arguments", "open_table", "read_options_from"]
+__all__ = ["Chunk", "Column", "ReadOptions", "Table", "open_table"]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
+from circuits.text_lines import encoding_of
 from privlogit.errors import InputError
 
 BLOCK_BYTES = 1 << 23
@@ -19,19 +20,12 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     **{b"BZh%d1AY&" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def _wide_encoding(head: bytes, declared: str | None) -> str | None:
     """The file's encoding, if its delimiters and digits are not ASCII bytes."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
+    if (marked := encoding_of(head[:4])) in ("utf-16", "utf-32"):
+        return marked
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.commands.read_flags import add_read_arguments, read_options_from
 from privlogit.errors import InputError
-from privlogit.tables import ReadOptions, add_read_arguments, open_table, read_options_from
+from privlogit.tables import ReadOptions, open_table
 
 
 def test_finding_columns():
