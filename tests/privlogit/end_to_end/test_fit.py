@@ -52,12 +52,10 @@ def test_each_protocol_gives_the_pooled_answer(hospitals, assert_pooled, protoco
 
 
 def test_the_product_routes_agree_to_the_bit_and_shares_move_less(hospitals):
-    shares, garbled = (
-        privlogit.fit("y ~ age", hospitals(), products=route) for route in ("shares", "garbled")
-    )
+    shares, garbled = (privlogit.fit(FORMULA, hospitals(), products=route) for route in ("shares", "garbled"))
     assert shares.params.equals(garbled.params)
     assert shares.bse.equals(garbled.bse)
-    assert shares.cost.bytes < garbled.cost.bytes
+    assert shares.cost.bytes < garbled.cost.bytes / 2
 
 
 def test_a_3072_bit_key_with_weights_offset_and_covariance(hospitals):
@@ -88,7 +86,7 @@ def test_a_dask_cluster_gives_the_answer_of_memory(hospitals):
     np.testing.assert_allclose([remote.params, remote.bse], [local.params, local.bse], rtol=1e-9)
 
 
-@pytest.mark.parametrize(("protocol", "rounds"), [("local", 13), ("newton", 5)])
+@pytest.mark.parametrize(("protocol", "rounds"), [("local", 13), ("hessian", 13), ("newton", 5)])
 def test_wine_as_published(command, shared, protocol, rounds):
     reference = json.loads((shared / "data/wine.json").read_text())
     words = "--outcome", "y", "--sites", 4, "--protocol", protocol, "--as-published"
@@ -109,7 +107,7 @@ def test_the_command_writes_every_output(command, table, hospitals, assert_poole
 
 def test_separation_is_status_3_with_a_result(command, table):
     path = table(lambda frame: frame.assign(y=frame.y * (frame.ward != "c")))
-    status, _, err, result = command("fit", path, "--formula", "y ~ ward", "--protocol", "newton")
+    status, _, err, result = command("fit", path, "--formula", FORMULA)
     assert (status, result["converged"]) == (3, False)
     assert all(word in err for word in ("separation", "ward[T.c]", "--l2"))
 
@@ -142,7 +140,7 @@ def test_the_demo_agrees_with_its_plaintext_fit(capsys):
     assert float(capsys.readouterr().out.partition("Largest difference: ")[2].split()[0]) < 1e-6
 
 
-@pytest.mark.parametrize(("victim", "status"), [(None, 130), ("keyholder", 4)])
+@pytest.mark.parametrize(("victim", "status"), [(None, 130), ("keyholder", 4), ("aggregator", 4)])
 def test_ctrl_c_or_a_death_stops_everything(start, table, victim, status):
     path = table(lambda frame: frame.assign(y=frame.y * (frame.ward != "c")))  # thousands of rounds
     process = start("fit", path, "--outcome", "y", "--as-published", python=CHATTY, start_new_session=True)

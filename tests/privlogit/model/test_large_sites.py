@@ -113,8 +113,8 @@ def test_a_path_and_a_scheduler(table, assert_same, cluster, tmp_path, monkeypat
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("age", -1, r", partition 2, row 4.*log\(age\) is undefined"),
-        ("y", 7, ", partition 2, row 4.*third value, 7"),
+        ("age", -1, r"the data frame, partition 2, row 4.*log\(age\) is undefined"),
+        ("y", 7, "the data frame, partition 2, row 4.*third value, 7"),
     ],
 )
 def test_bad_rows_on_the_cluster(patients, cluster, column, value, message):
