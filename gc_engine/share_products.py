@@ -63,9 +63,16 @@ def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed:
 
 
 def _traffic(selectors: _Factor, values: _Factor, width: int) -> int:
-    products = selectors.size * values.wires.shape[2]
-    corrections = values.size * product_bytes(values.bits, width)
-    return corrections + 2 * products * product_bytes(selectors.bits, width) + selectors.wires.size * OT_BYTES
+    corrections = _sharing_bytes(values, width) + _selecting_bytes(selectors, values.wires.shape[2], width)
+    return corrections + selectors.wires.size * OT_BYTES
+
+
+def _sharing_bytes(values: _Factor, width: int) -> int:
+    return values.size * product_bytes(values.bits, width)
+
+
+def _selecting_bytes(selectors: _Factor, columns: int, width: int) -> int:
+    return 2 * selectors.size * columns * product_bytes(selectors.bits, width)
 
 
 def additive_shares(backend: Backend, values: Wires, signed: bool, width: int) -> Shares:
@@ -74,7 +81,7 @@ def additive_shares(backend: Backend, values: Wires, signed: bool, width: int) -
     shape, limbs = values.shape[:-1], -(-width // 64)
     with backend.phase("products"):
         if isinstance(backend, LocalBackend):
-            backend.charge(payload=math.prod(shape) * product_bytes(values.shape[-1], width))
+            backend.charge(payload=_sharing_bytes(_Factor(values, signed), width))
             return (
                 pack(values, signed)[..., None] if isinstance(backend, Cleartext) else np.empty((*shape, 0))
             )
@@ -97,10 +104,8 @@ def times_shares(backend: Backend, selectors: Wires, signed: bool, values: Share
             shares[backend.party] = np.unpackbits(sums, axis=-1, count=width, bitorder="little")
         else:
             assert isinstance(backend, LocalBackend)
-            products = math.prod(selectors.shape[:-1]) * values.shape[2]
-            backend.charge(
-                ots=selectors.size, payload=2 * products * product_bytes(selectors.shape[-1], width)
-            )
+            payload = _selecting_bytes(_Factor(selectors, signed), values.shape[2], width)
+            backend.charge(ots=selectors.size, payload=payload)
             if isinstance(backend, Cleartext):
                 shares[Party.GARBLER] = unpack(pack(selectors, signed) @ values[..., 0], width)
                 shares[Party.EVALUATOR] = np.zeros(shape, np.uint8)

@@ -2,17 +2,17 @@
 
 import datetime
 import json
-import os
 import threading
 from collections.abc import Iterable
 
+from privlogit.atomic import StrPath
 from privlogit.errors import InputError
 
 
 class AuditLog:
     """Appends one JSON object a line to `path`, as things happen. With no path it keeps nothing."""
 
-    def __init__(self, path: str | os.PathLike[str] | None, party: str) -> None:
+    def __init__(self, path: StrPath | None, party: str) -> None:
         self._party = party
         self._lock = threading.Lock()
         self._path = path
