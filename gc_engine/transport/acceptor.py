@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import select
+import selectors
 import socket
 import ssl
 import threading
@@ -47,6 +47,9 @@ class Acceptor:
         self._closed = False
         self._lock = threading.Lock()
         self._wake_reader, self._wake_writer = socket.socketpair()
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(listener, selectors.EVENT_READ)
+        self._selector.register(self._wake_reader, selectors.EVENT_READ)
         self._thread = threading.Thread(target=self._accept_all, name="acceptor", daemon=True)
         self._thread.start()
 
@@ -57,11 +60,8 @@ class Acceptor:
         self._keep_newest(0)
 
     def _accept_all(self) -> None:
-        with self._listener, self._wake_reader:
-            poller = select.poll()
-            poller.register(self._listener, select.POLLIN)
-            poller.register(self._wake_reader, select.POLLIN)
-            while poller.poll() and not self._closed:
+        with self._listener, self._wake_reader, self._selector:
+            while self._selector.select() and not self._closed:
                 try:
                     sock, origin = self._listener.accept()
                 except (BlockingIOError, ConnectionError):

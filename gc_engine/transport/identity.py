@@ -4,6 +4,7 @@ import datetime
 import os
 import re
 import secrets
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -18,8 +19,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 
 from circuits.text_lines import StrPath
 from gc_engine.support.small_files import read_small_file
+from gc_engine.transport.new_files import create_private, create_public
 
 _SAFE_NAME = re.compile(r"\w[\w.-]{0,63}")
+_DEVICE_NAME = re.compile(r"(?i)(con|prn|aux|nul|(com|lpt)[1-9¹²³])(\.|$)")
 _MAX_FILE_BYTES = 16 << 10
 
 
@@ -107,21 +110,26 @@ class Identity:
 
 
 def create_identity(name: str, directory: StrPath) -> tuple[Path, Path]:
-    """Write NAME.key (mode 600) and NAME.crt, and return their paths. Neither is ever overwritten."""
+    """Write NAME.key, for this account alone, and NAME.crt, and return their paths. Neither overwrites."""
     if not _SAFE_NAME.fullmatch(name):
         raise ValueError(
             f"{name!r} cannot name an identity: use up to 64 letters, digits, '_', '-' and '.', "
             "starting with a letter or digit"
         )
+    if sys.platform == "win32" and _DEVICE_NAME.match(name):
+        raise ValueError(f"{name!r} cannot name an identity: Windows keeps that name for a device")
     identity = Identity.generate(name)
     assert identity.certificate
     key, certificate = Path(directory, f"{name}.key"), Path(directory, f"{name}.crt")
-    files = ((key, identity.key_pem, 0o600), (certificate, identity.certificate.pem.encode(), 0o644))
+    files = (
+        (key, identity.key_pem, create_private),
+        (certificate, identity.certificate.pem.encode(), create_public),
+    )
     created = []
     try:
         key.parent.mkdir(parents=True, exist_ok=True)
-        for path, content, mode in files:
-            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        for path, content, create in files:
+            with open(create(path), "wb") as file:
                 created.append(path)
                 file.write(content)
                 file.flush()

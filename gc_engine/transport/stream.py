@@ -1,11 +1,10 @@
 """A socket as a byte stream on which no read or write can wait for ever."""
 
 import contextlib
-import fcntl
 import select
 import socket
 import struct
-import termios
+import sys
 import time
 
 from gc_engine.transport.framing import BytesLike
@@ -13,6 +12,7 @@ from gc_engine.transport.framing import BytesLike
 MAX_UNREAD = 64 << 20
 _READ_AHEAD = 16 << 10
 _TICK = struct.pack("ll", 0, 20_000)  # a blocking call returns to Python at least this often
+_SO_NWRITE = 0x1024  # Apple's <sys/socket.h>; Python has no name for it
 
 
 class WriteDeadlock(Exception):
@@ -26,6 +26,8 @@ class Stream:
     """
 
     def __init__(self, sock: socket.socket, timeout: float) -> None:
+        if sys.platform == "win32":
+            raise NotImplementedError("a channel needs Linux or macOS")
         sock.setblocking(True)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _TICK)
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, _TICK)
@@ -136,7 +138,7 @@ class Stream:
         if self._socket.family == socket.AF_UNIX:
             return True
         try:
-            return fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)) == bytes(4)
+            return _unacknowledged(self._socket) == 0
         except OSError:  # this system cannot tell
             return True
 
@@ -145,3 +147,13 @@ class Stream:
         if not data:
             raise ConnectionResetError
         self._inbox += data
+
+
+def _unacknowledged(sock: socket.socket) -> int:
+    """The bytes written that the peer's machine has not yet confirmed."""
+    if sys.platform == "darwin":  # where TIOCOUTQ is for terminals alone
+        return sock.getsockopt(socket.SOL_SOCKET, _SO_NWRITE)
+    import fcntl  # here, so that Windows can import the package
+    import termios
+
+    return int.from_bytes(fcntl.ioctl(sock, termios.TIOCOUTQ, bytes(4)), sys.byteorder)

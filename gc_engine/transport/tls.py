@@ -2,9 +2,15 @@
 
 import contextlib
 import os
+import secrets
 import socket
 import ssl
+import sys
+import tempfile
 from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from cryptography.hazmat.primitives import serialization
 
 from gc_engine.transport.identity import Certificate, Identity
 
@@ -26,8 +32,8 @@ class PinnedTls:
             context.num_tickets = 0
         try:
             context.load_verify_locations(cadata=b"".join(self._names))
-            with _as_file(identity.certificate.pem.encode()) as chain, _as_file(identity.key_pem) as key:
-                context.load_cert_chain(chain, key)
+            load = _load_through_file if sys.platform == "win32" else _load_through_pipes
+            load(context, identity.certificate.pem.encode(), identity.key_pem)
         except ssl.SSLError as error:
             raise ValueError(f"TLS cannot use this key or these certificates ({error.reason})") from None
         self._context = context
@@ -45,9 +51,34 @@ class PinnedTls:
         return name
 
 
-@contextlib.contextmanager
-def _as_file(content: bytes) -> Iterator[str]:
+def _load_through_pipes(context: ssl.SSLContext, certificate: bytes, key: bytes) -> None:
     """`ssl` reads keys only from a path. A pipe has one, and never touches the disk."""
+    with _piped(certificate) as certificate_path, _piped(key) as key_path:
+        context.load_cert_chain(certificate_path, key_path)
+
+
+def _load_through_file(context: ssl.SSLContext, certificate: bytes, key: bytes) -> None:
+    """Windows has no /dev/fd, so the key goes to the disk, under a password that stays in memory."""
+    password = secrets.token_hex(32).encode()
+    encrypted = serialization.load_pem_private_key(key, password=None).private_bytes(
+        serialization.Encoding.PEM,
+        serialization.PrivateFormat.PKCS8,
+        serialization.BestAvailableEncryption(password),
+    )
+    with contextlib.ExitStack() as cleanup:
+        try:
+            folder = tempfile.TemporaryDirectory(prefix="tls-", ignore_cleanup_errors=True)
+            path = Path(cleanup.enter_context(folder), "identity.pem")
+            path.write_bytes(certificate + encrypted)
+        except OSError as error:
+            raise ValueError(
+                f"TLS needs a temporary file, and none can be written: {error.strerror}"
+            ) from None
+        context.load_cert_chain(path, password=password)
+
+
+@contextlib.contextmanager
+def _piped(content: bytes) -> Iterator[str]:
     reader, writer = os.pipe()
     try:
         with open(writer, "wb") as pipe:

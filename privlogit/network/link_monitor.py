@@ -1,7 +1,7 @@
 """The thread that keeps a party's links alive, and decides who is to blame when one is not."""
 
 import contextlib
-import select
+import selectors
 import socket
 import ssl
 import threading
@@ -13,6 +13,9 @@ from gc_engine import PeerError
 from gc_engine.transport import Channel, MalformedMessage, safe_excerpt
 from privlogit.network.link import WINDOW, Frame, Link
 from privlogit.network.roster import SERVERS, Roster
+
+WAIT_SECONDS = 0.25  # on Windows, Ctrl-C takes effect only between waits
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # Windows has no poll
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ class LinkMonitor:
                     link.post(Frame.GOODBYE)
                     link.finished = True
                     self.wake()
-                self.changed.wait()
+                self.changed.wait(WAIT_SECONDS)
 
     def close(self) -> None:
         with self.changed:
@@ -132,17 +135,19 @@ class LinkMonitor:
             raise
 
     def _poll_once(self) -> None:
-        poller = select.poll()
-        poller.register(self._wake_reader, select.POLLIN)
+        selector = _Selector()
+        selector.register(self._wake_reader, selectors.EVENT_READ)
         with self.changed:
             links = {link.socket.fileno(): link for link in self.links.values() if link.open}
             for descriptor, link in links.items():
-                poller.register(descriptor, select.POLLIN | (select.POLLOUT if link.outbox else 0))
+                selector.register(
+                    descriptor, selectors.EVENT_READ | selectors.EVENT_WRITE * bool(link.outbox)
+                )
         # Silence is judged as of this moment, so a pause of our own is not held against a peer.
         now = time.monotonic()
-        ready = poller.poll(250 * self._heartbeat)
+        ready = [key.fd for key, _ in selector.select(self._heartbeat / 4)]
         with self.changed:
-            for descriptor, _ in ready:
+            for descriptor in ready:
                 if descriptor in links:
                     self._read_and_write(links[descriptor])
                 else:

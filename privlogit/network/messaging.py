@@ -15,7 +15,7 @@ from privlogit.errors import InputError, as_input_error
 from privlogit.network.agreement import introduction
 from privlogit.network.audit import AuditLog
 from privlogit.network.link import Link
-from privlogit.network.link_monitor import Failure, LinkMonitor
+from privlogit.network.link_monitor import WAIT_SECONDS, Failure, LinkMonitor
 from privlogit.network.roster import AGGREGATOR, KEYHOLDER, SERVERS, Roster
 from privlogit.network.startup import Startup
 
@@ -189,7 +189,7 @@ class Network:
             if not link.open:
                 self._wait_for_failure()
                 self._blame(link.peer, "left before the end")
-            self._monitor.changed.wait()
+            self._monitor.changed.wait(WAIT_SECONDS)
         return b"".join(parts)
 
     def _blame(self, peer: str, what: str) -> NoReturn:
