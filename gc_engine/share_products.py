@@ -30,7 +30,7 @@ Limbs = NDArray[np.uint64]  # integers modulo 2**width, least significant limb f
 Shares = NDArray[Any]  # limbs; in the clear, each integer itself, and on a counter, nothing
 
 
-class _Factor(NamedTuple):
+class Factor(NamedTuple):
     wires: Wires  # (batch, rows, columns, bits)
     signed: bool
 
@@ -42,8 +42,8 @@ class _Factor(NamedTuple):
     def bits(self) -> int:
         return self.wires.shape[-1]
 
-    def transposed(self) -> "_Factor":
-        return _Factor(self.wires.swapaxes(1, 2), self.signed)
+    def transposed(self) -> "Factor":
+        return Factor(self.wires.swapaxes(1, 2), self.signed)
 
 
 def runs_on_shares(products: str, width: int) -> bool:
@@ -59,7 +59,7 @@ def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed:
         raise ValueError(f"sums on shares have 1 to {MAX_WIDTH} bits, not {width}: use products='garbled'")
     if not a.size or not b.size:
         return np.zeros((*a.shape[:2], b.shape[2], width), backend.wire_dtype)
-    left, right = _Factor(a[..., :width], a_signed), _Factor(b[..., :width], b_signed)
+    left, right = Factor(a[..., :width], a_signed), Factor(b[..., :width], b_signed)
     turned = right.transposed(), left.transposed()
     turn = _traffic(*turned, width) < _traffic(left, right, width)
     selectors, values = turned if turn else (left, right)
@@ -67,16 +67,16 @@ def exact_matmul(backend: Backend, a: Wires, b: Wires, a_signed: bool, b_signed:
     return product.swapaxes(1, 2) if turn else product
 
 
-def _traffic(selectors: _Factor, values: _Factor, width: int) -> int:
+def _traffic(selectors: Factor, values: Factor, width: int) -> int:
     corrections = _sharing_bytes(values, width) + _selecting_bytes(selectors, values.wires.shape[2], width)
     return corrections + selectors.wires.size * OT_BYTES
 
 
-def _sharing_bytes(values: _Factor, width: int) -> int:
+def _sharing_bytes(values: Factor, width: int) -> int:
     return values.size * product_bytes(values.bits, width)
 
 
-def _selecting_bytes(selectors: _Factor, columns: int, width: int) -> int:
+def _selecting_bytes(selectors: Factor, columns: int, width: int) -> int:
     return 2 * selectors.size * columns * product_bytes(selectors.bits, width)
 
 
@@ -86,7 +86,7 @@ def additive_shares(backend: Backend, values: Wires, signed: bool, width: int) -
     shape, limbs = values.shape[:-1], -(-width // 64)
     with backend.phase("products"):
         if isinstance(backend, LocalBackend):
-            backend.charge(payload=_sharing_bytes(_Factor(values, signed), width))
+            backend.charge(payload=_sharing_bytes(Factor(values, signed), width))
             return (
                 pack(values, signed)[..., None] if isinstance(backend, Cleartext) else np.empty((*shape, 0))
             )
@@ -94,7 +94,7 @@ def additive_shares(backend: Backend, values: Wires, signed: bool, width: int) -
         one = np.zeros((1, 1, 1, 1, 1, limbs), np.uint64)  # each value is multiplied by the garbler's 1
         one[..., 0] = 1
         mine = np.zeros((*shape, 1, limbs), np.uint64)
-        _transfer(backend, _Factor(values[..., None, :], signed), None, one, mine, width)
+        transfer(backend, Party.GARBLER, Factor(values[..., None, :], signed), None, one, mine, width)
         return mine[..., 0, :]
 
 
@@ -105,11 +105,11 @@ def times_shares(backend: Backend, selectors: Wires, signed: bool, values: Share
     shares: dict[Party, Bits] = {}
     with backend.phase("products"):
         if isinstance(backend, TwoPartyBackend):
-            sums = _shared_sums(backend, _Factor(selectors, signed), values, width).view(np.uint8)
+            sums = _shared_sums(backend, Factor(selectors, signed), values, width).view(np.uint8)
             shares[backend.party] = np.unpackbits(sums, axis=-1, count=width, bitorder="little")
         else:
             assert isinstance(backend, LocalBackend)
-            payload = _selecting_bytes(_Factor(selectors, signed), values.shape[2], width)
+            payload = _selecting_bytes(Factor(selectors, signed), values.shape[2], width)
             backend.charge(ots=selectors.size, payload=payload)
             if isinstance(backend, Cleartext):
                 shares[Party.GARBLER] = unpack(pack(selectors, signed) @ values[..., 0], width)
@@ -118,30 +118,36 @@ def times_shares(backend: Backend, selectors: Wires, signed: bool, values: Share
     return backend.run(operation("add", (UInt(width), UInt(width)), UInt(width)), *addends)[0]
 
 
-def _shared_sums(backend: TwoPartyBackend, selectors: _Factor, values: Limbs, width: int) -> Limbs:
+def _shared_sums(backend: TwoPartyBackend, selectors: Factor, values: Limbs, width: int) -> Limbs:
     """This party's additive share of selectors @ values.
 
     A wire's labels are a transfer from the garbler. For the way back, it chooses by its share of the bit.
     """
     bits, rows = backend.share(selectors.wires), values[:, None]
     sums = np.zeros((*bits.shape[:2], *values.shape[2:]), np.uint64)
-    _transfer(backend, selectors, None, rows, sums, width)
+    transfer(backend, Party.GARBLER, selectors, None, rows, sums, width)
     is_garbler = backend.party is Party.GARBLER
     labels = backend.receive_ots(bits) if is_garbler else backend.send_ots(bits.size).reshape(bits.shape)
-    _transfer(backend, _Factor(labels, selectors.signed), bits, rows, sums, width)
+    transfer(backend, Party.EVALUATOR, Factor(labels, selectors.signed), bits, rows, sums, width)
     return sums
 
 
-def _transfer(
-    backend: TwoPartyBackend, factor: _Factor, bits: Bits | None, values: Limbs, sums: Limbs, width: int
+def transfer(
+    backend: TwoPartyBackend,
+    sender: Party,
+    factor: Factor,
+    bits: Bits | None,
+    values: Limbs,
+    sums: Limbs,
+    width: int,
 ) -> None:
     """Add shares of factor (*rows, k, _) times the sender's values (*rows, k, m, _) to sums (*rows, m, _).
 
-    The garbler sends through garbled wires. The evaluator sends through the labels of OTs, which come with
-    this party's share of their `bits`.
+    The garbler can send through garbled wires. Either party can send through the labels of OTs, which come
+    with this party's share of their `bits`.
     """
     channel, labels = backend.channel, factor.wires
-    sending = backend.party is (Party.GARBLER if bits is None else Party.EVALUATOR)
+    sending = backend.party is sender
     multiplier = Multiplier(backend.cipher, factor.signed, width)
     shape = (*labels.shape[:-1], sums.shape[-2])
     most = min(TILE_LIMBS // sums.shape[-1], TILE_BYTES // product_bytes(factor.bits, width))

@@ -1,0 +1,1 @@
+"""Integers modulo 2**k, and products of their additive shares."""

@@ -1,0 +1,48 @@
+"""A cross term by Gilboa's method: each bit of the left factor chooses, by OT, a row of the right one."""
+
+import numpy as np
+
+from gc_engine.backends.backend import OT_BYTES
+from gc_engine.backends.two_party import TwoPartyBackend
+from gc_engine.kernels.gilboa import product_bytes
+from gc_engine.ot.extension import padded_ots
+from gc_engine.rings.cross_terms import CrossTerm
+from gc_engine.rings.residues import Residues
+from gc_engine.share_products import Factor, transfer
+
+
+def ots(term: CrossTerm) -> int:
+    return term.batch * term.rows * term.inner * term.bits
+
+
+def correction_bytes(term: CrossTerm) -> int:
+    return term.batch * term.rows * term.inner * term.columns * product_bytes(term.bits, term.bits)
+
+
+def traffic(term: CrossTerm) -> int:
+    return padded_ots(ots(term)) * OT_BYTES + correction_bytes(term)
+
+
+class Transfer:
+    """One party's side. `factor` is the left factor at the term's owner, and the right one at its peer."""
+
+    def __init__(self, backend: TwoPartyBackend, term: CrossTerm, factor: Residues) -> None:
+        self._backend, self._term, self._factor = backend, term, factor
+        self._choosing = backend.party is term.owner
+
+    def request(self) -> None:
+        term = self._term
+        if self._choosing:
+            self._bits = self._factor.to_bits()
+            self._labels = self._backend.receive_ots(self._bits)
+        else:
+            self._bits = np.zeros((term.batch, term.rows, term.inner, term.bits), np.uint8)
+            self._labels = self._backend.send_ots(self._bits.size).reshape(self._bits.shape)
+
+    def reply(self) -> Residues:
+        term = self._term
+        sums = Residues.zeros((term.batch, term.rows, term.columns), term.bits).limbs
+        values = np.zeros_like(sums[:1, :1, :1]) if self._choosing else self._factor.limbs
+        selectors = Factor(self._labels, signed=False)
+        transfer(self._backend, term.owner.other, selectors, self._bits, values[:, None], sums, term.bits)
+        return Residues.reduced(sums, term.bits)

@@ -1,0 +1,77 @@
+"""Products of shares between two real parties, against Python's integers."""
+
+import numpy as np
+import pytest
+
+from gc_engine.backends.cleartext import Cleartext, Counter
+from gc_engine.rings.residues import Residues
+from gc_engine.rings.triples import Gram, Product, multiply
+
+
+def operands(bits):
+    shapes = [(2, 3, 4), (2, 4, 5), (5, 5), (5, 5), (3, 1, 4), (2, 4), (), (2, 0)]
+    a, b, r, s, *others = (Residues.random(shape, bits) for shape in shapes)
+    return a, b, r.tril(), s.triu(), *others
+
+
+def products(a, b, r, s, u, v, scalar, empty):
+    return [
+        Product(a, b),
+        Gram(a),
+        Gram(r, "lower"),
+        Product(r, s, "lower", "upper"),
+        Product(r[:, :3], r[:3, :1], "lower", "lower"),
+        Product.elementwise(u, v),
+        Product.elementwise(scalar, scalar),
+        Gram(empty),
+    ]
+
+
+def expected(a, b, r, s, u, v, scalar, empty):
+    zeros = np.zeros((2, 2), object)
+    return [a @ b, a @ a.swapaxes(1, 2), r @ r.T, r @ s, r[:, :3] @ r[:3, :1], u * v, scalar * scalar, zeros]
+
+
+@pytest.mark.parametrize("bits", [1, 64, 100, 192])
+def test_shares_of_products(both, bits):
+    def party(backend):
+        mine = operands(bits)
+        return mine, multiply(backend, products(*mine))
+
+    (left, first), (right, second) = both(party)
+    whole = [x + y for x, y in zip(left, right, strict=True)]
+    truths = expected(*(x.to_ints() for x in whole))
+    for x, y, clear, truth in zip(
+        first, second, multiply(Cleartext(), products(*whole)), truths, strict=True
+    ):
+        assert (x + y).to_ints().tolist() == clear.to_ints().tolist() == np.array(truth % 2**bits).tolist()
+
+
+def test_the_counter_knows_the_traffic_and_it_is_one_round_trip(both):
+    def party(backend):
+        multiply(backend, [Product.elementwise(*operands(8)[4:6])])  # the base OTs
+        before, trips = backend.traffic, backend.channel.round_trips
+        multiply(backend, products(*operands(100)))
+        return backend.traffic - before, backend.channel.round_trips - trips
+
+    counter = Counter()
+    multiply(counter, products(*operands(100)))
+    for traffic, trips in both(party):
+        assert 0 < traffic - counter.traffic < 1000  # the frames' headers
+        assert trips <= 2
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda x: Product(x, x[:2]), "shapes"),
+        (lambda x: Product(x, x[0]), "shapes"),
+        (lambda x: Product(x, x.resize(65)), "of 64 and of 65 bits"),
+        (lambda x: Product(x, x.triu(), right="lower"), "not lower triangular"),
+        (lambda x: Gram(x, "upper"), "not upper triangular"),
+        (lambda x: Gram(x, "diagonal"), "not 'diagonal'"),
+    ],
+)
+def test_unfit_factors_are_refused(make, message):
+    with pytest.raises(ValueError, match=message):
+        make(Residues.random((3, 3), 64))
