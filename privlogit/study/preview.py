@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from privlogit.data import Model
 from privlogit.data.profile.codes import written
@@ -11,15 +10,13 @@ from privlogit.data.rows import SiteRows
 from privlogit.files.plain_text import printable
 from privlogit.protocol.disclosure import LIMITS, Disclosure, disclosures
 from privlogit.protocol.guards import Guards
+from privlogit.protocol.traffic import Traffic, estimate_traffic
 from privlogit.results.report.number_text import byte_size
 from privlogit.site.doubts import Doubts
 from privlogit.site.member import Member
 from privlogit.site.scaling import declared_scaling
 from privlogit.study.columns import ColumnFacts, column_facts, count_clusters, outcome_range
 from privlogit.study.definition import Study
-
-if TYPE_CHECKING:
-    from privlogit.server.traffic import Traffic
 
 _WIDTH = 100
 
@@ -39,7 +36,7 @@ class Preview:
     rows: int
     dropped: int
     guards: Guards
-    traffic: "Traffic"
+    traffic: Traffic
     disclosures: list[Disclosure]
     warnings: list[str]
     columns: dict[str, ColumnFacts]
@@ -109,8 +106,6 @@ def _notes(model: Model, robust: bool) -> Iterator[str]:
 
 
 def preview(study: Study, rows: SiteRows, guards: Guards) -> Preview:
-    from privlogit.server.traffic import estimate_traffic  # which alone, at a site, needs the engine
-
     model, plan = study.model, study.plan
     member = Member(rows, model, plan, leader=False)
     member.check_ranges()
