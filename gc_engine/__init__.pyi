@@ -21,7 +21,11 @@ from .arrays.session import Session as Session
 from .backends.backend import Party as Party
 from .dtypes import Bool as Bool, Fixed as Fixed, Int as Int, UInt as UInt
 from .errors import PeerError as PeerError, ProgramMismatch as ProgramMismatch
-from .opened_values import combine_shares as combine_shares, share_size as share_size
 from .programs import count_gates as count_gates, run_local as run_local
 from .remote import open_session as open_session
+from .share_format import (
+    combine_shares as combine_shares,
+    share_size as share_size,
+    split_shares as split_shares,
+)
 from .transport.connection import connect as connect, listen as listen

@@ -1,7 +1,6 @@
-"""From opened bits, or two parties' shares of them, to values. It needs no session and no kernel."""
+"""From opened bits to values. It needs no session and no kernel."""
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from circuits.encoding import Bits, decode, pack
 from circuits.types import DType, Fixed
-from gc_engine.dtypes import TypeLike, as_shape, as_type
 
 
 def read_values(bits: Bits, dtype: DType, exact: bool) -> Any:
@@ -21,25 +19,8 @@ def read_values(bits: Bits, dtype: DType, exact: bool) -> Any:
     return np.where(bits[..., -1], math.nan, values)[()]
 
 
-def pack_share(bits: Bits) -> bytes:
-    return np.packbits(bits, axis=None, bitorder="little").tobytes()
-
-
-def share_size(dtype: TypeLike, shape: int | Iterable[int]) -> int:
-    """The bytes in one party's share."""
-    return (math.prod(as_shape(shape)) * as_type(dtype).wires + 7) // 8
-
-
-def combine_shares(
-    first: bytes, second: bytes, dtype: TypeLike, shape: int | Iterable[int], exact: bool = False
-) -> Any:
-    """The values behind the two parties' results of `Session.share`."""
-    dtype, shape = as_type(dtype), as_shape(shape)
-    size = share_size(dtype, shape)
-    if not len(first) == len(second) == size:
-        raise ValueError(
-            f"shares of {dtype} in shape {shape} have {size} bytes, not {len(first)} and {len(second)}"
-        )
-    octets = np.frombuffer(first, np.uint8) ^ np.frombuffer(second, np.uint8)
-    bits = np.unpackbits(octets, count=math.prod(shape) * dtype.wires, bitorder="little")
-    return read_values(bits.reshape(*shape, dtype.wires), dtype, exact)
+def influenced_by_nan(name: str) -> OverflowError:
+    return OverflowError(
+        f"a NaN has influenced {name!r}: on the way, a number overflowed or had no value, as in a division "
+        "by zero. Use a type with more whole bits, or set the case aside with where() and isnan()"
+    )

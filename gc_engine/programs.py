@@ -37,10 +37,11 @@ def count_gates(
     evaluator_input: Any = None,
     *,
     products: Products = "garbled",
+    check_overflow: bool = False,
 ) -> GateCount:
     """Count the gates of `program` without running them. Only the inputs' shapes matter; it reveals zeros."""
     counter = Counter()
-    program(Session(counter, products), garbler_input, evaluator_input)
+    program(Session(counter, products, check_overflow=check_overflow), garbler_input, evaluator_input)
     return GateCount(counter.and_gates, counter.xor_gates, counter.ots, counter.traffic)
 
 
@@ -50,6 +51,7 @@ def run_local(
     evaluator_input: Any = None,
     *,
     products: Products = "garbled",
+    check_overflow: bool = False,
 ) -> tuple[Result, Result]:
     """Run `program` as both parties, in two threads joined by a socket, and return what each returned.
 
@@ -64,7 +66,7 @@ def run_local(
         # The outcome is queued before hanging up, so a cause always comes before the peer's complaint.
         with channels[party] as channel:
             try:
-                session = Session(party_backend(party, channel), products)
+                session = Session(party_backend(party, channel), products, check_overflow=check_overflow)
                 result = program(session, *inputs[party])
                 session.close()
             except BaseException as error:

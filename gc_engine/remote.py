@@ -27,6 +27,7 @@ def open_session(
     timeout: float = DEFAULT_TIMEOUT,
     products: Products = "garbled",
     on_open: OnOpen | None = None,
+    check_overflow: bool = False,
 ) -> Session:
     """Play `party` against a peer. One side listens at "HOST:PORT" and the other connects, in either order.
 
@@ -48,7 +49,7 @@ def open_session(
         peer=f"the {party.other.value}",
     )
     try:
-        return Session(party_backend(party, channel), products, on_open)
+        return Session(party_backend(party, channel), products, on_open, check_overflow=check_overflow)
     except BaseException:
         channel.close()
         raise

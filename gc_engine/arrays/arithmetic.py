@@ -15,6 +15,7 @@ from gc_engine.arrays.promotion import BOOL, Operand, as_operand, fractional, re
 from gc_engine.arrays.public import Public, vanishing
 from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import fingerprint, session_of
+from gc_engine.arrays.taint import tainted
 from gc_engine.arrays.wire_arithmetic import nan_flags, signed_wires
 from gc_engine.dtypes import TypeLike
 
@@ -97,7 +98,7 @@ def multiply(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     product = public_dot(
         session.backend, secret, raw[(None,) * (secret.ndim - 1 - raw.ndim)], factor.bits, width
     )
-    return convert(session, exact_number(session, product, fraction, nan_flags(a)), result)
+    return convert(session, tainted(exact_number(session, product, fraction, nan_flags(a)), a.taint), result)
 
 
 def describe_integers(raw: Any) -> str:

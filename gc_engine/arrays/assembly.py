@@ -28,14 +28,14 @@ def concatenate(arrays: Iterable[Any], axis: int = 0, dtype: TypeLike | None = N
     axis = normalize_axis_index(axis, parts[0].ndim)
     if len({(part.ndim, part.shape[:axis], part.shape[axis + 1 :]) for part in parts}) > 1:
         raise ValueError(f"cannot join the shapes {[part.shape for part in parts]} along axis {axis}")
-    return _joined(f"concatenate {axis}", parts, np.concatenate([part.wires for part in parts], axis))
+    return _joined(f"concatenate {axis}", parts, np.concatenate([part.all_wires for part in parts], axis))
 
 
 def stack(arrays: Iterable[Any], axis: int = 0, dtype: TypeLike | None = None) -> SecretArray:
     """Join secret and public arrays of one shape along a new axis."""
     parts = _in_one_type(arrays, dtype)
     axis = normalize_axis_index(axis, parts[0].ndim + 1)
-    return _joined(f"stack {axis}", parts, np.stack([part.wires for part in parts], axis))
+    return _joined(f"stack {axis}", parts, np.stack([part.all_wires for part in parts], axis))
 
 
 def _in_one_type(arrays: Iterable[Any], dtype: TypeLike | None) -> list[SecretArray]:
@@ -55,10 +55,9 @@ def assign(target: SecretArray, key: Any, value: Any) -> None:
     index, description = wire_index(key)
     source = convert(target.session, as_operand(value), target.dtype)
     try:
-        target.wires[index] = source.wires
+        target.all_wires[index] = source.all_wires
     except (IndexError, ValueError):
-        np.zeros(target.shape, bool)[key] = outline(
-            source.shape
-        )  # the error, in terms of the arrays' own axes
+        # The same error, in terms of the arrays' own axes.
+        np.zeros(target.shape, bool)[key] = outline(source.shape)
         raise
     target.session.note(f"{target.number} at {description} becomes {source.number}")

@@ -15,6 +15,7 @@ from circuits.types import DType, Fixed, Int, UInt
 from gc_engine.arrays.promotion import BOOL, Operand, as_operand
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.storage import session_of
+from gc_engine.arrays.taint import suspect, taint_operation, tainted
 from gc_engine.arrays.wire_arithmetic import nonzero_circuit, with_flags
 from gc_engine.backends.backend import Wires
 from gc_engine.dtypes import TypeLike, as_type
@@ -30,11 +31,25 @@ def operate(name: str, result: DType, *arguments: Argument) -> SecretArray:
     """The library circuit `name` over the elements of its arguments."""
     formats = tuple([item if isinstance(item, Constant) else item.dtype for item in arguments])
     secrets = [item for item in arguments if not isinstance(item, Constant)]
-    return run(operation(name, formats, result), secrets, (result,))[0]
+    (output,) = run_untainted(operation(name, formats, result), secrets, (result,))
+    if output.taint is not None:
+        taint_operation(name, output, arguments)
+    return output
 
 
 def run(circuit: Circuit, arrays: Sequence[SecretArray], types: Sequence[DType]) -> list[SecretArray]:
-    """The outputs of `circuit` over the elements of `arrays`, as arrays of `types`."""
+    """The outputs of `circuit` over the elements of `arrays`, as arrays of `types`.
+
+    Nothing is known of the circuit, so a NaN in any operand taints every output.
+    """
+    outputs = run_untainted(circuit, arrays, types)
+    flags = [suspect(array) for array in arrays]
+    return [tainted(output, *flags) for output in outputs]
+
+
+def run_untainted(
+    circuit: Circuit, arrays: Sequence[SecretArray], types: Sequence[DType]
+) -> list[SecretArray]:
     session = session_of(*arrays)
     session.note(f"{[array.number for array in arrays]} give {types}")
     try:
@@ -55,7 +70,7 @@ def apply(circuit: Circuit, *arrays: SecretArray, dtype: TypeLike | Sequence[Typ
         raise TypeError("a circuit takes secret arrays: make a public input with session.constant()")
     if dtype is None:
         types: list[DType] = [UInt(width) for width in circuit.outputs]
-    elif isinstance(dtype, TypeLike):
+    elif not isinstance(dtype, Sequence) or isinstance(dtype, str):
         types = [as_type(dtype)] * len(circuit.outputs)
     else:
         types = [as_type(item) for item in dtype]

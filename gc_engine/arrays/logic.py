@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from circuits.operations import operation
-from circuits.types import Fixed, Int, UInt
+from circuits.types import Fixed, Int
 from gc_engine.arrays.arithmetic import aligned, exactly, is_whole
-from gc_engine.arrays.dispatch import Argument, convert, known, operate, run
+from gc_engine.arrays.dispatch import Argument, convert, known, operate
 from gc_engine.arrays.promotion import BOOL, Operand, as_operand, result_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.storage import fingerprint, session_of
+from gc_engine.arrays.taint import tainted
+from gc_engine.arrays.wire_arithmetic import select
 from gc_engine.dtypes import TypeLike
 
 if TYPE_CHECKING:
@@ -65,9 +66,9 @@ def isnan(x: SecretArray) -> SecretArray:
     """Where a fixed-point value has overflowed or is undefined. It costs no gates."""
     session = session_of(x)
     if not isinstance(x.dtype, Fixed):
-        return session.zeros(x.shape, BOOL)
+        return tainted(session.zeros(x.shape, BOOL), x.taint)
     session.note(f"isnan {x.number}")
-    return session.wrap(BOOL, x.wires[..., -1:].copy())
+    return tainted(session.wrap(BOOL, x.wires[..., -1:].copy()), x.taint)
 
 
 def where(condition: Any, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
@@ -77,10 +78,13 @@ def where(condition: Any, a: Any, b: Any, dtype: TypeLike | None = None) -> Secr
     result = result_type(dtype, a, b)
     a, b = convert(session, a, result), convert(session, b, result)
     if not isinstance(condition, Public):
-        whole = UInt(result.wires)  # the NaN flag is chosen like any other wire
-        choice = operation("select", (BOOL, whole, whole), whole)
-        return run(choice, [convert(session, condition, BOOL), a, b], (result,))[0]
+        condition = convert(session, condition, BOOL)
+        if not a.shape == b.shape == condition.shape:
+            np.broadcast_shapes(condition.shape, a.shape, b.shape)
+        session.note(f"where {condition.number} {a.number} {b.number} gives {result}")
+        chosen = session.wrap(result, select(session.backend, condition.wires, a.all_wires, b.all_wires))
+        return tainted(chosen, chosen.taint, condition.taint)
     mask = condition.values.astype(bool)
     np.broadcast_shapes(mask.shape, a.shape, b.shape)
     session.note(f"where {fingerprint(mask)} {a.number} {b.number}")
-    return session.wrap(result, np.where(mask[..., None], a.wires, b.wires))
+    return session.wrap(result, np.where(mask[..., None], a.all_wires, b.all_wires))

@@ -20,6 +20,7 @@ from gc_engine.arrays.promotion import Operand, as_operand, result_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import broadcast_wires, session_of
+from gc_engine.arrays.taint import tainted
 from gc_engine.arrays.wire_arithmetic import any_bit, either, headroom, signed_wires, widen
 from gc_engine.backends.backend import Wires
 from gc_engine.dtypes import Shape, TypeLike
@@ -68,11 +69,12 @@ def matmul(
 
     blocks = list(_blocks(tuple(slice(0, size) for size in stacked), _BLOCK_WIRES // width))
     if len(blocks) == 1:
-        return compute(blocks[0]).reshape(shape)
-    output = session.zeros(stacked, result)
-    for block in blocks:
-        output[block] = compute(block)
-    return output.reshape(shape)
+        output = compute(blocks[0])
+    else:
+        output = session.zeros(stacked, result)
+        for block in blocks:
+            output[block] = compute(block)
+    return tainted(output, output.taint, left.taint, right.taint).reshape(shape)
 
 
 class _Side:
@@ -85,6 +87,7 @@ class _Side:
         inner = len(operand.shape) - 1 if is_left or len(operand.shape) == 1 else len(operand.shape) - 2
         self.public = isinstance(operand, Public)
         self.flags: Wires | None = None
+        self.taint: Wires | None = None
         if isinstance(operand, Public):
             arithmetic.check_range(operand, result)
             values, dtype = operand.factors(result_type(None, other), result, operand.shape[inner])
@@ -100,6 +103,9 @@ class _Side:
         if not isinstance(operand, Public) and isinstance(dtype, Fixed):
             flags = operand.wires[..., -1].swapaxes(inner, -1)
             self.flags = any_bit(operand.session.backend, flags).reshape(*lanes, 1)
+        if not isinstance(operand, Public) and operand.taint is not None:
+            taint = operand.taint[..., 0].swapaxes(inner, -1)
+            self.taint = any_bit(operand.session.backend, taint).reshape(*lanes, 1)
 
     def _within(self, block: Block) -> Block:
         sizes = self.values.shape[1:]
@@ -130,7 +136,7 @@ def _spread(session: Session, offset: Operand, result: DType, shape: Shape) -> S
     if np.broadcast_shapes(array.shape, shape) != shape:
         raise ValueError(f"cannot add an array of shape {array.shape} to a product of shape {shape}")
     session.note(f"spread {array.number}")
-    return session.wrap(array.dtype, broadcast_wires(array.wires, shape))
+    return session.wrap(array.dtype, broadcast_wires(array.all_wires, shape))
 
 
 def _blocks(whole: Block, most: int) -> Iterator[Block]:

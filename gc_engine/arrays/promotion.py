@@ -24,6 +24,12 @@ def as_operand(value: Any) -> Operand:
     return value if isinstance(value, Storage | Public) else Public(value)  # type: ignore[return-value]
 
 
+def as_array(value: Any) -> Any:
+    """A secret array, or public values as a NumPy array."""
+    operand = as_operand(value)
+    return operand.values if isinstance(operand, Public) else operand
+
+
 def promote(first: DType, second: DType) -> DType:
     """A type that holds every value of both. For NumPy's widths of integer it is NumPy's choice."""
     if first == second or isinstance(second, Bool):

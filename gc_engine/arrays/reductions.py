@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +17,7 @@ from gc_engine.arrays.assembly import concatenate
 from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.logic import isnan, where
 from gc_engine.arrays.promotion import BOOL, DEFAULT_INT, counting, fractional, result_type
+from gc_engine.arrays.taint import along, suspect, tainted
 from gc_engine.arrays.wire_arithmetic import any_bit, fold, headroom, signed_wires, total, widen
 from gc_engine.dtypes import TypeLike
 
@@ -33,9 +36,15 @@ def gathered(x: SecretArray, axis: Axis, keepdims: bool) -> SecretArray:
     ]
     count = math.prod(x.shape[index] for index in axes)
     x.session.note(f"reduce {x.number} over {axes} {keepdims}")
-    return x.session.wrap(
-        x.dtype, x.wires.transpose(*axes, *others, -1).reshape(count, *shape, x.dtype.wires)
-    )
+    wires = x.all_wires.transpose(*axes, *others, -1)
+    return x.session.wrap(x.dtype, wires.reshape(count, *shape, wires.shape[-1]))
+
+
+def reduced(function: Callable[[SecretArray, SecretArray], SecretArray], terms: SecretArray) -> SecretArray:
+    """One or more terms joined by an associative and commutative function."""
+    while (half := len(terms) // 2) > 0:
+        terms = concatenate([function(terms[:half], terms[half : 2 * half]), terms[2 * half :]])
+    return terms[0].copy()
 
 
 def add_up(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
@@ -60,12 +69,15 @@ def _exact_sum(terms: SecretArray, width: int) -> SecretArray:
     flags = (
         any_bit(backend, np.moveaxis(terms.wires[..., -1], 0, -1)) if isinstance(terms.dtype, Fixed) else None
     )
-    return exact_number(terms.session, value, terms.dtype.fraction, flags)
+    exact = exact_number(terms.session, value, terms.dtype.fraction, flags)
+    return tainted(exact, along(backend, terms.taint, 0))
 
 
 def any_true(terms: SecretArray) -> SecretArray:
-    bits = np.moveaxis(convert(terms.session, terms, BOOL).wires[..., 0], 0, -1)
-    return terms.session.wrap(BOOL, any_bit(terms.session.backend, bits).copy())
+    session, terms = terms.session, convert(terms.session, terms, BOOL)
+    if terms.taint is not None and len(terms):
+        return reduced(operator.or_, terms)  # one true element that is not tainted decides
+    return session.wrap(BOOL, any_bit(session.backend, np.moveaxis(terms.wires[..., 0], 0, -1)).copy())
 
 
 def all_true(terms: SecretArray) -> SecretArray:
@@ -76,14 +88,14 @@ def extreme(name: str, terms: SecretArray) -> SecretArray:
     """The "min" or the "max"."""
     _require_elements(name, terms)
     circuit, backend = operation(name, (terms.dtype, terms.dtype), terms.dtype), terms.session.backend
-    return terms.session.wrap(
-        terms.dtype, fold(terms.wires, lambda a, b: backend.run(circuit, a, b)[0]).copy()
-    )
+    wires = fold(terms.wires, lambda a, b: backend.run(circuit, a, b)[0]).copy()
+    return tainted(terms.session.wrap(terms.dtype, wires), along(backend, terms.taint, 0))
 
 
 def extreme_index(name: str, terms: SecretArray) -> SecretArray:
     """The place of the first "min" or "max", or, as in NumPy, of the first NaN."""
     _require_elements(name, terms)
+    spoiled = along(terms.session.backend, suspect(terms), 0)
     numbers = np.arange(len(terms)).reshape(-1, *[1] * (terms.ndim - 1))
     places = terms.session.constant(np.broadcast_to(numbers, terms.shape), UInt(len(terms).bit_length()))
     while (count := len(terms)) > 1:
@@ -94,7 +106,7 @@ def extreme_index(name: str, terms: SecretArray) -> SecretArray:
             later |= isnan(b) & ~isnan(a)
         terms = concatenate([where(later, b, a), terms[odd]])
         places = concatenate([where(later, places[second], places[first]), places[odd]])
-    return places[0].astype(DEFAULT_INT)
+    return tainted(places[0].astype(DEFAULT_INT), spoiled)
 
 
 def _require_elements(name: str, terms: SecretArray) -> None:

@@ -7,6 +7,7 @@ from gc_engine.arrays.arithmetic import subtract
 from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.garbled_products import crossed_dot, garbled_dot, pair_products, pairing_pays
 from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.taint import along, anywhere, tainted
 from gc_engine.arrays.wire_arithmetic import any_bit, compute, either, headroom, widen
 from gc_engine.backends.backend import Backend, Wires
 from gc_engine.share_products import Shares, additive_shares, runs_on_shares, times_shares
@@ -26,6 +27,7 @@ class ReusedMatrix:
         self._most_columns = max(most_columns, matrix.shape[1])
         self._width = matrix.dtype.bits + vectors.bits + headroom(self._most_columns)
         self._flags: Wires | None = None  # whether each row holds a NaN
+        self._taint: Wires | None = None
         self._number = next(self._session.numbers)
         on_shares = runs_on_shares(self._session.products, self._width)
         self._store = (_SharedColumns if on_shares else _GarbledColumns)(self._session.backend, self._width)
@@ -63,6 +65,7 @@ class ReusedMatrix:
         else:
             sums, flags = np.zeros((self._rows, width), backend.wire_dtype), None
         product = exact_number(session, sums, self._dtype.fraction + vector.dtype.fraction, flags)
+        tainted(product, self._taint, anywhere(backend, vector.taint))
         if subtract_from is None:
             return convert(session, product, dtype)
         return subtract(subtract_from, product, dtype)
@@ -75,6 +78,9 @@ class ReusedMatrix:
         backend = self._session.backend
         self._session.note(f"reused {self._number} gains {columns.number}")
         self._rows, self._columns = len(columns), self._columns + columns.shape[1]
+        if columns.taint is not None:
+            kept = None if self._taint is None else self._taint[-self._rows :]
+            self._taint = either(backend, kept, along(backend, columns.taint.copy(), 1))
         if not columns.size:
             return
         earlier = None if self._flags is None else self._flags[-self._rows :]

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from circuits.types import Fixed
-from gc_engine.arrays import arithmetic, logic, reductions
+from gc_engine.arrays import arithmetic, contractions, logic, reductions, scans
 from gc_engine.arrays.assembly import assign
 from gc_engine.arrays.dispatch import convert, operate
 from gc_engine.arrays.matmul import matmul
@@ -25,6 +25,8 @@ def _operators(
     """The forward, reflected and in-place forms of an operator. A `typed` function takes a result `dtype`."""
 
     def forward(self: SecretArray, other: Any) -> SecretArray:
+        if not isinstance(other, Storage) and getattr(other, "__array_ufunc__", True) is None:
+            return NotImplemented  # by NumPy's convention, such an operand wants its reflected operator
         return function(self, other)
 
     def reflected(self: SecretArray, other: Any) -> SecretArray:
@@ -121,6 +123,16 @@ class SecretArray(Storage):
     def sum(self, axis: Axis = None, dtype: TypeLike | None = None, keepdims: bool = False) -> SecretArray:
         """The exact sum, rounded once: partial sums cannot overflow."""
         return reductions.add_up(gathered(self, axis, keepdims), dtype)
+
+    def cumsum(self, axis: int | None = None, dtype: TypeLike | None = None) -> SecretArray:
+        """The running sums. Each is exact, and rounded once."""
+        return scans.cumsum(self, axis, dtype)
+
+    def cumprod(self, axis: int | None = None, dtype: TypeLike | None = None) -> SecretArray:
+        return scans.cumprod(self, axis, dtype)
+
+    def dot(self, other: Any, dtype: TypeLike | None = None) -> SecretArray:
+        return contractions.dot(self, other, dtype)
 
     def mean(self, axis: Axis = None, dtype: TypeLike | None = None, keepdims: bool = False) -> SecretArray:
         """The exact mean, rounded once."""

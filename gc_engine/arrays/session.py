@@ -10,20 +10,23 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from circuits.encoding import encode
-from circuits.types import DType
+from circuits.operations import operation
+from circuits.types import DType, UInt
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.storage import fingerprint
+from gc_engine.arrays.taint import anywhere, suspect
 from gc_engine.arrays.wire_arithmetic import without_nan_values
 from gc_engine.backends.backend import Backend, Bits, Party, Wires
 from gc_engine.dtypes import Shape, TypeLike, as_shape, as_type
 from gc_engine.errors import ProgramMismatch
-from gc_engine.opened_values import pack_share, read_values
+from gc_engine.opened_values import influenced_by_nan, read_values
+from gc_engine.share_format import PAIR_BYTES, check_pair, new_pair, read_share, write_share
 from gc_engine.transport.channel import Channel
 
 Products = Literal["garbled", "shares"]
 OnOpen = Callable[[str, tuple[str, ...], Shape], object]
 
-_SHAPE, _CHECKPOINT = 64, 65  # kinds of message
+_SHAPE, _PAIR, _LABEL = 64, 65, 66  # kinds of message
 _MOST_AXES = 24
 _MOST_UNANNOUNCED_WIRES = 1 << 26  # a gigabyte of labels: all that a peer can make us hold by naming a shape
 
@@ -33,15 +36,22 @@ class Session:
 
     `products` chooses how `@` multiplies two secret arrays: in garbled circuits, or on additive shares, which
     moves far fewer bytes but takes round trips. `on_open(name, recipients, shape)` hears of each value before
-    it is opened. As a context manager, a session confirms that both programs ended alike, and hangs up.
+    it is opened. With `check_overflow`, opening a value that a NaN has influenced raises `OverflowError` at
+    its recipient. As a context manager, a session confirms that both programs ended alike, and hangs up.
     """
 
     def __init__(
-        self, backend: Backend, products: Products = "garbled", on_open: OnOpen | None = None
+        self,
+        backend: Backend,
+        products: Products = "garbled",
+        on_open: OnOpen | None = None,
+        *,
+        check_overflow: bool = False,
     ) -> None:
         check_products(products)
         self.backend = backend
         self.products = products
+        self.check_overflow = bool(check_overflow)
         self.numbers = itertools.count()
         self._on_open = on_open
         self._channel: Channel | None = getattr(backend, "channel", None)
@@ -137,20 +147,59 @@ class Session:
         if not chosen:
             raise ValueError("a value must be revealed to at least one party")
         wires = self._disclose(x, name, tuple(party.value for party in Party if party in chosen))
-        bits = self.backend.open(wires, chosen)
+        if (spoiled := anywhere(self.backend, suspect(x))) is None:
+            bits = self.backend.open(wires, chosen)
+        elif (bits := self.backend.open(np.concatenate([wires.reshape(-1), spoiled]), chosen)) is not None:
+            if bits[-1]:
+                raise influenced_by_nan(name)
+            bits = bits[:-1].reshape(wires.shape)
         return None if bits is None else read_values(bits, x.dtype, exact)
 
     def share(self, x: SecretArray, name: str = "value", to: str = "sites") -> bytes:
         """This party's share of `x`, for the third party `to`, who joins both with `combine_shares`."""
         wires = self._disclose(x, name, (to,))
+        spoiled = anywhere(self.backend, suspect(x))
+        pair = None
+        # Waiting for the pair's number also makes the evaluator withhold its share if the programs differ.
+        if self._channel is not None and self.party is Party.GARBLER:
+            self._channel.send(_PAIR, pair := new_pair())
+            self._channel.flush()
+        elif self._channel is not None:
+            pair = bytes(self._channel.receive(_PAIR, PAIR_BYTES))
+        taint = 0 if spoiled is None else int(self.backend.share(spoiled)[0])
+        return write_share(self.backend.share(wires), x.dtype, pair, self.party is Party.EVALUATOR, taint)
+
+    def input_shares(
+        self,
+        garbler_share: bytes | None,
+        evaluator_share: bytes | None,
+        dtype: TypeLike,
+        shape: int | Iterable[int],
+    ) -> SecretArray:
+        """The secret array behind two shares, from `share` in an earlier session or from `split_shares`.
+
+        Each party passes the share that it holds, and None for the other.
+        """
+        dtype, shape = as_type(dtype), as_shape(shape)
+        given = dict(zip(Party, (garbler_share, evaluator_share), strict=True))
+        held = {party: read_share(data, dtype, shape) for party, data in given.items() if data is not None}
+        if self.party is not None and set(held) != {self.party}:
+            raise ValueError(f"the {self.party.value} passes its own share, and None for the other")
+        self.note(f"input shares of {dtype} {shape}")
+        labels = [share.label for share in held.values()]
         if self._channel is not None:
-            # Shares need no traffic. This makes the evaluator withhold its own if the programs differ.
-            if self.party is Party.GARBLER:
-                self._channel.send(_CHECKPOINT, b"")
-                self._channel.flush()
-            else:
-                self._channel.receive(_CHECKPOINT, 0)
-        return pack_share(self.backend.share(wires))
+            self._channel.send(_LABEL, labels[0])
+            labels.append(bytes(self._channel.receive(_LABEL, len(labels[0]))))
+        if len(labels) == 2:
+            check_pair(*labels)
+        word = UInt(dtype.wires + self.check_overflow)
+        halves = [
+            self.backend.input(
+                party, (*shape, word.bits), held[party].wires(self.check_overflow) if party in held else None
+            )
+            for party in Party
+        ]
+        return self.wrap(dtype, self.backend.run(operation("xor", (word, word), word), *halves)[0])
 
     def _disclose(self, x: SecretArray, name: str, recipients: tuple[str, ...]) -> Wires:
         """Every opening of a secret array passes through here."""

@@ -24,18 +24,25 @@ _EVERY_WIRE = slice(None)
 class Storage:
     """Wires of shape (*shape, dtype.wires) in one session.
 
+    If the session checks for overflow, `all_wires` has one more for each element, its `taint`. The others
+    are views of it, so whatever rearranges or assigns `all_wires` moves the taint along.
+
     Arrays are numbered as they are made, and every step is noted with the numbers of its operands. So the
     program digest tells `a - b` from `b - a`, and `a[0]` from `a[1]`, although they run the same circuits.
     """
 
-    __slots__ = ("dtype", "number", "session", "wires")
+    __slots__ = ("all_wires", "dtype", "number", "session", "taint", "wires")
 
     def __init__(self, session: Session, dtype: DType, wires: Wires) -> None:
-        if wires.shape[-1:] != (dtype.wires,):
+        if session.check_overflow and wires.shape[-1:] == (dtype.wires,):
+            wires = np.concatenate([wires, np.zeros_like(wires[..., :1])], axis=-1)
+        if wires.shape[-1:] != (dtype.wires + session.check_overflow,):
             raise ValueError(f"{dtype} has {dtype.wires} wires, but the wires have shape {wires.shape}")
         self.session = session
         self.dtype = dtype
-        self.wires = wires
+        self.all_wires = wires
+        self.wires = wires[..., :-1] if session.check_overflow else wires
+        self.taint = wires[..., -1:] if session.check_overflow else None
         self.number = next(session.numbers)
 
     @property
@@ -73,7 +80,7 @@ class Storage:
     def __getitem__(self, key: Any) -> Self:
         index, description = wire_index(key)
         try:
-            wires = self.wires[index]
+            wires = self.all_wires[index]
         except IndexError:
             outline(self.shape)[key]  # the same error, in terms of the array's own axes
             raise
@@ -82,7 +89,7 @@ class Storage:
         return self._derive(f"index {description}", wires)
 
     def copy(self) -> Self:
-        return self._derive("copy", self.wires.copy())
+        return self._derive("copy", self.all_wires.copy())
 
     def __copy__(self) -> Self:
         return self.copy()
@@ -95,25 +102,31 @@ class Storage:
 
     def reshape(self, *shape: Any) -> Self:
         target = outline(self.shape).reshape(*shape).shape
-        return self._derive("reshape", self.wires.reshape(*target, self.dtype.wires))
+        return self._derive("reshape", self.all_wires.reshape(*target, self.all_wires.shape[-1]))
 
     def ravel(self) -> Self:
-        return self.reshape(-1)
+        """As in NumPy, a view only if the elements already lie in a row."""
+        return self.reshape(-1) if self.all_wires.flags.c_contiguous else self.flatten()
+
+    def flatten(self) -> Self:
+        return self.copy().reshape(-1)
 
     def transpose(self, *axes: Any) -> Self:
-        if len(axes) == 1 and np.ndim(axes[0]):
-            axes = tuple(axes[0])
+        if len(axes) == 1 and (axes[0] is None or np.ndim(axes[0])):
+            axes = () if axes[0] is None else tuple(axes[0])
         order = normalize_axis_tuple(axes, self.ndim) if axes else tuple(reversed(range(self.ndim)))
-        return self._derive(f"transpose {order}", self.wires.transpose(*order, self.ndim))
+        return self._derive(f"transpose {order}", self.all_wires.transpose(*order, self.ndim))
 
     def swapaxes(self, first: int, second: int) -> Self:
         pair = normalize_axis_tuple((first, second), self.ndim, allow_duplicate=True)
-        return self._derive(f"swap {pair}", self.wires.swapaxes(*pair))
+        return self._derive(f"swap {pair}", self.all_wires.swapaxes(*pair))
 
     def diagonal(self, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Self:
         """A read-only view, as in NumPy."""
         pair = normalize_axis_tuple((axis1, axis2), self.ndim)
-        return self._derive(f"diagonal {offset} {pair}", self.wires.diagonal(offset, *pair).swapaxes(-1, -2))
+        return self._derive(
+            f"diagonal {offset} {pair}", self.all_wires.diagonal(offset, *pair).swapaxes(-1, -2)
+        )
 
     def _derive(self, step: str, wires: Wires) -> Self:
         self.session.note(f"{step} of {self.number} is {wires.shape}")

@@ -83,6 +83,12 @@ def compute(backend: Backend, name: str, width: int, *operands: Wires) -> Wires:
     return backend.run(_integer_circuit(name, widths, width), *operands)[0]
 
 
+def select(backend: Backend, condition: Wires, if_set: Wires, if_clear: Wires) -> Wires:
+    """One of two equally wide groups of wires. A NaN flag or a taint is chosen like any other wire."""
+    whole = UInt(if_set.shape[-1])
+    return backend.run(operation("select", (BOOL, whole, whole), whole), condition, if_set, if_clear)[0]
+
+
 def fold(wires: Wires, combine: Callable[[Wires, Wires], Wires]) -> Wires:
     """Combine along the first axis as a tree, so that each call of `combine` has many lanes.
 

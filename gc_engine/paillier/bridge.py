@@ -7,9 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from circuits.types import Fixed
 from gc_engine.arrays.logic import isnan
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
+from gc_engine.arrays.taint import anywhere, suspect, tainted
+from gc_engine.arrays.wire_arithmetic import with_flags
+from gc_engine.backends.backend import Party
 from gc_engine.dtypes import TypeLike, as_shape, as_type
 from gc_engine.paillier.encrypted_array import EncryptedArray
 from gc_engine.paillier.encrypted_matrix import EncryptedMatrix
@@ -59,13 +63,13 @@ class Bridge:
 
     def to_encrypted(self, layout: Layout, x: SecretArray) -> EncryptedArray | None:
         """`x` as one addend of `layout`. A NaN spreads to all the values that share its ciphertext."""
-        self._begin_out(layout, x)
+        x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout, x.reshape(1, x.size), flagged=True)
         return EncryptedArray(self.key, layout, ciphertexts) if self._exchange.masks else None
 
     def to_matrix(self, layout: MatrixLayout, x: SecretArray) -> EncryptedMatrix | None:
         """`x` as packed columns. If it holds a NaN, every product with it is NaN."""
-        self._begin_out(layout, x)
+        x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout.product, x.T, flagged=False)
         ciphertexts += plaintexts_out(self._exchange, isnan(x).any().wires.reshape(1, 1))
         return EncryptedMatrix(self.key, layout, ciphertexts, fresh=True) if self._exchange.masks else None
@@ -89,6 +93,7 @@ class Bridge:
     def to_phe(self, x: SecretArray) -> NDArray[np.object_] | None:
         """`x` as `phe.EncryptedNumber`s. A NaN becomes one whose decryption raises OverflowError."""
         self._check_own(x)
+        x = self._without_taint(x)
         digits = -(-x.dtype.fraction // DIGIT_BITS)
         ciphertexts = numbers_out(self._exchange, x.ravel(), DIGIT_BITS * digits - x.dtype.fraction)
         return write_numbers(self.key, ciphertexts, digits).reshape(x.shape) if self._exchange.masks else None
@@ -101,9 +106,22 @@ class Bridge:
         if not isinstance(x, SecretArray) or x.session is not self._session:
             raise ValueError("expected a secret array of the bridge's session")
 
-    def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray) -> None:
+    def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray) -> SecretArray:
         check_key(self.key, layout)
         self._check_own(x)
         if (x.dtype, x.shape) != (layout.dtype, layout.shape):
             raise ValueError(f"the layout takes {layout.dtype} in shape {layout.shape}, not {x!r}")
         self._session.note(f"bridge out {layout}")
+        return self._without_taint(x)
+
+    def _without_taint(self, x: SecretArray) -> SecretArray:
+        """A tainted number leaves as NaN. An integer has none, so the evaluator gets an OverflowError."""
+        session = self._session
+        if x.taint is None:
+            return x
+        session.note(f"bridge checks {x.number}")
+        if isinstance(x.dtype, Fixed):
+            return session.wrap(x.dtype, with_flags(x.wires[..., :-1], suspect(x)))
+        nothing = tainted(session.zeros((), "bool"), anywhere(session.backend, x.taint))
+        session.reveal(nothing, Party.EVALUATOR, name="the integers to encrypt")
+        return session.wrap(x.dtype, x.wires)

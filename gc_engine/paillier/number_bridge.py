@@ -46,7 +46,8 @@ def numbers_in(
             whole = ldexp(mantissa, exponent, Fixed(dtype.bits + 1, 0))
             values[block] = whole.astype(dtype)
             misfit |= ~((values[block] == whole) & (ldexp(whole, -exponent, mantissa_type) == mantissa)).all()
-    if not isinstance(dtype, Fixed) and session.reveal(misfit, name=MISFIT):
+    # The bare wires leave behind the taint of a NaN, which `misfit` has taken into account.
+    if not isinstance(dtype, Fixed) and session.reveal(session.wrap(misfit.dtype, misfit.wires), name=MISFIT):
         raise ValueError(f"an encrypted number is not a whole number that fits {dtype}")
     return values
 

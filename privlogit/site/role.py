@@ -103,7 +103,10 @@ class _Responder:
         _, other = self._network.receive(KEYHOLDER, {message: len(share)})
         self.peers.hear(message, other)
         self._network.audit.opened(message, message.learners, (size,))
-        return combine_shares(share, other, dtype, size, exact=message is Opening.WEIGHTS)
+        try:
+            return combine_shares(share, other, dtype, size, exact=message is Opening.WEIGHTS)
+        except (ValueError, OverflowError) as error:
+            raise PeerError(f"the servers sent invalid shares: {error}", KEYHOLDER) from None
 
     def _read_inverse(self, payload: bytes) -> EncryptedMatrix:
         try:

@@ -16,7 +16,7 @@ import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 
 from circuits import Bool, Fixed, Int
-from gc_engine import PeerError, combine_shares, share_size
+from gc_engine import PeerError, combine_shares, share_size, split_shares
 from gc_engine.paillier import EncryptedArray, EncryptedMatrix, Layout, MatrixLayout, PublicKey, encrypt
 from gc_engine.support import *
 from gc_engine.transport import *
@@ -26,7 +26,8 @@ layout = MatrixLayout(Fixed(32, 16), (2, 2), Int(8))
 column = encrypt(key, layout.product, [1.5, -2]).ciphertexts
 product = EncryptedMatrix(key, layout, column * 3) @ [3, 4]
 assert EncryptedArray.from_bytes(key, layout.product, product.to_bytes()).ciphertexts == product.ciphertexts
-assert share_size(Bool(), 9) == 2
+assert share_size(Bool(), 9) == 22
+assert combine_shares(*split_shares([-3, 4], "int8"), "int8", 2).tolist() == [-3, 4]
 assert combine_shares(bytes([0b0110]), bytes([0b0011]), "int8", ()) == 0b0101
 
 for name, module in list(sys.modules.items()):

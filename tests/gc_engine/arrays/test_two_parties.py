@@ -62,7 +62,7 @@ def test_a_third_party_combines_shares():
 
     first, second = gc.run_local(program, [[1, 3, 5]], [2, -4, 0])
     np.testing.assert_array_equal(gc.combine_shares(first, second, REAL, (1, 3)), [[0.5, -0.75, np.nan]])
-    with pytest.raises(ValueError, match="13 bytes, not 13 and 12"):
+    with pytest.raises(ValueError, match="33 bytes, not 33 and 32"):
         gc.combine_shares(first, second[1:], REAL, 3)
 
 

@@ -1,0 +1,94 @@
+"""Running sums, products and extremes along an axis, at one operation for each element."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from circuits.builder import Builder
+from circuits.circuit import Circuit
+from circuits.operations import operation
+from circuits.types import Int
+from gc_engine.arrays.arithmetic import needed_width
+from gc_engine.arrays.dispatch import convert, exact_number
+from gc_engine.arrays.promotion import BOOL, counting, result_type
+from gc_engine.arrays.taint import tainted
+from gc_engine.arrays.wire_arithmetic import nan_flags, widen
+from gc_engine.backends.backend import Backend, Wires
+from gc_engine.dtypes import TypeLike
+
+if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
+
+_CHAIN_GATES = 1 << 13  # in one call: enough to hide its cost, and quick to build
+_LONGEST_CHAIN = 64
+
+
+def cumsum(x: SecretArray, axis: int | None = None, dtype: TypeLike | None = None) -> SecretArray:
+    """The running sums. Each is exact, and rounded once."""
+    x, axis = along_axis(x, axis)
+    session, backend = x.session, x.session.backend
+    result = result_type(dtype or counting(x.dtype))
+    session.note(f"cumsum {x.number} along {axis}")
+    bits, signed = x.dtype.bits, x.dtype.signed
+    width = needed_width(bits + (not signed) + x.shape[axis].bit_length(), x.dtype.fraction, result)
+    step = operation("add", (Int(width), Int(bits) if signed else x.dtype), Int(width))
+    sums = _scan(backend, step, x.wires[..., :bits], axis, signed)
+    exact = exact_number(session, sums, x.dtype.fraction, _so_far(backend, nan_flags(x), axis))
+    return convert(session, tainted(exact, _so_far(backend, x.taint, axis)), result)
+
+
+def cumprod(x: SecretArray, axis: int | None = None, dtype: TypeLike | None = None) -> SecretArray:
+    """The running products. In fixed point, each is rounded before the next."""
+    return accumulate("mul", convert(x.session, x, result_type(dtype or counting(x.dtype))), axis)
+
+
+def accumulate(name: str, x: SecretArray, axis: int | None) -> SecretArray:
+    """The running results of the library circuit `name`."""
+    x, axis = along_axis(x, axis)
+    session = x.session
+    session.note(f"running {name} {x.number} along {axis}")
+    wires = _scan(session.backend, operation(name, (x.dtype, x.dtype), x.dtype), x.wires, axis)
+    return tainted(session.wrap(x.dtype, wires), _so_far(session.backend, x.taint, axis))
+
+
+def along_axis(x: SecretArray, axis: int | None) -> tuple[SecretArray, int]:
+    """The array and its axis, counted from the front. As in NumPy, None flattens the array."""
+    if axis is None or not x.ndim:
+        x = x.reshape(-1)
+    return x, normalize_axis_index(axis or 0, x.ndim)
+
+
+def _so_far(backend: Backend, flags: Wires | None, axis: int) -> Wires | None:
+    return None if flags is None else _scan(backend, operation("or", (BOOL, BOOL), BOOL), flags, axis)
+
+
+def _scan(backend: Backend, step: Circuit, terms: Wires, axis: int, signed: bool = False) -> Wires:
+    """The first term, and then `step` of each result and the next term."""
+    width, term_width = step.inputs
+    results = np.empty((*terms.shape[:-1], width), terms.dtype)
+    terms, running = np.moveaxis(terms, axis, -2), np.moveaxis(results, axis, -2)
+    *lanes, count, _ = terms.shape
+    running[..., :1, :] = widen(terms[..., :1, :], width, signed)
+    most = min(_LONGEST_CHAIN, _CHAIN_GATES // (len(step.gates) + 1) + 1)
+    for start in range(1, count, most):
+        size = min(most, count - start)
+        block = terms[..., start : start + size, :].reshape(*lanes, size * term_width)
+        (chained,) = backend.run(_chain(step, size), running[..., start - 1, :], block)
+        running[..., start : start + size, :] = chained.reshape(*lanes, size, width)
+    return results
+
+
+@lru_cache(maxsize=64)
+def _chain(step: Circuit, size: int) -> Circuit:
+    builder = Builder()
+    width, term_width = step.inputs
+    running, terms = builder.input(width), builder.input(size * term_width)
+    results = []
+    for start in range(0, len(terms), term_width):
+        (running,) = builder.call(step, running, terms[start : start + term_width])
+        results += running
+    return builder.build(results)
