@@ -4,10 +4,12 @@ import difflib
 import math
 import reprlib
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NoReturn, TypeVar
 
 from privlogit.errors import InputError
+
+T = TypeVar("T")
 
 
 def _suggestion(word: str, choices: Iterable[str]) -> str:
@@ -51,6 +53,10 @@ class Fields:
         if key not in self:
             raise InputError(f"{self.name(key)} is missing")
         return self.values[key]
+
+    def optional(self, key: str, read: Callable[..., T], *limits: float) -> T | None:
+        """What `read`, one of the methods below, makes of a key; None if it is absent or null."""
+        return None if self.values.get(key) is None else read(key, *limits)
 
     def table(self, key: str) -> "Fields":
         if not isinstance(self.raw(key), dict):

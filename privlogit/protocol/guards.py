@@ -11,7 +11,8 @@ MOST_LEVEL_ROWS = 100  # the secret test takes this many slots for each level
 class Guards:
     """A site can tighten the first three. The sites test the next two together, in secret.
 
-    Without `refuse`, those two only warn.
+    Without `refuse`, those two only warn, as does `min_differing_rows`, which holds between analyses.
+    Counts under `min_cell` are suppressed.
     """
 
     min_rows: int = 10
@@ -20,6 +21,8 @@ class Guards:
     min_other_rows_per_term: float = 10.0
     min_level_rows: int = 5
     refuse: bool = True
+    min_differing_rows: int = 5
+    min_cell: int = 5
 
     def __post_init__(self) -> None:
         values = Fields(vars(self), "guards.")
@@ -27,8 +30,9 @@ class Guards:
         values.number("min_rows_per_term", 0)
         values.count("max_rounds", 1)
         values.number("min_other_rows_per_term", 0)
-        if values.count("min_level_rows") > MOST_LEVEL_ROWS:
-            values.refuse("min_level_rows", f"at most {MOST_LEVEL_ROWS}")
+        for name in ("min_level_rows", "min_differing_rows", "min_cell"):
+            if values.count(name) > MOST_LEVEL_ROWS:
+                values.refuse(name, f"at most {MOST_LEVEL_ROWS}")
         values.flag("refuse")
 
     def __str__(self) -> str:

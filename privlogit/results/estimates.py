@@ -14,6 +14,7 @@ from privlogit.errors import InputError
 from privlogit.families import Response
 from privlogit.protocol.options import Options
 from privlogit.results.significance import DevianceTest, critical_value, tail
+from privlogit.results.validation import Validation
 
 Floats = NDArray[np.float64]
 
@@ -73,6 +74,7 @@ class Estimates:
     wald: Mapping[str, tuple[float, int]] | None = None
     clusters: int | None = None
     fingerprint: str | None = None
+    validation: Validation | None = None
 
     def __post_init__(self) -> None:
         size = len(self.model.terms)
@@ -87,6 +89,11 @@ class Estimates:
             object.__setattr__(self, "variances", None)
         for name in ("warnings", "sites", "history", "aliased", "separated"):
             object.__setattr__(self, name, list(getattr(self, name)))
+
+    @property
+    def complete(self) -> bool:
+        """Whether the fit converged, and was validated if that was asked for."""
+        return self.converged and (self.validation is not None or not self.options.validate)
 
     @property
     def params(self) -> pd.Series:

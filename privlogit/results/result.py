@@ -18,7 +18,7 @@ from privlogit.results.estimates import Estimates, Floats
 from privlogit.results.report.number_text import counted
 from privlogit.results.report.page import render_page
 from privlogit.results.report.summary import Summary
-from privlogit.results.result_file import encode_estimates, load_estimates
+from privlogit.results.result_file import decode_estimates, encode_estimates, load_result, strict_json
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +85,7 @@ class Result(Estimates):
             )
 
     def to_json(self) -> str:
-        return encode_estimates(self)
+        return strict_json(encode_estimates(self))
 
     def save(self, path: StrPath) -> None:
         """Write the result as JSON, atomically."""
@@ -93,7 +93,7 @@ class Result(Estimates):
 
     @staticmethod
     def load(path: StrPath) -> "Result":
-        return Result(**vars(load_estimates(path)))
+        return Result(**vars(load_result(path, decode_estimates)))
 
     def save_report(self, path: StrPath, title: str | None = None) -> None:
         """Write one self-contained HTML page, atomically."""

@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,19 +13,22 @@ from privlogit.data import Model
 from privlogit.errors import InputError
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
+from privlogit.files.plain_text import printable
 from privlogit.protocol.options import MAX_TERMS, Options
 from privlogit.results.estimates import Cost, Estimates, Floats
 from privlogit.results.significance import DevianceTest
+from privlogit.results.validation import Band, Validation
 
 FORMAT = 1
 _MAX_BYTES = 128 << 20
+T = TypeVar("T")
 
 
-def encode_estimates(result: Estimates) -> str:
-    """Strict JSON: whatever is not a finite number is null."""
+def encode_estimates(result: Estimates) -> dict[str, Any]:
+    """Whatever is not a finite number is null."""
     terms = result.model.terms
     covariance = None if result.covariance is None else [_numbers(row) for row in result.covariance]
-    document = {
+    return {
         "format": FORMAT,
         "version": result.version,
         "coef": dict(zip(terms, _numbers(result.coef), strict=True)),
@@ -47,6 +50,7 @@ def encode_estimates(result: Estimates) -> str:
         "rsquared": _number(result.rsquared),
         "overall_test": _test(result.overall_test),
         **({} if result.wald is None else {"term_tests": _term_tests(result)}),
+        **({} if result.validation is None else {"validation": _encode_validation(result.validation)}),
         "clusters": result.clusters,
         "fingerprint": result.fingerprint,
         "converged": bool(result.converged),
@@ -64,7 +68,6 @@ def encode_estimates(result: Estimates) -> str:
         "model": result.model.to_dict(),
         "covariance": covariance,
     }
-    return _strict_json(document)
 
 
 def encode_comparison(smaller: Estimates, larger: Estimates, test: DevianceTest) -> str:
@@ -72,15 +75,18 @@ def encode_comparison(smaller: Estimates, larger: Estimates, test: DevianceTest)
         numbers = {name: _number(getattr(fit, name)) for name in ("deviance", "loglik", "aic", "bic")}
         return {"formula": fit.model.formula, "df_resid": fit.df_resid, **numbers}
 
-    return _strict_json(_test(test) | {"smaller": figures(smaller), "larger": figures(larger)})
+    return strict_json(_test(test) | {"smaller": figures(smaller), "larger": figures(larger)})
 
 
-def _strict_json(document: dict[str, Any]) -> str:
+def strict_json(document: dict[str, Any]) -> str:
     return json.dumps(document, indent=1, allow_nan=False, default=np.generic.item) + "\n"
 
 
-def load_estimates(path: StrPath) -> Estimates:
-    text = read_document(path, "result file", _MAX_BYTES)
+def load_result(path: StrPath, decode: Callable[[Fields], T]) -> T:
+    return parse_result(read_document(path, "result file", _MAX_BYTES), path, decode)
+
+
+def parse_result(text: str, path: StrPath, decode: Callable[[Fields], T]) -> T:
     try:
         document = json.loads(shallow(text), object_pairs_hook=_without_repeats)
     except ValueError as error:
@@ -88,13 +94,17 @@ def load_estimates(path: StrPath) -> Estimates:
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} is not a result file: expected the JSON that `--json` writes")
     try:
-        return _decode(Fields(document))
+        return decode(Fields(document))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _decode(document: Fields) -> Estimates:
+def decode_estimates(document: Fields) -> Estimates:
     document.require_format(FORMAT)
+    if "declined" in document:
+        raise InputError(f"this analysis has no result, since {printable(document.text('declined'))}")
+    if "groups" in document:
+        raise InputError("it is a description, and not the result of a model")
     model = Model.from_dict(dict(document.table("model").values))
     terms = list(model.terms)
     coef, errors = _by_term(document, "coef", terms), _by_term(document, "se", terms, least=0)
@@ -105,7 +115,7 @@ def _decode(document: Fields) -> Estimates:
             raise InputError(f"{term!r} is aliased, so its coefficient must be null")
         if converged and term not in aliased and math.isnan(value):
             raise InputError(f"the coefficient of {term!r} is null, though the term is not aliased")
-    cost, options = document.table("cost"), document.table("options")
+    options = document.table("options")
     return Estimates(
         model=model,
         options=Options(
@@ -123,22 +133,43 @@ def _decode(document: Fields) -> Estimates:
         rounds=document.count("rounds"),
         factorisations=document.count("factorisations"),
         warnings=document.texts("warnings"),
-        cost=Cost(cost.number("seconds", 0), *map(cost.count, ("and_gates", "bytes", "round_trips"))),
+        cost=decode_cost(document),
         sites=document.texts("sites"),
         history=_read_numbers(document.items("history")),
         aliased=aliased,
         separated=separated,
         declared_scales=document.flag("declared_scales"),
         verified="verified" in document and document.flag("verified"),
-        weight=document.number("weight", 0) if _has(document, "weight") else None,
-        event_weight=document.number("event_weight") if _has(document, "event_weight") else None,
-        version=document.text("version") if _has(document, "version") else None,
+        weight=document.optional("weight", document.number, 0),
+        event_weight=document.optional("event_weight", document.number),
+        version=document.optional("version", document.text),
         deviances=_deviances(document),
         dispersion=document.number_or_null("dispersion", 0) if "dispersion" in document else 1.0,
-        wald=_wald(document.table("term_tests")) if _has(document, "term_tests") else None,
-        clusters=document.count("clusters") if _has(document, "clusters") else None,
-        fingerprint=document.text("fingerprint") if _has(document, "fingerprint") else None,
+        wald=document.optional("term_tests", lambda key: _wald(document.table(key))),
+        clusters=document.optional("clusters", document.count),
+        fingerprint=document.optional("fingerprint", document.text),
+        validation=document.optional("validation", lambda key: _decode_validation(document.table(key))),
     )
+
+
+def decode_cost(document: Fields) -> Cost:
+    cost = document.table("cost")
+    return Cost(cost.number("seconds", 0), *map(cost.count, ("and_gates", "bytes", "round_trips")))
+
+
+def _encode_validation(validation: Validation) -> dict[str, Any]:
+    figures = {name: getattr(validation, name) for name in ("auc", "brier", "folds")}
+    return figures | {"calibration": [band._asdict() for band in validation.bands]}
+
+
+def _decode_validation(validation: Fields) -> Validation:
+    listed = validation.items("calibration")
+    bands = [
+        Band(band.count("rows", 1), band.count("events"), band.number("predicted"), band.number("observed"))
+        for band in map(listed.table, listed)
+    ]
+    folds = validation.optional("folds", validation.count, 2)
+    return Validation(validation.number("auc", 0), validation.number("brier", 0), folds, bands)
 
 
 def _deviances(document: Fields) -> tuple[float, float] | None:
@@ -168,10 +199,6 @@ def _wald(tests: Fields) -> dict[str, tuple[float, int]]:
         if test.count("df") > MAX_TERMS:
             test.refuse("df", f"at most {MAX_TERMS}")
     return {term: (test.number_or_null("statistic", 0), test.count("df")) for term, test in tables.items()}
-
-
-def _has(document: Fields, key: str) -> bool:
-    return key in document and document.raw(key) is not None
 
 
 def _number(value: float) -> float | None:

@@ -1,14 +1,13 @@
 """Fit a model securely, with every role played on this machine."""
 
 import argparse
-from dataclasses import fields
 from functools import partial
 
 import privlogit
 from privlogit.cli.flags.formula import add_model_arguments, model_keywords
 from privlogit.cli.flags.output import add_output_arguments, deliver
 from privlogit.cli.flags.site import add_data_arguments, data_keywords
-from privlogit.protocol.options import KEY_BITS, PRECISIONS, PRODUCTS, PROTOCOLS, Options
+from privlogit.protocol.options import KEY_BITS, PRECISIONS, PRODUCTS, PROTOCOLS, SETTINGS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.files,
         outcome=arguments.outcome,
         sites=arguments.sites,
-        **{option.name: getattr(arguments, option.name) for option in fields(Options)},
+        **{name: getattr(arguments, name) for name in SETTINGS if name in arguments},
         progress=not arguments.quiet,
         **model_keywords(arguments),
         **data_keywords(arguments),
