@@ -6,7 +6,7 @@ and log-likelihoods are of order one whatever the units and the number of rows.
 
 from dataclasses import dataclass, replace
 
-from circuits import Fixed, Int
+from circuits import Fixed, Int, UInt
 
 COUNT = Fixed(128, 64)
 MEAN = Fixed(178, 96)  # raw units, below 2**80
@@ -21,9 +21,20 @@ WIDE = Fixed(224, 120)  # robust variances and test statistics, which carry the 
 MEAT = Fixed(176, 120)
 OVERLAP = Fixed(256, 160)  # cross-products of columns that a huge value may have shrunk
 
+# Descriptions and validation.
+ROWS = UInt(32)  # at one site
+TOTAL = Fixed(160, 64)  # of a column's values, which are below 2**62
+SQUARE_TOTAL = Fixed(288, 128)
+AVERAGE = Fixed(128, 64)
+AVERAGE_SQUARE = Fixed(256, 128)
+LOSS = Fixed(112, 56)  # a deviance, divided as a fit's sums are
+RISK_TOTAL = Fixed(54, 20)  # a sum over rows whose weights average one
+RISK = Fixed(50, 48)
+
 # What a blurred fit opens.
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
 LOGLIK_BITS = 10  # bits after the point of a log-likelihood
+BRIEF_BITS = 12  # of an AUC, or a risk in a calibration table
 SIGNIFICANT_BITS = 16  # of any other real number
 
 

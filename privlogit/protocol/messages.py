@@ -1,4 +1,4 @@
-"""Every message of a fit, defined once. `check`, the report and docs/security.md follow this table.
+"""Every message of a study, defined once. `check`, the report and docs/security.md follow this table.
 
 A row is a name, a format and a sentence. Its class says who sends it, and who learns what it holds.
 Every format follows from the plan alone, and is None where the plan has no such message.
@@ -9,20 +9,38 @@ from collections.abc import Callable
 from enum import Enum, StrEnum, auto, nonmember
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from circuits import Bool, DType, Int
+from circuits import Bool, DType, Fixed, Int
 from gc_engine.paillier import Layout, MatrixLayout, PublicKey
 from privlogit.protocol.fixed_point import (
+    AVERAGE,
     COUNT,
     EXPONENT,
+    LOSS,
     MEAN,
     MEAT,
     OVERLAP,
     QUARTERS,
+    RISK,
+    RISK_TOTAL,
+    ROWS,
     SQUARE,
+    SQUARE_TOTAL,
+    TOTAL,
     VARIANCE,
     WIDE,
 )
 from privlogit.protocol.plan import Plan
+from privlogit.protocol.tasks import (
+    BANDS,
+    QUARTILE_BINS,
+    RISK_BINS,
+    RISK_CELLS,
+    ChoicePlan,
+    DescriptionPlan,
+    DifferencePlan,
+    Task,
+    ValidationPlan,
+)
 
 SHORTEN_BITS = 2  # a rejected step is cut to a quarter
 MAGNIFY_BITS = 12  # a faint term's column is enlarged by 2**this
@@ -55,6 +73,8 @@ class Digits(Enum):
     """How much of a real number a blurred fit opens."""
 
     SIGNIFICANT = auto()
+    BRIEF = auto()  # fewer significant bits
+    SPREAD = auto()  # as many bits of a standard deviation
     TOTAL = auto()  # a mean over the rows, with enough to give their total to 1e-3 of the dispersion
     ABSOLUTE = auto()  # to 1e-3
     NOISY = auto()  # a step
@@ -81,10 +101,21 @@ class Claims(NamedTuple, Generic[Number]):
     ending: Number
 
 
-class Report(NamedTuple):
-    """A server's last message. `bytes` is what it sent, and what it received from the sites."""
+class Risks(NamedTuple, Generic[Number]):
+    """The sums over rows of like predicted risk."""
 
-    ending: int  # a position in `Ending`
+    rows: Number
+    events: Number  # rows with any event
+    others: Number  # rows with anything else
+    weight: Number
+    observed: Number
+    predicted: Number
+
+
+class Report(NamedTuple):
+    """A server's last word on an analysis. `bytes` is what it sent, and what it got from the sites."""
+
+    ending: int  # a position in `Ending`, which for a description is the first
     factorisations: int
     and_gates: int
     bytes: int
@@ -94,25 +125,33 @@ class Report(NamedTuple):
 WHOLE_COUNTS = 7
 WORD_BYTES = 16  # of each number that the sites add up among themselves
 ALARMS = len(Alarms._fields)
+HIDDEN = -1  # stands for a suppressed count
+REASON_BYTES = 600
+MAX_ANALYSES = 50
+STANDING_WORDS = 1 + MAX_ANALYSES
 REPORT = struct.Struct("<5Q")
 
 
 class Message(StrEnum):
-    form: Callable[[Plan], Any]
+    form: Callable[[Any], Any]
     sentence: str
     digits: Digits
 
     def __new__(
-        cls, name: str, form: Callable[[Plan], Any], sentence: str, digits: Digits = Digits.SIGNIFICANT
+        cls, name: str, form: Callable[[Any], Any], sentence: str, digits: Digits = Digits.SIGNIFICANT
     ) -> Self:
         message = str.__new__(cls, name)
         message._value_, message.form, message.sentence, message.digits = name, form, sentence, digits
         return message
 
     @classmethod
-    def formats(cls, plan: Plan) -> dict[Self, Any]:
+    def formats(cls, plan: Task) -> dict[Self, Any]:
         """The messages of this kind that the plan has."""
-        return {message: form for message in cls if (form := message.form(plan)) is not None}
+        if isinstance(plan, Plan):
+            messages = [message for message in cls if message not in _OUTSIDE_FITS]
+        else:
+            messages = [message for message in SCRIPTS[type(plan)] if isinstance(message, cls)]
+        return {message: form for message in messages if (form := message.form(plan)) is not None}
 
 
 # fmt: off
@@ -150,6 +189,23 @@ class Sum(Message):
         lambda p: Vector(inverse_layout(p).product.dtype, p.terms) if p.lends_inverse else None,
         "the encrypted inverse times the gradient")
 
+    DIFFERENCES = ("row differences", lambda p: Vector(Bool(), p.contrasts * p.least),
+        "the rows by which analyses differ, up to the guard")
+    CELLS = "cells", lambda p: Vector(ROWS, 1 + p.groups * p.counted_lines), "each group's counts"
+    GROUP_ROWS = ("group rows", lambda p: _vector(Bool(), p.groups * p.guarded_lines * p.min_cell),
+        "each group's rows, and those that have each number, up to the guard")
+    TOTALS = "totals", lambda p: _vector(TOTAL, p.groups * p.summarised), "each group's sum of each column"
+    SQUARE_TOTALS = ("square totals", lambda p: _vector(SQUARE_TOTAL, p.groups * p.summarised),
+        "and of its squares")
+    HISTOGRAMS = ("histograms", lambda p: _vector(ROWS, p.panels * QUARTILE_BINS * bool(p.summarised)),
+        "one column's rows up to each edge")
+    LOSSES = ("losses", lambda p: Vector(LOSS, len(p.options.l2_choices)),
+        "each penalty's out-of-fold deviance")
+    RISK_HISTOGRAMS = ("risk histograms", lambda p: Vector(_share(p), 2 * RISK_BINS),
+        "the share of the events in each bin of risk, and of the other rows below its middle")
+    RISKS = ("risks", lambda p: Vector(RISK_TOTAL, len(Risks._fields) * RISK_CELLS + 1),
+        "the sums over coarser bins, and the squared error")
+
     @property
     def request(self) -> str:
         return f"send {self}"
@@ -176,11 +232,11 @@ class Opening(Message):
     JUMP = ("jump", lambda p: Vector(p.formats.step, p.terms),
         "a move back to earlier iterates, after a restart or a wrong turn")
     NULL_LOGLIK = ("null log-likelihood",
-        lambda p: Vector(p.formats.score, 1) if not p.options.as_published else None,
+        lambda p: None if p.options.as_published or p.is_fold else Vector(p.formats.score, 1),
         "the log-likelihood of the null model", Digits.TOTAL)
-    LOGLIK = ("log-likelihood", lambda p: Vector(p.formats.score, 1),
+    LOGLIK = ("log-likelihood", lambda p: None if p.is_fold else Vector(p.formats.score, 1),
         "the log-likelihood at the last iterate", Digits.TOTAL)
-    CONSTANT = ("constant", lambda p: Vector(COUNT, 1),
+    CONSTANT = ("constant", lambda p: None if p.is_fold else Vector(COUNT, 1),
         "the part of the log-likelihood that no coefficient changes", Digits.ABSOLUTE)
     PEARSON = ("dispersion", lambda p: Vector(p.formats.score, 1) if p.shape.dispersion else None,
         "Pearson's sum of squares")
@@ -196,6 +252,27 @@ class Opening(Message):
         "the full covariance, and so the pooled information matrix")
     TESTS = ("term tests", lambda p: Vector(WIDE, len(p.joint_tests)) if p.joint_tests else None,
         "the joint Wald statistic of each term with several columns")
+
+    NEAR_ROWS = ("near rows", lambda p: Vector(Bool(), p.contrasts),
+        "which analyses, or groups in them, differ by only a few rows")
+    CELL_COUNTS = ("cell counts", lambda p: Vector(Int(64), 1 + p.panels * p.shown_lines),
+        "the rows, missing values and counts of levels, overall and by group, unless they are suppressed")
+    SUMMARISED = ("summaries shown", lambda p: _vector(Bool(), p.panels * p.summarised),
+        "which means, deviations and quartiles are suppressed")
+    AVERAGES = ("averages", lambda p: _vector(AVERAGE, p.panels * p.summarised),
+        "the mean of each summarised column, overall and by group", Digits.SPREAD)
+    DEVIATIONS = ("deviations", lambda p: _vector(AVERAGE, p.panels * p.summarised),
+        "each standard deviation", Digits.SPREAD)
+    QUARTILES = ("quartiles", lambda p: _vector(Int(16), p.panels * 3 * bool(p.summarised)),
+        "the three quartiles, to 1% of the standard deviation; no minimum or maximum")
+    PENALTY = ("penalty", lambda p: Vector(Int(8), 1),
+        "which penalty has the least out-of-fold deviance, but no deviance")
+    AUC = "auc", lambda p: Vector(RISK, 1), "the area under the ROC curve", Digits.BRIEF
+    BRIER = "brier score", lambda p: Vector(RISK, 1), "the Brier score"
+    BAND_COUNTS = ("band counts", lambda p: Vector(Int(64), 2 * BANDS),
+        "the rows and events in up to ten bands of predicted risk, merged until no count is small")
+    BAND_RISKS = ("band risks", lambda p: Vector(RISK, 2 * BANDS),
+        "each band's mean predicted and observed risk", Digits.BRIEF)
 
 
 class Bit(Message):
@@ -213,6 +290,8 @@ class Bit(Message):
     DRIFTING = "drifting", lambda p: Bool(), "drifting"
     QUIET = "quiet", lambda p: Bool() if p.options.blurred else None, "noise at its least"
     CONVERGED = "converged", lambda p: Bool(), "converged"
+    PENALISED = ("penalised", lambda p: Bool() if 0 in p.options.l2_choices else None,
+        "the chosen penalty is not zero")
 
 
 class Relayed(Message):
@@ -225,6 +304,11 @@ class Relayed(Message):
         "each term's pooled information, to within a factor of two")
     CLAIMS = ("claims", lambda p: _sealed(len(Claims._fields) + p.terms),
         "whether the pooled gradient is near zero, and the counts and log-likelihood right")
+    STANDING = ("standing", lambda p: _sealed(STANDING_WORDS),
+        "which results each site has saved, and whether its rows have changed since")
+    SAVED = ("saved result", lambda p: _sealed(saved_words(p)),
+        "a result that the sites were shown before, for one that has lost it")
+    AGREEMENT = "agreement", lambda p: _sealed(0), "whether all were told the same"
 
 
 class Notice(Message):
@@ -238,8 +322,49 @@ class Notice(Message):
     SHORTEN = "shorten", lambda p: 0, "the order to take back most of the last step"
     ENDING = "ending", lambda p: 1, "why the iteration stopped"
     ACCEPTED = "accepted", lambda p: 0, "a site's word that it has found nothing wrong"
+    AGENDA = "agenda", lambda p: None, "which analyses are still to run"
+    ROLL_CALL = "roll call", lambda p: 0, "the question whether a site is still in the analysis, and its yes"
+    DECLINED = ("declined", lambda p: range(REASON_BYTES + 1),
+        "that a site will not finish this analysis, with the name of any guard that it stopped on")
     FINISH = "finish", lambda p: REPORT.size, "how the fit ended, and what it cost"
+
+# The other tasks' messages, in order. A summarised column's two are repeated for each such column.
+SCRIPTS: dict[type, tuple[Message, ...]] = {
+    DifferencePlan: (Sum.DIFFERENCES, Opening.NEAR_ROWS),
+    DescriptionPlan: (Sum.CELLS, Sum.GROUP_ROWS, Opening.CELL_COUNTS, Opening.SUMMARISED, Sum.TOTALS,
+        Sum.SQUARE_TOTALS, Opening.AVERAGES, Opening.DEVIATIONS, Sum.HISTOGRAMS, Opening.QUARTILES),
+    ChoicePlan: (Sum.LOSSES, Opening.PENALTY, Bit.PENALISED),
+    ValidationPlan: (Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES, Sum.RISK_HISTOGRAMS, Sum.RISKS,
+        Opening.AUC, Opening.BRIER, Opening.BAND_COUNTS, Opening.BAND_RISKS),
+}
 # fmt: on
+_OUTSIDE_FITS = {message for script in SCRIPTS.values() for message in script}
+_OUTSIDE_FITS -= {Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES}
+
+
+def script_of(plan: Task) -> list[Message]:
+    """What a site is sent in a task other than a fit."""
+    script = [each for each in SCRIPTS[type(plan)] if each.form(plan) and not isinstance(each, Bit)]
+    if isinstance(plan, DescriptionPlan) and plan.summarised:
+        script += script[-2:] * (plan.summarised - 1)
+    return script
+
+
+def saved_words(plan: Plan | DescriptionPlan) -> int:
+    """Room for any result of this plan, packed."""
+    if isinstance(plan, DescriptionPlan):
+        return 4096 + 8 * plan.panels * plan.shown_lines
+    return 4096 + 32 * plan.terms + plan.options.round_limit + 2 * plan.terms**2 * plan.options.covariance
+
+
+def _vector(dtype: DType, size: int) -> Vector | None:
+    return Vector(dtype, size) if size else None
+
+
+def _share(plan: ValidationPlan) -> Fixed:
+    """All the sites' rounding together moves a share by under 2**-15."""
+    fraction = 14 + plan.sites.bit_length()
+    return Fixed(fraction + 2, fraction)
 
 
 def _variance(plan: Plan) -> DType:
@@ -250,7 +375,7 @@ def _sealed(words: int) -> int:
     return words * WORD_BYTES + 16
 
 
-def sum_layouts(plan: Plan) -> dict[Sum, Layout]:
+def sum_layouts(plan: Task) -> dict[Sum, Layout]:
     """How each sum is packed into ciphertexts."""
     return {
         message: Layout(dtype, (size,), plan.sites, plan.options.key_bits)

@@ -1,7 +1,7 @@
 """The public facts of a fit: all that a server knows about it beforehand."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -36,6 +36,8 @@ class Plan:
     min_level_rows: int = 0
     shape: Shape = Shape()
     joint_tests: Sequence[Sequence[int]] = ()  # the columns of each tested term that has several
+    min_cell: int = 5  # of a calibration table
+    is_fold: bool = False  # a fit to all but one fold, of which the sites need only the coefficients
 
     @property
     def formats(self) -> Formats:
@@ -79,6 +81,15 @@ class Plan:
     def scaled_columns(self) -> int:
         """The terms unless their scales are declared, then the offset, then a quadratic fit's outcome."""
         return self.terms * (not self.declared_scales) + self.scales_offset + self.shape.quadratic
+
+    def penalised(self, l2: float) -> "Plan":
+        return replace(self, options=replace(self.options, l2=l2))
+
+    def fold(self, l2: float) -> "Plan":
+        options = replace(
+            self.options, l2=l2, standard_errors=False, covariance=False, term_tests=False, se="model"
+        )
+        return replace(self, options=options, joint_tests=(), is_fold=True)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

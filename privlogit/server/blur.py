@@ -10,7 +10,7 @@ import numpy as np
 
 from circuits import Fixed, Int, UInt
 from gc_engine import Party, SecretArray, Session, add, exponent, ldexp, maximum, multiply, where
-from privlogit.protocol.fixed_point import FLOOR_BITS, LOGLIK_BITS, SCALAR, SIGNIFICANT_BITS
+from privlogit.protocol.fixed_point import BRIEF_BITS, FLOOR_BITS, LOGLIK_BITS, SCALAR, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Digits
 from privlogit.server.error_scale import POWER, ErrorScale
 from privlogit.server.linalg.factor import Factor
@@ -31,22 +31,29 @@ class Metric(NamedTuple):
     damping: SecretArray  # the halvings of the noise along each pivot
 
 
-def blur(digits: Digits, value: SecretArray, scale: ErrorScale, metric: Metric | None) -> SecretArray:
+def blur(
+    digits: Digits, value: SecretArray, scale: ErrorScale | None, metric: Metric | SecretArray | None
+) -> SecretArray:
     """Whole numbers and bits stay as they are. No real number does."""
     dtype = value.dtype
     if not dtype.fraction:
         return value
     if digits is Digits.NOISY:
-        assert metric is not None
+        assert scale is not None and isinstance(metric, Metric)
         fraction = metric.factor.formats.opened_fraction  # the noise does not reach the bits below
         short = Fixed(dtype.bits - dtype.fraction + fraction, fraction)
         return add(value, _noise(scale, metric), short).astype(dtype)
     if digits is Digits.ABSOLUTE:
         return value.astype(Fixed(dtype.bits - dtype.fraction + LOGLIK_BITS, LOGLIK_BITS)).astype(dtype)
     if digits is Digits.TOTAL:
+        assert scale is not None
         places, whole = scale.bits + LOGLIK_BITS, Fixed(dtype.bits + 60, 0)
+    elif digits is Digits.SPREAD:
+        assert isinstance(metric, SecretArray)
+        places, whole = metric, Fixed(dtype.bits + 1, 0)
     else:
-        places, whole = SIGNIFICANT_BITS - exponent(value, POWER), Fixed(SIGNIFICANT_BITS + 2, 0)
+        bits = BRIEF_BITS if digits is Digits.BRIEF else SIGNIFICANT_BITS
+        places, whole = bits - exponent(value, POWER), Fixed(bits + 2, 0)
     return ldexp(ldexp(value, places, whole), -places, dtype)
 
 

@@ -5,13 +5,16 @@ Nothing is opened but by `open_to_sites` and `open_to_servers`, so a search for 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from gc_engine import SecretArray, Session, concatenate, stack
 from privlogit.protocol.messages import ALARMS, Alarms, Bit, Notice, Opening, Sum, sum_layouts
 from privlogit.protocol.plan import Ending, Plan
+from privlogit.protocol.tasks import Task
 from privlogit.server.blur import Metric, blur
 from privlogit.server.error_scale import ErrorScale
+
+AnyTask = TypeVar("AnyTask", bound=Task)
 
 
 class Stop(Exception):
@@ -31,52 +34,33 @@ class Score(NamedTuple):
     alarms: Alarms[SecretArray]
 
 
-class Consortium(ABC):
-    """Subclasses carry the messages; this class gives them their meaning."""
+class Sites(ABC, Generic[AnyTask]):
+    """In any task. Subclasses carry the messages; these two classes give them their meaning."""
 
-    rows: SecretArray
-    fixed_scale: ErrorScale  # as if the dispersion were one
-    scale: ErrorScale
+    scale: ErrorScale | None = None
 
-    def __init__(self, session: Session, plan: Plan, progress: Callable[[str], None]) -> None:
-        self.session, self.plan, self.formats = session, plan, plan.formats
+    def __init__(self, session: Session, plan: AnyTask, progress: Callable[[str], None]) -> None:
+        self.session, self.plan, self.progress = session, plan, progress
         self.layouts = sum_layouts(plan)
-        self.progress = progress
-        self.rounds = self.factorisations = 0
-        self.latest: Score | None = None
 
     @abstractmethod
     def pool(self, message: Sum) -> SecretArray:
         """The sum over the sites, in a type with room for all their addends."""
 
     @abstractmethod
-    def lend_inverse(self, inverse: SecretArray) -> None:
-        """Give the sites the inverse Hessian, encrypted."""
-
-    @abstractmethod
     def _send_shares(self, message: Opening, value: SecretArray) -> None: ...
-
-    @abstractmethod
-    def _send(self, kind: str) -> None: ...
-
-    def begin(self, rows: SecretArray, weight: SecretArray) -> None:
-        """`weight` is what the sites divide their sums by; or the rows that make it up, if they are more."""
-        self.rows = rows
-        self.scale = self.fixed_scale = ErrorScale(weight)
-
-    def measure_errors(self, pearson: SecretArray) -> None:
-        self.scale = ErrorScale.from_residuals(self.rows, pearson)
 
     def collect(self, message: Sum) -> SecretArray:
         """The sum over the sites, in the message's own format."""
         return self.pool(message).astype(self.layouts[message].dtype)
 
     def open_to_sites(
-        self, message: Opening, value: SecretArray, metric: Metric | None = None
+        self, message: Opening, value: SecretArray, metric: Metric | SecretArray | None = None
     ) -> SecretArray:
         """The one way in which sites are told anything of the data. It gives the value as they saw it.
 
         A blurred fit shortens every real number here, and adds to a step the noise that `metric` describes.
+        For a figure that is measured against a spread, `metric` is the places to keep after the point.
         """
         dtype, size = message.form(self.plan)
         value = value.astype(dtype)
@@ -90,6 +74,35 @@ class Consortium(ABC):
         """Each keyword is a `Bit`."""
         name = ", ".join(Bit[name.upper()] for name in bits)
         return [bool(bit) for bit in self.session.reveal(stack(list(bits.values())), name=name)]
+
+
+class Consortium(Sites[Plan]):
+    """In a fit."""
+
+    rows: SecretArray
+    fixed_scale: ErrorScale  # as if the dispersion were one
+    scale: ErrorScale
+
+    def __init__(self, session: Session, plan: Plan, progress: Callable[[str], None]) -> None:
+        super().__init__(session, plan, progress)
+        self.formats = plan.formats
+        self.rounds = self.factorisations = 0
+        self.latest: Score | None = None
+
+    @abstractmethod
+    def lend_inverse(self, inverse: SecretArray) -> None:
+        """Give the sites the inverse Hessian, encrypted."""
+
+    @abstractmethod
+    def _send(self, kind: str) -> None: ...
+
+    def begin(self, rows: SecretArray, weight: SecretArray) -> None:
+        """`weight` is what the sites divide their sums by; or the rows that make it up, if they are more."""
+        self.rows = rows
+        self.scale = self.fixed_scale = ErrorScale(weight)
+
+    def measure_errors(self, pearson: SecretArray) -> None:
+        self.scale = ErrorScale.from_residuals(self.rows, pearson)
 
     def score(self) -> Score:
         vector = self.collect(Sum.SCORE)

@@ -31,8 +31,9 @@ def run_regression(sites: Consortium) -> Ending:
     except Stop as stop:
         ending = stop.ending
     if sites.latest is not None:
-        sites.open_to_sites(Opening.LOGLIK, sites.latest.loglik[None])
-        sites.open_to_sites(Opening.CONSTANT, counts.constant[None])
+        if not plan.is_fold:
+            sites.open_to_sites(Opening.LOGLIK, sites.latest.loglik[None])
+            sites.open_to_sites(Opening.CONSTANT, counts.constant[None])
         if plan.shape.dispersion:
             sites.open_to_sites(Opening.PEARSON, sites.latest.pearson[None])
     return ending
@@ -56,7 +57,8 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         sites.open_to_sites(Opening.ALIASED, ascent.first.dropped)
         ending = ascent.run(restart)
         factor = ascent.factor
-    sites.open_to_sites(Opening.NULL_LOGLIK, null[None])
+    if not plan.is_fold:
+        sites.open_to_sites(Opening.NULL_LOGLIK, null[None])
     if ending not in (Ending.CONVERGED, Ending.SEPARATION):
         return ending
     row = None

@@ -4,10 +4,11 @@ from circuits import Fixed
 from gc_engine import SecretArray, divide, exponent, ldexp, matmul
 from privlogit.protocol.fixed_point import EXPONENT, MEAN, QUARTERS, SQUARE
 from privlogit.protocol.messages import Opening, Sum
-from privlogit.server.consortium import Consortium
+from privlogit.protocol.tasks import ValidationPlan
+from privlogit.server.consortium import Consortium, Sites
 
 
-def find_scales(sites: Consortium) -> None:
+def find_scales(sites: Consortium | Sites[ValidationPlan]) -> None:
     """Open each column's spread to the nearest power of two, and its mean to a quarter of that.
 
     Where nothing can be centred, the spread is taken about zero.

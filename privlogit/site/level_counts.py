@@ -9,8 +9,7 @@ import numpy as np
 from privlogit.data.rows import Block
 from privlogit.formula.coding import DesignColumn
 from privlogit.formula.variable import Variable
-
-CODES = (0, 1, 2)  # a numeric column is a factor in all but name if nearly every row holds one of these
+from privlogit.protocol.tasks import CODES
 
 
 class _Factor(NamedTuple):

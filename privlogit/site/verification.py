@@ -71,7 +71,8 @@ def claims(member: Member, ending: Ending, information: np.ndarray) -> np.ndarra
             pearson = (point.pearson - spread / plan.sites) / (RELATIVE * abs(spread) + PERFECT)
             variance = (abs(spread) + PERFECT) / pooled.rows + PERFECT
         unit = variance if plan.shape.dispersion else 1 / objective.divisor
-        loglik = (point.loglik - told / plan.sites) / (LOGLIK * unit + rounding)
+        if not plan.is_fold:
+            loglik = (point.loglik - told / plan.sites) / (LOGLIK * unit + rounding)
         if ending is Ending.COMPLETE_SEPARATION:
             ended = certain * point.alarms.misclassified
         elif plan.options.as_published:

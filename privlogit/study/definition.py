@@ -10,7 +10,7 @@ from privlogit.data.readers import ReadOptions
 from privlogit.formula.tokens import tokenize
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import Options
+from privlogit.protocol.options import SETTINGS, Options
 from privlogit.protocol.plan import Plan
 from privlogit.site.level_counts import LevelCounter
 
@@ -67,7 +67,7 @@ class Study:
         """
         options, spec = self.options, self.model.spec
         effective = {
-            "l2": abs(float(options.l2)),
+            "l2": [abs(float(l2)) for l2 in options.penalties],
             "standard_errors": options.opens_variances,
             "products": options.product_route,
             "max_rounds": options.round_limit,
@@ -88,7 +88,7 @@ class Study:
             "centres": self.centres,
             "scales": self.scales,
             "timeout": float(self.roster.timeout),
-            **asdict(options),
+            **{name: getattr(options, name) for name in SETTINGS},
             **effective,
             **{f"guards.{name}": float(value) for name, value in asdict(self.guards).items()},
             **{f"{name}.certificate": self.roster.certificates[name].fingerprint for name in SERVERS},

@@ -18,15 +18,14 @@ from privlogit.files.plain_text import printable
 from privlogit.formula.site_factor import with_sites
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import MAX_SITES, Options
+from privlogit.protocol.options import MAX_SITES, SETTINGS, Options
 from privlogit.study.definition import Study
 from privlogit.study.method import suit_options
 
 FORMAT = 2
 _MAX_BYTES = 4 << 20
-_OPTIONS = tuple(option.name for option in fields(Options))
 MODEL_TEXTS = ("family", "link", "weights", "offset", "subset", "cluster")
-_SETTINGS = ("format", "name", "formula", *MODEL_TEXTS, "event", "timeout", *_OPTIONS)
+_SETTINGS = ("format", "name", "formula", *MODEL_TEXTS, "event", "timeout", *SETTINGS)
 _TABLES = ("levels", "missing_in", "rename", "centres", "scales", "guards", *SERVERS, "sites")
 _LARGEST_SCALE = 1e24
 _MISPLACED = "; if it is a setting of the study, move it above the first [table]"
@@ -137,7 +136,7 @@ def _read_spec(document: Fields) -> ModelSpec:
 
 def _read_limits(document: Fields) -> tuple[Options, Guards]:
     """The options, and guards that admit them. A guard on rounds also lowers the default round limit."""
-    chosen = {name: document.raw(name) for name in _OPTIONS if name in document}
+    chosen = {name: document.raw(name) for name in SETTINGS if name in document}
     chosen |= {"l2": document.number("l2", 0)} if "l2" in chosen else {}
     chosen |= {name: document.count(name, 1) for name in ("key_bits", "max_rounds") if name in chosen}
     options = Options(**{"precision": "full" if chosen.get("as_published") is True else "blurred", **chosen})

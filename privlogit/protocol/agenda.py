@@ -1,0 +1,39 @@
+"""All that the servers are told of a study: the plan of each analysis, in the order in which they run."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from privlogit.protocol.options import Options
+from privlogit.protocol.plan import Plan
+from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """If the analyses are `listed`, a site can decline one and go on, and those finished are left out."""
+
+    plans: Mapping[str, Plan | DescriptionPlan]
+    listed: bool = False
+    differences: DifferencePlan | None = None
+
+    @property
+    def first(self) -> Plan | DescriptionPlan:
+        """Which speaks for all on the sites and the key."""
+        return next(iter(self.plans.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Agenda":
+        plans = {
+            name: Plan.from_dict(plan) if "terms" in plan else DescriptionPlan(**_with_options(plan))
+            for name, plan in fields["plans"].items()
+        }
+        differences = fields["differences"] and DifferencePlan(**_with_options(fields["differences"]))
+        return cls(plans, fields["listed"], differences)
+
+
+def _with_options(fields: dict[str, Any]) -> dict[str, Any]:
+    return fields | {"options": Options(**fields["options"])}
