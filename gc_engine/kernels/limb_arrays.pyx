@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 cdef extern from "residues.h" nogil:
     enum:
         LIMB_BITS
-        RESIDUE_LIMBS
+        MAX_LIMBS
         RESIDUE_ADD
         RESIDUE_SUBTRACT
         RESIDUE_MULTIPLY
@@ -21,7 +21,7 @@ cdef extern from "residues.h" nogil:
     void dot_residues(size_t, size_t, size_t, size_t, const limb *, const limb *, limb *)
     void shift_residues(size_t, size_t, bint, const limb *, const int64_t *, size_t, limb *)
 
-MAX_BITS = RESIDUE_LIMBS * LIMB_BITS
+MAX_BITS = MAX_LIMBS * LIMB_BITS
 ADD, SUBTRACT, MULTIPLY = RESIDUE_ADD, RESIDUE_SUBTRACT, RESIDUE_MULTIPLY
 
 

@@ -5,7 +5,6 @@
 
 #include "limbs.h"
 
-enum { RESIDUE_LIMBS = 16 };
 enum { RESIDUE_ADD, RESIDUE_SUBTRACT, RESIDUE_MULTIPLY };
 
 typedef unsigned __int128 double_limb;
@@ -39,7 +38,7 @@ INLINE void add_product(size_t n, limb *sum, const limb *a, const limb *b) {
 
 INLINE void combine_limbs(size_t n, int operation, size_t count, limb top, const limb *a, const limb *b, limb *out) {
     for (size_t i = 0; i < count; i++, a += n, b += n, out += n) {
-        limb value[RESIDUE_LIMBS];
+        limb value[MAX_LIMBS];
         mask_limbs(n, value, a, operation == RESIDUE_MULTIPLY ? 0 : ~0ull);
         if (operation == RESIDUE_ADD) add_limbs(n, value, b);
         else if (operation == RESIDUE_SUBTRACT) subtract_limbs(n, value, b);
@@ -54,7 +53,7 @@ static void combine_residues(int operation, size_t count, size_t bits, const lim
 }
 
 INLINE void dot_limbs(size_t n, size_t inner, limb top, const limb *a, const limb *b, limb *out) {
-    limb sum[RESIDUE_LIMBS];
+    limb sum[MAX_LIMBS];
     for (size_t i = 0; i < n; i++) sum[i] = 0;
     for (size_t i = 0; i < inner; i++) add_product(n, sum, a + i * n, b + i * n);
     sum[n - 1] &= top;
@@ -85,7 +84,7 @@ static void shift_residues(size_t count, size_t bits, int is_signed, const limb 
         const limb fill = -(x[n - 1] >> (bits - 1) % LIMB_BITS & (limb)(is_signed != 0));
         const unsigned part = (uint64_t)-shifts[i] % LIMB_BITS;
         const int64_t first = (-shifts[i] - (int64_t)part) / LIMB_BITS;
-        limb value[RESIDUE_LIMBS];
+        limb value[MAX_LIMBS];
         copy_limbs(n, value, x);
         value[n - 1] |= fill & ~top_mask(bits);
         for (size_t j = 0; j < out_limbs; j++) {

@@ -6,6 +6,7 @@ import math
 import operator
 import os
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,18 @@ from gc_engine.kernels.cipher import LABEL, Cipher
 
 Limbs = NDArray[np.uint64]  # least significant limb first along the last axis
 
+SEED_BYTES = 8 * LABEL.itemsize  # the cipher runs eight keys at once
+
 
 def random_words(count: int, seed: bytes | None = None) -> Limbs:
-    """Uniform words from AES in counter mode. Its key is `seed`, or else a new one from the system."""
-    key = np.frombuffer(os.urandom(16) if seed is None else seed, LABEL)
-    return Cipher(bytes(16)).expand(key, -(-count // 2)).view(np.uint64).ravel()[:count]
+    """Uniform words from AES in counter mode, under keys from `seed`, or else new ones from the system."""
+    keys = np.frombuffer(os.urandom(SEED_BYTES) if seed is None else seed, LABEL)
+    return _cipher().expand(keys, -(-count // (2 * len(keys)))).view(np.uint64).ravel()[:count]
+
+
+@cache
+def _cipher() -> Cipher:
+    return Cipher(bytes(16))  # expansion reads none of its state, so threads may share it
 
 
 def limb_count(bits: int) -> int:

@@ -48,6 +48,13 @@ class Product:
         sizes = self.a.bits, batch, rows, inner, self.b.shape[-1]
         return [CrossTerm(owner, *sizes, *self.forms) for owner in self.owners]
 
+    def zeros(self) -> Residues:
+        return Residues.zeros((*self.a.shape[:2], self.b.shape[2]), self.a.bits)
+
+    def own_term(self) -> Residues:
+        """What this party computes alone."""
+        return self.a @ self.b
+
     def joined(self, own: Residues, crossed: list[Residues]) -> Residues:
         """The result, from shares (batch, n, m) of its terms."""
         return sum(crossed, own).reshape(self.shape)
@@ -63,6 +70,19 @@ class Gram(Product):
 
     def joined(self, own: Residues, crossed: list[Residues]) -> Residues:
         return super().joined(own, crossed + [term.T for term in crossed])
+
+
+class Cross(Product):
+    """`owner`'s a @ its peer's b. Of the factor that a party lacks, only the shape is read."""
+
+    def __init__(
+        self, a: Residues, b: Residues, owner: Party, left: Form = "full", right: Form = "full"
+    ) -> None:
+        super().__init__(a, b, left, right)
+        self.owners = (owner,)
+
+    def own_term(self) -> Residues:
+        return self.zeros()
 
 
 class _Elementwise(Product):
@@ -113,7 +133,7 @@ def multiply(backend: Backend, products: Sequence[Product]) -> list[Residues]:
         ]
         shares = iter(_cross(backend, factors))
         return [
-            product.joined(product.a @ product.b, [next(shares) for _ in its_terms])
+            product.joined(product.own_term(), [next(shares) for _ in its_terms])
             for product, its_terms in zip(products, terms, strict=True)
         ]
 
@@ -122,9 +142,7 @@ def _alone(backend: LocalBackend, product: Product) -> Residues:
     for term in product.cross_terms():
         term = min(term, term.transposed(), key=by_transfer.traffic)
         backend.charge(ots=by_transfer.ots(term), payload=by_transfer.correction_bytes(term))
-    a, b = product.a, product.b
-    whole = a @ b if isinstance(backend, Cleartext) else Residues.zeros((*a.shape[:2], b.shape[2]), a.bits)
-    return product.joined(whole, [])
+    return product.joined(product.a @ product.b if isinstance(backend, Cleartext) else product.zeros(), [])
 
 
 def _cross(backend: TwoPartyBackend, factors: list[tuple[CrossTerm, Residues]]) -> list[Residues]:

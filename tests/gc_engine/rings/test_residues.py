@@ -107,7 +107,7 @@ def test_random_residues_are_new_and_fill_their_bits():
         (lambda x: x @ x, ValueError, "cannot multiply"),
         (lambda x: x * 1.5, TypeError, "float"),
         (lambda x: x.shift(1.5), TypeError, "integers"),
-        (lambda x: x.resize(1025), ValueError, "1 to 1024 bits"),
+        (lambda x: x.resize(4097), ValueError, "1 to 4096 bits"),
         (lambda x: x.sum(2), ValueError, "no axis"),
         (lambda x: x[0, 0, 0], IndexError, "too many"),
         (lambda x: Residues.from_bytes(b"abc", 2, 16), ValueError, "not 3 bytes"),

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from gc_engine.backends.backend import Party
 from gc_engine.backends.cleartext import Cleartext, Counter
 from gc_engine.rings.residues import Residues
-from gc_engine.rings.triples import Gram, Product, multiply
+from gc_engine.rings.triples import Cross, Gram, Product, multiply
 
 
 def operands(bits):
@@ -45,6 +46,16 @@ def test_shares_of_products(both, bits):
         first, second, multiply(Cleartext(), products(*whole)), truths, strict=True
     ):
         assert (x + y).to_ints().tolist() == clear.to_ints().tolist() == np.array(truth % 2**bits).tolist()
+
+
+@pytest.mark.parametrize("owner", Party)
+def test_one_partys_matrix_times_the_others(both, owner):
+    def party(backend):
+        a, b = Residues.random((3, 2), 203), Residues.random((2, 5), 203)
+        return (a if backend.party is owner else b).to_ints(), *multiply(backend, [Cross(a, b, owner)])
+
+    (a, x), (b, y) = both(party)[:: 1 if owner is Party.GARBLER else -1]
+    assert (x + y).to_ints().tolist() == (a @ b % 2**203).tolist()
 
 
 def test_the_counter_knows_the_traffic_and_it_is_one_round_trip(both):
