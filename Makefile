@@ -1,11 +1,12 @@
-# Each target sets up the virtual environment it needs. Only Python 3.11+ and a C compiler are assumed.
+# Each target sets up the virtual environment it needs. Only Python 3.11+ and a C compiler are assumed,
+# and site-wheel does without the compiler.
 PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes
 NATIVE := $(wildcard circuits/*.pyx circuits/*/*.pyx gc_engine/kernels/*.p[xy][xd] gc_engine/native/*.h)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench site-wheel clean
 
 demo: .venv/.built
 	$(BIN)/privlogit demo
@@ -23,8 +24,15 @@ lint: .venv/.lint
 bench: .venv/.test
 	$(BIN)/pytest bench
 
+# build/lib goes first, since setuptools would pack whatever an earlier version left there.
+site-wheel:
+	rm -rf build/lib dist/privlogit-*-none-any.whl
+	$(PYTHON) -m venv .venv-wheel
+	PRIVLOGIT_SITE_WHEEL=1 .venv-wheel/bin/pip wheel --quiet --no-deps --wheel-dir dist .
+	@ls dist/privlogit-*-none-any.whl
+
 clean:
-	rm -rf .venv build *.egg-info
+	rm -rf .venv .venv-wheel build dist *.egg-info
 	find circuits gc_engine -name '*.so' -delete
 
 .venv/.built: pyproject.toml setup.py $(NATIVE)

@@ -1,9 +1,13 @@
-"""Builds the Cython extensions. Everything else is declared in pyproject.toml."""
+"""Builds the Cython extensions. Everything else is declared in pyproject.toml.
+
+A site needs none of them, so Windows and `make site-wheel` leave them out. Anywhere else, a failure to
+compile fails the installation.
+"""
 
 import os
+import sys
 from pathlib import Path
 
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 NATIVE = Path("gc_engine/native")
@@ -20,8 +24,12 @@ def extension(source: Path) -> Extension:
     )
 
 
-sources = sorted(source for package in ("circuits", "gc_engine") for source in Path(package).rglob("*.pyx"))
-setup(
-    ext_modules=cythonize([extension(source) for source in sources], build_dir="build", language_level=3),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+def engine() -> list[Extension]:
+    from Cython.Build import cythonize
+
+    sources = sorted(path for package in ("circuits", "gc_engine") for path in Path(package).rglob("*.pyx"))
+    return cythonize([extension(source) for source in sources], build_dir="build", language_level=3)
+
+
+site_only = sys.platform == "win32" or os.environ.get("PRIVLOGIT_SITE_WHEEL") == "1"
+setup(ext_modules=[] if site_only else engine(), options={"build_ext": {"parallel": os.cpu_count()}})

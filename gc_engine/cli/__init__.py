@@ -1,16 +1,11 @@
 """The `gc-engine` command. Results go to standard output, and everything else to standard error."""
 
-import argparse
-import json
 import os
 import sys
 from collections.abc import Sequence
 
-from gc_engine.cli.arguments import parse_arguments
-from gc_engine.cli.bench import run_bench
-from gc_engine.cli.task import load_task
-from gc_engine.cli.terminal import run_terminal
 from gc_engine.errors import PeerError
+from gc_engine.support import require_compiled
 
 __all__ = ["main"]
 
@@ -19,9 +14,9 @@ BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    args = parse_arguments(sys.argv[1:] if argv is None else argv)
     try:
-        {"info": _run_info, "bench": run_bench}.get(args.command, run_terminal)(args)
+        require_compiled("this command")
+        _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
     except PeerError as error:
         return _fail(error, PEER_FAILED)
@@ -42,21 +37,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _run(argv: Sequence[str]) -> None:
+    from gc_engine.cli.arguments import parse_arguments
+    from gc_engine.cli.bench import run_bench
+    from gc_engine.cli.info import run_info
+    from gc_engine.cli.terminal import run_terminal
+
+    args = parse_arguments(argv)
+    {"info": run_info, "bench": run_bench}.get(args.command, run_terminal)(args)
+
+
 def _fail(reason: object, status: int) -> int:
     print(f"gc-engine: error: {reason}", file=sys.stderr)
     return status
-
-
-def _run_info(args: argparse.Namespace) -> None:
-    circuit = load_task(args.circuit, args.type).circuit
-    facts = {
-        name: getattr(circuit, name) for name in ("and_gates", "xor_gates", "depth", "inputs", "outputs")
-    }
-    if args.json:
-        print(json.dumps(facts))
-        return
-    print(f"AND gates    {circuit.and_gates:,}")
-    print(f"XOR gates    {circuit.xor_gates:,}")
-    print(f"AND depth    {circuit.depth:,}")
-    print("input bits  ", *circuit.inputs)
-    print("output bits ", *circuit.outputs)

@@ -17,6 +17,7 @@ from privlogit.data import load_site
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import InputError, as_input_error
 from privlogit.files.atomic import require_apart
+from privlogit.local.engine import require_engine
 from privlogit.network import connect
 from privlogit.network.roster import SERVERS
 from privlogit.protocol.guards import Guards
@@ -71,6 +72,7 @@ def serve(
 
     `bind` is where to listen, if not at the study's address. `audit` is a log to append to.
     """
+    require_engine()
     from privlogit.server.role import run_server, warm_up
 
     loaded = load_study(study)

@@ -7,7 +7,7 @@ import warnings
 from typing import Self
 
 from privlogit.errors import FitWarning
-from privlogit.files.plain_text import printable
+from privlogit.files.plain_text import display_width, printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows nothing
 _LOG_SECONDS = 5.0
@@ -20,6 +20,8 @@ class Progress:
         self._enabled = enabled and sys.stderr is not None
         self._terminal = self._enabled and sys.stderr.isatty()
         self._stage = ""
+        self._shown = 0  # the width of the line that will be rewritten
+        self._writing = threading.Lock()
         self._started = time.monotonic()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._tick, name="progress", daemon=True)
@@ -60,6 +62,10 @@ class Progress:
 
     def _write(self, text: str) -> None:
         try:
-            print("\r\x1b[K" * self._terminal + text, end="", file=sys.stderr, flush=True)
+            with self._writing:
+                # Spaces erase the last line, since Windows' own console would show an escape code as text.
+                erase = f"\r{' ' * self._shown}\r" if self._shown else ""
+                self._shown = display_width(text.rpartition("\n")[2]) if self._terminal else 0
+                print(erase + text, end="", file=sys.stderr, flush=True)
         except (OSError, ValueError):  # a closed stream must not end the fit
             self._done.set()

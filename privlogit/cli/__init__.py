@@ -11,10 +11,11 @@ from importlib import import_module
 from typing import Any
 
 import privlogit
-from privlogit.errors import InputError
+from privlogit.errors import InputError, is_closed_pipe
 
 COMMANDS = ("fit", "demo", "simulate", "predict", "compare", "identity", "draft", "check", "serve", "join")
-BAD_INPUT, PEER_FAILED = 2, 4
+BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
+_LIKE_CTRL_C = getattr(signal, "SIGBREAK", signal.SIGTERM)  # Windows has Ctrl-Break, and never sends SIGTERM
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,16 +23,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not exist in the terminal's code page
             stream.reconfigure(errors="backslashreplace")
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(_LIKE_CTRL_C, signal.default_int_handler)
     try:
         return _run(argv)
     except KeyboardInterrupt:
-        return _fail("interrupted", 128 + signal.SIGINT)
-    except BrokenPipeError:
+        return _fail("interrupted", INTERRUPTED)
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return OUTPUT_CLOSED
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        signal.signal(_LIKE_CTRL_C, previous)
 
 
 def _run(argv: Sequence[str] | None) -> int:

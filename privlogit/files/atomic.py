@@ -2,6 +2,7 @@
 
 import errno
 import os
+import posixpath
 import secrets
 import stat
 import sys
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gc_engine.support import StrPath
-from privlogit.errors import InputError
+from privlogit.errors import InputError, is_closed_pipe
+from privlogit.files.in_use import InUse, require_free, when_free
 
 
 def check_writable(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
@@ -21,7 +23,9 @@ def check_writable(path: StrPath, *, inputs: Iterable[StrPath] = ()) -> None:
         if (target := _file_to_replace(path)) is not None:
             temporary = _beside(target)
             temporary.touch(exist_ok=False)
-            temporary.unlink()
+            with suppress(InUse):
+                when_free(temporary.unlink)
+            require_free(target)
 
 
 def require_apart(
@@ -58,15 +62,13 @@ def write_text(path: StrPath, text: str, *, overwrite: bool = True) -> None:
 def open_atomic(path: StrPath, *, overwrite: bool = True) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` only if the block ends without an exception.
 
-    A symbolic link is followed and an existing file keeps its permissions. Pipes, devices and open
+    A symbolic link is followed and an existing file keeps its permission bits. Pipes, devices and open
     descriptors such as /dev/stdout cannot be replaced, so they are written to directly.
     """
     with _explained(path):
         target = _file_to_replace(path)
         if target is None:
-            sys.stdout.flush()
-            descriptor = _descriptor(path)
-            with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+            with _open_stream(path) as stream:
                 yield stream
             return
         temporary = _beside(target)
@@ -79,9 +81,32 @@ def open_atomic(path: StrPath, *, overwrite: bool = True) -> Iterator[BinaryIO]:
                 os.fsync(file.fileno())
             if not overwrite:
                 target.touch(exist_ok=False)  # Claims the name, even against a concurrent writer.
-            os.replace(temporary, target)
+            _put_in_place(temporary, target)
         finally:
-            temporary.unlink(missing_ok=True)
+            with suppress(InUse):
+                when_free(lambda: temporary.unlink(missing_ok=True))
+
+
+@contextmanager
+def _open_stream(path: StrPath) -> Iterator[BinaryIO]:
+    descriptor = _descriptor(path)
+    try:
+        sys.stdout.flush()
+        with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+            yield stream
+    except OSError as error:
+        if is_closed_pipe(error):
+            raise BrokenPipeError from None
+        raise
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    try:
+        when_free(lambda: os.replace(temporary, target))
+    except InUse as error:  # a study's result must not be lost to an open spreadsheet
+        spare = target.with_stem(f"{target.stem}-{secrets.token_hex(3)}")
+        when_free(lambda: os.rename(temporary, spare))
+        raise OSError(error.errno, f"{error.strerror}. The new contents are in {spare}") from None
 
 
 @contextmanager
@@ -105,7 +130,7 @@ def _file_to_replace(path: StrPath) -> Path | None:
     if (descriptor := _descriptor(path)) is not None:
         os.fstat(descriptor)
         return None
-    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+    if os.path.isdir(path) or os.fspath(path).endswith((os.sep, "/")):
         raise OSError(errno.EISDIR, "it names a directory, not a file")
     with suppress(FileNotFoundError):
         mode = os.stat(path).st_mode
@@ -121,7 +146,10 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def _descriptor(path: StrPath) -> int | None:
-    directory, name = os.path.split(os.path.abspath(path))
+    # Windows has no such paths, but /dev/stdout is how every command names its standard output.
+    directory, name = posixpath.split(
+        Path(path).as_posix() if sys.platform == "win32" else os.path.abspath(path)
+    )
     if directory in ("/dev/fd", "/proc/self/fd") and name.isdecimal():
         return int(name)
     return {"stdout": 1, "stderr": 2}.get(name) if directory == "/dev" else None

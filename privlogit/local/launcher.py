@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from privlogit.local.child import Child
+from privlogit.local.engine import require_engine
 
 if TYPE_CHECKING:
     from privlogit.network import Network
@@ -24,6 +25,7 @@ class Servers:
     """
 
     def __init__(self, key_bits: int = 2048, *, module: str = "privlogit.server.role") -> None:
+        require_engine()
         self.results: dict[str, Any] = {}  # what each `run_server` returned, which must be JSON
         self._children: list[Child] = []
         try:

@@ -2,7 +2,6 @@
 
 import contextlib
 import queue
-import resource
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -96,6 +95,8 @@ class LocalStudy:
 
 def _allow_open_files(count: int) -> None:
     """Every site's sockets are in this one process, and macOS starts it with room for only 256."""
+    import resource  # which Windows lacks
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < count:
         resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, write_text
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
+from privlogit.files.in_use import InUse, when_free
 
 FORMAT = 1
 _MAX_BYTES = 4 << 20
@@ -33,7 +35,8 @@ class Checkpoint:
         write_text(self._path, json.dumps(fields, indent=1) + "\n")
 
     def remove(self) -> None:
-        self._path.unlink(missing_ok=True)
+        with suppress(InUse):  # no reason to lose the result
+            when_free(lambda: self._path.unlink(missing_ok=True))
 
     def _read(self) -> np.ndarray:
         text = read_document(self._path, "checkpoint", _MAX_BYTES)

@@ -156,7 +156,13 @@ def _party_tables(parties: Mapping[str, Mapping[str, str]], roster: Roster) -> s
 
 def _relative(certificate: StrPath, directory: Path) -> str:
     path = Path(certificate)
-    return Path(os.path.relpath(path.parent.resolve() / path.name, directory)).as_posix()
+    path = path.parent.resolve() / path.name
+    if path.drive.lower() != directory.drive.lower():
+        raise InputError(
+            f"{certificate} is on another drive than the study file, which names it by a relative path "
+            f"so that every party can use the same file: copy it to {directory}"
+        )
+    return Path(os.path.relpath(path, directory)).as_posix()
 
 
 def _entry(key: str, value: object) -> str:

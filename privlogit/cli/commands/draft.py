@@ -1,6 +1,7 @@
 """Draft a commented study file from a formula and the parties' certificates."""
 
 import argparse
+import glob
 import sys
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     from privlogit.study.draft import draft_study
     from privlogit.study.reader import require_distinct_names
 
-    sites = [_site(text) for text in arguments.sites]
+    sites = [_site(text) for pattern in arguments.sites for text in _expanded(pattern)]
     require_distinct_names(name for name, _ in sites)
     spec = ModelSpec(arguments.formula, **model_keywords(arguments))
     unlisted = draft_study(
@@ -62,6 +63,12 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _expanded(pattern: str) -> list[str]:
+    """The shells of Windows leave wildcards to the program."""
+    matches = glob.glob(pattern) if sys.platform == "win32" and not Path(pattern).exists() else []
+    return sorted(matches) or [pattern]
+
+
 def _site(text: str) -> tuple[str, str]:
     name, equals, path = text.partition("=")
-    return (name, path) if equals and "/" not in name else (Path(text).stem, text)
+    return (name, path) if equals and Path(name).name == name else (Path(text).stem, text)
