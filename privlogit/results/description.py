@@ -1,114 +1,51 @@
-"""The description of a cohort: a paper's Table 1."""
+"""The description of a cohort, a paper's Table 1, with the means to show and save it."""
 
-import itertools
-import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from privlogit.results.estimates import Cost
-
-OVERALL = "all"
-
-
-class Numbers(NamedTuple):
-    """A summarised column. With `rounded`, the figures are coarser, so as not to betray `missing`."""
-
-    missing: int | None
-    mean: float | None
-    sd: float | None
-    q1: float | None
-    median: float | None
-    q3: float | None
-    rounded: bool = False
-
-
-class LevelCounts(NamedTuple):
-    """A counted column."""
-
-    missing: int | None
-    counts: Mapping[str, int | None]
-
-
-class Group(NamedTuple):
-    rows: int | None
-    columns: Mapping[str, Numbers | LevelCounts]
+from gc_engine.support import StrPath
+from privlogit.files.atomic import write_text
+from privlogit.files.fields import Fields
+from privlogit.results.cohort import Cohort
+from privlogit.results.description_file import decode_cohort, encode_description
+from privlogit.results.report.study_page import render_cohort
+from privlogit.results.report.summary import Summary, cohort_summary
+from privlogit.results.result_file import load_result, strict_json
+from privlogit.results.spreadsheet import write_csv
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description:
-    """A figure that is suppressed, or has no rows to go on, is None.
-
-    `groups` has each level of the column `by`, or else just "all". Rows that lack `by` are `dropped`.
-    """
-
-    groups: Mapping[str, Group]
-    overall: Group
-    by: str | None
-    subset: str | None
-    dropped: int | None
-    min_cell: int
-    precision: str
-    sites: Sequence[str]
-    warnings: Sequence[str]
-    cost: Cost
-    version: str
+class Description(Cohort):
+    """Counts and summaries of some columns, overall and by group."""
 
     def __repr__(self) -> str:
         return f"<Description of {', '.join(self.overall.columns)}{f' by {self.by}' * bool(self.by)}>"
 
-    @property
-    def smd(self) -> pd.Series:
-        """Each column's standardised difference: its mean size over all pairs of groups that have rows."""
-        groups = [group for group in self.groups.values() if group.rows != 0]
-        sizes = {
-            name: [
-                _difference(a.columns[name], b.columns[name]) for a, b in itertools.combinations(groups, 2)
-            ]
-            for name in self.overall.columns
-        }
-        return pd.Series({name: np.mean(each or math.nan) for name, each in sizes.items()}, name="smd")
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
-    @property
-    def table(self) -> pd.DataFrame:
-        """Every figure, by column and statistic or level, with NaN for None. The groups go across."""
-        named = [(OVERALL, self.overall)]
-        named += [(f"{self.by}={level}", group) for level, group in self.groups.items() if self.by]
-        frame = pd.DataFrame({name: _figures(group) for name, group in named}, dtype=float)
-        return frame.rename_axis(["column", "statistic", "level"])
+    def summary(self) -> Summary:
+        """The table to read: text in a terminal, HTML in a notebook."""
+        return cohort_summary(self)
 
+    def to_json(self) -> str:
+        return strict_json(encode_description(self))
 
-def _figures(group: Group) -> dict[tuple[str, str, str], float | None]:
-    figures: dict[tuple[str, str, str], float | None] = {("", "rows", ""): group.rows}
-    for name, column in group.columns.items():
-        if isinstance(column, LevelCounts):
-            figures |= {(name, "count", level): count for level, count in column.counts.items()}
-        else:
-            figures |= {
-                (name, each, ""): getattr(column, each) for each in ("mean", "sd", "q1", "median", "q3")
-            }
-        figures[name, "missing", ""] = column.missing
-    return figures
+    def save(self, path: StrPath) -> None:
+        """Write the description as JSON, atomically."""
+        write_text(path, self.to_json())
+
+    @staticmethod
+    def load(path: StrPath) -> "Description":
+        return load_result(path, decode_description)
+
+    def save_report(self, path: StrPath, title: str | None = None) -> None:
+        """Write one self-contained HTML page, atomically."""
+        write_text(path, render_cohort(self, title))
+
+    def save_csv(self, path: StrPath) -> None:
+        """Write `summary_frame` as CSV that a spreadsheet can open safely."""
+        write_csv(path, self.summary_frame())
 
 
-def _difference(first: Numbers | LevelCounts, second: Numbers | LevelCounts) -> float:
-    """The distance of two groups' means, in their mean covariance. For levels, that is Yang and Dalton's."""
-    (mean, spread), (other_mean, other_spread) = _moments(first), _moments(second)
-    gap, covariance = mean - other_mean, (spread + other_spread) / 2
-    if np.isnan(gap).any():
-        return math.nan
-    scaled = np.linalg.pinv(covariance, 1e-13, hermitian=True) @ gap
-    if np.abs(covariance @ scaled - gap).max() > 1e-3 * np.abs(gap).max():  # the groups do not overlap
-        return math.inf
-    return math.sqrt(max(gap @ scaled, 0))
-
-
-def _moments(column: Numbers | LevelCounts) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(column, Numbers):
-        return np.array([column.mean], float), np.array([[column.sd]], float) ** 2
-    counts = np.array(list(column.counts.values()), float)
-    shares = counts / (counts.sum() or math.nan)
-    return shares, np.diag(shares) - np.outer(shares, shares)
+def decode_description(document: Fields) -> Description:
+    return Description(**vars(decode_cohort(document)))

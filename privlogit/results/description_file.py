@@ -4,12 +4,14 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from privlogit.errors import InputError
 from privlogit.files.fields import Fields
-from privlogit.results.description import Description, Group, LevelCounts, Numbers
+from privlogit.files.plain_text import printable
+from privlogit.results.cohort import Cohort, Group, LevelCounts, Numbers
 from privlogit.results.result_file import FORMAT, decode_cost
 
 
-def encode_description(description: Description) -> dict[str, Any]:
+def encode_description(description: Cohort) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": description.version,
@@ -27,13 +29,17 @@ def encode_description(description: Description) -> dict[str, Any]:
     }
 
 
-def decode_description(document: Fields) -> Description:
+def decode_cohort(document: Fields) -> Cohort:
     document.require_format(FORMAT)
+    if "declined" in document:
+        raise InputError(f"this analysis has no result, since {printable(document.text('declined'))}")
+    if "coef" in document:
+        raise InputError("it is the result of a model, and not a description")
     overall, groups = _decode_group(document.table("overall")), document.table("groups")
     decoded = {name: _decode_group(groups.table(name)) for name in groups}
     if not decoded or any(_outline(group) != _outline(overall) for group in decoded.values()):
         document.refuse("groups", "one or more groups, each with the columns and levels of overall")
-    return Description(
+    return Cohort(
         groups=decoded,
         overall=overall,
         by=document.optional("by", document.text),

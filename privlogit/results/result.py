@@ -13,12 +13,13 @@ from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 from privlogit.families import Response
 from privlogit.files.atomic import write_text
-from privlogit.files.plain_text import printable, spreadsheet_cell
+from privlogit.files.plain_text import printable
 from privlogit.results.estimates import Estimates, Floats
 from privlogit.results.report.number_text import counted
 from privlogit.results.report.page import render_page
-from privlogit.results.report.summary import Summary
+from privlogit.results.report.summary import Summary, model_summary
 from privlogit.results.result_file import decode_estimates, encode_estimates, load_result, strict_json
+from privlogit.results.spreadsheet import write_csv
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +35,7 @@ class Result(Estimates):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The table to read: text in a terminal, HTML in a notebook."""
-        return Summary.of(self, alpha)
+        return model_summary(self, alpha)
 
     def predict(self, data: Any, *, link: bool = False, read_options: ReadOptions | None = None) -> pd.Series:
         """The mean for each row of a frame, array or file, or with `link` the linear predictor.
@@ -101,6 +102,4 @@ class Result(Estimates):
 
     def save_csv(self, path: StrPath, alpha: float = 0.05) -> None:
         """Write `summary_frame` as CSV that a spreadsheet can open safely."""
-        write_text(
-            path, self.summary_frame(alpha).rename(index=spreadsheet_cell).to_csv(lineterminator="\r\n")
-        )
+        write_csv(path, self.summary_frame(alpha))

@@ -1,40 +1,28 @@
-"""All that a study of several analyses gives a site."""
+"""All that a study of several analyses gives a site, with the means to show and save it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from privlogit.protocol.disclosure import Disclosure
-from privlogit.protocol.guards import Guards
+import numpy as np
+import pandas as pd
+
+from gc_engine.support import StrPath
+from privlogit.files.atomic import write_text
 from privlogit.results.description import Description
+from privlogit.results.findings import Declined, Findings, models_of
+from privlogit.results.report.study_page import render_study
+from privlogit.results.report.summary import Summary, study_summary
+from privlogit.results.report.tables import has_estimates
 from privlogit.results.result import Result
-
-
-@dataclass(frozen=True)
-class Declined:
-    """An analysis that a site would not or could not finish. The others went on."""
-
-    reason: str
-    warnings: Sequence[str] = ()
-
 
 Outcome = Result | Description | Declined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResult(Mapping[str, Outcome]):
-    """Each analysis's outcome by its name, in the study file's order.
+class StudyResult(Findings, Mapping[str, Outcome]):
+    """Each analysis's outcome by its name, in the study file's order."""
 
-    `disclosures` lists what may have been opened, each with the analyses that it applies to: none, if it
-    is opened once for the whole study. A `rehearsal` ran on one machine, and so protected nothing.
-    """
-
-    name: str
-    sites: Sequence[str]
     outcomes: Mapping[str, Outcome]
-    disclosures: Mapping[Disclosure, Sequence[str]]
-    guards: Guards
-    warnings: Sequence[str] = ()
-    rehearsal: bool = False
 
     def __getitem__(self, name: str) -> Outcome:
         return self.outcomes[name]
@@ -48,10 +36,32 @@ class StudyResult(Mapping[str, Outcome]):
     def __repr__(self) -> str:
         return f"<StudyResult of {self.name!r}: {', '.join(self)}>"
 
-    @property
-    def complete(self) -> bool:
-        """Whether every analysis gave all that was asked of it."""
-        return all(
-            outcome.complete if isinstance(outcome, Result) else isinstance(outcome, Description)
-            for outcome in self.values()
-        )
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def summary(self) -> Summary:
+        """Each analysis in turn: text in a terminal, HTML in a notebook."""
+        return study_summary(self)
+
+    def save_report(self, path: StrPath, title: str | None = None) -> None:
+        """Write one self-contained HTML page, atomically."""
+        write_text(path, render_study(self, title))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, unrounded, by the stem of its file: NAME, NAME.calibration and report.models."""
+        frames = {}
+        for name, outcome in self.items():
+            if not isinstance(outcome, Declined):
+                frames[name] = outcome.summary_frame()
+            if isinstance(outcome, Result) and outcome.validation is not None:
+                frames[f"{name}.calibration"] = outcome.validation.calibration
+        if models := models_of(self):
+            effects = []
+            for name, model in models.items():
+                frame = model.effects().assign(p=model.pvalues)
+                frame.loc[[not has_estimates(model) or term in model.separated for term in frame.index]] = (
+                    np.nan
+                )
+                effects.append(frame.add_prefix(f"{name}."))
+            frames["report.models"] = pd.concat(effects, axis=1, sort=False).rename_axis("term")
+        return frames

@@ -3,7 +3,7 @@
 from functools import partial
 
 from privlogit.families import Response
-from privlogit.results.estimates import Estimates
+from privlogit.results.estimates import Cost, Estimates
 from privlogit.results.report.number_text import (
     amount,
     byte_size,
@@ -193,8 +193,7 @@ def term_tests_caption(result: Estimates) -> str:
     return f"Joint Wald tests of each term, given all the others{by_f}"
 
 
-def cost_facts(result: Estimates) -> list[tuple[str, str]]:
-    cost = result.cost
+def cost_facts(cost: Cost) -> list[tuple[str, str]]:
     return [
         ("Time", duration(cost.seconds)),
         ("AND gates", f"{cost.and_gates:,}"),

@@ -16,13 +16,14 @@ def paragraphs(texts: Iterable[str], attributes: str = "") -> str:
     return "".join(element("p", text, attributes) for text in texts)
 
 
-def terms_table(headings: list[str], rows: list[TermRow]) -> str:
-    head = "".join(element("th", heading, 'scope="col"') for heading in ["term", *headings])
+def terms_table(headings: list[str], rows: list[TermRow], corner: str = "term", kind: str = "terms") -> str:
+    head = "".join(element("th", heading, 'scope="col"') for heading in [corner, *headings])
     lines = [f"<thead><tr>{head}</tr></thead><tbody>"]
     for row in rows:
         if row.remark:
             cells = element("td", row.remark, f'class="remark" colspan="{len(headings)}"')
         else:
             cells = "".join(element("td", cell) for cell in row.cells)
-        lines.append("<tr>" + element("th", row.term, 'scope="row"') + cells + "</tr>")
-    return '<table class="terms">' + "\n".join(lines) + "</tbody></table>"
+        indent = ' style="padding-left:1.6em;font-weight:400"' * row.nested  # a notebook has no style sheet
+        lines.append("<tr>" + element("th", row.term, f'scope="row"{indent}') + cells + "</tr>")
+    return f'<table class="{kind}">' + "\n".join(lines) + "</tbody></table>"

@@ -17,21 +17,25 @@ _HEAD = """<!DOCTYPE html>
 
 
 def render_page(result: Estimates, title: str | None = None) -> str:
-    title = title or content.title(result)
-    style = resources.files("privlogit.results.report").joinpath("page.css").read_text(encoding="utf-8")
     sections = {
         "Coefficients": _coefficients(result),
         "Forest plot": _forest(result),
         "Tests": _tests(result),
         "Convergence": _convergence(result),
-        "Cost": _aside("All parties together.") + _facts(content.cost_facts(result)),
+        "Cost": _aside("All parties together.") + _facts(content.cost_facts(result.cost)),
         "Who learned what": _disclosures(result),
     }
+    return document(title or content.title(result), _overview(result), sections)
+
+
+def document(title: str, header: str, sections: dict[str, str]) -> str:
+    """A page of this markup. A section with no body is left out."""
+    style = resources.files("privlogit.results.report").joinpath("page.css").read_text(encoding="utf-8")
     return "\n".join(
         [
             _HEAD,
             f"{element('title', title)}<style>\n{style}</style></head><body>",
-            f"<header>{element('h1', title)}{_overview(result)}</header><main>",
+            f"<header>{element('h1', title)}{header}</header><main>",
             *(f"<section>{element('h2', name)}{body}</section>" for name, body in sections.items() if body),
             "</main></body></html>\n",
         ]

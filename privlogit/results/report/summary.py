@@ -1,11 +1,15 @@
-"""The summary of a result, for a terminal or a notebook."""
+"""The summary of a model, a description or a study, for a terminal or a notebook."""
 
 import itertools
+from collections.abc import Sequence
 
-from privlogit.results.estimates import Estimates
-from privlogit.results.report import content, tables
+from privlogit.files.plain_text import display_width, printable
+from privlogit.results.cohort import Cohort
+from privlogit.results.estimates import Cost, Estimates
+from privlogit.results.findings import Declined, Findings
+from privlogit.results.report import content, study_content, table_one, tables
 from privlogit.results.report.markup import element, paragraphs, terms_table
-from privlogit.results.report.text_layout import MIN_WIDTH, aligned, wrapped
+from privlogit.results.report.text_layout import MIN_WIDTH, aligned, folded, wrapped
 
 
 class Summary(str):
@@ -14,9 +18,10 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, result: Estimates, alpha: float) -> "Summary":
-        summary = cls(_text(result, alpha))
-        summary._html = _html(result, *tables.whole_table(result, alpha))
+    def of(cls, text: str, html: str) -> "Summary":
+        summary = cls(text)
+        # The classes stop a notebook from typesetting what lies between two dollar signs as mathematics.
+        summary._html = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
         return summary
 
     def as_text(self) -> str:
@@ -29,6 +34,50 @@ class Summary(str):
     _repr_html_ = as_html
 
 
+def model_summary(result: Estimates, alpha: float = 0.05) -> Summary:
+    return Summary.of(_text(result, alpha), _html(result, *tables.whole_table(result, alpha)))
+
+
+def cohort_summary(cohort: Cohort) -> Summary:
+    header, table = table_one.header_lines(cohort), table_one.table(cohort)
+    footer = [*_warnings(cohort.warnings), *table_one.footnotes(cohort), _cost(cohort.cost)]
+    blocks = folded(*table)
+    width = max(MIN_WIDTH, *(display_width(head) for head, *_ in blocks))
+    lines = [*wrapped([table_one.title(cohort)], width), "=" * width, *wrapped(header, width)]
+    for head, *body in blocks:
+        lines += ["=" * width, head, "-" * width, *body]
+    lines += ["=" * width, *wrapped(footer, width)]
+    html = paragraphs(header, 'style="margin:0"') + terms_table(*table, corner="") + paragraphs(footer)
+    return Summary.of("\n".join(lines), html)
+
+
+def study_summary(study: Findings) -> Summary:
+    """Each analysis in turn, and last, where the eye stops, whatever fell short."""
+    opening = [study_content.title(study), *study_content.header_lines(study), *_warnings(study.warnings)]
+    texts, html = ["\n".join(wrapped(opening, MIN_WIDTH))], paragraphs(opening)
+    for name, outcome in study.outcomes.items():
+        if isinstance(outcome, Declined):
+            said = [f"Declined: {outcome.reason}", *_warnings(outcome.warnings)]
+            part = Summary.of("\n".join(wrapped(said, MIN_WIDTH)), paragraphs(said))
+        else:
+            part = cohort_summary(outcome) if isinstance(outcome, Cohort) else model_summary(outcome)
+        texts.append(f"[{printable(name)}]\n{part}")
+        html += element("h4", name) + part.as_html()
+    closing = study_content.closing_lines(study)
+    return Summary.of(
+        "\n\n".join([*texts, "\n".join(wrapped(closing, MIN_WIDTH))]), html + paragraphs(closing)
+    )
+
+
+def _warnings(warnings: Sequence[str]) -> list[str]:
+    return [f"Warning: {warning}" for warning in warnings]
+
+
+def _cost(cost: Cost) -> str:
+    seconds, gates, traffic, trips = (value for _, value in content.cost_facts(cost))
+    return f"Cost: {seconds}, {gates} AND gates, {traffic} sent, {trips} round trips"
+
+
 def _header(result: Estimates) -> list[str]:
     return [
         f"Formula: {content.formula(result)}",
@@ -39,11 +88,10 @@ def _header(result: Estimates) -> list[str]:
 
 
 def _footer(result: Estimates) -> list[str]:
-    seconds, gates, traffic, trips = (value for _, value in content.cost_facts(result))
     return [
-        *(f"Warning: {warning}" for warning in result.warnings),
+        *_warnings(result.warnings),
         *(f"Note: {note}" for note in content.notes(result)),
-        f"Cost: {seconds}, {gates} AND gates, {traffic} sent, {trips} round trips",
+        _cost(result.cost),
     ]
 
 
@@ -82,10 +130,8 @@ def _html(result: Estimates, headings: list[str], rows: list[tables.TermRow]) ->
         tests = element("p", content.term_tests_caption(result)) + terms_table(
             *tables.term_tests_table(result)
         )
-    # The classes stop a notebook from typesetting what lies between two dollar signs as mathematics.
     return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        + paragraphs(_header(result), 'style="margin:0"')
+        paragraphs(_header(result), 'style="margin:0"')
         + f"<table>{facts}</table>{paragraphs(content.overall_sentences(result))}"
-        + f"{terms_table(headings, rows)}{tests}{paragraphs(_footer(result))}</div>"
+        + f"{terms_table(headings, rows)}{tests}{paragraphs(_footer(result))}"
     )

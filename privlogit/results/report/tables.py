@@ -11,11 +11,12 @@ _BLURRED_ERRORS = 1e-4  # a blurred coefficient is good to this many standard er
 
 @dataclass(frozen=True)
 class TermRow:
-    """A line of the coefficient table. A term with a `remark` has that in place of its cells."""
+    """A line of a table. One with a `remark` has that in place of its cells, and `nested` indents it."""
 
     term: str
     cells: list[str]
     remark: str = ""
+    nested: bool = False
 
 
 Columns = dict[str, list[str]]  # a cell for each term, under each heading
@@ -87,3 +88,8 @@ def remark(result: Estimates, at: int) -> str:
     if term in result.separated:
         return "separation: no finite estimate"
     return "" if math.isfinite(result.coef[at]) else "no estimate"
+
+
+def has_estimates(result: Estimates) -> bool:
+    """Under separation the other terms have estimates. Otherwise a fit that did not converge has none."""
+    return result.converged or (bool(result.separated) and result.variances is not None)

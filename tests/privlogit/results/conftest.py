@@ -5,9 +5,16 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from privlogit.data import Model, ModelSpec
+from privlogit.data.planning import plan_for
+from privlogit.protocol.agenda import Agenda
+from privlogit.protocol.disclosure import study_disclosures
+from privlogit.protocol.guards import Guards
 from privlogit.protocol.options import Options
+from privlogit.results.cohort import Group, LevelCounts, Numbers
+from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
+from privlogit.results.study_result import StudyResult
 
 
 @pytest.fixture(scope="session")
@@ -121,5 +128,58 @@ def cox_fit(make_result):
         se = [0.164353732106, 0.760062522551][: len(coef)]
         figures = {"nobs": 12, "events": 9, "loglik": loglik, "null_loglik": -14.1881218412}
         return make_result(ModelSpec(formula, family="cox"), coef, se, fingerprint="twelve", **figures)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_description():
+    """The description of a frame, by pandas, with nothing suppressed. Its text columns are counted."""
+
+    def group(rows, levels):
+        columns = {}
+        for name, values in rows.items():
+            missing = int(values.isna().sum())
+            if name in levels:
+                counts = {level: int((values == level).sum()) for level in levels[name]}
+                columns[name] = LevelCounts(missing, counts)
+            else:
+                figures = [values.mean(), values.std(), *values.quantile([0.25, 0.5, 0.75])]
+                columns[name] = Numbers(missing, *(None if np.isnan(each) else each for each in figures))
+        return Group(len(rows), columns)
+
+    def make(rows, by=None, **changes):
+        shown = rows.drop(columns=by or [])
+        texts = [name for name in shown if not pd.api.types.is_numeric_dtype(shown[name])]
+        levels = {name: sorted(shown[name].dropna().unique()) for name in texts}
+        parts = shown.groupby(rows[by]) if by else [("all", shown)]
+        fields = {
+            "groups": {str(level): group(part, levels) for level, part in parts},
+            "overall": group(shown, levels),
+            "subset": None,
+            "dropped": 0,
+            "min_cell": 5,
+            "precision": "full",
+            "sites": ["north", "south", "west"],
+            "warnings": [],
+            "cost": Cost(0.5, 900_000, 31_000_000, 20),
+            "version": "0.2.0",
+        }
+        return Description(by=by, **fields | changes)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_study():
+    def make(outcomes, **changes):
+        plans = {
+            name: plan_for(each.model, 3, each.options)
+            for name, each in outcomes.items()
+            if isinstance(each, Result)
+        }
+        fields = {"name": "heart", "sites": ["north", "south", "west"], "guards": Guards()}
+        disclosures = study_disclosures(Agenda(plans, listed=True))
+        return StudyResult(outcomes=outcomes, **fields | {"disclosures": disclosures} | changes)
 
     return make

@@ -1,0 +1,53 @@
+"""What each analysis of a study came to: all that a study's reports read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from privlogit.protocol.disclosure import Disclosure
+from privlogit.protocol.guards import Guards
+from privlogit.results.cohort import Cohort
+from privlogit.results.estimates import Estimates
+
+
+@dataclass(frozen=True)
+class Declined:
+    """An analysis that a site would not or could not finish. The others went on."""
+
+    reason: str
+    warnings: Sequence[str] = ()
+
+
+Finding = Estimates | Cohort | Declined
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """`outcomes` are in the study file's order.
+
+    `disclosures` lists what may have been opened, each with the analyses that it applies to: none, if it
+    is opened once for the whole study. A `rehearsal` ran on one machine, and so protected nothing.
+    """
+
+    name: str
+    sites: Sequence[str]
+    outcomes: Mapping[str, Finding]
+    disclosures: Mapping[Disclosure, Sequence[str]]
+    guards: Guards
+    warnings: Sequence[str] = ()
+    rehearsal: bool = False
+
+    @property
+    def complete(self) -> bool:
+        """Whether every analysis gave all that was asked of it."""
+        outcomes = self.outcomes.values()
+        return all(
+            each.complete if isinstance(each, Estimates) else isinstance(each, Cohort) for each in outcomes
+        )
+
+
+def models_of(study: Findings) -> dict[str, Estimates]:
+    return {name: each for name, each in study.outcomes.items() if isinstance(each, Estimates)}
+
+
+def cohorts_of(study: Findings) -> dict[str, Cohort]:
+    return {name: each for name, each in study.outcomes.items() if isinstance(each, Cohort)}

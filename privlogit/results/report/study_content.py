@@ -1,0 +1,35 @@
+"""What is said about a whole study, as plain strings."""
+
+from privlogit.results.cohort import Cohort
+from privlogit.results.findings import Declined, Finding, Findings
+
+REHEARSAL = (
+    "This is a rehearsal. One machine played every party on rows that it held, so nothing was kept from it, "
+    "and these are not the study's results."
+)
+
+
+def title(study: Findings) -> str:
+    return f"{'Rehearsal of the study' if study.rehearsal else 'Study'} {study.name}"
+
+
+def header_lines(study: Findings) -> list[str]:
+    return [*([REHEARSAL] if study.rehearsal else []), f"Sites: {', '.join(study.sites)}"]
+
+
+def shortfall(outcome: Finding) -> str:
+    """How an analysis fell short, if it did, to follow its name."""
+    if isinstance(outcome, Declined):
+        return f"was declined: {outcome.reason}"
+    if isinstance(outcome, Cohort) or outcome.complete:
+        return ""
+    if outcome.separated:
+        return f"has no finite estimate for {', '.join(outcome.separated)}, because of separation"
+    what = "could not be validated" if outcome.converged else "did not converge"
+    return f"{what}: {'; '.join(outcome.warnings)}" if outcome.warnings else what
+
+
+def closing_lines(study: Findings) -> list[str]:
+    short = [f"{name} {why}" for name, outcome in study.outcomes.items() if (why := shortfall(outcome))]
+    total = len(study.outcomes)
+    return [f"Complete: {total - len(short)} of {total} {'analysis' if total == 1 else 'analyses'}", *short]

@@ -1,0 +1,128 @@
+"""A description as a journal prints it, in plain strings. Every cell follows from opened figures alone."""
+
+import math
+from collections.abc import Callable
+
+from privlogit.results.cohort import Cohort, Group, LevelCounts, Numbers, is_rounded
+from privlogit.results.report.number_text import decimals, significant
+from privlogit.results.report.tables import TermRow
+
+# In ASCII, since a Windows console may take nothing else.
+SUPPRESSED, ABSENT, ROUNDED = "*", "-", "~"
+
+
+def title(cohort: Cohort) -> str:
+    return "Description of the cohort" + (f", by {cohort.by}" if cohort.by else "")
+
+
+def header_lines(cohort: Cohort) -> list[str]:
+    return [
+        f"Sites: {', '.join(cohort.sites)}",
+        *([f"Subset: {' '.join(cohort.subset.split())}"] if cohort.subset else []),
+        f"Precision: {cohort.precision}; privlogit {cohort.version}",
+    ]
+
+
+def table(cohort: Cohort) -> tuple[list[str], list[TermRow]]:
+    panels = _panels(cohort)
+    headings = ["Overall", *(f"{cohort.by} = {level}" for level in cohort.groups if cohort.by)]
+    compared, sizes = len(panels) > 2, cohort.smd
+    blank = [""] * compared
+    rows = [TermRow("Rows", [_count(group.rows) for group in panels] + blank)]
+    for name in cohort.overall.columns:
+        rows.append(TermRow(name, [""] * len(panels) + [_size(sizes[name])] * compared))
+        rows += [TermRow(label, cells + blank, nested=True) for label, cells in _lines(cohort, name)]
+    return headings + ["SMD"] * compared, rows
+
+
+def footnotes(cohort: Cohort) -> list[str]:
+    """Only those that the table calls for."""
+    headings, rows = table(cohort)
+    cells = "".join(cell for row in rows for cell in row.cells)
+    columns = [column for group in _panels(cohort) for column in group.columns.values()]
+    said = []
+    if "%" in cells:
+        said.append("Counts are n (%). A percentage is of all the rows at the top, missing values included.")
+    if any(isinstance(column, Numbers) for column in columns):
+        said.append("Quartiles are accurate to 1% of the standard deviation (SD).")
+    if "SMD" in headings:
+        pairs = ", averaged over all pairs of groups" * (len(cohort.groups) > 2)
+        said.append(f"SMD is the absolute standardised mean difference{pairs}, without missing values.")
+    if cohort.dropped != 0 and cohort.by:
+        count = "Their number is suppressed." if cohort.dropped is None else f"There are {cohort.dropped:,}."
+        said.append(f"Rows that lack {cohort.by} are left out. {count}")
+    if SUPPRESSED in cells:
+        said.append(
+            f"{SUPPRESSED} Suppressed: either it rests on fewer than {cohort.min_cell} rows, or it would "
+            "give away a figure that does. A suppressed count need not be small."
+        )
+    if any(map(is_rounded, columns)):
+        said.append(f"{ROUNDED} Coarsely rounded, since more digits could give away a suppressed count.")
+    if any(cell == ABSENT or f"({ABSENT})" in cell for row in rows for cell in row.cells):
+        said.append(f"{ABSENT} Cannot be computed from the figures that are shown.")
+    return said
+
+
+def _panels(cohort: Cohort) -> list[Group]:
+    return [cohort.overall, *(cohort.groups.values() if cohort.by else [])]
+
+
+def _lines(cohort: Cohort, name: str) -> list[tuple[str, list[str]]]:
+    panels = _panels(cohort)
+    columns = [group.columns[name] for group in panels]
+    counted = [
+        (each, group) for each, group in zip(columns, panels, strict=True) if isinstance(each, LevelCounts)
+    ]
+    if counted:
+        lines = [
+            (level, [_count(column.counts[level], group.rows) for column, group in counted])
+            for level in counted[0][0].counts
+        ]
+    else:
+        lines = _summary_lines(
+            [each for each in columns if isinstance(each, Numbers)], panels, cohort.min_cell
+        )
+    if any(column.missing != 0 for column in columns):
+        missing = [_count(column.missing, group.rows) for column, group in zip(columns, panels, strict=True)]
+        lines.append(("(Missing)" if "Missing" in dict(lines) else "Missing", missing))
+    return lines
+
+
+def _summary_lines(columns: list[Numbers], panels: list[Group], min_cell: int) -> list[tuple[str, list[str]]]:
+    spread = min((column.sd for column in columns if column.sd), default=0)
+    fine, coarse = _formatter(spread / 3), _formatter(spread)
+    means, medians = [], []
+    for column, group in zip(columns, panels, strict=True):
+        empty = group.rows is not None and group.rows == column.missing
+        gap, mark = ABSENT if empty or min_cell <= 1 else SUPPRESSED, ROUNDED * column.rounded
+        mean, sd = (gap if value is None else fine(value) for value in (column.mean, column.sd))
+        q1, median, q3 = (
+            gap if value is None else coarse(value) for value in (column.q1, column.median, column.q3)
+        )
+        means.append(gap if column.mean is None else f"{mark}{mean} ({sd})")
+        medians.append(gap if column.median is None else f"{mark}{median} [{q1}, {q3}]")
+    return [("Mean (SD)", means), ("Median [Q1, Q3]", medians)]
+
+
+def _formatter(spread: float) -> Callable[[float], str]:
+    """Figures to the place of the second digit of `spread`, and with no commas, which part the quartiles."""
+    if not spread:
+        return lambda value: f"{value:.6g}"
+    last = math.floor(math.log10(spread)) - 1
+    if -6 <= last <= 4:
+        return lambda value: f"{value:z.{max(0, -last)}f}"
+    return lambda value: significant(value, 12, resolution=0.99 * 10.0**last)
+
+
+def _count(count: int | None, rows: int | None = None) -> str:
+    if count is None:
+        return SUPPRESSED
+    if not rows or not count:
+        return f"{count:,}"
+    share = f"{100 * count / rows:.1f}"
+    share = {"0.0": "<0.1", "100.0": "100" if count == rows else ">99.9"}.get(share, share)
+    return f"{count:,} ({share}%)"
+
+
+def _size(smd: float) -> str:
+    return ABSENT if math.isnan(smd) else "no overlap" if math.isinf(smd) else decimals(smd)
