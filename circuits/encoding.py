@@ -5,7 +5,6 @@ Values may be secrets, so an error names a position and never the value.
 
 import numbers
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,28 @@ def encode(values: Any, dtype: DType) -> Bits:
 
     Raises ValueError for a value outside the type's range, and for a fraction or NaN in an integer type.
     """
+    if type(values) in (int, float):  # several times as fast without NumPy
+        number, is_nan, inexact = _scale_number(values, dtype)
+        refused = is_nan or (inexact and not isinstance(dtype, Fixed))
+        if not refused and dtype.min_raw <= number <= dtype.max_raw:
+            return raw_bits(number, dtype)
     raw, nan = _scale(values, dtype)
     bits = unpack(raw, dtype.wires)
     if isinstance(dtype, Fixed):
         bits[..., -1] = nan
     return bits
+
+
+def raw_bits(raw: int, dtype: DType) -> Bits:
+    """The wires of one raw value, which is not NaN."""
+    octets = (raw % (1 << dtype.bits)).to_bytes(dtype.bits // 8 + 1, "little")
+    return np.unpackbits(np.frombuffer(octets, np.uint8), count=dtype.wires, bitorder="little")
+
+
+def rounded_quotient(top: int, bottom: int) -> int:
+    """The integer nearest to top / bottom, with ties to even. `bottom` is positive."""
+    quotient, remainder = divmod(top, bottom)
+    return quotient + (2 * remainder + quotient % 2 > bottom)
 
 
 def decode(bits: Bits, dtype: DType) -> NDArray[Any]:
@@ -136,15 +152,16 @@ def _scale_floats(values: NDArray[np.float64], dtype: DType) -> tuple[NDArray[An
 def _scale_number(value: Any, dtype: DType) -> tuple[int, bool, bool]:
     if isinstance(value, int | np.integer | np.bool_):
         return int(value) << dtype.fraction, False, False
-    if not isinstance(value, numbers.Real | Decimal):
+    if not isinstance(value, float | numbers.Real | Decimal):
         raise TypeError(f"expected real numbers in a regular shape, not {type(value).__name__}")
     if value != value:
         return 0, True, False
     try:
-        scaled = Fraction(*value.as_integer_ratio()) * (1 << dtype.fraction)  # type: ignore[union-attr]
+        top, bottom = map(int, value.as_integer_ratio())  # type: ignore[union-attr]
     except OverflowError:  # infinity
         return dtype.max_raw + 1, False, False
-    return round(scaled), False, scaled.denominator != 1
+    top <<= dtype.fraction
+    return rounded_quotient(top, bottom), False, top % bottom != 0
 
 
 def describe_range(dtype: DType) -> str:

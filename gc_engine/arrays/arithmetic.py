@@ -62,8 +62,8 @@ def _aligned(operand: Operand, other: Operand, result: DType) -> Argument:
         return operand
     session = session_of(other)
     check_range(operand, result)
-    finest = max(result.fraction, result_type(None, other).fraction)
-    raw, dtype = operand.scaled(finest if isinstance(result, Fixed) else None)
+    finest = max(result.fraction, result_type(None, other).fraction) if isinstance(result, Fixed) else None
+    raw, dtype = operand.scaled(finest)
     if operand.lost(raw):
         raise vanishing(result)
     return known(session, raw, dtype)
@@ -71,7 +71,9 @@ def _aligned(operand: Operand, other: Operand, result: DType) -> Argument:
 
 def check_range(operand: Public, result: DType) -> None:
     """Refuse whole numbers that an integer result would wrap. A fixed-point result turns NaN instead."""
-    if operand.whole and not isinstance(result, Fixed):
+    if not operand.whole or isinstance(result, Fixed):
+        return
+    if operand.shape or not result.min_raw <= operand.values.item() <= result.max_raw:
         operand.encode(result)
 
 
@@ -127,7 +129,7 @@ def _trailing_zeros(number: int) -> int:
 
 
 def _nonzero(divisor: Public) -> Public:
-    if not np.all(divisor.values):
+    if np.count_nonzero(divisor.values) < divisor.values.size:
         raise ZeroDivisionError("a public divisor is zero")
     return divisor
 

@@ -29,12 +29,22 @@ Argument: TypeAlias = "SecretArray | Constant"
 
 def operate(name: str, result: DType, *arguments: Argument) -> SecretArray:
     """The library circuit `name` over the elements of its arguments."""
-    formats = tuple([item if isinstance(item, Constant) else item.dtype for item in arguments])
-    secrets = [item for item in arguments if not isinstance(item, Constant)]
+    operands = _unfolded(name, result, *arguments) if len(arguments) == 2 else arguments
+    formats = tuple([item if isinstance(item, Constant) else item.dtype for item in operands])
+    secrets = [item for item in operands if not isinstance(item, Constant)]
     (output,) = run_untainted(operation(name, formats, result), secrets, (result,))
     if output.taint is not None:
         taint_operation(name, output, arguments)
     return output
+
+
+def _unfolded(name: str, result: DType, a: Argument, b: Argument) -> tuple[Argument, Argument]:
+    """The same operands, with a constant on wires if it is not worth a circuit of its own."""
+    if isinstance(b, Constant) and not isinstance(a, Constant):
+        return a, a.session.folding.operand(name, result, a, b, constant_first=False)
+    if isinstance(a, Constant) and not isinstance(b, Constant):
+        return b.session.folding.operand(name, result, b, a, constant_first=True), b
+    return a, b
 
 
 def run(circuit: Circuit, arrays: Sequence[SecretArray], types: Sequence[DType]) -> list[SecretArray]:

@@ -50,7 +50,7 @@ def shift(name: str, x: Any, amount: Any) -> SecretArray:
     x, amount = as_operand(x), as_operand(amount)
     if not is_whole(amount):
         raise TypeError("the amount of a shift must be of an integer type")
-    if isinstance(amount, Public) and np.any(amount.values < 0):
+    if isinstance(amount, Public) and np.count_nonzero(amount.values < 0):
         raise ValueError("the amount of a shift cannot be negative: ldexp() takes either sign")
     result = result_type(None, x, amount) if is_whole(x) else result_type(None, x)
     result = Int(8) if result == BOOL else result

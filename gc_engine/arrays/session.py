@@ -12,6 +12,7 @@ import numpy as np
 from circuits.encoding import encode
 from circuits.operations import operation
 from circuits.types import DType, UInt
+from gc_engine.arrays.constants import Folding
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.storage import fingerprint
 from gc_engine.arrays.taint import anywhere, suspect
@@ -53,6 +54,7 @@ class Session:
         self.products = products
         self.check_overflow = bool(check_overflow)
         self.numbers = itertools.count()
+        self.folding = Folding()
         self._on_open = on_open
         self._channel: Channel | None = getattr(backend, "channel", None)
         self._closed = False

@@ -27,6 +27,7 @@ Wires = NDArray[Any]
 
 TABLE_BYTES = 32  # traffic of one AND gate
 OT_BYTES = 16  # traffic of one correlated OT
+_FEW_BITS = 256  # are checked sooner than NumPy can start on them
 
 
 class Party(enum.Enum):
@@ -166,8 +167,10 @@ class Backend(ABC):
 def checked_bits(bits: ArrayLike) -> Bits:
     """`bits` as uint8, refusing anything but zeros and ones."""
     array = np.asarray(bits)
-    if array.size and array.dtype.kind != "b":
-        kind = array.dtype.kind
-        if kind not in "iu" or array.max() > 1 or (kind == "i" and array.min() < 0):
-            raise ValueError("bits must be integers, each 0 or 1")
+    if array.dtype == np.uint8 and array.size < _FEW_BITS:
+        wrong = bool(array.tobytes().strip(b"\0\1"))
+    else:
+        wrong = array.size > 0 and (array.dtype.kind not in "biu" or array.max() > 1 or array.min() < 0)
+    if wrong:
+        raise ValueError("bits must be integers, each 0 or 1")
     return array.astype(np.uint8, copy=False)

@@ -20,8 +20,7 @@ class Garbler(TwoPartyBackend):
     party = Party.GARBLER
 
     def constant(self, bits: ArrayLike) -> Wires:
-        array = checked_bits(bits)
-        return add_offset(np.zeros(array.shape, LABEL), array.ravel(), self.offset)
+        return np.asarray(self._constants.take(checked_bits(bits)))  # public bits, so they may index
 
     def _input(self, owner: Party, count: int, bits: Bits | None) -> Wires:
         if bits is None:
@@ -32,6 +31,10 @@ class Garbler(TwoPartyBackend):
         if Party.EVALUATOR in recipients:
             self._send_share(share)
         return self._combine_with_peer(share) if Party.GARBLER in recipients else None
+
+    @lazy
+    def _constants(self) -> Wires:
+        return np.frombuffer(bytes(LABEL.itemsize) + self.offset, LABEL)
 
     @lazy
     def _gate_loop(self) -> GateLoop:
