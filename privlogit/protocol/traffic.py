@@ -90,7 +90,7 @@ def _site_bytes(plan: Plan) -> int:
             (message, 2 * plan.sites * message.form(plan))
             for message in (Relayed.INFORMATION, Relayed.CLAIMS)
         ),
-        *Notice.formats(plan).items(),
+        *((message, message.form(plan) or 0) for message in (Notice.PUBLIC_KEY, Notice.INVERSE)),
     ]
     repeats: dict[Message, int] = {
         **dict.fromkeys(_ONLY_IN_TROUBLE, 0),
