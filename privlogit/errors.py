@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad usage or bad input. The message names the cause; the command line exits with status 2."""
 
 
+class Shutdown(KeyboardInterrupt):
+    """The system has told this process to stop. Unlike after Ctrl-C, the others wait for its return."""
+
+
 class FitWarning(UserWarning):
     """The result needs a second look: an aliased term, separation or no convergence."""
 

@@ -4,11 +4,20 @@ import contextlib
 import gc
 import itertools
 import os
+import shutil
 import socket
+import subprocess
 import threading
+import time
 from pathlib import Path
 
 import pytest
+
+
+def pytest_configure():
+    """A site would dial through the proxy that this machine names, and so would the processes of a test."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        del os.environ[name]
 
 
 def pytest_collection_finish():
@@ -35,6 +44,7 @@ class Proxy:
         self.recording = False
         self._fault = None
         self._stalled = False
+        self._stranded = 0
         self._sockets = []
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -45,6 +55,16 @@ class Proxy:
     def stall(self):
         """Pass nothing more in either direction, not even a hang-up: a pulled cable."""
         self._stalled = True
+
+    def cut(self):
+        """Break the connections so far, and go on taking new ones."""
+        for sock in self._sockets[:]:
+            with contextlib.suppress(OSError):
+                sock.shutdown(socket.SHUT_RDWR)
+
+    def strand(self):
+        """Pass nothing more over the connections so far, as a firewall that forgot them. New ones work."""
+        self._stranded = len(self._sockets) // 2
 
     def close(self):
         self.stall()  # so that no connection outlives another
@@ -76,7 +96,7 @@ class Proxy:
                 self.counts[flow] = start + len(data)
                 if self.recording:
                     self.seen.setdefault(flow, bytearray()).extend(data)
-                if self._stalled:
+                if self._stalled or flow[0] < self._stranded:
                     break
                 if self._fault and self._fault[1] == flow and 0 <= self._fault[2] - start < len(data):
                     how, index = self._fault[0], self._fault[2] - start
@@ -87,7 +107,7 @@ class Proxy:
                 with contextlib.suppress(ConnectionError):  # the other direction may have more to deliver
                     sink.sendall(data)
         self._stalled |= how == "stall"
-        if not self._stalled:
+        if not (self._stalled or flow[0] < self._stranded):
             for sock in (sink, source) if how == "truncate" else (sink,):
                 with contextlib.suppress(OSError):
                     sock.shutdown(socket.SHUT_WR)
@@ -98,6 +118,40 @@ def proxy():
     """`proxy("127.0.0.1:PORT")` starts a `Proxy`, which is closed after the test."""
     with contextlib.ExitStack() as proxies:
         yield lambda target: proxies.enter_context(contextlib.closing(Proxy(target)))
+
+
+@pytest.fixture
+def web_proxy(tmp_path_factory, free_address):
+    """`web_proxy("http")` starts tinyproxy and `web_proxy("socks5")` microsocks, and gives HOST:PORT.
+
+    `login` is a user and a password. `only_port` is the one port to which tinyproxy then allows a tunnel.
+    """
+
+    def start(scheme, login=None, only_port=None):
+        program = shutil.which({"http": "tinyproxy", "socks5": "microsocks"}[scheme])
+        if not program:
+            pytest.skip("Debian's tinyproxy-bin and microsocks are not installed")
+        host, port = (address := free_address()).split(":")
+        if scheme == "http":
+            lines = [f"Listen {host}", f"Port {port}", "Timeout 600"]
+            lines += ["BasicAuth {} {}".format(*login)] if login else []
+            lines += [f"ConnectPort {only_port}"] if only_port else []
+            settings = tmp_path_factory.mktemp("proxy") / "tinyproxy.conf"
+            settings.write_text("\n".join(lines) + "\n")
+            words = ["-d", "-c", settings]
+        else:
+            words = ["-i", host, "-p", port, *(["-u", login[0], "-P", login[1]] if login else [])]
+        process = subprocess.Popen([program, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        processes.enter_context(process)
+        processes.callback(process.kill)
+        while process.poll() is None:
+            with contextlib.suppress(ConnectionError), socket.create_connection((host, port)):
+                return address
+            time.sleep(0.01)
+        pytest.fail(f"{program} did not start")
+
+    with contextlib.ExitStack() as processes:
+        yield start
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 from .acceptor import Acceptor as Acceptor, TurnedAway as TurnedAway
 from .address import Address as Address
 from .channel import Channel as Channel, ConnectionLost as ConnectionLost
-from .dialer import Unreachable as Unreachable, dial as dial
+from .dialer import Barred as Barred, Unreachable as Unreachable, dial as dial
 from .handshake import (
     MalformedMessage as MalformedMessage,
     leave_tls as leave_tls,
@@ -10,4 +10,5 @@ from .handshake import (
     send_greeting as send_greeting,
 )
 from .identity import Certificate as Certificate, Identity as Identity, create_identity as create_identity
+from .proxy import Proxy as Proxy
 from .tls import PinnedTls as PinnedTls

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 HANDSHAKE_SECONDS = 10.0
 MAX_PENDING = 200
 _MAX_REPORTS = 100
+_OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}  # by OpenSSL's X509_V_ERR codes
 
 
 class TurnedAway(OSError):
@@ -106,11 +107,14 @@ def describe(error: OSError) -> str:
     if isinstance(error, TurnedAway):
         return str(error)
     if isinstance(error, ssl.SSLCertVerificationError):
-        expired = getattr(error, "verify_code", 0) in (9, 10)  # X509_V_ERR_CERT_NOT_YET_VALID, _HAS_EXPIRED
-        return "its certificate is out of date" if expired else "its certificate is not a pinned one"
+        return "its certificate " + _OUT_OF_DATE.get(getattr(error, "verify_code", 0), "is not a pinned one")
+    if isinstance(error, socket.gaierror):
+        return "its name cannot be looked up"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused"
     if isinstance(error, TimeoutError):
         return "it stayed silent"
-    if isinstance(error, ConnectionResetError | BrokenPipeError | ssl.SSLEOFError | ssl.SSLZeroReturnError):
+    if isinstance(error, ConnectionError | ssl.SSLEOFError | ssl.SSLZeroReturnError):
         return "it hung up"
     if isinstance(error, ssl.SSLError):
         return f"TLS failed: {str(error.reason).lower().replace('_', ' ')}"

@@ -22,7 +22,7 @@ _HEARTBEAT, _MISMATCH, _CLOSE = 253, 254, 255
 
 
 class ConnectionLost(PeerError):
-    """The peer's end closed or broke without a reason given."""
+    """The peer's end closed, broke or fell silent without a reason given."""
 
 
 class Channel:
@@ -244,7 +244,7 @@ class Channel:
 
     def _fail_connection(self, cause: Exception) -> NoReturn:
         if isinstance(cause, TimeoutError):
-            self._fail(f"{self.peer} has been silent for {self._stream.timeout:g} seconds")
+            self._fail(f"{self.peer} has been silent for {self._stream.timeout:g} seconds", ConnectionLost)
         self._fail(f"the connection to {self.peer} was lost", ConnectionLost)
 
     def _fail(self, message: str, error: type[PeerError] = PeerError) -> NoReturn:

@@ -19,6 +19,7 @@ from privlogit.errors import InputError, as_input_error
 from privlogit.files.atomic import require_apart
 from privlogit.local.engine import require_engine
 from privlogit.network import connect
+from privlogit.network.proxies import choose_proxies
 from privlogit.network.roster import SERVERS
 from privlogit.protocol.guards import Guards
 from privlogit.site.checkpoint import Checkpoint
@@ -93,6 +94,7 @@ def join(
     *,
     audit: StrPath | None = None,
     checkpoint: StrPath | None = None,
+    proxy: str | None = None,
     min_rows: int | None = None,
     min_rows_per_term: float | None = None,
     max_rounds: int | None = None,
@@ -122,6 +124,7 @@ def join(
     )
     guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
     read_options = (read_options or ReadOptions()).adding(missing_in, rename)
+    proxies = choose_proxies(loaded.roster, proxy)
     store = None if checkpoint is None else Checkpoint(checkpoint, loaded.name, loaded.model.terms)
     with Progress(progress) as status:
         for caution in loaded.cautions:
@@ -143,7 +146,9 @@ def join(
             for doubt in doubts.before_fit():
                 status.warn(doubt)
             status("")
-            with connect(loaded.roster, own, loaded.agreement(), audit=audit, progress=status.say) as network:
+            with connect(
+                loaded.roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say
+            ) as network:
                 started = time.perf_counter()
                 report = run_site(network, member, status)
     member.warnings += doubts.for_result()

@@ -4,18 +4,31 @@ import argparse
 import gc
 import io
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 import privlogit
-from privlogit.errors import InputError, is_closed_pipe
+from privlogit.errors import InputError, Shutdown, is_closed_pipe
 
-COMMANDS = ("fit", "demo", "simulate", "predict", "compare", "identity", "draft", "check", "serve", "join")
+COMMANDS = (
+    "fit",
+    "demo",
+    "simulate",
+    "predict",
+    "compare",
+    "identity",
+    "draft",
+    "check",
+    "reach",
+    "serve",
+    "join",
+)
 BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
-_LIKE_CTRL_C = getattr(signal, "SIGBREAK", signal.SIGTERM)  # Windows has Ctrl-Break, and never sends SIGTERM
+_OTHER_STOP = getattr(signal, "SIGBREAK", signal.SIGTERM)  # Windows has Ctrl-Break, and never sends SIGTERM
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not exist in the terminal's code page
             stream.reconfigure(errors="backslashreplace")
-    previous = signal.signal(_LIKE_CTRL_C, signal.default_int_handler)
+    previous = signal.signal(_OTHER_STOP, _stop)
     try:
         return _run(argv)
     except KeyboardInterrupt:
@@ -34,7 +47,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return OUTPUT_CLOSED
     finally:
-        signal.signal(_LIKE_CTRL_C, previous)
+        signal.signal(_OTHER_STOP, previous)
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    raise Shutdown if number == signal.SIGTERM else KeyboardInterrupt
 
 
 def _run(argv: Sequence[str] | None) -> int:
@@ -50,7 +67,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="privlogit",
         description="Regression across sites that may not share rows.",
         epilog="Exit status: 0 done, 2 bad usage or input, 3 no finite estimate or no convergence, "
@@ -66,6 +83,12 @@ def _parser() -> argparse.ArgumentParser:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """A usage error quotes the words at fault, and a proxy's URL may hold a password."""
+        super().error(re.sub(r"://.*@|:\S+@", ":***@", message))
 
 
 class _Version(argparse.Action):

@@ -31,6 +31,8 @@ class Frame(enum.IntEnum):
     WAITING = 4
     FAILED = 5
     GOODBYE = 6
+    PING = 7
+    PONG = 8
 
 
 class Link:
@@ -42,7 +44,9 @@ class Link:
         self.socket = sock
         self.open = True
         self.finished = False  # we have said goodbye, so the peer is expected to hang up
-        self.last_received = self.last_sent = time.monotonic()
+        self.last_received = self.last_sent = self.last_answer = time.monotonic()
+        self.token: object = None  # of the peer's process
+        self.announced: object = None  # what the peer was last told of who is missing
         self.inbox = bytearray()
         self.outbox = bytearray()
         self.unsent: collections.deque[memoryview] = collections.deque()
@@ -111,7 +115,7 @@ class Link:
         unparsed = self._unparsed
         while len(unparsed) >= HEADER.size:
             frame, size = HEADER.unpack_from(unparsed)
-            if not Frame.DATA <= frame <= Frame.GOODBYE or size > MAX_BODY:
+            if not Frame.DATA <= frame <= Frame.PONG or size > MAX_BODY:
                 raise MalformedMessage
             if len(unparsed) < HEADER.size + size:
                 return
@@ -126,5 +130,10 @@ class Link:
                 if type(granted) is not int or not 0 < granted <= WINDOW - self._credit:
                     raise MalformedMessage
                 self._credit += granted
+            elif frame == Frame.PING:
+                if len(self.outbox) < WINDOW:  # or a peer that never reads could make it grow
+                    self.post(Frame.PONG)
+            elif frame == Frame.PONG:
+                self.last_answer = time.monotonic()
             elif frame != Frame.HEARTBEAT:
                 yield Frame(frame), parse_fields(bytes(body))

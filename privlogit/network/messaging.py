@@ -10,14 +10,16 @@ from typing import Any, NoReturn, Self
 
 from gc_engine import PeerError
 from gc_engine.support import StrPath
-from gc_engine.transport import Address, Channel, ConnectionLost, Identity, safe_excerpt
-from privlogit.errors import InputError, as_input_error
+from gc_engine.transport import Address, Channel, ConnectionLost, Identity, Proxy, safe_excerpt
+from privlogit.errors import InputError, Shutdown, as_input_error
 from privlogit.network.agreement import introduction
 from privlogit.network.audit import AuditLog
+from privlogit.network.failure import Attendance, Failure
 from privlogit.network.link import Link
-from privlogit.network.link_monitor import WAIT_SECONDS, Failure, LinkMonitor
+from privlogit.network.link_monitor import WAIT_SECONDS, LinkMonitor
 from privlogit.network.roster import AGGREGATOR, KEYHOLDER, SERVERS, Roster
 from privlogit.network.startup import Startup
+from privlogit.network.validity import require_in_date
 
 _ENVELOPE = struct.Struct("<BQ")  # the lengths of the kind and of the payload, which follow
 
@@ -50,7 +52,12 @@ class Network:
     """
 
     def __init__(
-        self, roster: Roster, identity: Identity, agreement: Mapping[str, Any], audit: StrPath | None
+        self,
+        roster: Roster,
+        identity: Identity,
+        agreement: Mapping[str, Any],
+        audit: StrPath | None,
+        attendance: Attendance | None = None,
     ) -> None:
         self.name = name = roster.name_of(identity)
         self.identity, self.certificates = identity, roster.certificates
@@ -58,7 +65,7 @@ class Network:
         self.study_digest = hashlib.sha256(terms.encode()).digest()
         self.sites = tuple(sorted(roster.sites))
         self.audit = AuditLog(audit, name)
-        self._monitor = LinkMonitor(roster, name)
+        self._monitor = LinkMonitor(roster, name, attendance or Attendance())
         self._sent = self._received = 0
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self.audit.close)
@@ -70,6 +77,11 @@ class Network:
         if self._monitor.bulk is None:
             raise AttributeError("only the servers have a bulk channel")
         return self._monitor.bulk
+
+    @property
+    def unheard_ending(self) -> Failure | None:
+        """What ended the study, if the peers had first been told that they would meet again."""
+        return self._monitor.failure if self._monitor.overruled else None
 
     @property
     def bytes_sent(self) -> int:
@@ -132,7 +144,7 @@ class Network:
             finally:
                 if monitor.bulk:
                     monitor.bulk.close()
-                outcome = f"{monitor.failure.culprit} {monitor.failure.what}" if monitor.failure else None
+                outcome = str(monitor.failure) if monitor.failure else None
                 self.audit.record(
                     "ended", failure=outcome, sent=self.bytes_sent, received=self.bytes_received
                 )
@@ -152,19 +164,26 @@ class Network:
         monitor = self._monitor
         if isinstance(error, ConnectionLost):
             self._wait_for_failure()
+            monitor.fail(Failure(error.peer, "lost the channel between the servers", resumable=True))
             monitor.check()
+        failure = self._failure_for(error)
+        monitor.fail(failure, overrule=failure.culprit == self.name)
+
+    def _failure_for(self, error: BaseException) -> Failure:
+        monitor = self._monitor
+        if isinstance(error, Shutdown):
+            return Failure(self.name, "was shut down", resumable=True)
+        if not isinstance(error, Exception):
+            return Failure(self.name, "was interrupted", resumable=not monitor.attendance.meetings)
+        if not monitor.started:
+            return Failure(self.name, "left with an error", resumable=True)
         if isinstance(error, Dispute):
-            monitor.fail(
-                Failure(self.name, f"could not verify the fit, so there is no result: {error.reason}")
-            )
-        elif isinstance(error, PeerError) and error.peer in monitor.roster.certificates:
-            monitor.fail(Failure(error.peer, "failed: its connection broke, or what it sent was not valid"))
-        elif isinstance(error, Refusal):
-            monitor.fail(Failure(self.name, f"refused to go on: {safe_excerpt(error.reason)}"))
-        elif isinstance(error, Exception):
-            monitor.fail(Failure(self.name, "stopped with an error; the details stay with it"))
-        else:
-            monitor.fail(Failure(self.name, "was interrupted"))
+            return Failure(self.name, f"could not verify the fit, so there is no result: {error.reason}")
+        if isinstance(error, PeerError) and error.peer in monitor.roster.certificates:
+            return Failure(error.peer, "failed: its connection broke, or what it sent was not valid")
+        if isinstance(error, Refusal):
+            return Failure(self.name, f"refused to go on: {safe_excerpt(error.reason)}")
+        return Failure(self.name, "stopped with an error; the details stay with it")
 
     def _wait_for_failure(self) -> None:
         """A peer that hung up may have done so over a third party. If so, word of it is on the way."""
@@ -186,7 +205,7 @@ class Network:
                     self._monitor.wake()
                 continue
             self.check()
-            if not link.open:
+            if not (link.open or self._monitor.undecided):
                 self._wait_for_failure()
                 self._blame(link.peer, "left before the end")
             self._monitor.changed.wait(WAIT_SECONDS)
@@ -208,27 +227,42 @@ def connect(
     audit: StrPath | None = None,
     progress: Callable[[str], None] | None = None,
     watch: Callable[[], None] | None = None,
+    proxies: Mapping[str, Proxy] | None = None,
+    attendance: Attendance | None = None,
+    ending: Failure | None = None,
 ) -> Network:
     """Join a study as the party that owns `identity`, and wait until all have joined and agree.
 
     `agreement` holds the JSON values that must be equal at every party. A server listens on `listener`,
     else at `bind`, else at its address in the roster. `audit` is the path of a log. `progress` gets lines
-    for the user. `watch` is called often during the wait, and may raise to end it.
+    for the user. `watch` is called often during the wait, and may raise to end it. `proxies` gives the
+    way to each server that is not dialled directly. With `ending`, this only tells the others of that failure
+    and raises it.
     """
     name = roster.name_of(identity)
     if name not in SERVERS and (bind or listener):
         raise InputError(f"{name} is a site, and sites only dial out: it has no address to bind")
     tell = progress or (lambda line: None)
-    network = Network(roster, identity, agreement, audit)
     with contextlib.ExitStack() as unless_joined:
-        unless_joined.enter_context(network)
-        startup = Startup(network._monitor, identity, agreement, network.audit, tell, watch or (lambda: None))
+        if listener:
+            unless_joined.enter_context(listener)
+        require_in_date(roster, name)
+        network = unless_joined.enter_context(Network(roster, identity, agreement, audit, attendance))
+        startup = Startup(network._monitor, identity, agreement, proxies or {}, network.audit, tell)
         if name in SERVERS:
-            with as_input_error():
-                listener = listener or Address.parse(bind or roster.address(name)).listen()
-            tell(f"{name} is listening on {Address.parse(listener.getsockname())}")
+            listener = listener or listen(roster, name, bind)
+            if not (attendance and attendance.loss):
+                tell(f"{name} is listening on {Address.parse(listener.getsockname())}")
             network._cleanup.callback(startup.start_accepting(listener).close)
-        startup.wait_for_all()
+        if ending:
+            startup.pass_on(ending)
+            network.check()
+        startup.wait_for_all(watch or (lambda: None))
         unless_joined.pop_all()
     network.audit.record("started", sites=network.sites)
     return network
+
+
+def listen(roster: Roster, server: str, bind: str | None) -> socket.socket:
+    with as_input_error():
+        return Address.parse(bind or roster.address(server)).listen()

@@ -14,6 +14,10 @@ MAX_NAME_LENGTH = 100
 MAX_TIMEOUT = 30 * 24 * 3600
 
 
+def servers_dialled_by(name: str) -> tuple[str, ...]:
+    return {KEYHOLDER: (), AGGREGATOR: (KEYHOLDER,)}.get(name, SERVERS)
+
+
 @dataclass(frozen=True)
 class Server:
     """`address` is the HOST:PORT that the others dial."""

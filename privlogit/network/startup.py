@@ -1,38 +1,36 @@
-"""Bringing the parties together, in whatever order they start.
+"""Bringing the parties together, in whatever order they start, and however often they drop out meanwhile.
 
-The aggregator dials the keyholder twice (a link, then the bulk channel). A site dials the keyholder and,
-once admitted there, the aggregator, so two copies of a site cannot take one server each. Each server tells
-its peers whom it still lacks, and the fit starts when neither lacks anyone.
+Each server tells its peers whom it still lacks, and a party starts when neither lacks anyone. They need not
+start at the same moment: one that is still waiting has neither sent nor taken a message, so it can replace a
+link, and one that has started never does.
 """
 
+import contextlib
 import socket
+import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from gc_engine import PeerError
-from gc_engine.transport import (
-    Acceptor,
-    Channel,
-    Identity,
-    PinnedTls,
-    TurnedAway,
-    Unreachable,
-    dial,
-    leave_tls,
-    safe_excerpt,
-    send_greeting,
-)
-from privlogit.errors import as_input_error
-from privlogit.network.agreement import difference, introduction
+from gc_engine.transport import Acceptor, Identity, Proxy
+from privlogit.network.agreement import introduction
 from privlogit.network.audit import AuditLog
+from privlogit.network.calls import Calls
+from privlogit.network.failure import Failure
 from privlogit.network.link import Frame
-from privlogit.network.link_monitor import Failure, LinkMonitor
+from privlogit.network.link_monitor import LinkMonitor
 from privlogit.network.roster import AGGREGATOR, KEYHOLDER, SERVERS
 
 LATECOMER_SECONDS = 10.0
+AFTER_SILENCE_SECONDS = 60.0
 _TICK = 0.1
-_NAMES_SHOWN = 6
+_NAMES_SHOWN = 12
+
+
+def seconds_to_wait(timeout: float, loss: Failure | None) -> float:
+    """A party that fell silent has had its timeout, and gets only long enough to call again."""
+    return min(timeout, AFTER_SILENCE_SECONDS) if loss and loss.silent else timeout
 
 
 class Startup:
@@ -41,129 +39,111 @@ class Startup:
         monitor: LinkMonitor,
         identity: Identity,
         agreement: Mapping[str, Any],
+        proxies: Mapping[str, Proxy],
         audit: AuditLog,
         progress: Callable[[str], None],
-        watch: Callable[[], None],
     ) -> None:
         self._monitor, self._roster, self._name = monitor, monitor.roster, monitor.name
-        self._identity = identity.certified(self._roster.certificates[self._name])
-        self._introduction = introduction(self._roster, agreement)
-        self._audit, self._progress, self._watch = audit, progress, watch
-        self._deadline = time.monotonic() + self._roster.timeout
-        self._admitted: set[tuple[str, bool]] = set()
-        self._announced: dict[str, list[str]] = {}
-        self._shown: tuple[list[str], float] = ([], time.monotonic())
+        self._audit, self._progress = audit, progress
+        self._calls = Calls(
+            monitor, identity, introduction(self._roster, agreement), proxies, audit, progress
+        )
+        self._seconds = seconds_to_wait(self._roster.timeout, monitor.attendance.loss)
+        self._deadline = time.monotonic() + self._seconds
+        self._shown = ("", time.monotonic())
+        self._departures: dict[str, Failure] = {}
+        if loss := monitor.attendance.loss:
+            self._departures[loss.culprit] = loss
 
     def start_accepting(self, listener: socket.socket) -> Acceptor:
-        callers = [*self._roster.sites, AGGREGATOR] if self._name == KEYHOLDER else list(self._roster.sites)
-        return Acceptor(listener, self._tls(callers, listening=True), self._admit, self._turned_away)
+        return self._calls.accept(listener)
 
-    def wait_for_all(self) -> None:
+    def wait_for_all(self, watch: Callable[[], None]) -> None:
         """Return when every party is connected and agrees, or raise `PeerError`."""
         monitor = self._monitor
         if self._name != KEYHOLDER:
-            tls = self._tls([server for server in SERVERS if server != self._name], listening=False)
-            self._dial(KEYHOLDER, tls, bulk=False)
-            if self._name == AGGREGATOR:
-                self._dial(KEYHOLDER, tls, bulk=True)
-            else:
-                self._dial(AGGREGATOR, tls, bulk=False)
+            threading.Thread(target=self._calls.keep_calling, name="caller", daemon=True).start()
         with monitor.changed:
             while missing := self._find_missing():
+                watch()
                 if time.monotonic() >= self._deadline:
                     self._give_up(missing)
+                if monitor.failure and monitor.failure.resumable:
+                    monitor.check()
                 if monitor.failure:
-                    break
+                    self._tell_latecomers(monitor.failure)
+                    raise self._explained(monitor.failure)
+                if self._calls.error:
+                    raise self._calls.error
+                self._show(missing)
                 monitor.changed.wait(_TICK)
-            if monitor.failure and missing:
-                self._tell_latecomers(monitor.failure)
-                monitor.check()
+            monitor.start()
 
-    def _dial(self, server: str, tls: PinnedTls, *, bulk: bool) -> None:
-        monitor = self._monitor
-        monitor.check()
-        address = self._roster.address(server)
-        try:
-            sock, reply = dial(
-                address, server, tls, {**self._introduction, "bulk": bulk}, self._deadline, self._pause
-            )
-        except Unreachable as error:
-            self._give_up([server], f" at {address} ({error.reason})")
-            monitor.check()
-            raise
-        if "refused" in reply:
-            sock.close()
-            raise PeerError(f"{server} turned us away: {safe_excerpt(reply['refused'])}", server)
-        self._connect(server, sock, reply, bulk, listening=False)
-        monitor.check()
-
-    def _admit(self, sock: socket.socket, peer: str, greeting: dict[str, Any]) -> None:
-        bulk = peer == AGGREGATOR and greeting.get("bulk") is True
-        with self._monitor.changed:
-            duplicate = (peer, bulk) in self._admitted
-            self._admitted.add((peer, bulk))
-        if duplicate:
-            send_greeting(sock, {"refused": f"{peer} is already connected"})
-            raise TurnedAway(f"{peer} is already connected")
-        try:
-            send_greeting(sock, self._introduction)
-        except OSError:
-            self._admitted.remove((peer, bulk))
-            raise
-        self._connect(peer, sock, greeting, bulk, listening=True)
-
-    def _connect(
-        self, peer: str, sock: socket.socket, theirs: dict[str, Any], bulk: bool, listening: bool
-    ) -> None:
-        monitor = self._monitor
-        if bulk:
-            try:
-                sock, keys = leave_tls(sock, listening=listening)
-                monitor.add_bulk(Channel(sock, peer=peer, timeout=self._roster.timeout, keys=keys))
-            except OSError:
-                sock.close()
-                monitor.fail(Failure(peer, "could not open the channel between the servers"))
-            return
-        with monitor.changed:
-            if differs := difference(self._introduction, theirs):
-                monitor.fail(Failure(peer, f"and {self._name} disagree on {differs}"))
-            monitor.add(peer, sock)
-        self._audit.record("connected", peer=peer, certificate=self._roster.certificates[peer].fingerprint)
-
-    def _pause(self, seconds: float) -> None:
-        with self._monitor.changed:
-            self._find_missing()
-            self._monitor.changed.wait_for(lambda: self._monitor.failure, seconds)
-            self._monitor.check()
+    def pass_on(self, failure: Failure) -> None:
+        """The others are gathering again, and have not heard that the study is over. Tell them."""
+        self._monitor.fail(failure)
+        if self._name == KEYHOLDER:
+            with self._monitor.changed:
+                self._tell_latecomers(failure)
+        else:
+            with contextlib.suppress(PeerError):
+                self._calls.call(KEYHOLDER, min(LATECOMER_SECONDS / 2, self._seconds), retry=True)
 
     def _find_missing(self) -> list[str]:
         """Who is missing, as far as this party can tell. A server also tells its peers."""
-        self._watch()
         monitor = self._monitor
+        while monitor.departures:
+            departure = monitor.departures.pop(0)
+            self._departures[departure.culprit] = departure
+            self._audit.record("left", peer=departure.culprit, reason=departure.what)
+            self._progress(f"{departure}; it can still rejoin")
         if self._name in SERVERS and not monitor.failure:
             other = AGGREGATOR if self._name == KEYHOLDER else KEYHOLDER
             lacking = [] if monitor.bulk and other in monitor.links else [other]
             lacking += [site for site in self._roster.sites if site not in monitor.links]
             monitor.awaited[self._name] = lacking
-            self._announce(lacking[: _NAMES_SHOWN + 2])
-        missing = monitor.awaited[KEYHOLDER] or monitor.awaited[AGGREGATOR]
-        shown, when = self._shown
-        if missing and missing != shown and time.monotonic() - when > 0.5:
-            self._progress(f"waiting for {_short_list(missing)}")
-            self._shown = (missing, time.monotonic())
-        return missing
+            self._announce({"names": lacking, "meetings": monitor.attendance.meetings})
+        if KEYHOLDER in monitor.awaited[KEYHOLDER]:  # without which no site calls the aggregator
+            return [KEYHOLDER]
+        missing = {*monitor.awaited[KEYHOLDER], *monitor.awaited[AGGREGATOR]}
+        return [name for name in self._roster.certificates if name in missing]
 
-    def _announce(self, lacking: list[str]) -> None:
-        for peer, link in self._monitor.links.items():
-            if self._announced.get(peer) != lacking:
-                self._announced[peer] = lacking
-                link.post(Frame.WAITING, names=lacking)
+    def _announce(self, news: dict[str, Any]) -> None:
+        for link in self._monitor.links.values():
+            if link.announced != news:
+                link.announced = news
+                link.post(Frame.WAITING, **news)
                 self._monitor.wake()
 
-    def _give_up(self, missing: list[str], detail: str = "") -> None:
-        others = f", nor did {_short_list(missing[1:])}" if missing[1:] else ""
-        what = f"did not join within {self._roster.timeout:g} seconds{detail}{others}"
-        self._monitor.fail(Failure(missing[0], what))
+    def _show(self, missing: list[str]) -> None:
+        troubles = self._calls.troubles.copy()
+        names = [f"{name} ({troubles[name]})" if name in troubles else name for name in self._others(missing)]
+        line, (shown, when) = f"waiting for {_short_list(names)}", self._shown
+        if line != shown and time.monotonic() - when > 0.5:
+            self._progress(line)
+            self._shown = (line, time.monotonic())
+
+    def _give_up(self, missing: list[str]) -> None:
+        absent, *others = self._others(missing)
+        what = f"did not join within {self._seconds:g} seconds"
+        if departure := self._departures.get(absent):
+            what = f"{departure.what}; it did not come back in time"
+        what += self._trouble_with(absent)
+        self._monitor.fail(Failure(absent, what + (f", nor did {_short_list(others)}" if others else "")))
+
+    def _explained(self, failure: Failure) -> PeerError:
+        """Another party gave up on a server, and this one may know more of why."""
+        error = self._monitor.error
+        assert error
+        trouble = self._trouble_with(failure.culprit)
+        return error if trouble in failure.what else PeerError(f"{error}{trouble}", error.peer)
+
+    def _trouble_with(self, server: str) -> str:
+        trouble = self._calls.troubles.get(server)
+        return f" (at {self._roster.address(server)}: {trouble})" if trouble else ""
+
+    def _others(self, missing: list[str]) -> list[str]:
+        return [name for name in missing if name != self._name] or missing
 
     def _tell_latecomers(self, failure: Failure) -> None:
         """Everyone calls the keyholder first, so it stays a little to tell latecomers what went wrong."""
@@ -174,15 +154,7 @@ class Startup:
             self._progress(f"{monitor.error}; waiting a moment to tell the others")
             monitor.changed.wait_for(lambda: expected <= monitor.links.keys(), patience)
 
-    def _tls(self, peers: list[str], *, listening: bool) -> PinnedTls:
-        pins = self._roster.certificates
-        with as_input_error():
-            return PinnedTls(self._identity, {peer: pins[peer] for peer in peers}, listening=listening)
-
-    def _turned_away(self, origin: str, reason: str) -> None:
-        self._audit.record("turned away", origin=origin, reason=reason)
-        self._progress(f"turned away {origin}: {reason}")
-
 
 def _short_list(names: list[str]) -> str:
-    return ", ".join(names[:_NAMES_SHOWN]) + (" and others" if len(names) > _NAMES_SHOWN else "")
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -5,6 +5,7 @@ from functools import partial
 
 import privlogit
 from privlogit.cli.flags.output import add_output_arguments, deliver
+from privlogit.cli.flags.proxy import add_proxy_argument
 from privlogit.cli.flags.site import add_site_arguments, site_keywords
 
 
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="keep the latest coefficients here, and restart from them if present",
     )
+    add_proxy_argument(parser)
     add_output_arguments(parser)
 
 
@@ -28,6 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.key,
         audit=arguments.audit,
         checkpoint=arguments.checkpoint,
+        proxy=arguments.proxy,
         progress=not arguments.quiet,
         **site_keywords(arguments),
     )

@@ -62,7 +62,7 @@ def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, victim
         ("aggregator", "keyholder", 1, "down", 3_000_000),
         ("aggregator", "keyholder", 1, "up", 200_000),
         ("s0", "aggregator", 0, "up", 9_000),
-        ("s2", "aggregator", 0, "down", 4_200),
+        ("s2", "aggregator", 0, "down", 6_000),
     ],
 )
 def test_damage_in_flight_ends_the_study(

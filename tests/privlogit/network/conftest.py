@@ -6,6 +6,7 @@ import pytest
 
 from gc_engine.transport.identity import Identity
 from privlogit.network import Roster, Server, connect
+from privlogit.network.meetings import attend
 
 
 class Consortium:
@@ -27,7 +28,7 @@ class Consortium:
     def reroute(self, caller, **addresses):
         pins = self.roster.certificates
         servers = {name: Server(address, pins[name]) for name, address in addresses.items()}
-        self.rosters[caller] = dataclasses.replace(self.roster, **servers)
+        self.rosters[caller] = dataclasses.replace(self.rosters.get(caller, self.roster), **servers)
 
     def play(self, name, role, agreement=None, **options):
         if name in self.listeners:
@@ -36,6 +37,24 @@ class Consortium:
         roster = self.rosters.get(name, self.roster)
         with connect(roster, self.identities[name], agreement or {"formula": "y ~ x"}, **options) as network:
             return role(network)
+
+    def cable(self, proxy, caller, server):
+        """Put a relay that can be cut between the two."""
+        relay = proxy(self.addresses[server])
+        self.reroute(caller, **{server: relay.address})
+        return relay
+
+    def attend(self, name, role, max_restarts=5, **options):
+        """As `play`, but it meets the others again after a loss, and can itself be called again."""
+        if name in self.listeners:
+            self.listeners[name].listen(512)
+            options["listener"] = self.listeners[name].dup()
+        roster, identity = self.rosters.get(name, self.roster), self.identities[name]
+        return attend(roster, identity, {"formula": "y ~ x"}, role, max_restarts=max_restarts, **options)
+
+    def run_resuming(self, role, max_restarts=5, **instead):
+        parts = {name: functools.partial(self.attend, name, role, max_restarts) for name in self.names}
+        return self.run(role, **parts | instead)
 
     def run(self, role, **instead):
         """Everyone plays `role`, but for those given a function of their own, or None for absent."""
