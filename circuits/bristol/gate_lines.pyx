@@ -8,16 +8,19 @@ import numpy as np
 cdef enum:
     XOR = 0
     AND = 1
-    INV = 2
-    NOT = 3
-    EQ = 4
-    EQW = 5
-    MAND = 6
-    UNKNOWN = 7
+    OR = 2
+    LOR = 3
+    INV = 4
+    NOT = 5
+    EQ = 6
+    EQW = 7
+    MUX = 8
+    MAND = 9
+    UNKNOWN = 10
     UNWRITTEN = -1
     TOO_LARGE = 1 << 30
 
-cdef tuple NAMES = (b"XOR", b"AND", b"INV", b"NOT", b"EQ", b"EQW", b"MAND")
+cdef tuple NAMES = (b"XOR", b"AND", b"OR", b"LOR", b"INV", b"NOT", b"EQ", b"EQW", b"MUX", b"MAND")
 
 
 @cython.final
@@ -50,7 +53,7 @@ cdef class GateLines:
         cdef Py_ssize_t at = 0, start, end, size
         cdef long long number
         self.fields = np.empty(len(block) // 2 + 1, np.longlong)
-        self.gates = np.empty((len(block) // 6 + 1, 3), np.intc)
+        self.gates = np.empty((len(block) // 4 + 1, 3), np.intc)  # OR has the most: 3 in 13 characters
         self.filled = 0
         self.line = first_line - 1
         while at < text.shape[0]:
@@ -79,8 +82,11 @@ cdef class GateLines:
 
     cdef int add_line(self, int kind, Py_ssize_t size) except -1:
         cdef long long inputs, outputs, i
+        cdef int operands = 3 if kind == MUX else 2 if kind < INV else 1
         if kind == UNKNOWN or size < 2:
-            raise ValueError("expected numbers that are not negative, then XOR, AND, INV, EQ, EQW or MAND")
+            raise ValueError(
+                "expected numbers that are not negative, then XOR, AND, OR, INV, MUX, EQ, EQW or MAND"
+            )
         if self.count == self.declared:
             raise ValueError(f"the header declares only {self.declared:,} gates")
         self.count += 1
@@ -88,8 +94,8 @@ cdef class GateLines:
         if kind == MAND:
             if outputs == 0 or inputs != 2 * outputs:
                 raise ValueError("MAND takes two inputs for each output, and has at least one output")
-        elif outputs != 1 or inputs != (2 if kind <= AND else 1):
-            raise ValueError(f"a line for {NAMES[kind].decode()} starts with '{2 if kind <= AND else 1} 1'")
+        elif outputs != 1 or inputs != operands:
+            raise ValueError(f"a line for {NAMES[kind].decode()} starts with '{operands} 1'")
         if size != 2 + inputs + outputs:
             raise ValueError(f"the gate lists {size - 2} wires, which is not what its first two numbers say")
 
@@ -99,16 +105,31 @@ cdef class GateLines:
             return self.write(3, self.fields[2])
         for i in range(2, 2 + inputs):
             self.fields[i] = self.read(i)
-        if kind == EQW:
-            return self.write(3, self.fields[2])
+        if kind != MAND:
+            return self.write(size - 1, self.lowered(kind, self.fields[2], self.fields[1 + min(inputs, 2)]))
         for i in range(outputs):
-            self.gates[self.filled, 0] = kind == AND or kind == MAND
-            self.gates[self.filled, 1] = self.fields[2 + i]
-            self.gates[self.filled, 2] = 1 if inputs == 1 else self.fields[2 + outputs + i]
-            self.write(2 + inputs + i, self.next_wire)
-            self.filled += 1
-            self.next_wire += 1
+            self.write(2 + inputs + i, self.add_gate(AND, self.fields[2 + i], self.fields[2 + outputs + i]))
         return 0
+
+    cdef inline int lowered(self, int kind, int a, int b) except -1:
+        """The wire that holds a gate's result, made of XOR and AND."""
+        cdef int differ
+        if kind <= AND:
+            return self.add_gate(kind, a, b)
+        if kind == EQW:
+            return a
+        if kind == INV or kind == NOT:
+            return self.add_gate(XOR, a, 1)
+        differ = self.add_gate(XOR, a, b)
+        if kind == MUX:  # the third wire chooses b if it is set, and otherwise a
+            return self.add_gate(XOR, a, self.add_gate(AND, differ, self.fields[4]))
+        return self.add_gate(XOR, differ, self.add_gate(AND, a, b))
+
+    cdef inline int add_gate(self, int op, int a, int b) except -1:
+        self.gates[self.filled, 0], self.gates[self.filled, 1], self.gates[self.filled, 2] = op, a, b
+        self.filled += 1
+        self.next_wire += 1
+        return self.next_wire - 1
 
     cdef inline int look_up(self, Py_ssize_t field) except -2:
         if self.fields[field] >= self.renumbered.shape[0]:

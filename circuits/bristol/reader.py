@@ -17,7 +17,8 @@ MAX_GROUPS = 1 << 16
 MAX_GROUP_BITS = 1 << 24
 
 _NOT_BLANK = re.compile(r"\S.*\n")
-_GATE_NAME = re.compile(r"[A-Za-z]")
+_GATE_NAME = re.compile(r"[A-Za-z]\s*$")
+_COMMENT = re.compile(r"(?:#|//).*")
 Blocks = Iterator[tuple[int, str]]
 
 
@@ -29,11 +30,11 @@ class _Line(NamedTuple):
 def read_bristol(path: StrPath) -> Circuit:
     """The circuit in a file of either format. A malformed or oversized file raises ValueError."""
     with closing(line_blocks(path)) as whole:
-        (sizes, second, third), blocks = _first_lines(whole)
+        (sizes, second, third), blocks = _first_lines(_without_comments(whole))
         gates, wires = _sizes(path, sizes)
-        older = _numbers(second)  # the older format's one line of widths: two inputs and an output
-        if len(older) == 3 and (not third.text or _GATE_NAME.search(third.text)):
-            inputs, outputs = older[: 2 if older[1] else 1], older[2:]
+        older = _numbers(second)  # the older format's one line of widths: one or two inputs, and an output
+        if len(older) in (2, 3) and (_GATE_NAME.search(third.text) if third.text else len(older) == 3):
+            inputs, outputs = older[: 2 if len(older) == 3 and older[1] else 1], older[-1:]
             blocks = chain([third], blocks)
             third = second
         else:
@@ -64,6 +65,11 @@ def _parse(path: StrPath, parser: GateLines, number: int, block: str) -> np.ndar
         return parser.parse(number, block.replace("\xa0", " ").encode().upper())
     except ValueError as error:
         raise LineError(path, parser.line, str(error)) from None
+
+
+def _without_comments(blocks: Blocks) -> Blocks:
+    for number, block in blocks:
+        yield number, _COMMENT.sub("", block) if "#" in block or "/" in block else block
 
 
 def _first_lines(blocks: Blocks) -> tuple[list[_Line], Blocks]:

@@ -12,20 +12,57 @@ from circuits.types import DType, Fixed
 _MAX_DIGITS = 4000  # within Python's own limit on decimal conversions
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:e([+-]?\d{1,4}))?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.000")
+# Hexadecimal without its 0x that also reads as decimal or binary, with another value.
+_PADDED = re.compile(r"0+[1-9]\d+")
+_EXPONENT = re.compile(r"\d+e\d+", re.IGNORECASE)
+_BINARY = re.compile(r"0b[01]+", re.IGNORECASE)
+_BARE_HEXADECIMAL = re.compile(r"[+-]?[0-9a-f]+", re.IGNORECASE)
+_NEEDS_PREFIX = "write hexadecimal with 0x in front"
 
 
 class Notation(ABC):
-    def __init__(self, wires: int, raw_values: range, misfit: str) -> None:
+    """`doubt` is set once a value has been read that may have been meant otherwise."""
+
+    prints_hexadecimal = False  # so its users are apt to type it too
+
+    def __init__(self, wires: int, bits: int, raw_values: range, misfit: str) -> None:
         self.wires = wires
+        self.doubt: str | None = None
+        self._hexadecimal_digits = -(-bits // 4)
         self._raw_values = raw_values
         self._misfit = misfit
 
     def parse(self, texts: list[str]) -> list[int]:
         """The bit patterns of values. Raises ValueError if any is malformed or does not fit."""
+        self._look_for_hexadecimal(texts)
         raws = self._raws(texts)
         if raws and not (min(raws) in self._raw_values and max(raws) in self._raw_values):
             raise ValueError(self._misfit)
         return raws
+
+    def _look_for_hexadecimal(self, texts: list[str]) -> None:
+        """Refuse what is more likely hexadecimal than not, and doubt what only may be."""
+        digits, habit = self._hexadecimal_digits, self.prints_hexadecimal
+        wide = habit and digits >= 16
+        doubtful = wide and all(len(text) == digits and text.isdigit() and text[0] != "0" for text in texts)
+        lines = "\n" + "\n".join(texts)
+        if any(mark in lines for mark in ("e", "E", "\n0", "-0", "+0")):
+            for text in (text.lstrip("+-") for text in texts):
+                full = len(text) == digits
+                if _EXPONENT.fullmatch(text):
+                    likely, possible = text[0] == "0" or (full and digits >= 8), habit
+                elif _PADDED.fullmatch(text):
+                    likely, possible = habit or (full and digits >= 16), full
+                else:
+                    likely, possible = False, full and bool(_BINARY.fullmatch(text))
+                if likely:
+                    raise ValueError(
+                        f"may be hexadecimal or decimal: {_NEEDS_PREFIX}, "
+                        "and a decimal with no zeros in front and any exponent signed, as in 2e+6"
+                    )
+                doubtful |= possible
+        if doubtful:
+            self.doubt = f"could be hexadecimal, but was not read so: {_NEEDS_PREFIX}"
 
     def _raws(self, texts: list[str]) -> list[int]:
         try:
@@ -41,8 +78,12 @@ class Notation(ABC):
 class Hexadecimal(Notation):
     """A Bristol file's group. It has no sign of its own, so a negative input is taken in two's complement."""
 
+    prints_hexadecimal = True
+
     def __init__(self, width: int) -> None:
-        super().__init__(width, range(-((1 << width) // 2), 1 << width), f"does not fit in {width} bits")
+        super().__init__(
+            width, width, range(-((1 << width) // 2), 1 << width), f"does not fit in {width} bits"
+        )
 
     def format(self, bits: Bits) -> list[str]:
         return list(map(hex, pack(bits).tolist()))
@@ -51,7 +92,7 @@ class Hexadecimal(Notation):
 class Integer(Notation):
     def __init__(self, dtype: DType) -> None:
         misfit = f"does not fit {dtype}, {describe_range(dtype)}"
-        super().__init__(dtype.wires, range(dtype.min_raw, dtype.max_raw + 1), misfit)
+        super().__init__(dtype.wires, dtype.bits, range(dtype.min_raw, dtype.max_raw + 1), misfit)
         self.dtype = dtype
 
     def format(self, bits: Bits) -> list[str]:
@@ -107,4 +148,5 @@ def _ratio(text: str) -> tuple[int, int]:
     try:
         return int(text, 0), 1
     except ValueError:
-        raise ValueError("is not a number such as 42, -1.5, 2e6 or 0xff") from None
+        hint = f": {_NEEDS_PREFIX}" if _BARE_HEXADECIMAL.fullmatch(text) else ""
+        raise ValueError(f"is not a number such as 42, -1.5, 2e6 or 0xff{hint}") from None

@@ -69,6 +69,8 @@ def _read_inputs(task: Task, party: Party, given: list[str]) -> Instances:
             own.add_file(text[1:], _tell)
         else:
             own.add_value(text)
+    if doubts := [group.doubt for group in groups if group.doubt]:
+        _tell(f"warning: an input {doubts[0]}")
     return own
 
 

@@ -22,6 +22,7 @@ EVERY_GATE = """\
 1 1 1 9 EQ
 """
 OLDER = "3 6\n2 1   1\n\n2 1 0 1 3 AND\n1 1 2 4 INV\n2 1 3 4 5 XOR\n"
+ONE_INPUT = "3 6\n3 3\n\n2 1 0 1 3 OR\n3 1 0 1 2 4 MUX\n2 1 1 2 5 LOR\n"
 
 
 @pytest.fixture
@@ -47,7 +48,28 @@ def test_older_format(read, evaluate):
     assert evaluate(circuit, [3, 3, 1, 2], [0, 1, 0, 1]) == [[0, 1, 1, 0]]
 
 
-@pytest.mark.parametrize("text", [EVERY_GATE, OLDER], ids=["fashion", "older"])
+def test_or_and_mux_under_a_header_of_one_input(read, evaluate):
+    circuit = read(ONE_INPUT)
+    assert (circuit.inputs, circuit.outputs, circuit.and_gates) == ((3,), (3,), 3)
+    bits = [(x & 1, x >> 1 & 1, x >> 2) for x in range(8)]
+    assert evaluate(circuit, range(8)) == [[(a | b) + 2 * (b if c else a) + 4 * (b | c) for a, b, c in bits]]
+
+
+def test_the_shortest_lines_make_the_most_gates(read, evaluate):
+    lines = "".join(f"2 1 0 {wire} {wire + 1} OR\n" for wire in range(1, 9))
+    assert evaluate(read(f"8 10\n2 1\n{lines}"), range(4)) == [[0, 1, 1, 1]]
+
+
+@pytest.mark.parametrize("text", [EVERY_GATE, OLDER, ONE_INPUT], ids=["fashion", "older", "one input"])
+def test_comments_are_skipped_and_their_lines_counted(read, text):
+    forms = [f"// from https://example.org/#1\n\n{text}# the end", text.replace("\n", " # 2 1 0 0 1 AND\n")]
+    forms += [text.replace("\n", "//\n# caf\xe9\n").encode("latin-1"), "// a long note\n" * 30_000 + text]
+    assert {read(form).digest for form in forms} == {read(text).digest}
+    with pytest.raises(ValueError, match=f"line {len(text.splitlines()) + 3}: expected numbers"):
+        read(f"# one\n// two\n{text}/ three")
+
+
+@pytest.mark.parametrize("text", [EVERY_GATE, OLDER, ONE_INPUT], ids=["fashion", "older", "one input"])
 def test_how_a_file_was_saved_does_not_matter(read, text):
     forms = [text.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")]
     forms += [text.replace("\n", end) for end in ("\r\n", "\r", " \t\n  ", "\n\n")]
@@ -73,6 +95,8 @@ def test_how_a_file_was_saved_does_not_matter(read, text):
         ("4 2 0 1", "4 2 0 4", "line 5: wire 4 is read before"),
         ("4 2 0", "400000000 200000000 0", "line 5: the gate lists 6 wires"),
         ("2 1 0 2 6", "1 1 0 6", "line 6: a line for XOR starts with '2 1'"),
+        ("6 XOR", "6 MUX", "line 6: a line for MUX starts with '3 1'"),
+        ("2 1 0 2 6 XOR", "3 1 0 2 7 6 MUX", "line 6: wire 7 is read before"),
         ("0 2 6", "0 2", "line 6: the gate lists 2 wires"),
         ("0 2 6", "0 10 6", "line 6: a wire number is out of range"),
         ("0 2 6", f"0 {2**64 + 2} 6", "line 6: a wire number is out of range"),
@@ -129,11 +153,11 @@ def test_written_text(read, tmp_path):
 def test_fuzzed_files_are_read_or_refused_with_a_line(read, evaluate):
     """Set FUZZ_RUNS for a longer run."""
     rng = random.Random(2)
-    pieces = [b"", b" ", b"\n", b"\r", b"\0", b"\xff", b"-", b"MAND", b"EQ", b"INV", b"9" * 30]
+    pieces = [b"", b" ", b"\n", b"\r", b"\0", b"\xff", b"-", b"MAND", b"EQ", b"INV", b"OR", b"#", b"9" * 30]
     pieces += [str(number).encode() for number in (*range(12), 2**26, 2**31, 2**32 + 1, 2**63)]
     accepted = 0
     for _ in range(int(os.environ.get("FUZZ_RUNS", 600))):
-        data = bytearray(rng.choice([EVERY_GATE, OLDER]).encode())
+        data = bytearray(rng.choice([EVERY_GATE, OLDER, ONE_INPUT]).encode())
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(data) + 1)
             data[at : at + rng.choice([0, 1, 1, 1, 3, 30])] = rng.choice([*pieces, rng.randbytes(2)])

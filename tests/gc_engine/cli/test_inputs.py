@@ -90,6 +90,43 @@ def test_bad_input_ends_with_status_2(options, message, capsys, tmp_path, monkey
     assert "3133" not in log
 
 
+def outcome(circuit, value, capsys, tmp_path):
+    """How a terminal takes `value`, for a named type or for a Bristol group of that many bits."""
+    options = ["add", "--type", circuit]
+    if isinstance(circuit, int):
+        options = [str(tmp_path / "not.txt")]
+        (tmp_path / "not.txt").write_text(f"1 {circuit + 1}\n1 {circuit}\n1 1\n1 1 0 {circuit} INV\n")
+    status = main([*GARBLER, "--timeout", "0.001", "--circuit", *options, "--input", value])
+    log = capsys.readouterr().err
+    assert len(value) < 5 or value not in log
+    return ("refused" if status == 2 else "warned") if "0x in front" in log else {4: "read"}[status]
+
+
+@pytest.mark.parametrize(
+    ("circuit", "values", "expected"),
+    [
+        (64, "00000000000001e3 00000000000001E3 0000000000000100 0e12 010 -0012 1234567890123e01", "refused"),
+        (64, "deadbeef 00000000000000ff", "refused"),
+        (64, "1e3 0b00000000000011 1111111111111111", "warned"),
+        (64, "483 0 0000000000000007 0x00000000000001e3 1e+3 1.0e3 0b11 -5", "read"),
+        (16, "1234", "read"),
+        ("int64", "00000000000001e3 0000000000000100 01e3 0e12 1234567890123e01", "refused"),
+        ("int64", "2e6 00123 1234567890123456 0e+00 0b101", "read"),
+        ("uint32", "00000100 0b000011", "warned"),
+        ("fixed64.8", "00000000000001e3 0000000000000100", "refused"),
+        ("fixed64.8", "1e3 0.5e3 007.5 0E-8", "read"),
+    ],
+)
+def test_hexadecimal_without_its_prefix_is_not_taken_for_decimal(circuit, values, expected, capsys, tmp_path):
+    for value in values.split():
+        assert outcome(circuit, value, capsys, tmp_path) == expected, value
+
+
+def test_hexadecimal_in_a_file_is_refused_with_its_line(tmp_path):
+    with pytest.raises(ValueError, match="line 2: the value may be hexadecimal"):
+        read(tmp_path / "in.txt", "0000000000000001\n00000000000001e3\n", Int(64))
+
+
 def test_a_stray_value_is_not_repeated(capsys):
     with pytest.raises(SystemExit, match="2"):
         main([*GARBLER, "--circuit", "add", "--input", "1", "31337"])
