@@ -28,4 +28,8 @@ from .share_format import (
     share_size as share_size,
     split_shares as split_shares,
 )
+from .shares.elimination import Elimination as Elimination
+from .shares.matrix_triple import MatrixTriple as MatrixTriple
+from .shares.shared_array import SharedArray as SharedArray
+from .shares.triangle import SharedTriangle as SharedTriangle
 from .transport.connection import connect as connect, listen as listen

@@ -21,6 +21,7 @@ from gc_engine.backends.backend import Backend, Bits, Party, Wires
 from gc_engine.dtypes import Shape, TypeLike, as_shape, as_type
 from gc_engine.errors import ProgramMismatch
 from gc_engine.opened_values import influenced_by_nan, read_values
+from gc_engine.rings.orders import Orders
 from gc_engine.share_format import PAIR_BYTES, check_pair, new_pair, read_share, write_share
 from gc_engine.transport.channel import Channel
 
@@ -55,6 +56,7 @@ class Session:
         self.check_overflow = bool(check_overflow)
         self.numbers = itertools.count()
         self.folding = Folding()
+        self.triples = Orders(backend)
         self._on_open = on_open
         self._channel: Channel | None = getattr(backend, "channel", None)
         self._closed = False
@@ -212,6 +214,10 @@ class Session:
         self.announce(name, recipients, x.shape)
         self.note(f"open {x.number} {x.dtype} {x.shape} to {recipients}")
         return without_nan_values(x)
+
+    def make_triples(self) -> None:
+        """Make now, in one round trip, the triples that have been ordered. They depend on no data."""
+        self.triples.make()
 
     def announce(self, name: str, recipients: tuple[str, ...], shape: Shape) -> None:
         """Tell `on_open` of values that are about to be seen, whether by opening or by decryption."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from gc_engine.paillier.number_bridge import numbers_in, numbers_out
 from gc_engine.paillier.packed_bridge import array_in, plaintexts_out, rows_out
 from gc_engine.paillier.packing import Layout, MatrixLayout, check_key
 from gc_engine.paillier.phe_format import DIGIT_BITS, key_from_phe, read_numbers, write_numbers
+from gc_engine.paillier.shared_bridge import shares_in
+from gc_engine.shares.shared_array import SharedArray
 
 
 class Bridge:
@@ -54,20 +57,32 @@ class Bridge:
 
     def to_secret(self, layout: Layout, array: EncryptedArray | None = None) -> SecretArray:
         """The values in `array`, as `layout.sum_dtype`."""
-        check_key(self.key, layout)
-        self._check_holder(array)
-        if array is not None and (array.key != self.key or array.layout != layout):
-            raise ValueError("the array was encrypted with another key or another layout")
+        self._check_in(layout, array)
         self._session.note(f"bridge in {layout}")
         return array_in(self._exchange, layout, () if array is None else array.ciphertexts)
 
-    def to_encrypted(self, layout: Layout, x: SecretArray) -> EncryptedArray | None:
-        """`x` as one addend of `layout`. A NaN spreads to all the values that share its ciphertext."""
+    def to_shared(self, layout: Layout, array: EncryptedArray | None = None) -> SharedArray:
+        """The same as additive shares, at a small part of the cost.
+
+        That takes a clear bit in each slot, so `array` may hold only half the addends that `layout` allows.
+        """
+        self._check_in(layout, array)
+        if layout.addends < 2 * (1 if array is None else array.addends):
+            raise ValueError("to become shares, an array needs a layout with room for twice its addends")
+        self._session.note(f"bridge in shares {layout}")
+        dtype = replace(layout, addends=layout.addends // 2).sum_dtype
+        return shares_in(self._exchange, layout, dtype, () if array is None else array.ciphertexts)
+
+    def to_encrypted(self, layout: Layout, x: SecretArray | SharedArray) -> EncryptedArray | None:
+        """`x` as one addend of `layout`. A NaN spreads to all the values that share its ciphertext.
+
+        Shares are rounded into the layout's type in a circuit, so a value that does not fit becomes NaN.
+        """
         x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout, x.reshape(1, x.size), flagged=True)
         return EncryptedArray(self.key, layout, ciphertexts) if self._exchange.masks else None
 
-    def to_matrix(self, layout: MatrixLayout, x: SecretArray) -> EncryptedMatrix | None:
+    def to_matrix(self, layout: MatrixLayout, x: SecretArray | SharedArray) -> EncryptedMatrix | None:
         """`x` as packed columns. If it holds a NaN, every product with it is NaN."""
         x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout.product, x.T, flagged=False)
@@ -98,6 +113,12 @@ class Bridge:
         ciphertexts = numbers_out(self._exchange, x.ravel(), DIGIT_BITS * digits - x.dtype.fraction)
         return write_numbers(self.key, ciphertexts, digits).reshape(x.shape) if self._exchange.masks else None
 
+    def _check_in(self, layout: Layout, array: EncryptedArray | None) -> None:
+        check_key(self.key, layout)
+        self._check_holder(array)
+        if array is not None and (array.key != self.key or array.layout != layout):
+            raise ValueError("the array was encrypted with another key or another layout")
+
     def _check_holder(self, ciphertexts: object) -> None:
         if (ciphertexts is not None) != self._exchange.masks and not self._exchange.counts:
             raise ValueError("the evaluator passes the ciphertexts, and the garbler passes None")
@@ -106,8 +127,10 @@ class Bridge:
         if not isinstance(x, SecretArray) or x.session is not self._session:
             raise ValueError("expected a secret array of the bridge's session")
 
-    def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray) -> SecretArray:
+    def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray | SharedArray) -> SecretArray:
         check_key(self.key, layout)
+        if isinstance(x, SharedArray):
+            x = x.to_secret(layout.dtype)
         self._check_own(x)
         if (x.dtype, x.shape) != (layout.dtype, layout.shape):
             raise ValueError(f"the layout takes {layout.dtype} in shape {layout.shape}, not {x!r}")

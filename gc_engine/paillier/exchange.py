@@ -54,6 +54,13 @@ class Exchange:
         masked, mask = self._masked_in(ciphertexts, masks, bounds, word.bits)
         return self.backend.run(operation("sub", (word, word), word), masked, mask)[0]
 
+    def bounded_shares(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> list[int]:
+        """This side's additive shares, over the integers, of the same. With no peer, the plaintexts."""
+        masks = [secrets.randbits(width + MASK_BITS) for width in widths if self.masks]
+        masked = self._masked_plaintexts(ciphertexts, masks, [width + MASK_BITS + 1 for width in widths])
+        nothing = [0] * len(widths)
+        return [total - mask for total, mask in zip(masked or nothing, masks or nothing, strict=True)]
+
     def unbounded_in(self, ciphertexts: Iterable[mpz], count: int) -> tuple[Wires, Wires]:
         """Wires (count, key bits) of (plaintext + mask) mod n, and of the mask, which is uniform modulo n."""
         masks = [secrets.randbelow(int(self.key.n)) for _ in range(count) if self.masks]
@@ -78,6 +85,15 @@ class Exchange:
     def _masked_in(
         self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], width: int
     ) -> tuple[Wires, Wires]:
+        masked, count = self._masked_plaintexts(ciphertexts, masks, bounds), len(bounds)
+        # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
+        mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
+        return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
+
+    def _masked_plaintexts(
+        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int]
+    ) -> list[int]:
+        """What the keyholder decrypts: each plaintext plus its mask."""
         key, count = self.key, len(bounds)
         self.session.announce(MASKED, (Party.GARBLER.value,), (count,))
         if self.masks:
@@ -88,10 +104,7 @@ class Exchange:
         )
         received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
         with self.backend.phase("paillier"):
-            masked = list(self._decrypted(received, bounds))
-        # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
-        mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
-        return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
+            return list(self._decrypted(received, bounds))
 
     def _decrypted(self, ciphertexts: Iterator[mpz], bounds: list[int]) -> Iterator[int]:
         """A batch at a time, as they arrive."""

@@ -30,6 +30,7 @@ AVERAGE_SQUARE = Fixed(256, 128)
 LOSS = Fixed(112, 56)  # a deviance, divided as a fit's sums are
 RISK_TOTAL = Fixed(54, 20)  # a sum over rows whose weights average one
 RISK = Fixed(50, 48)
+SHAPED = Fixed(52, 22)  # a step's noise, before it is sized
 
 # What a blurred fit opens.
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
@@ -47,10 +48,32 @@ class Formats:
     inverse_factor: Fixed
     inverse: Fixed  # the inverse Hessian that `local` sends to the sites
     step: Fixed
+    whitened: Fixed  # the gradient, halfway through a solve
     opened_fraction: int  # bits after the point of a blurred step
     least_diagonal: int  # a diagonal below 2**-this has too few digits to use
     alias_growth: int  # a row of the first inverse factor above 2**this marks an aliased term
     collapse_growth: int  # the same for later factors; the gap keeps a borderline term from flipping
+
+    def growth(self, first: bool) -> int:
+        return self.alias_growth if first else self.collapse_growth
+
+    @property
+    def curvature_bits(self) -> int:
+        """Those before the point."""
+        return self.curvature.bits - self.curvature.fraction
+
+    @property
+    def column(self) -> Fixed:
+        """On shares, a column of the factor with that of its inverse."""
+        whole = self.inverse_factor.bits - self.inverse_factor.fraction
+        return Fixed(whole + self.unit.fraction, self.unit.fraction)
+
+    @property
+    def solver(self) -> Fixed:
+        """On shares, the inverse factor with its shifts. Its rounding is 2**-36 of a step, or less."""
+        whole = self.inverse_factor.bits - self.inverse_factor.fraction + (self.least_diagonal - 1) // 2
+        fraction = 36 + self.curvature_bits // 2
+        return Fixed(whole + fraction, fraction)
 
 
 # Standard errors of near-collinear terms need nearly all the digits of the sites' float64 sums.
@@ -62,6 +85,7 @@ EXACT = Formats(
     inverse_factor=Fixed(74, 46),
     inverse=Fixed(88, 36),
     step=Fixed(92, 56),
+    whitened=Fixed(92, 56),
     opened_fraction=40,
     least_diagonal=46,
     alias_growth=20,
@@ -77,6 +101,7 @@ PUBLISHED = Formats(
     inverse_factor=Fixed(48, 30),
     inverse=Fixed(66, 30),
     step=Fixed(56, 36),
+    whitened=Fixed(56, 36),
     opened_fraction=36,
     least_diagonal=34,
     alias_growth=15,
@@ -93,4 +118,6 @@ QUADRATIC = replace(UNBOUNDED, score=Fixed(140, 96))
 
 def narrowed(formats: Formats) -> Formats:
     """For a bounded Hessian under measured scales, which stays within (-2, 2). Declared ones may be off."""
-    return replace(formats, curvature=Fixed(formats.curvature.fraction + 2, formats.curvature.fraction))
+    curvature, step = formats.curvature, formats.step
+    whitened = Fixed(min(step.bits, step.fraction + 24), step.fraction)  # its square is a `SCALAR`
+    return replace(formats, curvature=Fixed(curvature.fraction + 2, curvature.fraction), whitened=whitened)

@@ -338,6 +338,8 @@ SCRIPTS: dict[type, tuple[Message, ...]] = {
         Opening.AUC, Opening.BRIER, Opening.BAND_COUNTS, Opening.BAND_RISKS),
 }
 # fmt: on
+
+MATRICES = (Sum.CURVATURE, Sum.INTERCEPT_CURVATURE, Sum.INFORMATION, Sum.MEAT, Sum.OVERLAP)
 _OUTSIDE_FITS = {message for script in SCRIPTS.values() for message in script}
 _OUTSIDE_FITS -= {Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES}
 
@@ -376,9 +378,10 @@ def _sealed(words: int) -> int:
 
 
 def sum_layouts(plan: Task) -> dict[Sum, Layout]:
-    """How each sum is packed into ciphertexts."""
+    """How each sum is packed into ciphertexts. One that becomes shares needs room for twice the sites."""
+    doubled = MATRICES if plan.options.keeps_shares else ()
     return {
-        message: Layout(dtype, (size,), plan.sites, plan.options.key_bits)
+        message: Layout(dtype, (size,), plan.sites * (1 + (message in doubled)), plan.options.key_bits)
         for message, (dtype, size) in Sum.formats(plan).items()
     }
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from privlogit.errors import InputError
 
 PROTOCOLS = ("hessian", "local", "newton")
-PRODUCTS = ("shares", "garbled")
+PRODUCTS = ("triples", "shares", "garbled")
 PRECISIONS = ("full", "blurred")
 ERRORS = ("model", "robust")
 KEY_BITS = (2048, 3072)
@@ -105,9 +105,19 @@ class Options:
         return self.standard_errors and not self.as_published
 
     @property
+    def route(self) -> str:
+        """`products`, or its default."""
+        return self.products or ("garbled" if self.as_published else "shares")
+
+    @property
+    def keeps_shares(self) -> bool:
+        """Whether the servers' matrices stay in additive shares from one product to the next."""
+        return self.route == "triples"
+
+    @property
     def product_route(self) -> Literal["garbled", "shares"]:
-        garbled = self.as_published if self.products is None else self.products == "garbled"
-        return "garbled" if garbled else "shares"
+        """How the engine multiplies garbled arrays."""
+        return "garbled" if self.route == "garbled" else "shares"
 
     @property
     def round_limit(self) -> int:

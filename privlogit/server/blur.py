@@ -10,7 +10,14 @@ import numpy as np
 
 from circuits import Fixed, Int, UInt
 from gc_engine import Party, SecretArray, Session, add, exponent, ldexp, maximum, multiply, where
-from privlogit.protocol.fixed_point import BRIEF_BITS, FLOOR_BITS, LOGLIK_BITS, SCALAR, SIGNIFICANT_BITS
+from privlogit.protocol.fixed_point import (
+    BRIEF_BITS,
+    FLOOR_BITS,
+    LOGLIK_BITS,
+    SCALAR,
+    SHAPED,
+    SIGNIFICANT_BITS,
+)
 from privlogit.protocol.messages import Digits
 from privlogit.server.error_scale import POWER, ErrorScale
 from privlogit.server.linalg.factor import Factor
@@ -19,7 +26,7 @@ RELATIVE_BITS = 3  # the noise is an eighth of the step
 MOST_DAMPING = 18  # which leaves the noise a few bits
 FLOOR_GAIN = 4.0**-FLOOR_BITS  # of the least noise, for each term, in standard errors squared
 _UNIFORM, _SUM = UInt(23), UInt(25)
-_UNIT, _SHAPED = Fixed(26, 22), Fixed(52, 22)
+_UNIT = Fixed(26, 22)
 _DITHER_MARGIN = 5  # bits by which the noise's reach passes what is opened, for the longest steps
 
 
@@ -72,14 +79,14 @@ def _noise(scale: ErrorScale, metric: Metric) -> SecretArray:
     """It is shaped in a short format, and random bits below that hide the rest of the step."""
     factor, gain, damping = metric
     terms, fraction = len(damping), factor.formats.opened_fraction + _DITHER_MARGIN
-    dithered = Fixed(_SHAPED.bits - _SHAPED.fraction + fraction, fraction)
-    low_type = UInt(fraction - _SHAPED.fraction)
+    dithered = Fixed(SHAPED.bits - SHAPED.fraction + fraction, fraction)
+    low_type = UInt(fraction - SHAPED.fraction)
     uniform, low = _random(scale.session, (_UNIFORM, (3, terms)), (low_type, (terms,)))
     total = add(add(uniform[0], uniform[1], _SUM), uniform[2], _SUM)
     unit = ldexp(total, 1 - _UNIFORM.bits, _UNIT) - 3  # three in (-1, 1) have variance one
     unit = ldexp(multiply(unit, scale.inverse_root, _UNIT), -damping, _UNIT)
     dither = ldexp(where(factor.dropped, 0, low), -fraction, dithered)
-    shaped = add(factor.colour(unit.astype(_SHAPED)), dither, dithered)
+    shaped = add(factor.colour(unit.astype(SHAPED)), dither, dithered)
     size = maximum(_relative(scale, gain, terms), -FLOOR_BITS - scale.root_bits)
     return ldexp(shaped, add(size, factor.shifts, Int(8)), factor.formats.step)
 

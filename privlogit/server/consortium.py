@@ -7,12 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from gc_engine import SecretArray, Session, concatenate, stack
+from gc_engine import SecretArray, Session, SharedArray, concatenate, stack
 from privlogit.protocol.messages import ALARMS, Alarms, Bit, Notice, Opening, Sum, sum_layouts
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
 from privlogit.server.blur import Metric, blur
 from privlogit.server.error_scale import ErrorScale
+from privlogit.server.linalg.matrices import Matrix
 
 AnyTask = TypeVar("AnyTask", bound=Task)
 
@@ -95,6 +96,15 @@ class Consortium(Sites[Plan]):
 
     @abstractmethod
     def _send(self, kind: str) -> None: ...
+
+    def pool_shares(self, message: Sum) -> SharedArray:
+        """`pool`, in additive shares. Any triples that have been ordered are made while the sites work."""
+        self.session.make_triples()
+        return SharedArray.from_secret(self.pool(message))
+
+    def collect_matrix(self, message: Sum) -> Matrix:
+        """A lower triangle, row by row, as the fit's route holds matrices."""
+        return self.pool_shares(message) if self.plan.options.keeps_shares else self.collect(message)
 
     def begin(self, rows: SecretArray, weight: SecretArray) -> None:
         """`weight` is what the sites divide their sums by; or the rows that make it up, if they are more."""

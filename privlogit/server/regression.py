@@ -43,7 +43,7 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
     plan = sites.plan
     separated = sites.session.zeros(plan.terms, "bool")
     if plan.shape.quadratic:
-        start, factor = sites.score(), pooled_factor(sites)
+        start, factor = sites.score(), pooled_factor(sites, steps=2)
         null = _null_loglik(sites, start, factor)
         sites.open_to_sites(Opening.ALIASED, factor.dropped)
         ending = least_squares.descend(sites, factor, start)
@@ -69,7 +69,7 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         sites.open_to_sites(Opening.SEPARATED, separated)
     if plan.options.opens_variances:
         if not plan.shape.canonical:
-            factor = pooled_factor(sites, factor.dropped, Sum.INFORMATION)
+            factor = pooled_factor(sites, factor.dropped, Sum.INFORMATION, steps=0)
         sites.progress("standard errors")
         open_uncertainty(sites, factor, row, separated)
     return ending

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from gc_engine import PeerError, SecretArray, Session
+from gc_engine import PeerError, SecretArray, Session, SharedArray
 from gc_engine.backends import Evaluator, Garbler
 from gc_engine.paillier import Bridge, EncryptedArray, Layout, PublicKey, SecretKey, generate_key
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
@@ -79,14 +79,21 @@ class RemoteSites(Consortium):
         self._aggregates = network.name == AGGREGATOR
 
     def pool(self, message: Sum) -> SecretArray:
+        return self._bridge.to_secret(self.layouts[message], self._encrypted_sum(message))
+
+    def pool_shares(self, message: Sum) -> SharedArray:
+        return self._bridge.to_shared(self.layouts[message], self._encrypted_sum(message))
+
+    def _encrypted_sum(self, message: Sum) -> EncryptedArray | None:
+        """While the sites work, the servers make whatever triples have been ordered."""
         layout = self.layouts[message]
-        if not self._aggregates:
-            return self._bridge.to_secret(layout)
         self._send(message.request)
-        self._bridge.prepare(layout.ciphertexts + self._ciphertexts_ahead())
-        return self._bridge.to_secret(
-            layout, reduce(add, (self._receive(site, message, layout) for site in self._network.sites))
-        )
+        if self._aggregates:
+            self._bridge.prepare(layout.ciphertexts + self._ciphertexts_ahead())
+        self.session.make_triples()
+        if not self._aggregates:
+            return None
+        return reduce(add, (self._receive(site, message, layout) for site in self._network.sites))
 
     def lend_inverse(self, inverse: SecretArray) -> None:
         if (matrix := self._bridge.to_matrix(inverse_layout(self.plan), inverse)) is not None:

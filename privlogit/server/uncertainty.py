@@ -11,10 +11,23 @@ from privlogit.protocol.fixed_point import VARIANCE, WIDE
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.server.consortium import Consortium
 from privlogit.server.error_scale import POWER
-from privlogit.server.linalg.factor import Factor, factorise, pair_shifts, symmetric
+from privlogit.server.linalg.factor import Factor, factorise, pair_shifts
+from privlogit.server.linalg.inverted import order_masks
+from privlogit.server.linalg.matrices import (
+    Matrix,
+    diagonal_of,
+    garbled,
+    held_like,
+    joined,
+    product,
+    shifted_within,
+    symmetric,
+    zeroed,
+)
 
 _BREAD, _MEAT, _HALF = Fixed(92, 36), Fixed(66, 64), Fixed(116, 56)
 _BLOCK = Fixed(100, 98)
+_FEW_COLUMNS = 12  # a block of up to so many costs less without triples
 # A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
 # error fills it; or below what the largest scores would give, where their rounding does.
 _NOISE_BITS, _ROUNDING_BITS = 24, 46
@@ -31,57 +44,65 @@ class ModelErrors:
 
     def block(self, terms: np.ndarray) -> SecretArray:
         """The covariance of these terms. Only its lower triangle counts, and no variance of the intercept."""
-        return self._matrix[np.ix_(terms, terms)]
+        block = garbled(self._matrix[np.ix_(terms, terms)], VARIANCE)
+        if self._row is not None and terms[0] == 0:
+            block[:, 0] = garbled(product(self._matrix[terms], self._row, VARIANCE), VARIANCE)
+        return block
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
         """A block that is not above this in every direction is singular. The model's never is."""
         return None
 
     @lazy
-    def _matrix(self) -> SecretArray:
-        matrix = symmetric(self._factor.inverse(VARIANCE))
-        if self._row is not None:
-            matrix[:, 0] = matmul(matrix, self._row, VARIANCE)
-        return matrix
+    def _matrix(self) -> Matrix:
+        return symmetric(self._factor.inverse(VARIANCE))
 
 
 class RobustErrors:
     """The same for the sandwich. Its factors are equilibrated as H is, and M is scaled to at most one."""
 
     def __init__(
-        self, factor: Factor, intercept_row: SecretArray | None, meat: SecretArray, model_bits: SecretArray
+        self, factor: Factor, intercept_row: SecretArray | None, meat: Matrix, model_bits: SecretArray
     ) -> None:
         """If the model held, M would be about 2**model_bits times H."""
         rows, columns = np.tril_indices(len(factor.shifts))
         pairs = pair_shifts(factor.shifts)
-        diagonal = ldexp(meat[np.flatnonzero(rows == columns)], pairs[np.flatnonzero(rows == columns)], WIDE)
+        diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), WIDE)
         self._size = exponent(where(factor.dropped, 0, diagonal).max(), POWER)
         lost = factor.dropped[rows] | factor.dropped[columns]
-        scaled = where(lost, 0, ldexp(meat, pairs - self._size, _MEAT))
-        self._bread = symmetric(factor.equilibrated_inverse(_BREAD))
+        scaled = zeroed(lost, shifted_within(meat, pairs - self._size, _MEAT))
+        self._bread = self._model = symmetric(factor.equilibrated_inverse(_BREAD))
         self._shifts = factor.shifts.astype(POWER)
-        self._model = self._bread.copy()
         self._floor_bits = maximum(model_bits - _NOISE_BITS, self._size - _ROUNDING_BITS)
+        self._first: SecretArray | None = None  # the model's covariances with the raw intercept
         if intercept_row is not None:
             row = ldexp(intercept_row, factor.shifts, factor.formats.step)
-            self._bread[0], self._shifts[0] = matmul(self._bread, row, _BREAD), 0
-            self._model[0], self._model[:, 0] = self._bread[0], self._bread[0]
-            self._model[0, 0] = matmul(self._bread[0], row, _BREAD)
-        self._half = matmul(self._bread, symmetric(scaled), _HALF)
+            self._first, self._shifts[0] = garbled(product(self._model, row, _BREAD), _BREAD), 0
+            self._bread = joined([held_like(self._model, self._first[None]), self._model[1:]])
+            self._first[0] = matmul(self._first, row, _BREAD)
+        self._half = product(self._bread, symmetric(scaled), _HALF)
 
     def variances(self) -> SecretArray:
-        products = matmul(self._half[:, None, :], self._bread[:, :, None], VARIANCE)[:, 0, 0]
+        products = garbled(
+            product(self._half[:, None, :], self._bread[:, :, None], VARIANCE)[:, 0, 0], VARIANCE
+        )
         variances = ldexp(products, 2 * self._shifts + self._size, WIDE)
-        floors = ldexp(self._model.diagonal(), 2 * self._shifts + self._floor_bits, WIDE)
+        model = garbled(self._model.diagonal(), _BREAD).copy()
+        if self._first is not None:
+            model[0] = self._first[0]
+        floors = ldexp(model, 2 * self._shifts + self._floor_bits, WIDE)
         return where(variances < floors, 0, variances)
 
     def block(self, terms: np.ndarray) -> SecretArray:
-        products, shifts = matmul(self._half[terms], self._bread[terms].T, VARIANCE), self._shifts[terms]
+        products = garbled(product(self._half[terms], self._bread[terms].T, VARIANCE), VARIANCE)
+        shifts = self._shifts[terms]
         return ldexp(products, shifts[:, None] + shifts + self._size, WIDE)
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
-        shifts = self._shifts[terms]
-        return ldexp(self._model[np.ix_(terms, terms)], shifts[:, None] + shifts + self._floor_bits, WIDE)
+        model, shifts = garbled(self._model[np.ix_(terms, terms)], _BREAD), self._shifts[terms]
+        if self._first is not None and terms[0] == 0:
+            model[:, 0] = self._first[terms]
+        return ldexp(model, shifts[:, None] + shifts + self._floor_bits, WIDE)
 
 
 def open_uncertainty(
@@ -96,14 +117,17 @@ def open_uncertainty(
         sites.open_to_sites(Opening.COVARIANCE, where(separated[rows] | separated[columns], 0, entries))
     if plan.joint_tests:
         coefficients = sites.collect(Sum.COEFFICIENTS)
-        tests = [_wald(errors, factor, coefficients, separated, terms) for terms in plan.joint_tests]
+        tests = [
+            _wald(errors, factor, coefficients, separated, terms, plan.options.keeps_shares)
+            for terms in plan.joint_tests
+        ]
         sites.open_to_sites(Opening.TESTS, stack(tests))
 
 
 def _errors(sites: Consortium, factor: Factor, row: SecretArray | None) -> ModelErrors | RobustErrors:
     if sites.plan.options.robust:
         model_bits = exponent(sites.rows, POWER) - sites.scale.bits
-        return RobustErrors(factor, row, sites.collect(Sum.MEAT), model_bits)
+        return RobustErrors(factor, row, sites.collect_matrix(Sum.MEAT), model_bits)
     return ModelErrors(factor, row)
 
 
@@ -113,6 +137,7 @@ def _wald(
     coefficients: SecretArray,
     separated: SecretArray,
     columns: Sequence[int],
+    on_shares: bool,
 ) -> SecretArray:
     """b' V^-1 b for these columns, or -1 if one is separated or V is singular."""
     terms = np.array(columns)
@@ -120,7 +145,11 @@ def _wald(
     size = exponent(block.diagonal().max(), POWER)
 
     def factored(matrix: SecretArray) -> Factor:
-        return factorise(ldexp(matrix[np.tril_indices(len(terms))], -size, _BLOCK), factor.formats, aliased)
+        """It may be far from positive definite, so it is scaled in circuits, where an overflow shows."""
+        formats, masks = factor.formats, None
+        if on_shares and len(terms) > _FEW_COLUMNS:
+            masks = order_masks(matrix.session, len(terms), formats, formats.collapse_growth)
+        return factorise(ldexp(matrix[np.tril_indices(len(terms))], -size, _BLOCK), formats, aliased, masks)
 
     inner, floor = factored(block), errors.floor(terms)
     singular = inner.dropped if floor is None else inner.dropped | factored(block - floor).dropped

@@ -69,7 +69,7 @@ class Study:
         effective = {
             "l2": [abs(float(l2)) for l2 in options.penalties],
             "standard_errors": options.opens_variances,
-            "products": options.product_route,
+            "products": options.route,
             "max_rounds": options.round_limit,
         }
         return {

@@ -18,7 +18,7 @@ from privlogit.protocol.plan import Ending
 from privlogit.server.blur import MOST_DAMPING, Metric, at_floor
 from privlogit.server.consortium import Consortium, Score, Stop
 from privlogit.server.linalg.factor import Factor
-from privlogit.server.optimise.bfgs import Bfgs
+from privlogit.server.optimise.bfgs import STEERING_BITS, Bfgs
 from privlogit.server.optimise.limits import Limits
 from privlogit.server.optimise.protocols import pooled_factor, start_protocol
 from privlogit.server.optimise.separation import Separation, hidden_terms
@@ -47,17 +47,17 @@ class Ascent:
         self._sites, self._blurred = sites, sites.plan.options.blurred
         self._size = 1 if intercept_only else sites.plan.terms
         self._curvature = Sum.INTERCEPT_CURVATURE if intercept_only else Sum.CURVATURE
-        self._bfgs_steps = iter(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
+        self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
         self._detour: SecretArray | None = None  # all that has been travelled since BFGS first took over
         self._was_flat = False  # the last Newton step
         self._growth_bits = list(GROWTH_BITS)
         self._limits = Limits(sites, self._size)
         self.score = self._score()
-        self.first = self.factor = pooled_factor(sites, curvature=self._curvature)
+        self.first = self.factor = self._factored(None)
         while (faint := hidden_terms(sites, self.first)) is not None:
             sites.open_to_sites(Opening.FAINT, faint)
             self.score = self._score()
-            self.first = self.factor = pooled_factor(sites)
+            self.first = self.factor = self._factored(None)
         self.separation = Separation(sites, self.first, exponent(sites.rows))
 
     def run(self, restart: bool = False) -> Ending:
@@ -82,8 +82,17 @@ class Ascent:
             self._turn_back(self._detour)
         elif not (cuts or singular) and self._has_converged(direction, flat):
             return True
-        if (steps := next(self._bfgs_steps, 0)) and not (flat or singular):
-            self._reuse_factor(Bfgs(gradient, direction.step), step, steps)
+        steps = self._bfgs_steps.pop(0) if self._bfgs_steps else 0
+        if steps and not (flat or singular):
+            plan = self._sites.plan
+            memory = Bfgs(
+                gradient,
+                direction.step,
+                STEERING_BITS,
+                plan.formats.curvature_bits,
+                plan.options.keeps_shares,
+            )
+            self._reuse_factor(memory, step, steps)
         return False
 
     def _newton_direction(self) -> tuple[Direction, bool, bool]:
@@ -127,14 +136,14 @@ class Ascent:
         if self._detour is not None:
             self._turn_back(self._detour)
         else:
-            self._bfgs_steps = iter(())
+            self._bfgs_steps = []
             self._sites.open_to_sites(Opening.FAINT, faint)
             self.score = self._score()
         self._refactor()
 
     def _turn_back(self, detour: SecretArray) -> None:
         """Go on by Newton's method alone, from before the detour. It meets outliers from the safe side."""
-        self._bfgs_steps, self._detour = iter(()), None
+        self._bfgs_steps, self._detour = [], None
         self._sites.move(Opening.JUMP, -detour)
         self.score = self._score()
 
@@ -188,7 +197,12 @@ class Ascent:
             step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1
 
     def _refactor(self) -> None:
-        self.factor = pooled_factor(self._sites, self.first.dropped, self._curvature)
+        self.factor = self._factored(self.first.dropped)
+
+    def _factored(self, aliased: SecretArray | None) -> Factor:
+        """Only the first factor is likely to serve all its BFGS steps."""
+        steps = 1 + sum(self._bfgs_steps[:1]) if aliased is None else 2
+        return pooled_factor(self._sites, aliased, self._curvature, steps)
 
     def _score(self) -> Score:
         score = self._sites.score()

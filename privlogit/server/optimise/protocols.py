@@ -4,16 +4,23 @@ from gc_engine import SecretArray, isnan
 from privlogit.protocol.messages import Sum
 from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Stop
-from privlogit.server.linalg.factor import Factor, factorise, symmetric
+from privlogit.server.linalg.factor import Factor, factorise
+from privlogit.server.linalg.inverted import order_masks
+from privlogit.server.linalg.matrices import garbled, side_of, symmetric
 
 
 def pooled_factor(
-    sites: Consortium, aliased: SecretArray | None = None, curvature: Sum = Sum.CURVATURE
+    sites: Consortium, aliased: SecretArray | None = None, curvature: Sum = Sum.CURVATURE, steps: int = 1
 ) -> Factor:
-    """Algorithm 2: sum the sites' Hessians, and factor the sum."""
+    """Algorithm 2: sum the sites' Hessians, and factor the sum. It is expected to serve so many `steps`."""
     sites.factorisations += 1
     sites.progress(f"factorisation {sites.factorisations}")
-    return factorise(sites.collect(curvature), sites.formats, aliased)
+    options, formats, masks = sites.plan.options, sites.formats, None
+    if options.keeps_shares:
+        size, growth = side_of(sites.layouts[curvature].size), formats.growth(first=aliased is None)
+        solves = 1 if sites.plan.lends_inverse else max(steps, 1)
+        masks = order_masks(sites.session, size, formats, growth, solves, steps * options.blurred)
+    return factorise(sites.collect_matrix(curvature), formats, aliased, masks)
 
 
 class Hessian:
@@ -31,7 +38,7 @@ class Local(Hessian):
 
     def __init__(self, sites: Consortium, factor: Factor) -> None:
         super().__init__(sites, factor)
-        inverse = factor.inverse(sites.formats.inverse)
+        inverse = garbled(factor.inverse(sites.formats.inverse), sites.formats.inverse)
         [self._lent] = sites.open_to_servers(finite=~isnan(inverse).any())
         if self._lent:
             sites.lend_inverse(symmetric(inverse))

@@ -7,9 +7,11 @@ from privlogit.protocol.plan import PUBLISHED_TOLERANCE, Ending
 from privlogit.server.consortium import Consortium
 from privlogit.server.optimise.protocols import pooled_factor, start_protocol
 
+_USUAL_STEPS = 16
+
 
 def iterate(sites: Consortium, restart: bool) -> Ending:
-    first = pooled_factor(sites)
+    first = pooled_factor(sites, steps=_USUAL_STEPS if sites.plan.reuses_factor else 1)
     sites.open_to_sites(Opening.ALIASED, first.dropped)
     if sites.open_to_servers(singular=first.dropped.any())[0]:
         return Ending.ALIASED

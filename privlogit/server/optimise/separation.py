@@ -9,17 +9,18 @@ overlap, answer it: the terms that they cannot determine are those that have no 
 
 from dataclasses import replace
 
-import numpy as np
-
-from gc_engine import SecretArray, add, exponent, ldexp, matmul, where
+from circuits import Int
+from gc_engine import SecretArray, exponent, ldexp, matmul, where
 from privlogit.protocol.fixed_point import SCALAR
 from privlogit.protocol.messages import MAGNIFY_BITS, Sum
 from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Stop
 from privlogit.server.error_scale import POWER
-from privlogit.server.linalg.factor import Factor, factorise
+from privlogit.server.linalg.factor import Factor, factorise, pair_shifts
+from privlogit.server.linalg.matrices import diagonal_of, shifted_within
 
 FITTED = 1e-5  # gradient . step, by the overlap's own cross-products, when those rows are at their maximum
+_PAIR_SHIFT = Int(9)  # holds the exponent of any `OVERLAP`
 _RANK_GROWTH = 22  # clear of the terms that were nearly aliased, and of the rounding of an exact combination
 _ROUNDING_BITS = 46  # a column that varies by less than 2**-this of its scale is constant
 
@@ -32,11 +33,10 @@ class Overlap:
 
     def __init__(self, sites: Consortium, aliased: SecretArray) -> None:
         formats = replace(sites.formats, collapse_growth=_RANK_GROWTH)
-        rows, columns = np.tril_indices(len(aliased))
-        triangle = sites.collect(Sum.OVERLAP)[: len(rows)]
-        diagonal = triangle[np.flatnonzero(rows == columns)]
+        triangle = sites.collect_matrix(Sum.OVERLAP)[: len(aliased) * (len(aliased) + 1) // 2]
+        diagonal = diagonal_of(triangle)
         self.shifts = where(diagonal == 0, 0, -exponent(diagonal, POWER) >> 1)
-        scaled = ldexp(triangle, add(self.shifts[rows], self.shifts[columns], POWER), formats.curvature)
+        scaled = shifted_within(triangle, pair_shifts(self.shifts, _PAIR_SHIFT), formats.curvature)
         sites.factorisations += 1
         self._factor = factorise(scaled, formats, aliased)
         self.free = self._factor.dropped & ~aliased

@@ -4,7 +4,8 @@ import pytest
 from gc_engine import Session, run_local
 from gc_engine.backends.cleartext import Cleartext
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, VARIANCE
-from privlogit.server.linalg.factor import factorise, symmetric
+from privlogit.server.linalg.factor import factorise
+from privlogit.server.linalg.matrices import symmetric
 from privlogit.server.optimise.bfgs import Bfgs
 
 

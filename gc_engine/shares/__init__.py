@@ -1,0 +1,1 @@
+"""Arrays of additive shares, and the linear algebra that keeps a matrix in them."""

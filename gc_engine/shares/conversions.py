@@ -1,0 +1,138 @@
+"""The steps that change how integers are held: on wires, in shares, in a wider ring, or masked and public.
+
+Each takes this party's shares. A back end with no peer holds whole values, as if the evaluator's were zero.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from circuits.operations import operation
+from circuits.types import UInt
+from gc_engine.backends.backend import Backend, Party, Wires
+from gc_engine.backends.cleartext import LocalBackend
+from gc_engine.backends.two_party import TwoPartyBackend
+from gc_engine.kernels.gilboa import product_bytes
+from gc_engine.rings.residues import Residues
+from gc_engine.share_products import Factor, transfer
+
+MASKED_SHARES = 33  # the kind of message
+
+
+def leads(backend: Backend) -> bool:
+    """Whether this side adds the public terms of a sum."""
+    return backend.party is not Party.EVALUATOR
+
+
+def plus_public(backend: Backend, shares: Residues, public: Residues | int) -> Residues:
+    return shares + public if leads(backend) else shares
+
+
+def truncated(backend: Backend, shares: Residues, places: int) -> Residues:
+    """Shares of x / 2**places, in a ring that is as much narrower. This is local, and cannot fail.
+
+    One party rounds up and the other down, so the result is one of x's two neighbours, and right on average.
+    """
+    if not places:
+        return shares
+    upwards = 1 << places - 1 if backend.party is None else (1 << places) - 1
+    return (plus_public(backend, shares, upwards) >> places).resize(shares.bits - places)
+
+
+def from_wires(backend: Backend, wires: Wires, ring: int) -> Residues:
+    """Shares of the signed integers on `wires`. Only the garbler sends."""
+    wires = wires[..., :ring]
+    one = Residues.from_ints(np.ones((), np.uint8), ring)
+    return _times_garblers(backend, Factor(wires, signed=True), one)
+
+
+def to_wires(backend: Backend, arrays: Sequence[Residues]) -> list[Wires]:
+    """The wires of each array's integers, as wide as its ring, in one round trip."""
+    bits = [array.to_bits() for array in arrays]
+    flat = np.concatenate([each.ravel() for each in bits])
+    first, second = (input_of(backend, party, flat) for party in (Party.EVALUATOR, Party.GARBLER))
+    sums, start = [], 0
+    for each in bits:
+        word, part = UInt(each.shape[-1]), slice(start, start + each.size)
+        addends = first[part].reshape(each.shape), second[part].reshape(each.shape)
+        sums.append(backend.run(operation("add", (word, word), word), *addends)[0])
+        start += each.size
+    return sums
+
+
+def input_of(backend: Backend, party: Party, bits: np.ndarray) -> Wires:
+    """Wires of the `bits` that `party` holds. Both pass their own, for the shape."""
+    if backend.party is None and party is Party.EVALUATOR:
+        bits = np.zeros_like(bits)
+    return backend.input(party, bits.shape, None if backend.party is party.other else bits)
+
+
+class Carries:
+    """Whether each pair of shares wraps when added, given that the top bit of what they share is clear.
+
+    Then they wrap exactly if either has its top bit set, which takes one oblivious transfer. The evaluator
+    sends on construction, and the garbler in `shares`.
+    """
+
+    def __init__(self, backend: Backend, top_bits: np.ndarray) -> None:
+        self._backend, self._mine = backend, top_bits
+        self._evaluators = input_of(backend, Party.EVALUATOR, top_bits[..., None])
+
+    def shares(self, ring: int) -> Residues:
+        """Of g or e = g + e (1 - g)."""
+        mine = Residues.from_ints(self._mine, ring)
+        rest = _times_garblers(self._backend, Factor(self._evaluators, signed=False), 1 - mine)
+        return plus_public(self._backend, rest, mine)
+
+
+class Widening:
+    """Carries shares of signed integers of `bits` bits into a wider ring, exactly, in one round trip.
+
+    An integer that does not fit comes out as another, of less than three times that range.
+    """
+
+    def __init__(self, backend: Backend, shares: Residues, bits: int) -> None:
+        self._backend, self._bits = backend, bits
+        self._raised = plus_public(backend, shares.resize(bits + 1), 1 << bits - 1)
+        top = self._raised.limbs[..., bits // 64] >> np.uint64(bits % 64)
+        self._carries = Carries(backend, top.astype(np.uint8))
+
+    def into(self, ring: int) -> Residues:
+        narrow = self._bits + 1
+        carries = self._carries.shares(max(ring - narrow, 1)).resize(ring) << narrow
+        return plus_public(self._backend, self._raised.resize(ring) - carries, -1 << self._bits - 1)
+
+
+def open_masked(backend: Backend, shares: Residues) -> Residues:
+    """The sum of the two parties' shares, which a uniform mask must hide. The garbler sends first."""
+    backend.note(f"masked {shares.shape} {shares.bits}".encode())
+    with backend.phase("products"):
+        if isinstance(backend, LocalBackend):
+            backend.charge(payload=2 * shares.byte_size)
+            return shares
+        assert isinstance(backend, TwoPartyBackend)
+        channel = backend.channel
+        if leads(backend):
+            channel.send(MASKED_SHARES, shares.to_bytes())
+        theirs = channel.receive(MASKED_SHARES, shares.byte_size)
+        if not leads(backend):
+            channel.send(MASKED_SHARES, shares.to_bytes())
+            channel.flush()
+        return shares + Residues.from_bytes(theirs, shares.shape, shares.bits)
+
+
+def _times_garblers(backend: Backend, factor: Factor, values: Residues) -> Residues:
+    """Shares of the integers on wires times `values`, which broadcast. The evaluator's are not read."""
+    shape, ring = factor.wires.shape[:-1], values.bits
+    backend.note(f"wires {factor.wires.shape} {factor.signed:d} into {ring}".encode())
+    with backend.phase("products"):
+        if isinstance(backend, LocalBackend):
+            backend.charge(payload=factor.size * product_bytes(factor.bits, ring))
+            return Residues.from_bits(factor.wires, ring, factor.signed) * values
+        assert isinstance(backend, TwoPartyBackend)
+        sums = Residues.zeros((factor.size, 1), ring).limbs
+        if factor.size:
+            flat = Factor(factor.wires.reshape(-1, 1, factor.bits), factor.signed)
+            spread = values.broadcast_to(shape).reshape(-1, 1, 1).limbs
+            transfer(backend, Party.GARBLER, flat, None, spread, sums, ring)
+        return Residues.reduced(sums, ring).reshape(shape)

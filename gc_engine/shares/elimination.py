@@ -1,0 +1,160 @@
+"""Cholesky's columns on shares, with one triple for the whole matrix."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circuits.encoding import to_integers
+from circuits.types import Fixed
+from gc_engine.arrays.dispatch import convert, exact_number
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.session import Session
+from gc_engine.arrays.storage import fingerprint
+from gc_engine.arrays.wire_arithmetic import any_bit, either
+from gc_engine.backends.backend import Wires
+from gc_engine.rings.residues import Residues, concatenate, stack
+from gc_engine.rings.triples import Gram, Product
+from gc_engine.shares import conversions
+from gc_engine.shares.factors import Garbled, Nans, any_nan
+from gc_engine.shares.formats import carry_bits
+from gc_engine.shares.shared_array import SharedArray
+
+_PIVOT_HEADROOM = 4  # bits of the ring beyond the square of the largest entry
+_ONE_TRIPLE = 24  # up to this size, a triple's fixed cost outweighs what its symmetry would save
+_CHECK_BITS, _CHECK_SCALE = 28, 12  # the checksum's weights have up to so many bits, below 2**-this
+_LEAST_FRACTION = 30
+
+
+class Elimination:
+    """The columns of L in A = L L', one at a time. The caller reads each pivot, and says how to scale it.
+
+    Rows ride along below A: the public `probes`, a checksum, and the identity, which becomes the inverse of
+    L'. All their entries and L's are kept as `dtype`. Each is opened once, under a uniform mask, and the one
+    triple is the product of those masks. It is ordered here, so that it can be made before A is known.
+    """
+
+    def __init__(self, session: Session, size: int, probes: NDArray[np.float64], dtype: Fixed) -> None:
+        self._session, self._size, self._dtype = session, size, dtype
+        if dtype.fraction < _LEAST_FRACTION or np.shape(probes)[1:] != (size,) or size < 1:
+            raise ValueError(
+                f"expected a type with {_LEAST_FRACTION} fraction bits or more, and probes of {size} columns"
+            )
+        self._weight_bits = bits = min(_CHECK_BITS, dtype.fraction - _CHECK_SCALE)
+        self._ring = max(2 * dtype.bits + _PIVOT_HEADROOM, dtype.bits + 3 * bits)
+        riders = np.concatenate([probes, _weights(size, bits)[None] * 2.0 ** -(bits + _CHECK_SCALE)])
+        self._riders = Residues.from_ints(to_integers(riders, dtype), self._ring)
+        self._probes, self._reach = len(probes), size + len(riders)
+        session.note(f"elimination {dtype} {fingerprint(self._riders.limbs)}")
+        # Column j has entries in rows j + 1 to reach + j: the identity's later rows are still zero there.
+        rows, columns = np.indices((self._reach + size, size), sparse=True)
+        masks = Residues.random((self._reach + size, size), self._ring)
+        masks = masks.where((rows > columns) & (rows <= self._reach + columns))
+        self._held = stack([Residues.zeros(masks.shape, self._ring), masks], axis=2)  # opened part, and mask
+        lower = masks[:size]
+        if size <= _ONE_TRIPLE:
+            products = [Product(masks, lower.T, right="upper")]
+        else:
+            upper = Product(masks[self._reach :], lower.T, "upper", "upper")
+            products = [
+                Gram(lower, "lower"),
+                Product(masks[size : self._reach], lower.T, right="upper"),
+                upper,
+            ]
+        self._orders = [session.triples.place(product) for product in products]
+        self._done = 0
+        self._column: conversions.Widening | None = None
+
+    def start(self, matrix: SharedArray) -> None:
+        """Only the lower triangle of `matrix` is read."""
+        backend, size, fraction = self._session.backend, self._size, self._dtype.fraction
+        if matrix.session is not self._session or matrix.shape != (size, size) or not self._orders:
+            raise ValueError(
+                f"an elimination starts once, on a matrix of its session in shape {(size, size)}"
+            )
+        self._session.note(f"eliminate {matrix.number}")
+        ring = self._ring - fraction
+        start = Residues.zeros(self._held.shape[:2], ring)
+        start[:size] = matrix.astype(self._dtype).shares(ring)
+        if conversions.leads(backend):
+            start[size : self._reach] = self._riders.resize(ring)
+            start[self._reach + np.arange(size), np.arange(size)] = 1 << fraction
+        self._start = (start.resize(self._ring) << fraction) - concatenate([o.shares() for o in self._orders])
+        self._unscaled = Residues.zeros((size, size), self._dtype.bits + 1)
+        self._nan, self._orders = any_nan(backend, matrix.nans), []
+
+    def next_column(self, pivot_type: Fixed, probe_type: Fixed) -> tuple[SecretArray, SecretArray]:
+        """The pivot and the probes' entries, before scaling. Those must fit `probe_type`."""
+        backend, j, fraction = self._session.backend, self._done, self._dtype.fraction
+        if self._orders or self._column is not None or j == self._size:
+            raise ValueError("a column is read once, after start() or after the one before it is scaled")
+        self._session.note(f"column {j} as {pivot_type} {probe_type}")
+        rows = slice(j, self._reach + j + 1)
+        column = self._start[rows, j]
+        if j:
+            opened, mask = self._held[j, :j, 0], self._held[j, :j, 1]
+            weights = stack([conversions.plus_public(backend, mask, opened), opened], axis=1)
+            column = column - self._held[rows, :j].reshape(-1, 2 * j) @ weights.reshape(-1)
+        column = conversions.truncated(backend, column, fraction)
+        self._column = conversions.Widening(backend, column[1:], self._dtype.bits)
+        self._unscaled[: j + 1, j] = column[self._reach - j :].resize(self._dtype.bits + 1)
+        places = max(fraction - probe_type.fraction, 0)
+        probes = conversions.truncated(backend, column[self._size - j :][: self._probes], places)
+        wires = conversions.to_wires(backend, [column[0], probes.resize(min(probes.bits, probe_type.bits))])
+        return self._secret(wires[0], fraction, pivot_type), self._secret(
+            wires[1], fraction - places, probe_type
+        )
+
+    def scale(self, reciprocal: SecretArray) -> None:
+        """Finish the column, times one over the root of its pivot. Zero drops it."""
+        backend, j, dtype = self._session.backend, self._done, self._dtype
+        if self._column is None or reciprocal.session is not self._session or reciprocal.size != 1:
+            raise ValueError("a column is scaled once, after it is read, by one number of its session")
+        self._session.note(f"scale column {j} by {reciprocal.number}")
+        factor, places = Garbled(reciprocal), reciprocal.dtype.fraction
+        self._nan = either(backend, self._nan, any_nan(backend, factor.nans))
+        column, self._column = self._column.into(dtype.bits + 1 + places), None
+        selectors = factor.selectors(factor.wires.reshape(1, 1, 1, -1))
+        column = conversions.truncated(backend, selectors.times(column[None, None])[0, 0], places)
+        column = conversions.Widening(backend, column, dtype.bits).into(self._ring)
+        rows = slice(j + 1, self._reach + j + 1)
+        self._held[rows, j, 0] = conversions.open_masked(backend, column - self._held[rows, j, 1])
+        self._done += 1
+
+    def inverse(self) -> SharedArray:
+        """The inverse of L', which is upper triangular. It is NaN if an entry has outgrown `dtype`.
+
+        The checksum row is a combination of the identity's rows, but too small to overflow. So it stays
+        that combination, unless one of them has wrapped.
+        """
+        backend, size, dtype = self._session.backend, self._size, self._dtype
+        if self._done < size:
+            raise ValueError("the inverse is known only once every column is scaled")
+        held = self._held[self._reach - 1 :]
+        shares = conversions.plus_public(backend, held[:, :, 1], held[:, :, 0])
+        checksum, inverse = shares[0], shares[1:]
+        bits = self._weight_bits
+        weights = _weights(size, bits)
+        gap = (weights @ inverse - (checksum << bits + _CHECK_SCALE)) @ weights[::-1]
+        # A wrap adds 2**dtype.bits times two weights. Rounding, however magnified, stays within the limit.
+        limit = 2 * bits + _CHECK_SCALE + dtype.bits - dtype.fraction + 2 * carry_bits(size)
+        gap = conversions.plus_public(backend, conversions.truncated(backend, gap, limit), 2)
+        [wires] = conversions.to_wires(backend, [gap])
+        return SharedArray(self._session, dtype, inverse, (*self._nans, any_bit(backend, wires[2:])))
+
+    def unscaled_inverse(self) -> SharedArray:
+        """Each column of `inverse` as it was before its scaling, so also where that was zero."""
+        return SharedArray(self._session, self._dtype, self._unscaled.copy(), self._nans)
+
+    @property
+    def _nans(self) -> Nans:
+        return () if self._nan is None else (self._nan,)
+
+    def _secret(self, wires: Wires, fraction: int, dtype: Fixed) -> SecretArray:
+        return convert(self._session, exact_number(self._session, wires, fraction, self._nan), dtype)
+
+
+def _weights(size: int, bits: int) -> NDArray[np.int64]:
+    """Irregular odd integers, each of so many `bits`, the same on every machine."""
+    noise = np.frombuffer(hashlib.shake_128(b"checksum").digest(4 * size), "<u4").astype(np.int64)
+    return noise >> 32 - bits | 1 << bits - 1 | 1

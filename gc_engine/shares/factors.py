@@ -1,0 +1,109 @@
+"""Products of shares with a factor that is garbled or public, and the shapes of matrix products."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from circuits.types import Fixed
+from gc_engine.arrays.arithmetic import describe_integers
+from gc_engine.arrays.public import Public
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.taint import anywhere, suspect
+from gc_engine.arrays.wire_arithmetic import any_bit, nan_flags
+from gc_engine.backends.backend import Backend, Wires
+from gc_engine.dtypes import Shape
+from gc_engine.rings.residues import Residues
+from gc_engine.shares.selectors import Selectors
+
+Nans = tuple[Wires, ...]  # single wires, of which any one makes an array NaN
+_PUBLIC_FRACTION = 128  # the most bits that a public operand keeps after the point
+
+
+class Known:
+    """A public operand, as raw integers."""
+
+    nans: Nans = ()
+
+    def __init__(self, values: Any) -> None:
+        public = Public(values)
+        self.raw, dtype = public.scaled(_PUBLIC_FRACTION)
+        if public.lost(self.raw):
+            raise ValueError(f"a public operand of shares must be zero, or 2**-{_PUBLIC_FRACTION} or more")
+        self.dtype = Fixed(dtype.bits + (not dtype.signed), dtype.fraction)
+        self.shape: Shape = self.raw.shape
+        self.number = describe_integers(self.raw)
+
+
+class Garbled:
+    """A garbled operand. Its NaN flags are joined at once, since later a gate would cost a round trip."""
+
+    def __init__(self, x: SecretArray) -> None:
+        self.backend, self.dtype, self.shape, self.number = x.session.backend, x.dtype, x.shape, x.number
+        self.wires = x.wires[..., : x.dtype.bits]
+        flag = anywhere(self.backend, nan_flags(x) if x.taint is None else suspect(x))
+        self.nans: Nans = () if flag is None else (flag,)
+
+    def selectors(self, wires: Wires) -> Selectors:
+        """`wires` are its own, rearranged."""
+        return Selectors.of(self.backend, wires, self.dtype.signed)
+
+
+def any_nan(backend: Backend, nans: Nans) -> Wires | None:
+    return any_bit(backend, np.concatenate(nans)) if nans else None
+
+
+def joined(*groups: Nans) -> Nans:
+    return tuple({id(flag): flag for group in groups for flag in group}.values())
+
+
+def elementwise(factor: Garbled | Known, shares: Residues) -> Residues:
+    """factor * shares, which broadcast."""
+    if isinstance(factor, Known):
+        return shares * factor.raw
+    shape = np.broadcast_shapes(factor.shape, shares.shape)
+    wires, columns = by_rows(factor.wires, shape)
+    selectors = factor.selectors(wires[:, None, None])
+    return selectors.times(shares.broadcast_to(shape).reshape(len(wires), 1, columns)).reshape(shape)
+
+
+def by_rows(wires: Wires, shape: Shape) -> tuple[Wires, int]:
+    """Wires (count, _) that broadcast to `shape`, and the length of the run of elements that each serves."""
+    own = (1,) * (len(shape) + 1 - wires.ndim) + wires.shape[:-1]
+    kept = max((axis + 1 for axis, size in enumerate(own) if size != 1), default=0)
+    width = wires.shape[-1]
+    spread = np.broadcast_to(wires.reshape(*own[:kept], width), (*shape[:kept], width))
+    return spread.reshape(-1, width), math.prod(shape[kept:])
+
+
+def matrix_product(factor: Garbled | Known, shape: Shape, shares: Residues, on_left: bool) -> Residues:
+    """factor @ shares, or shares @ factor. As `matrix_shapes` has it, the factor takes `shape`."""
+    if isinstance(factor, Known):
+        public = stacked(Residues.from_ints(factor.raw, shares.bits), shape)
+        return public @ shares if on_left else shares @ public
+    wires = factor.wires.reshape(*_as_matrix(factor.shape, shape), factor.dtype.bits)
+    wires = np.broadcast_to(wires, (*shape, wires.shape[-1]))
+    wires = wires.reshape(len(shares), *wires.shape[-3:])
+    if on_left:
+        return factor.selectors(wires).times(shares)
+    return factor.selectors(wires.swapaxes(1, 2)).times(shares.T).T
+
+
+def matrix_shapes(a: Shape, b: Shape) -> tuple[Shape, Shape, Shape]:
+    """The factors' shapes as (*batch, n, k) and (*batch, k, m), and that of the product by NumPy's rules."""
+    if not a or not b:
+        raise ValueError("a matrix product takes no scalars: use *")
+    if a[-1] != b[-2:][0]:
+        raise ValueError(f"cannot multiply matrices of shapes {a} and {b}: the inner sizes differ")
+    batch, rows, columns = np.broadcast_shapes(a[:-2], b[:-2]), a[-2:-1], b[1:][-1:]
+    return (*batch, *(rows or (1,)), a[-1]), (*batch, a[-1], *(columns or (1,))), (*batch, *rows, *columns)
+
+
+def stacked(x: Residues, shape: Shape) -> Residues:
+    """A factor in its shape from `matrix_shapes`, with one axis for the batch."""
+    spread = x.reshape(_as_matrix(x.shape, shape)).broadcast_to(shape)
+    return spread.reshape(math.prod(shape[:-2]), *shape[-2:])
+
+
+def _as_matrix(own: Shape, shape: Shape) -> Shape:
+    return shape[-2:] if len(own) == 1 else own

@@ -1,0 +1,46 @@
+"""Shares times two to a garbled power."""
+
+from functools import cache
+
+import numpy as np
+
+from circuits.builder import Builder
+from circuits.circuit import Circuit
+from gc_engine.backends.backend import Backend, Party, Wires
+from gc_engine.rings.residues import Residues, stack
+from gc_engine.shares.selectors import Selectors
+
+_DIGIT_BITS = 2
+
+
+def raised(backend: Backend, shares: Residues, exponents: Wires) -> Residues:
+    """Shares (count, m) times 2**(e + 2**(bits - 1)), for signed exponents e on wires (count, bits).
+
+    Each digit of the exponent chooses among four shifts. The parties take turns to send first, so a digit
+    costs half a round trip.
+    """
+    circuit = _digit_choices(exponents.shape[-1])
+    choices = np.concatenate(backend.run(circuit, exponents), axis=-1)
+    selectors = Selectors.of(backend, choices[:, None, :, None], signed=False)
+    start, first = 0, Party.GARBLER
+    for place, count in enumerate(circuit.outputs):
+        changes = [(shares << (digit << _DIGIT_BITS * place)) - shares for digit in range(1, count + 1)]
+        chosen = selectors.take(np.s_[:, :, start : start + count])
+        shares = shares + chosen.times(stack(changes, axis=1), first)[:, 0]
+        start, first = start + count, first.other
+    return shares
+
+
+@cache
+def _digit_choices(bits: int) -> Circuit:
+    """For each digit of the exponent with its sign bit flipped, whether it is 1, 2 and 3."""
+    builder = Builder()
+    *low, sign = builder.input(bits)
+    unsigned, groups = [*low, builder.not_(sign)], []
+    for start in range(0, bits, _DIGIT_BITS):
+        digit = unsigned[start : start + _DIGIT_BITS]
+        if len(digit) == 2:
+            both = builder.and_(*digit)
+            digit = [builder.xor(digit[0], both), builder.xor(digit[1], both), both]
+        groups.append(digit)
+    return builder.build(*groups)

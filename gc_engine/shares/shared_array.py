@@ -1,0 +1,296 @@
+"""Fixed-point arrays in additive shares: sums are free, and a product costs far less than a circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from circuits.encoding import to_integers
+from circuits.types import Fixed
+from gc_engine.arrays.dispatch import convert, exact_number
+from gc_engine.arrays.secret_array import SecretArray
+from gc_engine.arrays.session import Session
+from gc_engine.arrays.storage import fingerprint, wire_index
+from gc_engine.arrays.wire_arithmetic import signed_wires
+from gc_engine.dtypes import Shape, TypeLike, as_type
+from gc_engine.rings import residues
+from gc_engine.rings.residues import Residues
+from gc_engine.rings.triples import Gram, Product
+from gc_engine.shares import conversions, factors
+from gc_engine.shares.factors import Garbled, Known, Nans
+from gc_engine.shares.formats import USUAL_RING, as_fixed, product_type, ring_for, sum_type
+from gc_engine.shares.matrix_triple import MatrixTriple
+from gc_engine.shares.powers_of_two import raised
+
+
+class SharedArray:
+    """Fixed-point numbers, each the sum of one share at each party. An array never changes.
+
+    An operation without a `dtype` gives a type that holds every result, so it cannot overflow. A `dtype` is
+    a promise that the result fits, and makes the operation cheaper. Shares cannot check that promise.
+    Rounding goes to either neighbour. One NaN makes the whole array NaN.
+    """
+
+    __slots__ = ("_shares", "dtype", "nans", "number", "session")
+    __array_ufunc__ = None  # so that NumPy and secret arrays defer to the reflected operators
+
+    def __init__(self, session: Session, dtype: Fixed, shares: Residues, nans: Nans = ()) -> None:
+        """For the engine's own use. The ring of `shares` is at least one bit wider than `dtype`."""
+        self.session, self.dtype, self.nans = session, dtype, nans
+        self._shares = shares
+        self.number = next(session.numbers)
+
+    @classmethod
+    def from_secret(cls, x: SecretArray) -> SharedArray:
+        """The same values. An integer type becomes fixed point with no fraction."""
+        if not isinstance(x, SecretArray):
+            raise TypeError(f"expected a secret array, not {type(x).__name__}")
+        x.session.note(f"shares of {x.number}")
+        dtype = as_fixed(x.dtype)
+        shares = conversions.from_wires(x.session.backend, signed_wires(x), max(dtype.bits + 2, USUAL_RING))
+        return cls(x.session, dtype, shares, Garbled(x).nans)
+
+    @classmethod
+    def constant(cls, session: Session, values: Any, dtype: TypeLike) -> SharedArray:
+        """Public values, rounded as an input is. Both parties pass them."""
+        dtype = as_fixed(dtype)
+        public = Residues.from_ints(to_integers(values, dtype), max(dtype.bits + 2, USUAL_RING))
+        session.note(f"shared constant {dtype} {fingerprint(public.limbs)}")
+        return cls(session, dtype, public.where(conversions.leads(session.backend)))
+
+    @staticmethod
+    def concatenate(arrays: Iterable[SharedArray], axis: int = 0) -> SharedArray:
+        """Join them along an existing axis, in a type that holds them all."""
+        parts = list(arrays)
+        dtype = sum_type([part.dtype for part in parts], 1)
+        shares = residues.concatenate(_aligned(parts, dtype), axis)
+        return parts[0]._result(f"concatenate {axis}", dtype, shares, *parts[1:])
+
+    def to_secret(self, dtype: TypeLike | None = None) -> SecretArray:
+        """A garbled array, in one round trip. A value that does not fit a fixed-point `dtype` becomes NaN."""
+        session, backend = self.session, self.session.backend
+        result = self.dtype if dtype is None else as_type(dtype)
+        session.note(f"wires of {self.number}")
+        places = max(self.dtype.fraction - result.fraction, 0) if isinstance(result, Fixed) else 0
+        places = min(places, self.dtype.bits - 1)
+        shares = conversions.truncated(backend, self._shares.resize(self.dtype.bits + 1), places)
+        [wires] = conversions.to_wires(backend, [shares])
+        nan = factors.any_nan(backend, self.nans)
+        return convert(session, exact_number(session, wires, self.dtype.fraction - places, nan), result)
+
+    def with_room(self, bits: int) -> SharedArray:
+        """The same values, in shares wide enough for exact results of so many `bits`.
+
+        An operation makes room by itself, in a round trip. This does it once for several.
+        """
+        return self._result("room", self.dtype, self._at_least(bits))
+
+    def shares(self, ring: int) -> Residues:
+        """This party's shares modulo 2**ring, for the engine's own use. A wider ring takes a round trip."""
+        if ring > self._shares.bits:
+            self.session.note(f"widen {self.number}")
+            widening = conversions.Widening(self.session.backend, self._shares, self.dtype.bits)
+            self._shares = widening.into(max(ring, USUAL_RING))
+        return self._shares.resize(ring)
+
+    @property
+    def shape(self) -> Shape:
+        return self._shares.shape
+
+    @property
+    def ndim(self) -> int:
+        return self._shares.ndim
+
+    @property
+    def size(self) -> int:
+        return self._shares.size
+
+    @property
+    def T(self) -> SharedArray:
+        """With the last two axes swapped."""
+        return self._result("transpose", self.dtype, self._shares.T)
+
+    def __len__(self) -> int:
+        return len(self._shares)
+
+    def __repr__(self) -> str:
+        return f"SharedArray(shape={self.shape}, dtype={self.dtype})"
+
+    def __getitem__(self, key: Any) -> SharedArray:
+        return self._result(f"index {wire_index(key)[1]}", self.dtype, self._shares[key])
+
+    def reshape(self, *shape: Any) -> SharedArray:
+        return self._result("reshape", self.dtype, self._shares.reshape(*shape))
+
+    def diagonal(self) -> SharedArray:
+        return self._result("diagonal", self.dtype, self._shares.diagonal())
+
+    def astype(self, dtype: TypeLike) -> SharedArray:
+        """The values rounded into `dtype`, which they must fit."""
+        dtype = as_fixed(dtype)
+        return self._rounded("cast", self._at_least(ring_for(dtype, self.dtype.fraction)), self.dtype, dtype)
+
+    def truncate(self, fraction: int) -> SharedArray:
+        """The values with at most `fraction` bits after the point. It cannot overflow."""
+        if fraction >= self.dtype.fraction:
+            return self
+        return self.astype(Fixed(max(self.dtype.bits - self.dtype.fraction + fraction, 1) + 1, fraction))
+
+    def __add__(self, other: Any) -> SharedArray:
+        return self._sum("add", other, Residues.__add__)
+
+    def __sub__(self, other: Any) -> SharedArray:
+        return self._sum("subtract", other, Residues.__sub__)
+
+    def __rsub__(self, other: Any) -> SharedArray:
+        return self._shared(other) - self
+
+    def __neg__(self) -> SharedArray:
+        dtype = sum_type([self.dtype], 2)
+        return self._result("negate", dtype, -self._at_least(dtype.bits + 1))
+
+    def sum(self, axis: int | None = None) -> SharedArray:
+        dtype = sum_type([self.dtype], self.size if axis is None else self.shape[axis])
+        return self._result(f"sum {axis}", dtype, self._at_least(dtype.bits + 1).sum(axis))
+
+    def __mul__(self, other: Any) -> SharedArray:
+        return self.multiply(other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __matmul__(self, other: Any) -> SharedArray:
+        return self.matmul(other)
+
+    def __rmatmul__(self, other: Any) -> SharedArray:
+        other = self._operand(other)
+        left, right, shape = factors.matrix_shapes(other.shape, self.shape)
+        exact, _, ring = _product_formats(self, other, left[-1], None)
+        shares = factors.matrix_product(other, left, factors.stacked(self.shares(ring), right), on_left=True)
+        return self._result("reflected matmul", exact, shares.reshape(shape), other)
+
+    def multiply(self, other: Any, dtype: TypeLike | None = None) -> SharedArray:
+        """`self * other`, which may be shared, garbled or public."""
+        other = self._operand(other)
+        np.broadcast_shapes(self.shape, other.shape)
+        exact, result, ring = _product_formats(self, other, 1, dtype)
+        mine = self.shares(ring)
+        if isinstance(other, SharedArray):
+            shares = self.session.triples.place(Product.elementwise(mine, other.shares(ring))).shares()
+        else:
+            shares = factors.elementwise(other, mine)
+        return self._rounded("multiply", shares, exact, result, other)
+
+    def matmul(
+        self, other: Any, dtype: TypeLike | None = None, triple: MatrixTriple | None = None
+    ) -> SharedArray:
+        """`self @ other` with NumPy's rules. `other` may be shared, garbled or public.
+
+        Two shared arrays use up a `triple` that was made ahead, or else take as long as making one would.
+        """
+        other = self._operand(other)
+        left, right, shape = factors.matrix_shapes(self.shape, other.shape)
+        exact, result, ring = _product_formats(self, other, left[-1], dtype)
+        if triple is not None and not isinstance(other, SharedArray):
+            raise TypeError("a triple serves a product of two shared arrays")
+        mine = factors.stacked(self.shares(ring), left)
+        if not isinstance(other, SharedArray):
+            shares = factors.matrix_product(other, right, mine, on_left=False)
+        elif triple is None:
+            shares = self.session.triples.place(
+                Product(mine, factors.stacked(other.shares(ring), right))
+            ).shares()
+        else:
+            shares = triple.product(self.session, mine, factors.stacked(other.shares(ring), right))
+        return self._rounded("matmul", shares.reshape(shape), exact, result, other)
+
+    def gram(self) -> SharedArray:
+        """`self @ self.T`, at half the cost."""
+        if self.ndim < 2:
+            raise ValueError(f"a Gram matrix needs a matrix, not the shape {self.shape}")
+        exact, _, ring = _product_formats(self, self, self.shape[-1], None)
+        return self._result("gram", exact, self.session.triples.place(Gram(self.shares(ring))).shares())
+
+    def ldexp(self, exponents: SecretArray, dtype: TypeLike | None = None) -> SharedArray:
+        """`self * 2**exponents`. The cost grows with the range of the exponents' type."""
+        if not isinstance(exponents, SecretArray) or isinstance(exponents.dtype, Fixed):
+            raise TypeError("the exponents of ldexp() must be a secret array of an integer type")
+        operand = self._operand(exponents)
+        wires = signed_wires(exponents)
+        reach = 1 << wires.shape[-1] - 1
+        exact = Fixed(self.dtype.bits + 2 * reach - 1, self.dtype.fraction + reach)
+        result = exact if dtype is None else as_fixed(dtype)
+        shape = np.broadcast_shapes(self.shape, exponents.shape)
+        shares = self._at_least(ring_for(result, exact.fraction)).broadcast_to(shape)
+        wires, columns = factors.by_rows(wires, shape)
+        shares = raised(self.session.backend, shares.reshape(len(wires), columns), wires)
+        return self._rounded("ldexp", shares.reshape(shape), exact, result, operand)
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a shared array has no readable value: convert it with to_secret(), and reveal that")
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        self.__bool__()
+
+    def __reduce__(self) -> str:
+        raise TypeError("a shared array means nothing outside its session")
+
+    def _at_least(self, ring: int) -> Residues:
+        return self.shares(max(ring, self._shares.bits))
+
+    def _operand(self, other: Any) -> SharedArray | Garbled | Known:
+        if not isinstance(other, SharedArray | SecretArray):
+            return Known(other)
+        if other.session is not self.session:
+            raise ValueError("these arrays belong to different sessions")
+        return other if isinstance(other, SharedArray) else Garbled(other)
+
+    def _shared(self, other: Any) -> SharedArray:
+        if isinstance(other, SecretArray):
+            return SharedArray.from_secret(other)
+        return (
+            other
+            if isinstance(other, SharedArray)
+            else self.constant(self.session, other, Known(other).dtype)
+        )
+
+    def _sum(self, step: str, other: Any, combine: Callable[[Residues, Residues], Residues]) -> SharedArray:
+        parts = [self, self._shared(other)]
+        dtype = sum_type([part.dtype for part in parts], 2)
+        return self._result(step, dtype, combine(*_aligned(parts, dtype)), parts[1])
+
+    def _rounded(self, step: str, shares: Residues, exact: Fixed, result: Fixed, *others: Any) -> SharedArray:
+        places = exact.fraction - result.fraction
+        if places < 0:
+            shares = shares.resize(shares.bits - places) << -places
+        return self._result(
+            step, result, conversions.truncated(self.session.backend, shares, max(places, 0)), *others
+        )
+
+    def _result(self, step: str, dtype: Fixed, shares: Residues, *others: Any) -> SharedArray:
+        numbers = [each.number for each in (self, *others)]
+        self.session.note(f"{step} of {numbers} is {dtype} {shares.shape}")
+        return SharedArray(
+            self.session, dtype, shares, factors.joined(self.nans, *[each.nans for each in others])
+        )
+
+
+def _product_formats(a: SharedArray, b: Any, terms: int, dtype: TypeLike | None) -> tuple[Fixed, Fixed, int]:
+    """The exact type of a sum of products, that of the result, and a ring with a bit to spare."""
+    exact = product_type(a.dtype, b.dtype, terms)
+    result = exact if dtype is None else as_fixed(dtype)
+    return exact, result, ring_for(result, exact.fraction) + 1
+
+
+def _aligned(parts: Sequence[SharedArray], dtype: Fixed) -> list[Residues]:
+    """Their shares with the fraction of `dtype`, in one ring that holds it."""
+    if any(part.session is not parts[0].session for part in parts):
+        raise ValueError("these arrays belong to different sessions")
+    aligned = []
+    for part in parts:
+        places = dtype.fraction - part.dtype.fraction
+        shares = part._at_least(ring_for(dtype, part.dtype.fraction))
+        aligned.append(shares.resize(shares.bits + places) << places)
+    ring = min(shares.bits for shares in aligned)
+    return [shares.resize(ring) for shares in aligned]

@@ -1,0 +1,106 @@
+"""A Cholesky factor in additive shares. Its inverse comes with it, so a solve is two products."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from circuits import Fixed
+from gc_engine import Elimination, SecretArray, Session, SharedArray, SharedTriangle, add, ldexp
+from gc_engine.support import lazy
+from privlogit.protocol.fixed_point import SHAPED, SHIFT_SUM, Formats
+from privlogit.server.linalg.cholesky import probes
+
+
+class Masks(NamedTuple):
+    """Those of one factorisation and its solves. Their triples can be made before the matrix is known."""
+
+    columns: Elimination
+    forward: SharedTriangle
+    backward: SharedTriangle
+    noise: SharedTriangle
+
+
+def order_masks(
+    session: Session, size: int, formats: Formats, growth: int, solves: int = 0, noises: int = 0
+) -> Masks:
+    """For so many `solves` with a gradient, and as many `noises`. With none, any vector may come."""
+    vectors = formats.score if solves else _any_vector(formats)
+    return Masks(
+        Elimination(session, size, probes(size, growth), formats.column),
+        SharedTriangle(
+            session, size, formats.solver, vectors, solves and solves + 1
+        ),  # and the intercept's row
+        SharedTriangle(session, size, formats.solver, formats.whitened, solves),
+        SharedTriangle(session, size, formats.inverse_factor, SHAPED, noises),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Inverted:
+    """`upper` is L'^-1, where D H D = L L' and D = diag(2**shifts). `Factor` says what the methods give."""
+
+    upper: SharedArray
+    masks: Masks
+    shifts: SecretArray
+    formats: Formats
+
+    def whiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
+        return self._forward.times(vector, dtype)
+
+    def unwhiten(self, vector: SecretArray) -> SecretArray:
+        return self._backward.times(vector[::-1], self.formats.step)[::-1]
+
+    def colour(self, vector: SecretArray) -> SecretArray:
+        return self._noise.times(vector[::-1], SHAPED)[::-1]
+
+    def inverse_gram(self, dtype: Fixed) -> SharedArray:
+        return self._short.gram()[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
+
+    def variances(self, dtype: Fixed) -> SecretArray:
+        squares = self._short[:, None, :].gram()[:, 0, 0].to_secret(dtype)
+        return ldexp(squares, add(self.shifts, self.shifts, SHIFT_SUM), dtype)
+
+    def revived(self, reciprocals: SecretArray) -> Inverted:
+        """With these reciprocals, which are whole, and zero but at dropped terms. It cannot solve."""
+        whole = reciprocals.astype(Fixed(reciprocals.dtype.bits - reciprocals.dtype.fraction, 0))
+        upper = self.upper + (self.masks.columns.unscaled_inverse().T * whole[:, None]).T
+        solver, vectors = _widened(self.formats.solver, upper, self.formats), _any_vector(self.formats)
+        forward = SharedTriangle(upper.session, len(upper), solver, vectors, 0)
+        return Inverted(upper, self.masks._replace(forward=forward), self.shifts, self.formats)
+
+    @lazy
+    def _short(self) -> SharedArray:
+        return self.upper.astype(_widened(self.formats.inverse_factor, self.upper, self.formats))
+
+    @lazy
+    def _scaled(self) -> SharedArray:
+        """D L'^-1, so that no vector needs shifting."""
+        scaled = self.upper.ldexp(
+            self.shifts[:, None], _widened(self.formats.solver, self.upper, self.formats)
+        )
+        return scaled.with_room(max(self.masks.forward.bits, self.masks.backward.bits))
+
+    @lazy
+    def _forward(self) -> SharedTriangle:
+        return self.masks.forward.load(self._scaled.T)
+
+    @lazy
+    def _backward(self) -> SharedTriangle:
+        """With the terms in reverse order, an upper triangle is a lower one."""
+        return self.masks.backward.load(self._scaled[::-1, ::-1])
+
+    @lazy
+    def _noise(self) -> SharedTriangle:
+        return self.masks.noise.load(self._short[::-1, ::-1])
+
+
+def _any_vector(formats: Formats) -> Fixed:
+    return max(formats.score, formats.step, key=lambda dtype: dtype.bits)
+
+
+def _widened(dtype: Fixed, upper: SharedArray, formats: Formats) -> Fixed:
+    """With as many more bits as `revived` has given to `upper`."""
+    return Fixed(dtype.bits + upper.dtype.bits - formats.column.bits, dtype.fraction)

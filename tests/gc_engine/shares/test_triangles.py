@@ -1,0 +1,128 @@
+"""`Elimination` and `SharedTriangle`, against NumPy and Python's integers."""
+
+import numpy as np
+import pytest
+
+from gc_engine import Elimination, Fixed, Session, SharedTriangle, rsqrt, run_local
+from gc_engine.backends import Cleartext
+from gc_engine.shares import elimination, triangle
+
+ENTRY, PIVOT, SCALE = Fixed(40, 30), Fixed(32, 30), Fixed(40, 30)
+
+
+def eliminate(session, matrix, probes, dropped=()):
+    columns, probed = Elimination(session, len(matrix), probes, ENTRY), []
+    columns.start(matrix)
+    for j in range(len(matrix)):
+        pivot, entries = columns.next_column(PIVOT, Fixed(30, 20))
+        columns.scale(rsqrt(pivot, SCALE) if j not in dropped else session.zeros((), SCALE))
+        probed.append(entries)
+    return columns, probed
+
+
+def correlations(size):
+    return np.corrcoef(np.random.default_rng(size).normal(size=(size, 4 * size + 1))).reshape(size, size) / 2
+
+
+@pytest.mark.parametrize(("size", "one_triple"), [(1, 24), (4, 24), (4, 0)])
+def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, monkeypatch, size, one_triple):
+    monkeypatch.setattr(elimination, "_ONE_TRIPLE", one_triple)
+    matrix, probes = correlations(size), np.linspace(-1, 1, 2 * size).reshape(2, size)
+
+    def program(session):
+        columns, probed = eliminate(session, shared(session, np.tril(matrix), PIVOT), probes)
+        matrices = columns.inverse().to_secret(), columns.unscaled_inverse().to_secret()
+        return [session.reveal(each) for each in (*matrices, *probed)]
+
+    inverse, unscaled, *probed = play(program)
+    lower = np.linalg.cholesky(matrix)
+    np.testing.assert_allclose(inverse, np.linalg.inv(lower).T, atol=1e-7)
+    np.testing.assert_allclose(unscaled, inverse * lower.diagonal(), atol=1e-7)
+    np.testing.assert_allclose(np.transpose(probed), probes @ unscaled, atol=1e-5)
+
+
+def test_a_dropped_column_is_exactly_zero_and_leaves_the_others_alone(play, shared):
+    matrix, kept = correlations(4), np.ix_([0, 2, 3], [0, 2, 3])
+
+    def program(session):
+        columns, _ = eliminate(session, shared(session, matrix, PIVOT), np.zeros((0, 4)), dropped=[1])
+        return session.reveal(columns.inverse().to_secret())
+
+    inverse = play(program)
+    assert not inverse[1].any() and not inverse[:, 1].any()
+    np.testing.assert_allclose((inverse @ inverse.T)[kept], np.linalg.inv(matrix[kept]), atol=1e-6)
+
+
+@pytest.mark.parametrize(("size", "fits"), [(3, True), (5, False)])
+def test_an_inverse_that_wraps_is_nan(play, shared, size, fits):
+    """Every pivot is 1/64, but each column of the inverse is six times the one before."""
+    lower = (np.eye(size) - 6 * np.eye(size, k=-1)) / 8
+
+    def program(session):
+        columns, _ = eliminate(session, shared(session, lower @ lower.T, PIVOT), np.zeros((1, size)))
+        return session.reveal(columns.inverse().to_secret())
+
+    inverse = play(program)
+    if fits:
+        np.testing.assert_allclose(inverse, np.linalg.inv(lower).T, rtol=1e-4)
+    else:
+        assert np.isnan(inverse).all()
+
+
+def test_a_column_takes_two_round_trips(shared):
+    def round_trips(size):
+        def program(session, *_):
+            eliminate(session, shared(session, correlations(size), PIVOT), np.zeros((1, size)))
+            return session.backend.channel.round_trips
+
+        return run_local(program)[0]
+
+    assert round_trips(5) - round_trips(2) == 2 * 3
+
+
+@pytest.mark.parametrize("few", [0, 1000])
+@pytest.mark.parametrize("uses", [0, 1])
+def test_a_triangle_is_exact_at_the_ends_of_its_types_however_often_it_is_used(
+    play, shared, secret, monkeypatch, few, uses
+):
+    monkeypatch.setattr(triangle, "_FEW_PRODUCTS", few)
+    rng, entry, element = np.random.default_rng(0), Fixed(20, 0), Fixed(12, 0)
+    matrix, vectors = rng.integers(-(2**19), 2**19, (4, 4)), rng.integers(-128, 128, (4, 4))
+    matrix[-1], vectors[0] = -(2**19), -(2**11)
+
+    def program(session):
+        lower = SharedTriangle(session, 4, entry, element, uses).load(shared(session, matrix, entry))
+        types = [element, element, Fixed(8, 0), element]
+        found = [
+            lower.times(secret(session, v, t), Fixed(40, 0)) for v, t in zip(vectors, types, strict=True)
+        ]
+        return [
+            session.reveal(each)
+            for each in (*found, lower.times(secret(session, vectors[0], element), Fixed(33, 0)))
+        ]
+
+    *products, too_long = play(program)
+    np.testing.assert_array_equal(products, vectors @ np.tril(matrix).T)
+    assert np.isnan(too_long).tolist() == [False, False, False, True]
+
+
+def test_steps_out_of_order_are_refused(shared, secret):
+    session = Session(Cleartext())
+    matrix, one = shared(session, np.eye(2), PIVOT), secret(session, 1, SCALE)
+    columns, lower = (
+        Elimination(session, 2, np.zeros((1, 2)), ENTRY),
+        SharedTriangle(session, 2, PIVOT, PIVOT, 1),
+    )
+    for text, mistake in [
+        ("after start", lambda: columns.next_column(PIVOT, PIVOT)),
+        ("in shape", lambda: columns.start(matrix[:1])),
+        ("starts once", lambda: [columns.start(matrix) for _ in range(2)]),
+        ("after it is read", lambda: columns.scale(one)),
+        ("read once", lambda: [columns.next_column(PIVOT, PIVOT) for _ in range(2)]),
+        ("every column", columns.inverse),
+        ("not been loaded", lambda: lower.times(one, PIVOT)),
+        ("loaded once", lambda: lower.load(matrix).load(matrix)),
+        ("expected 2 numbers", lambda: lower.times(secret(session, [1, 1], SCALE), PIVOT)),
+    ]:
+        with pytest.raises(ValueError, match=text):
+            mistake()
