@@ -10,11 +10,13 @@ import numpy as np
 from privlogit.data.readers import ReadOptions, Table
 from privlogit.data.readers.read_options import MISSING
 from privlogit.data.readers.table import chunk_rows
+from privlogit.data.rows.block import Slab
 from privlogit.data.scan import binomial
 from privlogit.data.scan.comparisons import check_compared_columns
 from privlogit.data.scan.design import Designer
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import open_source
+from privlogit.data.scan.tally import Tally
 from privlogit.data.scan.value_labels import choose_labels
 from privlogit.errors import FitWarning, InputError
 from privlogit.formula.cautions import (
@@ -103,6 +105,12 @@ class Model:
     def aliasing_cautions(self, aliased: Collection[str]) -> list[str]:
         """For a study, where no one knows in advance that a declared level is empty at every site."""
         return list(lost_references(self.design_columns, self.references, aliased))
+
+    def slabs(
+        self, tally: Tally, values: Sequence[np.ndarray], label: str, site: str | None
+    ) -> Iterator[Slab]:
+        """A batch's rows, as the fit keeps them."""
+        return Designer(self.schema, self.design_columns, tally, values, label, site).slabs()
 
     def designs(self, source: Any, read_options: ReadOptions | None = None) -> Iterator[Design]:
         """The design matrix of new rows, in pieces. Only the predictors and the offsets are read."""

@@ -1,9 +1,19 @@
-"""What the servers are told of a model."""
+"""What the servers are told of a model or a description."""
 
+from privlogit.data.cohort import Cohort
 from privlogit.data.model import Model
 from privlogit.families import Response
 from privlogit.protocol.options import Options
 from privlogit.protocol.plan import Plan, Shape
+from privlogit.protocol.tasks import DescriptionPlan
+
+
+def description_plan(
+    cohort: Cohort, sites: int, options: Options, min_cell: int, in_study: bool
+) -> DescriptionPlan:
+    levels = [len(each) for each in cohort.counted.values()]
+    groups = len(cohort.groups) or 1
+    return DescriptionPlan(sites, options, groups, levels, len(cohort.summarised), min_cell, in_study)
 
 
 def plan_for(model: Model, sites: int, options: Options, declared_scales: bool = False) -> Plan:

@@ -9,7 +9,7 @@ from privlogit.formula.codes import LevelFinder, are_codes
 from privlogit.formula.expression import ColumnRef, Constant, Date, Match, branches, sources, walk
 from privlogit.formula.family_rules import outcome_for
 from privlogit.formula.levels import Level, Value, cite, grouped, sorted_levels
-from privlogit.formula.parser import read_formula, read_subset
+from privlogit.formula.parser import Formula, read_formula, read_subset
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable, column_variable
@@ -26,6 +26,7 @@ class Schema:
     `text_codes` are columns whose numbers are known to be text, even if their levels do not show it.
     `categories` are those that each site's data frame lists for a categorical column.
     A `legacy` model drops a row for any missing cell, and takes codes that are equal as numbers for one.
+    A row that lacks only `optional` variables is kept.
     """
 
     predictors: tuple[Variable, ...]
@@ -45,6 +46,7 @@ class Schema:
     time: Variable | None = None
     strata: tuple[Variable, ...] = ()
     cluster: Variable | None = None
+    optional: frozenset[Variable] = frozenset()
 
     def for_prediction(self) -> "Schema":
         return replace(self, outcome=None, weights=None, subset=None, time=None, strata=(), cluster=None)
@@ -143,6 +145,26 @@ def matches(variables: Sequence[Variable]) -> list[Match]:
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Match)))
 
 
+def may_have_levels(spec: ModelSpec, legacy: bool = False) -> set[str]:
+    """The names under which levels can be declared."""
+    formula = read_formula(formula_text(spec), legacy)
+    return {
+        name for v in (*_possible_factors(spec, formula), formula.outcome) for name in (v.name, v.subject)
+    }
+
+
+def _possible_factors(spec: ModelSpec, formula: Formula) -> list[Variable]:
+    predictors = [variable for term in formula.terms for variable in term]
+    subset = None if spec.subset is None else read_subset(spec.subset)
+    evaluated = [*predictors, *formula.offsets, formula.outcome, *formula.strata, formula.time, subset]
+    compared = [
+        column_variable(match.subject.column)
+        for match in matches([variable for variable in evaluated if variable is not None])
+        if isinstance(match.subject, ColumnRef)
+    ]
+    return [v for v in dict.fromkeys((*predictors, *formula.strata, *compared)) if v.kind != "number"]
+
+
 def read_schema(spec: ModelSpec, from_rows: bool, legacy: bool = False) -> Schema:
     formula = read_formula(formula_text(spec), legacy)
     family = family_named(spec.family, spec.link)
@@ -154,22 +176,11 @@ def read_schema(spec: ModelSpec, from_rows: bool, legacy: bool = False) -> Schem
     if len({variable.expression for variable in offsets}) < len(offsets):
         raise InputError(f"the offset {spec.offset!r} is given twice: as an option, and in the formula")
     subset = None if spec.subset is None else read_subset(spec.subset)
-    compared = [
-        column_variable(match.subject.column)
-        for match in matches(
-            [*predictors, *offsets, outcome, *formula.strata, *filter(None, [formula.time, subset])]
-        )
-        if isinstance(match.subject, ColumnRef)
-    ]
-    candidates = [
-        variable for variable in (*predictors, *formula.strata, *compared) if variable.kind != "number"
-    ]
-    known = {name for v in (*candidates, outcome) for name in (v.name, v.subject)}
-    for name in spec.levels.keys() - known:
+    for name in spec.levels.keys() - may_have_levels(spec, legacy):
         raise InputError(f"levels are declared for {cite(name)}, which the formula does not use as a factor")
     levels = {
         v: declared
-        for v in candidates
+        for v in _possible_factors(spec, formula)
         if (declared := _declared(v, spec) or (None if from_rows else _written_levels(v)))
     }
     is_number = family.response is Response.NUMBER

@@ -2,11 +2,14 @@
 
 import functools
 import operator
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from privlogit.data.cohort import Cohort
 from privlogit.data.loading.pieces import Piece, design
 from privlogit.data.model import Model
 from privlogit.data.readers import ReadOptions
@@ -86,7 +89,7 @@ class DaskScan:
         futures = self._cluster.submit(_visit, [part.batches for part in self._parts], visit=function)
         return [result for results in self._cluster.gather(futures) for result in results]
 
-    def stores(self, model: Model, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
+    def stores(self, model: Model | Cohort, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
         """A store for each piece, with its digest."""
         cluster = self._cluster
         work = functools.partial(_design, model=model, label=self.source.label)
@@ -112,6 +115,19 @@ class DaskScan:
         self._parts = []
 
 
+def cluster_for(stack: ExitStack, scheduler: Any, sources: Sequence[Source]) -> DaskCluster | None:
+    if scheduler is None and "distributed" in sys.modules and any(s.partitioned is not None for s in sources):
+        try:
+            scheduler = sys.modules["distributed"].default_client()
+        except ValueError:
+            return None
+    if scheduler is None:
+        return None
+    cluster = DaskCluster(scheduler)
+    stack.callback(cluster.release)
+    return cluster
+
+
 def _scan(
     frame: Any, label: str, schema: Schema, read_options: ReadOptions | None
 ) -> tuple[Tally | InputError, list[Batch]]:
@@ -129,7 +145,7 @@ def _visit(batches: list[Batch], visit: Callable[[Batch], T]) -> list[T]:
 
 
 def _design(
-    batches: list[Batch], model: Model, tally: Tally, piece: Piece, label: str, start: int, done: int
+    batches: list[Batch], model: Model | Cohort, tally: Tally, piece: Piece, label: str, start: int, done: int
 ) -> tuple[list[Slab], int]:
     designed: list[tuple[Slab, int]] = []
     for batch in batches:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from privlogit.data.cohort import Cohort, CohortSpec
 from privlogit.data.loading.factor_levels import doubtful_codes, in_order, levels_from_rows
 from privlogit.data.model import Model
 from privlogit.data.scan import binomial, status
@@ -23,22 +24,10 @@ def model_from_rows(
 ) -> Model:
     """The model with every factor's levels and the event filled in from the union of the sites."""
     pooled = merged(sites)
-    check_kinds(schema, number_uses(schema), pooled)
-    found = {
-        v: in_order(levels_from_rows(v, sites, pooled), schema.categories.get(v.subject, ()))
-        for v in schema.predictors
-        if v not in schema.levels and _is_factor(v, schema, pooled)
-    }
+    found, codes, doubts = _factors_from_rows(schema, sites, pooled)
     declared = _declare(spec, schema, found, pooled)
-    listed = {column for variable in schema.levels for column in sources(variable.expression)}
-    codes = frozenset(filter(pooled.mixes, schema.spelled_columns)) - listed
     settled = replace(binomial.declare(read_schema(declared, from_rows=False)), text_codes=codes)
-    cautions = list(warnings)
-    for variable, levels in found.items():
-        cautions += similar_levels(variable.subject, levels)
-        cautions += doubtful_codes(variable, levels, sites)
-        if schema.is_undecided(variable) and variable.subject in pooled.kinds:
-            cautions += quantities_as_levels(variable.subject, levels)
+    cautions = [*warnings, *doubts]
     empty = {
         v: levels for v in settled.predictors if (levels := _empty_levels(v, settled, pooled, v in found))
     }
@@ -49,6 +38,37 @@ def model_from_rows(
     return Model(
         declared, tuple(dict.fromkeys(cautions)), logical, empty_levels=empty_levels, text_codes=codes
     )
+
+
+def cohort_from_rows(
+    spec: CohortSpec, schema: Schema, sites: Sequence[Tally], warnings: Sequence[str]
+) -> Cohort:
+    """The description with levels for its groups, and for each column of text or of TRUE and FALSE."""
+    pooled = merged(sites)
+    found, codes, doubts = _factors_from_rows(schema, sites, pooled)
+    logical = [v.name for v in schema.predictors if "truth" in pooled.kinds[v.name]]
+    levels = dict.fromkeys(logical, (False, True)) | {v.name: each for v, each in found.items()}
+    return Cohort(replace(spec, levels={**levels, **spec.levels}), (*warnings, *doubts), codes)
+
+
+def _factors_from_rows(
+    schema: Schema, sites: Sequence[Tally], pooled: Tally
+) -> tuple[dict[Variable, Sequence[Level]], frozenset[str], list[str]]:
+    """The levels of the factors that declare none, the columns that hold codes, and what is doubtful."""
+    check_kinds(schema, number_uses(schema), pooled)
+    found = {
+        v: in_order(levels_from_rows(v, sites, pooled), schema.categories.get(v.subject, ()))
+        for v in schema.predictors
+        if v not in schema.levels and _is_factor(v, schema, pooled)
+    }
+    listed = {column for variable in schema.levels for column in sources(variable.expression)}
+    doubts: list[str] = []
+    for variable, levels in found.items():
+        doubts += similar_levels(variable.subject, levels)
+        doubts += doubtful_codes(variable, levels, sites)
+        if schema.is_undecided(variable) and variable.subject in pooled.kinds:
+            doubts += quantities_as_levels(variable.subject, levels)
+    return found, frozenset(filter(pooled.mixes, schema.spelled_columns)) - listed, doubts
 
 
 def _is_factor(variable: Variable, schema: Schema, pooled: Tally) -> bool:

@@ -19,6 +19,8 @@ def levels_from_rows(variable: Variable, sites: Sequence[Tally], pooled: Tally) 
     """Those of the rows that enter the fit. With a chosen reference, also those that R counts to find it."""
     _check_conventions(variable, sites)
     vocabulary = pooled.vocabularies[variable]
+    if not vocabulary:
+        raise InputError(f"{variable.title} is missing in every row that is kept; leave it out")
     levels = _sorted(variable, list(vocabulary), sites, pooled)
     count, last = len(levels), next(reversed(vocabulary.values())).first
     if count > MAX_UNDECLARED_LEVELS or (count >= _FEWEST_IDENTIFIERS and 2 * count > pooled.rows):

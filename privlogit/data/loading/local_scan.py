@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from privlogit.data.cohort import Cohort
 from privlogit.data.loading.pieces import Piece, design
 from privlogit.data.model import Model
 from privlogit.data.rows.spool import Budget, Record, Spool
@@ -41,7 +42,7 @@ class LocalScan:
     def visit(self, function: Callable[[Batch], T]) -> list[T]:
         return [function(_batch(record)) for record in self._spool]
 
-    def stores(self, model: Model, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
+    def stores(self, model: Model | Cohort, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
         """A store for each piece, with its digest."""
         stores, digests = [LocalStore(self._budget) for _ in pieces], [0] * len(pieces)
         done = 0

@@ -2,15 +2,16 @@
 
 import math
 
+from privlogit.data.cohort import Cohort
 from privlogit.data.model import Model
 from privlogit.data.rows.spool import Budget
 from privlogit.errors import InputError
 
 
-def require_memory(model: Model, label: str, rows: int, budget: Budget, on_cluster: bool) -> None:
+def require_memory(model: Model | Cohort, label: str, rows: int, budget: Budget, on_cluster: bool) -> None:
     """Refuse a survival model's rows if they are on a Dask cluster, or exceed the budget."""
     schema = model.schema
-    if schema.time is None:
+    if isinstance(model, Cohort) or schema.time is None:
         return
     vectors = 2 + model.has_weights + model.has_offset + bool(schema.strata) + (schema.cluster is not None)
     size = 8 * rows * (len(model.terms) + vectors)

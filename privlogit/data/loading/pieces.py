@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from privlogit.data.cohort import Cohort
 from privlogit.data.model import Model
 from privlogit.data.rows.block import Slab
 from privlogit.data.rows.digest import slab_digest
-from privlogit.data.scan.design import Designer
 from privlogit.data.scan.groups import group_codes
 from privlogit.data.scan.scanner import Batch
 from privlogit.data.scan.tally import Tally
@@ -39,7 +39,7 @@ class Piece:
 
 
 def design(
-    model: Model, tally: Tally, batch: Batch, rows: Rows, label: str, site: str | None
+    model: Model | Cohort, tally: Tally, batch: Batch, rows: Rows, label: str, site: str | None
 ) -> Iterator[tuple[Slab, int]]:
     """Each slab of these rows, with its part of the site's digest."""
     positions = np.flatnonzero(batch.kept)[rows]
@@ -47,6 +47,6 @@ def design(
         return
     positions += batch.start + 1
     values = [array[rows] for array in batch.values]
-    for slab in Designer(model.schema, model.design_columns, tally, values, label, site).slabs():
+    for slab in model.slabs(tally, values, label, site):
         yield slab, slab_digest(slab, positions[: slab.y.size])
         positions = positions[slab.y.size :]

@@ -1,30 +1,28 @@
-"""From the sites' data to their rows: one site under a study's model, or all sites on one machine."""
+"""All the sites' rows on one machine, where they also settle the levels."""
 
 import os
-import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
-from privlogit.data.loading.dask_scan import DaskScan
-from privlogit.data.loading.declarations import model_from_rows
+from privlogit.data.cohort import Cohort, CohortSpec
+from privlogit.data.loading.dask_scan import DaskScan, cluster_for
+from privlogit.data.loading.declarations import cohort_from_rows, model_from_rows
 from privlogit.data.loading.local_scan import LocalScan
 from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.other_columns import name_other_columns, removed_with_gaps
-from privlogit.data.loading.pieces import Piece, design
+from privlogit.data.loading.pieces import Piece
 from privlogit.data.loading.splitting import Scan, shared_clusters, site_names, split_table
 from privlogit.data.model import Model
 from privlogit.data.profile.suspects import pooled_warnings
 from privlogit.data.readers import ReadOptions
 from privlogit.data.readers.table import require_matches
 from privlogit.data.rows import SiteRows
-from privlogit.data.rows.dask_store import DaskCluster
 from privlogit.data.rows.spool import Budget
-from privlogit.data.rows.store import LocalStore
 from privlogit.data.scan import binomial
-from privlogit.data.scan.cautions import site_cautions
 from privlogit.data.scan.checks import check_site
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import Source, open_source
@@ -39,41 +37,7 @@ from privlogit.formula.variable import SITE
 from privlogit.protocol.options import MAX_SITES
 
 T = TypeVar("T")
-
-
-def load_site(
-    source: Any,
-    model: Model,
-    label: str | None = None,
-    *,
-    read_options: ReadOptions | None = None,
-    memory: int | None = None,
-    scheduler: Any = None,
-    site: str | None = None,
-) -> SiteRows:
-    """One site's rows under a settled model, from a path, a data frame, an array or a Dask DataFrame.
-
-    Rows past `memory` bytes (512 MiB by default) go to a temporary file. With a `scheduler` (an address or a
-    `distributed.Client`), or a Dask DataFrame and a current client, they stay on that cluster instead.
-    `site` is the site's name, for a formula with site(). Without it, the rows count as the first site's.
-    """
-    budget = Budget(memory)
-    opened = open_source(source, read_options, label)
-    opened.header.warn_of_unmatched()
-    choose_labels(model.schema, [opened.header])
-    with ExitStack() as stack:
-        cluster = _cluster(stack, scheduler, [opened])
-        if cluster is None:
-            rows = _stream(opened, model, budget, site)
-        else:
-            scan = DaskScan(opened, model.schema, cluster)
-            scan.read()
-            _check_declared(model.schema, opened.label, scan.tally)
-            require_memory(model, opened.label, scan.tally.rows, budget, on_cluster=True)
-            (rows,) = _site_rows(scan, model, [Piece(site, scan.tally.rows)])
-            rows.warnings += site_cautions(model.schema, [scan.tally])
-    rows.warnings += opened.header.warnings
-    return rows
+Settled = TypeVar("Settled", Model, Cohort)
 
 
 def load_sites(
@@ -89,13 +53,40 @@ def load_sites(
 
     A single source is cut into `split` sites, of which the first counts the dropped rows.
     """
-    opened = _open_sources(sources, split, read_options)
-    is_split = len(opened) == 1 and split not in (None, 1)
-    names, levels = site_names([None] * (split or 0) if is_split else sources)
-    budget = Budget(memory)
+    opened = open_sources(sources, split, read_options)
+    names, levels = site_names([None] * split if split and len(opened) < split else sources)
     spec, warnings, schema = _prepare(with_sites(spec, levels), opened)
+    return _load(opened, names, schema, partial(model_from_rows, spec), warnings, Budget(memory), scheduler)
+
+
+def load_cohorts(
+    sources: Sequence[Any],
+    spec: CohortSpec,
+    split: int | None = None,
+    *,
+    read_options: ReadOptions | None = None,
+    memory: int | None = None,
+    scheduler: Any = None,
+) -> tuple[Cohort, list[SiteRows]]:
+    """As `load_sites`, for a description. Columns that hold text are counted."""
+    opened = open_sources(sources, split, read_options)
+    names, _ = site_names([None] * (split or len(opened)))
+    require_matches([source.header for source in opened])
+    schema = _with_categories(spec.schema(from_rows=True), opened)
+    return _load(opened, names, schema, partial(cohort_from_rows, spec), (), Budget(memory), scheduler)
+
+
+def _load(
+    opened: Sequence[Source],
+    names: Sequence[str],
+    schema: Schema,
+    settle: Callable[[Schema, Sequence[Tally], Sequence[str]], Settled],
+    warnings: tuple[str, ...],
+    budget: Budget,
+    scheduler: Any,
+) -> tuple[Settled, list[SiteRows]]:
     with ExitStack() as stack:
-        cluster = _cluster(stack, scheduler, opened)
+        cluster = cluster_for(stack, scheduler, opened)
         scans: list[Scan] = [
             LocalScan(source, schema, budget)
             if cluster is None or (scheduler is None and source.partitioned is None)
@@ -109,13 +100,14 @@ def load_sites(
             check_site(schema, scan.source.label, scan.tally, [each.tally for each in scans])
         tallies = [scan.tally for scan in scans]
         warnings += _table_warnings(schema, opened, tallies)
-        if is_split:
+        cautions: list[str]
+        if len(opened) < len(names):
             parts, cautions = split_table(schema, scans[0], names)
             pieces = {scans[0]: parts}
         else:
             cautions = list(shared_clusters(schema, scans))
             pieces = {scan: [Piece(name, scan.tally.rows)] for scan, name in zip(scans, names, strict=True)}
-        model = model_from_rows(spec, schema, tallies, (*warnings, *cautions))
+        model = settle(schema, tallies, (*warnings, *cautions))
         label = opened[0].label if len(opened) == 1 else "the sites together"
         on_cluster = any(isinstance(scan, DaskScan) for scan in scans)
         require_memory(model, label, sum(tally.rows for tally in tallies), budget, on_cluster)
@@ -152,7 +144,7 @@ def _table_warnings(schema: Schema, sources: Sequence[Source], tallies: Sequence
     return *pooled_warnings(schema, profiles), *(text for each in sources for text in each.header.warnings)
 
 
-def _open_sources(sources: Sequence[Any], split: int | None, options: ReadOptions | None) -> list[Source]:
+def open_sources(sources: Sequence[Any], split: int | None, options: ReadOptions | None) -> list[Source]:
     if not isinstance(sources, list | tuple) or not sources:
         raise InputError("the sites' data must be a list of one or more files or data frames")
     if split is not None and (isinstance(split, bool) or not hasattr(split, "__index__") or split < 1):
@@ -177,26 +169,18 @@ def _prepare(spec: ModelSpec, sources: Sequence[Source]) -> tuple[ModelSpec, tup
     spec, warnings = name_other_columns(spec, headers)
     schema = read_schema(spec, from_rows=True)
     warnings += tuple(removed_with_gaps(spec, set(schema.columns), headers))
+    return spec, warnings, binomial.declare(_with_categories(schema, sources))
+
+
+def _with_categories(schema: Schema, sources: Sequence[Source]) -> Schema:
+    headers = [source.header for source in sources]
     choose_labels(schema, headers)
     categories = {
         column: orders
         for column in schema.columns
         if (orders := [order for header in headers if (order := header.categories(column)) is not None])
     }
-    return spec, warnings, binomial.declare(replace(schema, categories=categories))
-
-
-def _cluster(stack: ExitStack, scheduler: Any, sources: Sequence[Source]) -> DaskCluster | None:
-    if scheduler is None and "distributed" in sys.modules and any(s.partitioned is not None for s in sources):
-        try:
-            scheduler = sys.modules["distributed"].default_client()
-        except ValueError:
-            return None
-    if scheduler is None:
-        return None
-    cluster = DaskCluster(scheduler)
-    stack.callback(cluster.release)
-    return cluster
+    return replace(schema, categories={**schema.categories, **categories})
 
 
 def _for_each(work: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
@@ -214,7 +198,7 @@ def _for_each(work: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
         pool.shutdown(cancel_futures=True)
 
 
-def _site_rows(scan: Scan, model: Model, pieces: Sequence[Piece]) -> list[SiteRows]:
+def _site_rows(scan: Scan, model: Model | Cohort, pieces: Sequence[Piece]) -> list[SiteRows]:
     sites = []
     for at, (store, digest) in enumerate(scan.stores(model, pieces)):
         label = scan.source.label + (f" (part {at + 1})" if len(pieces) > 1 else "")
@@ -223,28 +207,3 @@ def _site_rows(scan: Scan, model: Model, pieces: Sequence[Piece]) -> list[SiteRo
             SiteRows(label, store, pieces[at].size, 0 if at else scan.tally.dropped, profiles, digest)
         )
     return sites
-
-
-def _stream(source: Source, model: Model, budget: Budget, site: str | None) -> SiteRows:
-    """With the terms known, each chunk goes straight to its blocks."""
-    scanner = Scanner(model.schema)
-    store, digest = LocalStore(budget), 0
-    with ExitStack() as on_failure:
-        on_failure.callback(store.close)
-        for batch in scanner.batches(source):
-            for slab, part in design(model, scanner.tally, batch, slice(None), source.label, site):
-                store.append(slab)
-                digest += part
-        _check_declared(model.schema, source.label, scanner.tally)
-        require_memory(model, source.label, scanner.tally.rows, budget, on_cluster=False)
-        on_failure.pop_all()
-    tally = scanner.tally
-    rows = SiteRows(source.label, store, tally.rows, tally.dropped, tally.final_profiles(), digest)
-    rows.warnings += site_cautions(model.schema, [tally])
-    return rows
-
-
-def _check_declared(schema: Schema, label: str, tally: Tally) -> None:
-    check_site(schema, label, tally)
-    assert schema.outcome is not None
-    binomial.check_values(schema, tally.vocabularies[schema.outcome])

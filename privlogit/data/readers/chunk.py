@@ -1,7 +1,7 @@
 """What every reader yields: a run of rows, column by column."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +28,16 @@ class Column:
     spellings: Callable[[], NDArray[np.object_]] | None = None
     stored_as_text: bool = False
 
+    def take(self, rows: slice) -> "Column":
+        spell = self.spellings
+        return replace(
+            self,
+            numbers=self.numbers[rows],
+            missing=self.missing[rows],
+            text=None if self.text is None else self.text[rows],
+            spellings=None if spell is None else lambda: spell()[rows],
+        )
+
 
 class Places(NamedTuple):
     """Where the user finds some rows. `part` names the file that they count from, in a folder of several."""
@@ -53,3 +63,7 @@ class Chunk:
     @property
     def rows(self) -> int:
         return len(self.places.numbers)
+
+    def take(self, rows: slice) -> "Chunk":
+        columns = {name: column.take(rows) for name, column in self.columns.items()}
+        return Chunk(columns, self.places._replace(numbers=self.places.numbers[rows]))

@@ -25,8 +25,9 @@ class ReadOptions:
         missing: Further spellings of a missing value, such as "unknown" or "-999".
         missing_in: For a column's name, the value or the list of values that mean missing in it alone.
         rename: For a name in the data, the name that the model has for that column.
+        ranges: For a column's name, the least and the most that it may hold. Any other number is an error.
 
-    `missing_in` and `rename` take a dict or pairs, and are kept as pairs of texts.
+    The last three take a dict or pairs, and are kept as pairs.
     """
 
     delimiter: str | None = None
@@ -37,6 +38,7 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     missing_in: Any = ()
     rename: Any = ()
+    ranges: Any = ()
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
@@ -66,18 +68,20 @@ class ReadOptions:
         object.__setattr__(self, "missing", tuple(str(value).strip() for value in missing))
         object.__setattr__(self, "missing_in", _missing_pairs(self.missing_in))
         object.__setattr__(self, "rename", _rename_pairs(self.rename))
+        object.__setattr__(self, "ranges", _range_pairs(self.ranges))
 
     @property
     def encodings(self) -> tuple[str, ...]:
         """Those to try in turn on text whose source names none. With none, the text must show its own."""
         return ("utf-8", self.encoding) if self.encoding else ()
 
-    def adding(self, missing_in: Any, rename: Any) -> Self:
-        """These options with more missing values and more new names."""
+    def adding(self, missing_in: Any, rename: Any, ranges: Any = None) -> Self:
+        """These options with more missing values, new names and ranges."""
         return replace(
             self,
             missing_in=self.missing_in + _missing_pairs(missing_in),
             rename=self.rename + _rename_pairs(rename),
+            ranges=self.ranges + _range_pairs(ranges),
         )
 
 
@@ -92,6 +96,22 @@ def _pairs(given: Any, option: str, example: str) -> list[tuple[str, Any]]:
 
 def _name(name: object) -> str:
     return tidy(str(name)) if isinstance(name, str | int) and not isinstance(name, bool) else ""
+
+
+def _range_pairs(given: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
+    pairs = []
+    for column, ends in _pairs(given, "ranges", "{'age': [18, 110]}"):
+        is_pair = isinstance(ends, list | tuple) and len(ends) == 2
+        if not (is_pair and all(map(_is_bound, ends)) and ends[0] <= ends[1]):
+            raise InputError(f"the range of {column!r} must be its least and its most, such as [18, 110]")
+        pairs.append((column, (float(ends[0]), float(ends[1]))))
+    return tuple(pairs)
+
+
+def _is_bound(end: Any) -> bool:
+    """A float may be infinite, but a whole number must fit in one."""
+    is_number = isinstance(end, Real) and not isinstance(end, bool)
+    return isinstance(end, float) or (is_number and abs(end) < 1e308)
 
 
 def _missing_pairs(given: Any) -> tuple[tuple[str, str], ...]:

@@ -152,7 +152,28 @@ class Table(ABC):
         for position in wanted.values():
             if position in self._faults:
                 raise InputError(f"{self.label}: {self._faults[position]}")
-        return self._read(wanted)
+        ranges = [
+            (name, ends)
+            for column, ends in self._options.ranges
+            for name in wanted
+            if self.find(name) == self._only(column, self._lookup)
+        ]
+        return (self._in_range(ranges, chunk) for chunk in self._read(wanted))
+
+    def _in_range(self, ranges: Sequence[tuple[str, tuple[float, float]]], chunk: Chunk) -> Chunk:
+        for name, (least, most) in ranges:
+            numbers = chunk.columns[name].numbers
+            if (outside := (numbers < least) | (numbers > most)).any():
+                row, others = int(outside.argmax()), int(outside.sum()) - 1
+                raise InputError(
+                    f"{self.label}, column {quoted(self.find(name))}, {chunk.places.label(row)}: "
+                    f"{numbers[row]:.15g} is outside the plausible range, {least:.15g} to {most:.15g}"
+                    + f", and so are at least {others:,} more"
+                    * bool(others)
+                    + ". Correct it or its units; if it is a code for a missing value, pass --missing-in "
+                    "COLUMN=VALUE"
+                )
+        return chunk
 
     @abstractmethod
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:

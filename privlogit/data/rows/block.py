@@ -1,6 +1,6 @@
 """The unit of work of every pass over a site's rows, and the slabs in which blocks are kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,6 +59,19 @@ class Slab(NamedTuple):
         for x in self.x:
             x -= centre[:, None]
             x /= scale[:, None]
+
+
+Selection = Callable[[np.ndarray], np.ndarray]  # from the numbers of some rows, which of them to keep
+
+
+def select_rows(slabs: Iterable[Slab], keep: Selection, first: int = 0) -> Iterator[Slab]:
+    """Copies, of one block each. `first` is the number of the first row."""
+    for slab in slabs:
+        for at, x in enumerate(slab.x):
+            rows = np.flatnonzero(keep(first + np.arange(x.shape[1])))
+            first += x.shape[1]
+            if len(rows):
+                yield Slab._make(None if v is None else v[at : at + 1].take(rows, axis=-1) for v in slab)
 
 
 def joined(blocks: Sequence[Block]) -> Block:

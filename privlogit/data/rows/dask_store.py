@@ -4,11 +4,12 @@ import functools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Slab
+from privlogit.data.rows.block import Selection, Slab, select_rows
 from privlogit.errors import InputError
 
 T = TypeVar("T")
@@ -72,6 +73,14 @@ class DaskStore:
         futures = self._cluster.submit(_results, self._partitions, visit=function, args=args, combine=combine)
         return (result for results in self._cluster.gather(futures) for result in results)
 
+    def selected(self, keep: Selection) -> "DaskStore":
+        cluster = self._cluster
+        firsts = accumulate(cluster.gather(cluster.submit(_size, self._partitions)), initial=0)
+        pairs = zip(self._partitions, firsts, strict=False)
+        return DaskStore(
+            cluster, [cluster.submit(_selected, [each], keep=keep, first=first)[0] for each, first in pairs]
+        )
+
     def close(self) -> None:
         self._partitions = []
         self._cluster.release()
@@ -105,6 +114,14 @@ def _rescaled(slabs: list[Slab], centre: np.ndarray, scale: np.ndarray) -> list[
     for slab in copies:
         slab.rescale(centre, scale)
     return copies
+
+
+def _size(slabs: list[Slab]) -> int:
+    return sum(slab.y.size for slab in slabs)
+
+
+def _selected(slabs: list[Slab], keep: Selection, first: int) -> list[Slab]:
+    return list(select_rows(slabs, keep, first))
 
 
 def _results(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from privlogit.data.rows.block import Slab
+from privlogit.data.rows.block import Block, Slab
 
 _ODD = 0x9E3779B97F4A7C15
 
@@ -21,3 +21,13 @@ def slab_digest(slab: Slab, positions: np.ndarray) -> int:
                 bits ^= bits >> 32  # a round number's low bits are zero, and a product loses the high ones
                 digest += int(factors @ bits) * _ODD**power
     return digest % 2**64
+
+
+def values_digest(block: Block) -> int:
+    """A sum over the rows of a hash of all that each holds, whatever the blocks."""
+    vectors = (getattr(block, name) for name in Slab._fields[1:])
+    hashes = np.zeros(len(block), np.uint64)
+    for values in (*block.x.T, *(vector for vector in vectors if vector is not None)):
+        hashes = (hashes + np.where(np.isnan(values), np.inf, values + 0.0).view(np.uint64)) * _ODD
+        hashes ^= hashes >> 29
+    return int(hashes.sum())

@@ -1,6 +1,7 @@
 """One site's complete rows, and passes over them."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import add
 from typing import Any, Self, TypeVar
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from privlogit.data.profile.column import Profiles
 from privlogit.data.rows.block import Block, joined
 from privlogit.data.rows.store import Store
+from privlogit.errors import InputError
 
 T = TypeVar("T")
 
@@ -21,6 +23,7 @@ class SiteRows:
     between the blocks of a pass, and may raise to end it. `profiles` tell what the table's columns hold,
     and `warnings` what is doubtful in it; both stay at the site.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
+    In a study of several analyses, `kept` marks those rows. If there are none, `emptiness` says why.
     """
 
     def __init__(
@@ -38,6 +41,8 @@ class SiteRows:
         self.profiles = dict(profiles or {})
         self.digest = (digest % 2**64).to_bytes(8, "little")
         self.warnings: list[str] = []
+        self.kept = np.empty(0, bool)
+        self.emptiness: InputError | None = None
         self.watch: Callable[[], None] = lambda: None
         self._store: Store | None = store
         self._rescaled = False
@@ -63,6 +68,14 @@ class SiteRows:
             total = combine(total, result)
         return total
 
+    def fold(self, fold: int, folds: int, inside: bool) -> "SiteRows":
+        """A copy of the rows inside one fold, or of all the others. Row i is in fold i mod `folds`."""
+        held = len(range(fold, self.rows, folds))
+        store = self._open_store().selected(partial(_in_fold, fold=fold, folds=folds, inside=inside))
+        rows = SiteRows(self.label, store, held if inside else self.rows - held)
+        rows.watch = self.watch
+        return rows
+
     def whole(self) -> Block:
         """A copy of all the rows, in order."""
         return joined(self.reduce(lambda block: [block], add))
@@ -83,3 +96,7 @@ class SiteRows:
         if self._store is None:
             raise RuntimeError(f"the rows of {self.label} are closed")
         return self._store
+
+
+def _in_fold(numbers: np.ndarray, fold: int, folds: int, inside: bool) -> np.ndarray:
+    return (numbers % folds == fold) == inside

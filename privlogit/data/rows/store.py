@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Slab
+from privlogit.data.rows.block import Selection, Slab, select_rows
 from privlogit.data.rows.spool import Budget, Spool
 
 T = TypeVar("T")
@@ -21,6 +21,9 @@ class Store(Protocol):
     ) -> Iterator[T]:
         """Each block's result in order. A store may merge neighbours by `combine` as it goes."""
 
+    def selected(self, keep: Selection) -> "Store":
+        """A copy of some rows."""
+
     def close(self) -> None: ...
 
 
@@ -28,7 +31,7 @@ class LocalStore:
     """Blocks in this process, or in its temporary file."""
 
     def __init__(self, budget: Budget) -> None:
-        self._spool = Spool(budget)
+        self._budget, self._spool = budget, Spool(budget)
 
     def append(self, slab: Slab) -> None:
         self._spool.append(slab)
@@ -40,6 +43,12 @@ class LocalStore:
         self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
     ) -> Iterator[T]:
         return (function(block, *args) for record in self._spool for block in Slab._make(record).blocks())
+
+    def selected(self, keep: Selection) -> "LocalStore":
+        store = LocalStore(self._budget)
+        for slab in select_rows(map(Slab._make, self._spool), keep):
+            store.append(slab)
+        return store
 
     def close(self) -> None:
         self._spool.close()

@@ -9,7 +9,8 @@ from privlogit.formula.schema import Schema
 
 
 def site_cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
-    yield from (binomial if schema.has_classes else amounts).cautions(schema, sites)
+    if schema.outcome is not None:
+        yield from (binomial if schema.has_classes else amounts).cautions(schema, sites)
     yield from groups.cautions(schema, sites)
     for variable in schema.predictors:
         pairs = (merged_spellings(schema, variable, site) for site in sites if variable in schema.levels)

@@ -131,12 +131,14 @@ def merged_spellings(schema: Schema, variable: Variable, tally: Tally) -> tuple[
     return None
 
 
-def check_site(schema: Schema, label: str, tally: Tally, sites: Sequence[Tally] = ()) -> None:
+def check_site(
+    schema: Schema, label: str, tally: Tally, sites: Sequence[Tally] = (), may_be_empty: bool = False
+) -> None:
     """What only a site's whole table can show."""
     check_kinds(schema, number_uses(schema), tally)
     check_compared_columns(schema, label, tally, sites)
-    if tally.rows == 0:
-        raise InputError(f"{label} has no complete rows: {_why_empty(schema, tally)}")
+    if tally.rows == 0 and not may_be_empty:
+        raise no_rows_error(schema, label, tally)
     if schema.outcome is not None:
         binomial.check_letters(schema.outcome, tally)
     for variable in schema.levels:
@@ -145,6 +147,10 @@ def check_site(schema: Schema, label: str, tally: Tally, sites: Sequence[Tally] 
                 f"{variable.title} holds both {pair[0]} and {pair[1]}; spell them alike, or declare both, "
                 "in quotes, if they are different codes"
             )
+
+
+def no_rows_error(schema: Schema, label: str, tally: Tally) -> InputError:
+    return InputError(f"{label} has no complete rows: {_why_empty(schema, tally)}")
 
 
 def _why_empty(schema: Schema, tally: Tally) -> str:

@@ -33,13 +33,8 @@ class Designer:
         self._schema = schema
         self._columns = columns
         self._label = label
-        self._values: dict[Variable, np.ndarray] = {}
-        for variable, array in zip(schema.variables, values, strict=True):
-            coded = array.dtype == np.int32 and variable != schema.outcome
-            self._values[variable] = (
-                _decoded(schema, variable, tally.vocabularies[variable])[array] if coded else array
-            )
-            self.rows = len(array)
+        self._values = decode_values(schema, tally, values)
+        self.rows = len(values[0]) if values else 0
         for variable in schema.predictors:
             if variable.is_site and not schema.reads_site:
                 index = 0 if site is None else schema.finder(variable).index(site)
@@ -100,9 +95,17 @@ class Designer:
             raise InputError(f"{self._label}: {what} overflows; use smaller units")
 
 
-def _decoded(schema: Schema, variable: Variable, vocabulary: Vocabulary) -> np.ndarray:
-    """For each code: a factor's level as its index, or TRUE and FALSE as numbers."""
+def decode_values(schema: Schema, tally: Tally, values: Sequence[np.ndarray]) -> dict[Variable, np.ndarray]:
+    """A batch's values, with each factor's level as its index, and TRUE and FALSE as numbers."""
+    decoded = dict(zip(schema.variables, values, strict=True))
+    for variable, array in decoded.items():
+        if array.dtype == np.int32 and variable != schema.outcome:
+            decoded[variable] = _meanings(schema, variable, tally.vocabularies[variable])[array]
+    return decoded
+
+
+def _meanings(schema: Schema, variable: Variable, vocabulary: Vocabulary) -> np.ndarray:
+    """Of each code, and lastly of -1, which is missing."""
     if variable not in schema.levels:
-        return np.array([level_key(value) for value in vocabulary], dtype=np.float64)
-    finder = schema.finder(variable)
-    return np.array([finder.index(value) for value in vocabulary], dtype=np.int16)
+        return np.array([*map(level_key, vocabulary), np.nan], dtype=np.float64)
+    return np.array([*map(schema.finder(variable).index, vocabulary), -1], dtype=np.int16)

@@ -1,6 +1,6 @@
 """One pass over a table: compute each variable, drop the rows that lack one, and check the rest."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
     """Which rows of a chunk are kept, and their values: an array for each of the schema's variables.
 
     An array holds float64 numbers, int32 codes into the tally's vocabulary of that variable, or a group's
-    int64 hashes. `start` is the number of rows before the chunk.
+    int64 hashes; what is missing is NaN, or the code -1. `start` is the number of rows before the chunk.
     """
 
     start: int
@@ -38,20 +38,17 @@ class Batch(NamedTuple):
 class Scanner:
     def __init__(self, schema: Schema) -> None:
         self.tally = Tally()
-        self._schema = schema
-        self._variables = schema.variables
+        self.schema = schema
+        self._variables, self._columns = schema.variables, schema.columns
         self._number_uses = number_uses(schema)
         self._comparisons = Comparisons(schema, self.tally)
 
     def batches(self, source: Source) -> Iterator[Batch]:
-        columns, spelled = self._schema.columns, self._schema.spelled_columns
-        for table in source.tables(columns):
-            for chunk in table.with_spellings(spelled).chunks(columns or table.columns[:1]):
-                cells = {column: Cells(chunk.columns[column]) for column in columns}
-                yield self._batch(cells, chunk.rows, _locator(table.label, chunk))
+        return (batch for [batch] in scan_together([self], source))
 
-    def _batch(self, cells: dict[str, Cells], size: int, locate: Locate) -> Batch:
-        schema, tally = self._schema, self.tally
+    def batch(self, read: Mapping[str, Cells], size: int, locate: Locate) -> Batch:
+        schema, tally = self.schema, self.tally
+        cells = {column: read[column] for column in self._columns}
         for column, column_cells in cells.items():
             tally.note_kinds(column, column_cells, locate)
         check_kinds(schema, self._number_uses, tally)
@@ -72,7 +69,7 @@ class Scanner:
         return Batch(tally.scanned - size, kept, list(values.values()))
 
     def _compute(self, variable: Variable, evaluator: Evaluator, cells: dict[str, Cells]) -> Numbers | Labels:
-        schema, expression = self._schema, variable.expression
+        schema, expression = self.schema, variable.expression
         is_outcome = variable == schema.outcome
         if variable.kind == "factor" or (schema.is_labelled(variable) and not is_outcome):
             return evaluator.labels(expression, spelled=not is_outcome)
@@ -85,9 +82,10 @@ class Scanner:
     ) -> np.ndarray:
         """Those of the subset in which every variable has a value. As in R, so must the subset itself."""
         incomplete, inside = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
-        for each in cells.values() if self._schema.legacy else computed.values():
+        needed = [values for variable, values in computed.items() if variable not in self.schema.optional]
+        for each in cells.values() if self.schema.legacy else needed:
             incomplete |= each.missing
-        if (subset := self._schema.subset) is not None:
+        if (subset := self.schema.subset) is not None:
             truth, unknown = evaluator.numbers(subset.expression)
             inside = truth != 0
             incomplete |= unknown
@@ -108,7 +106,7 @@ class Scanner:
         self, computed: Computed, evaluator: Evaluator, complete: np.ndarray, locate: Locate
     ) -> np.ndarray:
         """As R's prior weights: none is negative, and a row of weight zero takes no part."""
-        counted, weights, outcome = complete, self._schema.weights, self._schema.outcome
+        counted, weights, outcome = complete, self.schema.weights, self.schema.outcome
         if weights is not None:
             values = evaluator.numbers(weights.expression).values
             if (negative := complete & (values < 0)).any():
@@ -125,19 +123,19 @@ class Scanner:
     def _values(self, variable: Variable, whole: Numbers | Labels, rows: Rows, locate: Locate) -> np.ndarray:
         if isinstance(whole, Labels):
             if variable.kind == "group":
-                return label_hashes(self._schema, variable, whole.take(rows), self.tally, locate)
+                return label_hashes(self.schema, variable, whole.take(rows), self.tally, locate)
             if variable.reference is not None and not isinstance(rows, slice):
                 self._note_seen(variable, whole)
             return self._encode(variable, whole.take(rows), locate)
         numbers = whole.values[rows]
         if not isinstance(variable.expression, ColumnRef):
             check_finite(variable, numbers, locate)
-        if variable != self._schema.outcome:
+        if variable != self.schema.outcome:
             return numbers
-        if not self._schema.has_classes:
-            amounts.check(self._schema, numbers, self.tally, locate)
+        if not self.schema.has_classes:
+            amounts.check(self.schema, numbers, self.tally, locate)
             return numbers
-        listed = binomial.rows_to_list(self._schema, numbers, self.tally.vocabularies[variable])
+        listed = binomial.rows_to_list(self.schema, numbers, self.tally.vocabularies[variable])
         if listed is None:
             return self._encode(variable, Labels.of(Numbers(numbers, np.array(False))), locate)
         self._encode(variable, Labels.of(Numbers(numbers[listed], np.array(False))), _within(listed, locate))
@@ -150,13 +148,23 @@ class Scanner:
 
     def _encode(self, variable: Variable, labels: Labels, locate: Locate) -> np.ndarray:
         vocabulary = self.tally.vocabularies[variable]
-        for code, (value, count) in enumerate(zip(labels.values, np.bincount(labels.codes), strict=True)):
+        counts = np.bincount(labels.codes + 1)[1:]
+        for code, (value, count) in enumerate(zip(labels.values, counts, strict=True)):
             if value not in vocabulary:
                 first = Sighting(value, locate(labels.first_row(code)))
                 vocabulary[value] = Entry(len(vocabulary), first)
-                check_new_value(self._schema, variable, first, vocabulary)
+                check_new_value(self.schema, variable, first, vocabulary)
             vocabulary[value].count += int(count)
-        return np.array([vocabulary[value].code for value in labels.values], dtype=np.int32)[labels.codes]
+        return np.array([*(vocabulary[value].code for value in labels.values), -1], np.int32)[labels.codes]
+
+
+def scan_together(scanners: Sequence[Scanner], source: Source) -> Iterator[list[Batch]]:
+    """One pass over a table, with a batch from each scanner for each chunk."""
+    columns = list(dict.fromkeys(column for scanner in scanners for column in scanner.schema.columns))
+    spelled = [column for scanner in scanners for column in scanner.schema.spelled_columns]
+    for label, chunk in source.chunks(columns, spelled):
+        cells = {column: Cells(chunk.columns[column]) for column in columns}
+        yield [scanner.batch(cells, chunk.rows, _locator(label, chunk)) for scanner in scanners]
 
 
 def _locator(label: str, chunk: Chunk) -> Locate:

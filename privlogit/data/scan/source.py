@@ -4,18 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from privlogit.data.readers import ReadOptions, Table, open_table
+from privlogit.data.readers import Chunk, ReadOptions, Table, open_table
 from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
 
 
 @dataclass(frozen=True, repr=False)
 class Source:
-    """`header` knows the columns. It holds the rows as well, unless `partitioned` is a Dask DataFrame."""
+    """`header` knows the columns. It holds the rows as well, unless `partitioned` is a Dask DataFrame.
+
+    A `part` (k, n) has only every n-th row, from the k-th.
+    """
 
     header: Table
     read_options: ReadOptions | None
     partitioned: Any = None
+    part: tuple[int, int] | None = None
 
     @property
     def label(self) -> str:
@@ -28,7 +32,20 @@ class Source:
         frames = self.partitioned[wanted].to_delayed()
         return [(frame, f"{self.label}, partition {at}") for at, frame in enumerate(frames)]
 
-    def tables(self, columns: list[str]) -> Iterator[Table]:
+    def chunks(self, columns: list[str], spelled: list[str]) -> Iterator[tuple[str, Chunk]]:
+        """Each with its table's label."""
+        done = 0
+        for table in self._tables(columns):
+            for whole in table.with_spellings(spelled).chunks(columns or table.columns[:1]):
+                chunk = whole
+                if self.part is not None:
+                    first, step = self.part
+                    chunk = whole.take(slice((first - done) % step, None, step))
+                    done += whole.rows
+                if chunk.rows:
+                    yield table.label, chunk
+
+    def _tables(self, columns: list[str]) -> Iterator[Table]:
         """The rows in this process, one partition at a time."""
         if self.partitioned is None:
             yield self.header

@@ -11,8 +11,11 @@ from privlogit.formula.schema import Schema, matches
 from privlogit.formula.tokens import quote
 
 
-def choose_labels(schema: Schema, tables: Sequence[Table]) -> None:
-    """Have the tables give labels, unless the model speaks of the codes or another site has only codes."""
+def choose_labels(schema: Schema, tables: Sequence[Table]) -> set[str]:
+    """Have the tables give labels, unless the model speaks of the codes or another site has only codes.
+
+    It gives the columns that are so read.
+    """
     held = [table.value_labels(schema.columns) for table in tables]
     chosen = set()
     for column in {column for labels in held for column in labels}:
@@ -39,6 +42,7 @@ def choose_labels(schema: Schema, tables: Sequence[Table]) -> None:
             holder.warn(f"column {column!r} is read as its codes and not as its labels, since {cause}")
     for table, site in zip(tables, held, strict=True):
         table.use_labels(chosen & site.keys())
+    return chosen
 
 
 def _is_outcome(schema: Schema, column: str) -> bool:

@@ -1,0 +1,150 @@
+"""One site's rows under a study's settled models, from one pass over its table."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from privlogit.data.cohort import Cohort
+from privlogit.data.loading.dask_scan import DaskScan, cluster_for
+from privlogit.data.loading.memory import require_memory
+from privlogit.data.loading.pieces import Piece, design
+from privlogit.data.model import Model
+from privlogit.data.readers import ReadOptions
+from privlogit.data.rows import SiteRows
+from privlogit.data.rows.dask_store import DaskCluster
+from privlogit.data.rows.spool import Budget
+from privlogit.data.rows.store import LocalStore, Store
+from privlogit.data.scan import binomial
+from privlogit.data.scan.cautions import site_cautions
+from privlogit.data.scan.checks import check_site, no_rows_error
+from privlogit.data.scan.scanner import Batch, Scanner, scan_together
+from privlogit.data.scan.source import Source, open_source
+from privlogit.data.scan.tally import Tally
+from privlogit.data.scan.value_labels import choose_labels
+
+
+def load_site(
+    source: Any,
+    model: Model,
+    label: str | None = None,
+    *,
+    read_options: ReadOptions | None = None,
+    memory: int | None = None,
+    scheduler: Any = None,
+    site: str | None = None,
+) -> SiteRows:
+    """One site's rows under a settled model, from a path, a data frame, an array or a Dask DataFrame.
+
+    Rows past `memory` bytes (512 MiB by default) go to a temporary file. With a `scheduler` (an address or a
+    `distributed.Client`), or a Dask DataFrame and a current client, they stay on that cluster instead.
+    `site` is the site's name, for a formula with site(). Without it, the rows count as the first site's.
+    """
+    budget = Budget(memory)
+    rows = load_together(open_source(source, read_options, label), {"": model}, budget, scheduler, site)[""]
+    if rows.emptiness is not None:
+        rows.close()
+        raise rows.emptiness
+    return rows
+
+
+def load_together(
+    source: Source, models: Mapping[str, Model | Cohort], budget: Budget, scheduler: Any, site: str | None
+) -> dict[str, SiteRows]:
+    """The rows of each model, of which some may have none. With several, each says which rows it `kept`."""
+    source.header.warn_of_unmatched()
+    loaded: dict[str, SiteRows] = {}
+    with ExitStack() as stack, ExitStack() as on_failure:
+        cluster = cluster_for(stack, scheduler, [source])
+        for labelled, names in _passes(source, models):
+            source.header.use_labels(labelled)
+            loaders = [_Loader(models[name], source, budget, site, len(models) > 1) for name in names]
+            for loader in loaders:
+                on_failure.callback(loader.close)
+            if cluster is None:
+                for batches in scan_together([loader.scanner for loader in loaders], source):
+                    for loader, batch in zip(loaders, batches, strict=True):
+                        loader.take(batch)
+            for name, loader in zip(names, loaders, strict=True):
+                loaded[name] = loader.finish() if cluster is None else loader.read_on(cluster)
+        on_failure.pop_all()
+    for rows in loaded.values():
+        rows.warnings += source.header.warnings
+    return {name: loaded[name] for name in models}
+
+
+def _passes(source: Source, models: Mapping[str, Model | Cohort]) -> list[tuple[list[str], list[str]]]:
+    """The columns to read as their value labels, and the models that agree on that: nearly always all."""
+    passes: list[tuple[dict[str, bool], list[str]]] = []
+    for name, model in models.items():
+        chosen = choose_labels(model.schema, [source.header])
+        wanted = {column: column in chosen for column in model.schema.columns}
+        for labelled, names in passes:
+            if all(labelled.get(column, choice) == choice for column, choice in wanted.items()):
+                labelled |= wanted
+                names.append(name)
+                break
+        else:
+            passes.append((wanted, [name]))
+    return [([column for column in labelled if labelled[column]], names) for labelled, names in passes]
+
+
+class _Loader:
+    """With the terms known, each chunk goes straight to its blocks."""
+
+    def __init__(
+        self, model: Model | Cohort, source: Source, budget: Budget, site: str | None, marks_rows: bool
+    ) -> None:
+        self.scanner = Scanner(model.schema)
+        self._model, self._source, self._budget, self._site = model, source, budget, site
+        self._local = LocalStore(budget)
+        self._store: Store = self._local
+        self._digest = 0
+        self._marks_rows = marks_rows
+        self._kept: list[np.ndarray] = []
+
+    def take(self, batch: Batch) -> None:
+        label, tally = self._source.label, self.scanner.tally
+        for slab, part in design(self._model, tally, batch, slice(None), label, self._site):
+            self._local.append(slab)
+            self._digest += part
+        if self._marks_rows:
+            self._kept.append(batch.kept)
+
+    def finish(self) -> SiteRows:
+        self._check(self.scanner.tally, on_cluster=False)
+        return self._rows(self.scanner.tally)
+
+    def read_on(self, cluster: DaskCluster) -> SiteRows:
+        scan = DaskScan(self._source, self._model.schema, cluster)
+        scan.read()
+        self._check(scan.tally, on_cluster=True)
+        [(self._store, self._digest)] = scan.stores(self._model, [Piece(self._site, scan.tally.rows)])
+        if self._marks_rows:
+            self._kept = scan.visit(_kept)
+        return self._rows(scan.tally)
+
+    def close(self) -> None:
+        self._store.close()
+
+    def _check(self, tally: Tally, on_cluster: bool) -> None:
+        schema, label = self._model.schema, self._source.label
+        check_site(schema, label, tally, may_be_empty=True)
+        if tally.rows and schema.outcome is not None:
+            binomial.check_values(schema, tally.vocabularies[schema.outcome])
+        require_memory(self._model, label, tally.rows, self._budget, on_cluster)
+
+    def _rows(self, tally: Tally) -> SiteRows:
+        schema, label = self._model.schema, self._source.label
+        rows = SiteRows(label, self._store, tally.rows, tally.dropped, tally.final_profiles(), self._digest)
+        rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
+        if tally.rows:
+            rows.warnings += site_cautions(schema, [tally])
+        else:
+            rows.emptiness = no_rows_error(schema, label, tally)
+        return rows
+
+
+def _kept(batch: Batch) -> np.ndarray:
+    return batch.kept
