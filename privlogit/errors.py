@@ -16,8 +16,16 @@ class Shutdown(KeyboardInterrupt):
     """The system has told this process to stop. Unlike after Ctrl-C, the others wait for its return."""
 
 
+class PooledFault(InputError):
+    """Every site sees it in what was opened, and no server may be told of it."""
+
+
 class FitWarning(UserWarning):
     """The result needs a second look: an aliased term, separation or no convergence."""
+
+
+class UnsavedWarning(FitWarning):
+    """A file of results could not be written. The study went on."""
 
 
 @contextmanager

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import os
-import time
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from privlogit.api.progress import Progress
-from privlogit.errors import FitWarning, InputError
+from privlogit.api.one_machine import run_analysis, site_tables
+from privlogit.api.progress import Progress, warn_about
 from privlogit.local.launcher import Servers
 from privlogit.protocol.options import Options
 
 if TYPE_CHECKING:
-    from privlogit.data import Model
     from privlogit.data.readers import ReadOptions
-    from privlogit.data.rows import SiteRows
     from privlogit.results.result import Result
-
-DEFAULT_SITES = 3
 
 
 def fit(
@@ -31,7 +23,7 @@ def fit(
     outcome: str | None = None,
     sites: int | None = None,
     protocol: str = "hessian",
-    l2: float = 0.0,
+    l2: float | Sequence[float] = 0.0,
     as_published: bool = False,
     weights: str | None = None,
     offset: str | None = None,
@@ -49,6 +41,8 @@ def fit(
     precision: str = "full",
     se: str | None = None,
     term_tests: bool = False,
+    validate: bool = False,
+    folds: int | None = None,
     missing_in: Mapping[str, Any] | None = None,
     rename: Mapping[str, str] | None = None,
     read_options: ReadOptions | None = None,
@@ -63,7 +57,8 @@ def fit(
         data: A list with one table a site: paths, pandas, Polars or Dask frames, or NumPy arrays.
             A single table is split by rows into `sites` sites, three by default.
         protocol: "hessian", "local" or "newton".
-        l2: The penalty l2/2 * sum(beta**2) in raw units, with the intercept left out.
+        l2: The penalty l2/2 * sum(beta**2) in raw units, with the intercept left out. Given several
+            values, it takes the one of least out-of-fold deviance.
         as_published: The paper's iteration and stopping rule, with no standard errors.
         weights, offset: Column names.
         levels: Factors' levels by column, the reference first. `event` is the outcome value to model.
@@ -72,6 +67,8 @@ def fit(
         link: By default R's for the family. Gamma must name "log".
         se: "model", or "robust" for the sandwich estimate, which is the default with a `cluster` column.
         term_tests: Test each term of the formula as a whole.
+        validate: Give a binary model's AUC, Brier score and calibration table, in `validation`.
+        folds: Make those out of fold. A site's i-th used row, from 0, is in fold i mod `folds`.
         covariance: Open the full covariance too, which discloses more than the standard errors do.
         products: Where matrix products run: "shares" or "garbled".
         precision: "blurred" shows the sites no more digits than they need, as a study does.
@@ -85,7 +82,7 @@ def fit(
     """
     options = Options(
         protocol,
-        l2,
+        cast(float, l2),  # or several, which it sorts out
         as_published,
         standard_errors,
         covariance,
@@ -95,18 +92,17 @@ def fit(
         precision,
         "model" if se is None else se,
         term_tests,
+        validate,
+        folds,
     )
-    tables = list(data) if isinstance(data, list | tuple) else [data]
-    if data is None or not tables:
-        raise InputError("no data: give a list with one table for each site")
-    if sites is None and len(tables) == 1:
-        sites = DEFAULT_SITES
-    if sites is not None and sites in (0, 1):
-        raise InputError(f"a fit needs at least 2 sites, not {sites}")
+    tables, sites = site_tables(data, sites)
     with Servers(key_bits) as servers, Progress(progress) as status, ExitStack() as cleanup:
         status("reading the data")  # the imports come only now, while the servers start
         from privlogit.data import ModelSpec, load_sites
+        from privlogit.data.planning import plan_for
         from privlogit.data.readers import ReadOptions
+        from privlogit.results.result import Result
+        from privlogit.site.analyses import ModelAnalysis
         from privlogit.study.method import suit_options
 
         read_options = (read_options or ReadOptions()).adding(missing_in, rename)
@@ -117,41 +113,11 @@ def fit(
         model, rows = load_sites(
             tables, spec, sites, read_options=read_options, memory=memory, scheduler=scheduler
         )
-        for site in rows:
-            cleanup.enter_context(site)
-        result = _fit_rows(servers, model, rows, options, status)
-    warn_about(result)
+        plan = plan_for(model, len(rows), options)
+        analyses = [
+            ModelAnalysis(cleanup.enter_context(site), model, plan, leader=not number)
+            for number, site in enumerate(rows)
+        ]
+        result = run_analysis(servers, analyses, status, Result)
+    warn_about(result.warnings)
     return result
-
-
-def _fit_rows(
-    servers: Servers, model: Model, rows: Sequence[SiteRows], options: Options, status: Progress
-) -> Result:
-    """The secure fit of rows that are already loaded."""
-    from threadpoolctl import threadpool_limits
-
-    from privlogit.data.planning import plan_for
-    from privlogit.site.conclusion import conclude
-    from privlogit.site.member import Member
-    from privlogit.site.role import run_site
-
-    started = time.perf_counter()
-    plan = plan_for(model, len(rows), options)
-    members = [Member(site, model, plan, leader=not number) for number, site in enumerate(rows)]
-    parts = {
-        f"site{number}": partial(run_site, member=member, progress=status)
-        for number, member in enumerate(members, 1)
-    }
-    with threadpool_limits(max(1, (os.cpu_count() or 1) // len(rows)), "blas"):
-        reports = servers.run(plan.to_dict(), parts)
-    seconds = time.perf_counter() - started
-    return conclude(members[0], reports["site1"], seconds, [os.path.basename(site.label) for site in rows])
-
-
-def warn_about(result: Result) -> None:
-    """Pass the result's warnings to the caller of a library function, but not the routine caution."""
-    from privlogit.site.cautions import PUBLISHED_CAUTION
-
-    for message in result.warnings:
-        if message != PUBLISHED_CAUTION:
-            warnings.warn(message, FitWarning, stacklevel=3)

@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import os
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from gc_engine.support import StrPath
 from gc_engine.transport import Identity, create_identity
-from privlogit.api.fitting import warn_about
-from privlogit.api.progress import Progress
-from privlogit.data import load_site
+from privlogit.api.progress import Progress, warn_about
 from privlogit.data.readers import ReadOptions
+from privlogit.data.rows.spool import Budget
 from privlogit.errors import InputError, as_input_error
 from privlogit.files.atomic import require_apart
 from privlogit.local.engine import require_engine
 from privlogit.network import connect
 from privlogit.network.proxies import choose_proxies
-from privlogit.network.roster import SERVERS
-from privlogit.protocol.guards import Guards
+from privlogit.network.roster import SERVERS, Roster
 from privlogit.site.checkpoint import Checkpoint
 from privlogit.study.definition import Study
 from privlogit.study.reader import load_study
 
 if TYPE_CHECKING:
-    from privlogit.data.rows import SiteRows
     from privlogit.results.result import Result
-    from privlogit.study.preview import Preview
+    from privlogit.results.study_result import StudyResult
+    from privlogit.study.preparation import SiteChoices
+    from privlogit.study.preview import Preview, StudyPreview
 
 
 def identity(name: str, directory: StrPath = ".") -> tuple[Path, Path]:
@@ -50,15 +47,16 @@ def check(
     read_options: ReadOptions | None = None,
     memory: int | None = None,
     scheduler: Any = None,
-) -> Preview:
+) -> Preview | StudyPreview:
     """A site's dry run, offline: it finds what is wrong with the data, or says what `join` would do."""
+    from privlogit.study.preparation import prepare
     from privlogit.study.preview import preview
 
     loaded = load_study(study)
-    guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
-    read_options = (read_options or ReadOptions()).adding(missing_in, rename)
-    with _site_rows(loaded, data, guards, read_options, memory, scheduler) as rows:
-        return preview(loaded, rows, guards)
+    guards = min_rows, min_rows_per_term, max_rounds
+    choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
+    with prepare(loaded, data, choices) as analyses:
+        return preview(loaded, analyses)
 
 
 def serve(
@@ -69,7 +67,7 @@ def serve(
     audit: StrPath | None = None,
     progress: bool = True,
 ) -> str:
-    """Run the server that owns `key`, and say how the fit ended: "converged", or the reason why not.
+    """Run the server that owns `key`, and say how the study ended: "converged", or the reason why not.
 
     `bind` is where to listen, if not at the study's address. `audit` is a log to append to.
     """
@@ -77,14 +75,12 @@ def serve(
     from privlogit.server.role import run_server, warm_up
 
     loaded = load_study(study)
-    own, name = _party(loaded, key, server=True)
+    roster, own, name = _party(loaded, key, server=True)
     require_apart([audit], [study, key])
     with Progress(progress) as status:
-        secret_key = warm_up(name, loaded.options.key_bits)
-        with connect(
-            loaded.roster, own, loaded.agreement(), bind=bind, audit=audit, progress=status.say
-        ) as network:
-            return str(run_server(network, loaded.plan.to_dict(), secret_key, status))
+        secret_key = warm_up(name, loaded.first.options.key_bits)
+        with connect(roster, own, loaded.agreement(), bind=bind, audit=audit, progress=status.say) as network:
+            return str(run_server(network, loaded.agenda.to_dict(), secret_key, status))
 
 
 def join(
@@ -92,6 +88,7 @@ def join(
     data: Any,
     key: StrPath,
     *,
+    out: StrPath | None = None,
     audit: StrPath | None = None,
     checkpoint: StrPath | None = None,
     proxy: str | None = None,
@@ -104,88 +101,76 @@ def join(
     memory: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
-) -> Result:
+) -> Result | StudyResult:
     """Take part as the site that owns `key`, with the rows in `data`: a path, a frame or an array.
 
+    A study of one formula gives its `Result`, and one that lists its analyses a `StudyResult`. In the folder
+    `out`, each is saved as it finishes, and then the tables and the report; what is there is not run again.
     The latest coefficients are kept in the file `checkpoint` until the fit converges; if it exists,
     the fit restarts from it. The three guards can only tighten the study's own, and
     `missing_in` and `rename` add to the study's.
     """
-    from privlogit.site.conclusion import conclude
-    from privlogit.site.doubts import Doubts
-    from privlogit.site.member import Member
-    from privlogit.site.role import run_site
-    from privlogit.site.scaling import declared_scaling
+    from privlogit.site.ledger import Ledger, require_room
+    from privlogit.site.role import Site
+    from privlogit.study.preparation import own_doubts, prepare, result_warnings, stamps, study_result
 
     loaded = load_study(study)
-    own, name = _party(loaded, key, server=False)
-    require_apart(
-        [audit, checkpoint], [path for path in (study, key, data) if isinstance(path, str | os.PathLike)]
-    )
-    guards = loaded.guards.tightened(min_rows, min_rows_per_term, max_rounds)
-    read_options = (read_options or ReadOptions()).adding(missing_in, rename)
-    proxies = choose_proxies(loaded.roster, proxy)
-    store = None if checkpoint is None else Checkpoint(checkpoint, loaded.name, loaded.model.terms)
+    roster, own, name = _party(loaded, key, server=False)
+    inputs = [path for path in (study, key, data) if isinstance(path, str | os.PathLike)]
+    require_apart([audit, checkpoint], inputs)
+    require_room(out, loaded.analyses, [*inputs, audit, checkpoint])
+    guards = min_rows, min_rows_per_term, max_rounds
+    choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
+    proxies = choose_proxies(roster, proxy)
+    checkpoints = _checkpoints(loaded, checkpoint)
     with Progress(progress) as status:
         for caution in loaded.cautions:
             status.say(f"warning: {caution}")
         status("reading the data")
-        with _site_rows(loaded, data, guards, read_options, memory, scheduler, name) as rows:
-            declared = declared_scaling(loaded.model.terms, loaded.centres, loaded.scales)
-            member = Member(
-                rows,
-                loaded.model,
-                loaded.plan,
-                leader=name == min(loaded.roster.sites),
-                guards=guards,
-                declared=declared,
-                checkpoint=store,
-                secret=own.key_pem,
-            )
-            doubts = Doubts(member, declared)
-            for doubt in doubts.before_fit():
+        with prepare(loaded, data, choices, name, checkpoints=checkpoints, secret=own.key_pem) as analyses:
+            for doubt in own_doubts(loaded, analyses):
                 status.warn(doubt)
+            ledger = Ledger(out, name, stamps(loaded, analyses, own.key_pem), status.warn)
+            site = Site(loaded.agenda, analyses, ledger, status, status.warn)
             status("")
-            with connect(
-                loaded.roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say
-            ) as network:
-                started = time.perf_counter()
-                report = run_site(network, member, status)
-    member.warnings += doubts.for_result()
-    result = conclude(member, report, time.perf_counter() - started, network.sites)
-    if store is not None and result.converged:
-        store.remove()
-    warn_about(result)
-    return result
+            with connect(roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say) as network:
+                site.run(network)
+    result = study_result(loaded, ledger)
+    for analysis, store in checkpoints.items():
+        if getattr(result[analysis], "converged", False):
+            store.remove()
+    warn_about(result_warnings(loaded, result), ledger.unsaved)
+    return result if loaded.listed else cast("Result", result[next(iter(result))])
 
 
-def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
+def _party(study: Study, key: StrPath, server: bool) -> tuple[Roster, Identity, str]:
+    assert study.roster is not None
     with as_input_error():
         own = Identity.load(key)
     name = study.roster.name_of(own)
     if (name in SERVERS) != server:
         role, command = ("a site", "join") if server else ("a server", "serve")
         raise InputError(f"{key} is the key of {name}, {role}: use `privlogit {command}`")
-    return own, name
+    return study.roster, own, name
 
 
-@contextmanager
-def _site_rows(
-    study: Study,
-    data: Any,
-    guards: Guards,
-    read_options: ReadOptions,
+def _choices(
+    guards: tuple[int | None, float | None, int | None],
+    missing_in: Mapping[str, Any] | None,
+    rename: Mapping[str, str] | None,
+    read_options: ReadOptions | None,
     memory: int | None,
     scheduler: Any,
-    site: str | None = None,
-) -> Iterator[SiteRows]:
-    read_options = read_options.adding(study.reading.missing_in, study.reading.rename)
-    with load_site(
-        data, study.model, read_options=read_options, memory=memory, scheduler=scheduler, site=site
-    ) as rows:
-        if rows.rows < guards.min_rows:
-            raise InputError(
-                f"{rows.label} has {rows.rows} complete rows, "
-                f"and the guard min_rows asks for {guards.min_rows}"
-            )
-        yield rows
+) -> SiteChoices:
+    from privlogit.study.preparation import SiteChoices
+
+    reading = (read_options or ReadOptions()).adding(missing_in, rename)
+    return SiteChoices(guards, reading, Budget(memory), scheduler)
+
+
+def _checkpoints(study: Study, path: StrPath | None) -> dict[str, Checkpoint]:
+    if path is None:
+        return {}
+    if study.listed:
+        raise InputError("a checkpoint holds one model; with a list of analyses, --out keeps each one")
+    return {name: Checkpoint(path, study.name, each.model.terms) for name, each in study.analyses.items()}

@@ -4,9 +4,10 @@ import sys
 import threading
 import time
 import warnings
+from collections.abc import Iterable
 from typing import Self
 
-from privlogit.errors import FitWarning
+from privlogit.errors import FitWarning, UnsavedWarning
 from privlogit.files.plain_text import display_width, printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows nothing
@@ -69,3 +70,14 @@ class Progress:
                 print(erase + text, end="", file=sys.stderr, flush=True)
         except (OSError, ValueError):  # a closed stream must not end the fit
             self._done.set()
+
+
+def warn_about(messages: Iterable[str], unsaved: Iterable[str] = ()) -> None:
+    """Pass a result's warnings to the caller of a library function, but not the routine caution."""
+    from privlogit.site.cautions import PUBLISHED_CAUTION
+
+    for message in dict.fromkeys(messages):
+        if not message.endswith(PUBLISHED_CAUTION):
+            warnings.warn(message, FitWarning, stacklevel=3)
+    for message in unsaved:
+        warnings.warn(message, UnsavedWarning, stacklevel=3)

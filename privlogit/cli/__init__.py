@@ -16,12 +16,14 @@ from privlogit.errors import InputError, Shutdown, is_closed_pipe
 
 COMMANDS = (
     "fit",
+    "describe",
     "demo",
     "simulate",
     "predict",
     "compare",
     "identity",
     "draft",
+    "rehearse",
     "check",
     "reach",
     "serve",
@@ -70,8 +72,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="privlogit",
         description="Regression across sites that may not share rows.",
-        epilog="Exit status: 0 done, 2 bad usage or input, 3 no finite estimate or no convergence, "
-        "4 a peer failed, refused or timed out.",
+        epilog="Exit status: 0 done, 2 bad usage or input, 3 no finite estimate or no convergence "
+        "(in a study, for some analysis), 4 a peer failed, refused or timed out.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

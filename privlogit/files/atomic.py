@@ -39,7 +39,7 @@ def require_apart(
             if (target := _file_to_replace(path)) is None:
                 continue
             for other, use in taken:
-                if _same_file(target, Path(os.path.realpath(other))):
+                if same_file(target, other):
                     raise InputError(f"cannot write {path}: it is also {use}, and would be lost")
         taken.append((path, "another output"))
 
@@ -141,8 +141,11 @@ def _file_to_replace(path: StrPath) -> Path | None:
     return Path(os.path.realpath(path))
 
 
-def _same_file(first: Path, second: Path) -> bool:
-    return first == second or (os.path.exists(first) and os.path.exists(second) and first.samefile(second))
+def same_file(first: StrPath, second: StrPath) -> bool:
+    """Whether two paths lead to one file, present or not."""
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return Path(os.path.realpath(first)) == Path(os.path.realpath(second))
 
 
 def _descriptor(path: StrPath) -> int | None:

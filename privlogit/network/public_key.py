@@ -4,10 +4,10 @@ from gc_engine import PeerError
 from gc_engine.paillier import PublicKey
 from privlogit.network import KEYHOLDER, Network
 from privlogit.protocol.messages import Notice
-from privlogit.protocol.plan import Plan
+from privlogit.protocol.tasks import Task
 
 
-def receive_public_key(network: Network, plan: Plan) -> PublicKey:
+def receive_public_key(network: Network, plan: Task) -> PublicKey:
     bits = plan.options.key_bits
     _, payload = network.receive(KEYHOLDER, {Notice.PUBLIC_KEY: Notice.PUBLIC_KEY.form(plan)})
     try:

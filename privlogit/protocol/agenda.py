@@ -2,11 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from enum import IntEnum
 from typing import Any
 
 from privlogit.protocol.options import Options
 from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan
+
+
+class Standing(IntEnum):
+    """Of an analysis, when the parties meet."""
+
+    DUE = 0
+    SAVED_BY_SOME = 1  # who pass it on to the other sites
+    SAVED = 2
+
+    @classmethod
+    def of(cls, holders: int, sites: int) -> "Standing":
+        return cls.DUE if not holders else cls.SAVED if holders == sites else cls.SAVED_BY_SOME
 
 
 @dataclass(frozen=True)

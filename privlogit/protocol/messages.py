@@ -324,7 +324,7 @@ class Notice(Message):
     ACCEPTED = "accepted", lambda p: 0, "a site's word that it has found nothing wrong"
     AGENDA = "agenda", lambda p: None, "which analyses are still to run"
     ROLL_CALL = "roll call", lambda p: 0, "the question whether a site is still in the analysis, and its yes"
-    DECLINED = ("declined", lambda p: range(REASON_BYTES + 1),
+    DECLINED = ("declined", lambda p: REASON_BYTES,
         "that a site will not finish this analysis, with the name of any guard that it stopped on")
     FINISH = "finish", lambda p: REPORT.size, "how the fit ended, and what it cost"
 

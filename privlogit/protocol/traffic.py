@@ -9,13 +9,16 @@ from importlib import resources
 from typing import NamedTuple
 
 from gc_engine import share_size
-from privlogit.protocol.messages import Message, Notice, Opening, Relayed, Sum, sum_layouts
+from privlogit.protocol.agenda import Agenda
+from privlogit.protocol.messages import Message, Notice, Opening, Relayed, Sum, script_of, sum_layouts
 from privlogit.protocol.plan import Plan
+from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, ValidationPlan, validation_of
 
 Prices = dict[
     str, dict[str, list[float]]
 ]  # by route and stage: the bytes for 1, terms, terms**2 and terms**3
 
+_BYTES_A_BIT = {DifferencePlan: 300, DescriptionPlan: 600, ValidationPlan: 150}
 _ONLY_IN_TROUBLE = (Sum.RESTART, Sum.OVERLAP, Opening.JUMP, Opening.FAINT, Opening.SEPARATED)
 
 
@@ -24,6 +27,26 @@ class Traffic(NamedTuple):
     factorisations: int
     server_bytes: int  # between the two servers
     site_bytes: int  # to and from each site
+
+
+def study_traffic(agenda: Agenda) -> Traffic:
+    parts = [] if agenda.differences is None else [_task_traffic(agenda.differences)]
+    for plan in agenda.plans.values():
+        if not isinstance(plan, Plan):
+            parts.append(_task_traffic(plan))
+            continue
+        parts.append(estimate_traffic(plan))
+        parts += [estimate_traffic(plan.fold(0))] * (plan.options.folds or 0) * len(plan.options.penalties)
+        parts += [_task_traffic(validation_of(plan))] * plan.options.validate
+    return Traffic(*map(sum, zip(*parts, strict=True)))
+
+
+def _task_traffic(plan: DifferencePlan | DescriptionPlan | ValidationPlan) -> Traffic:
+    """The servers' work on these is about proportional to the bits that the sites send."""
+    layouts = sum_layouts(plan)
+    sent = [layouts[message] for message in script_of(plan) if isinstance(message, Sum)]
+    bits = sum(layout.size * layout.slot_bits for layout in sent)
+    return Traffic(0, 0, bits * _BYTES_A_BIT[type(plan)], sum(layout.byte_size for layout in sent))
 
 
 def estimate_traffic(plan: Plan) -> Traffic:

@@ -1,21 +1,35 @@
-"""The guards that are tested in secret. The sites learn only whether each has tripped."""
+"""The guards that are tested in secret. The sites learn only whether each has tripped.
 
-from gc_engine import stack
+A site can subtract its own rows, so a count must also be large enough outside the site with most. Each site
+sends its count in unary, cut off at the guard. The pooled digits add up to the pooled count, and as many are
+not zero as the largest site holds.
+"""
+
+from gc_engine import SecretArray, stack
 from privlogit.protocol.messages import Opening, Sum
-from privlogit.server.consortium import Consortium
+from privlogit.protocol.tasks import DifferencePlan
+from privlogit.server.consortium import Consortium, Sites
+from privlogit.server.suppression import is_small
 
 
 def check_guards(sites: Consortium) -> None:
-    """A site can subtract its own rows, so a level must also be common enough outside the site with most.
-
-    Each site sends its count of a level in unary, cut off at the guard. The pooled digits add up to the
-    pooled count, and as many are not zero as the largest site holds.
-    """
     plan, flags = sites.plan, sites.pool(Sum.GUARDS)
     rare = sites.session.zeros((), "bool")
-    if least := plan.min_level_rows:
-        digits = flags[1:].reshape(plan.guarded_levels, least)
-        total = digits.sum(axis=1)
-        counts = stack([total, total - (digits != 0).sum(axis=1)])
-        rare = ((counts > 0) & (counts < least)).any()
+    if plan.min_level_rows:
+        rare = _are_few(flags[1:].reshape(plan.guarded_levels, plan.min_level_rows)).any()
     sites.open_to_sites(Opening.GUARDS, stack([flags[0] != 0, rare]))
+
+
+def check_differences(sites: Sites[DifferencePlan]) -> None:
+    digits = sites.pool(Sum.DIFFERENCES).reshape(sites.plan.contrasts, sites.plan.least)
+    sites.open_to_sites(Opening.NEAR_ROWS, _are_few(digits))
+
+
+def rows_outside(digits: SecretArray) -> SecretArray:
+    """Those outside the site with most. It is exact below the guard, and otherwise no less than the guard."""
+    return digits.sum(axis=-1) - (digits != 0).sum(axis=-1)
+
+
+def _are_few(digits: SecretArray) -> SecretArray:
+    least = digits.shape[-1]
+    return is_small(digits.sum(axis=-1), least) | is_small(rows_outside(digits), least)

@@ -1,20 +1,26 @@
 """The two servers' role. The keyholder garbles and holds the Paillier key; the aggregator evaluates."""
 
 from collections.abc import Callable
-from functools import reduce
-from operator import add
-from typing import Any
+from typing import Any, TypeVar
 
-from gc_engine import PeerError, SecretArray, Session, SharedArray
+from gc_engine import PeerError, Session
 from gc_engine.backends import Evaluator, Garbler
-from gc_engine.paillier import Bridge, EncryptedArray, Layout, PublicKey, SecretKey, generate_key
+from gc_engine.paillier import Bridge, PublicKey, SecretKey, generate_key
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.network.public_key import receive_public_key
 from privlogit.network.relay import relay
-from privlogit.protocol.messages import REPORT, Notice, Opening, Relayed, Report, Sum, inverse_layout
+from privlogit.protocol.agenda import Agenda, Standing
+from privlogit.protocol.messages import REPORT, Notice, Relayed, Report
 from privlogit.protocol.plan import Ending, Plan
-from privlogit.server.consortium import Consortium
+from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan, validation_of
+from privlogit.server.consortium import AnyTask
+from privlogit.server.description import describe
+from privlogit.server.guards import check_differences
 from privlogit.server.regression import run_regression
+from privlogit.server.remote import Abandoned, Remote, RemoteFit
+from privlogit.server.validation import choose_penalty, validate
+
+T = TypeVar("T")
 
 
 def warm_up(role: str, key_bits: int) -> SecretKey | None:
@@ -28,100 +34,133 @@ def run_server(
     secret_key: SecretKey | None,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> str:
-    """Play one server in the fit that the plan's `fields` describe, and say how it ended."""
-    plan = Plan.from_dict(fields)
+    """Play one server in the study that the agenda's `fields` describe.
+
+    It gives "converged", or else how each analysis ended that did not.
+    """
+    agenda = Agenda.from_dict(fields)
     key: SecretKey | PublicKey
     if secret_key is None:
-        key = receive_public_key(network, plan)
+        key = receive_public_key(network, agenda.first)
     else:
         key = secret_key
         for peer in (AGGREGATOR, *network.sites):
             network.send(peer, Notice.PUBLIC_KEY, key.public.to_bytes())
     backend = Evaluator(network.bulk) if secret_key is None else Garbler(network.bulk)
-    session = Session(backend, plan.options.product_route, on_open=network.audit.opened)
+    session = Session(backend, agenda.first.options.product_route, on_open=network.audit.opened)
     with Bridge(session, key) as bridge:
-        sites = RemoteSites(session, plan, progress, network, bridge)
-        if network.name == AGGREGATOR:
-            relay(network, plan, Relayed.SITE_KEY)
-        ending = run_regression(sites)
-    backend.finish()
-    _await_verification(network, plan, ending)
-    report = Report(
-        ending=list(Ending).index(ending),
-        factorisations=sites.factorisations,
-        and_gates=backend.and_gates,
-        bytes=network.bytes_sent + network.bytes_received - network.bulk.bytes_received,
-        round_trips=network.bulk.round_trips,
-    )
-    for site in network.sites:
-        network.send(site, Notice.FINISH, REPORT.pack(*report))
-    return ending
+        server = _Server(network, agenda, session, bridge, progress)
+        endings = {name: server.analyse(name) for name in server.begin()}
+    if not agenda.listed:
+        return next(iter(endings.values()))
+    troubles = [f"{name}: {ending}" for name, ending in endings.items() if ending != Ending.CONVERGED]
+    return "; ".join(troubles) or Ending.CONVERGED
 
 
-def _await_verification(network: Network, plan: Plan, ending: Ending) -> None:
-    if network.name == AGGREGATOR:
-        for site in network.sites:
-            network.send(site, Notice.ENDING, bytes([list(Ending).index(ending)]))
-        for message in (Relayed.INFORMATION, Relayed.CLAIMS):
-            relay(network, plan, message)
-    for site in network.sites:
-        network.receive(site, {Notice.ACCEPTED: 0})
-
-
-class RemoteSites(Consortium):
-    """Ciphertexts go to the aggregator alone, which also gives the sites their orders."""
+class _Server:
+    """It goes through the tasks of each analysis in the order that `site/analyses.py` does."""
 
     def __init__(
-        self, session: Session, plan: Plan, progress: Callable[[str], None], network: Network, bridge: Bridge
+        self,
+        network: Network,
+        agenda: Agenda,
+        session: Session,
+        bridge: Bridge,
+        progress: Callable[[str], None],
     ) -> None:
-        super().__init__(session, plan, progress)
-        self._network, self._bridge = network, bridge
-        self._aggregates = network.name == AGGREGATOR
+        self._network, self._agenda, self._session, self._bridge = network, agenda, session, bridge
+        self._progress, self._heading = progress, ""
+        self._reported = 0, 0, 0
 
-    def pool(self, message: Sum) -> SecretArray:
-        return self._bridge.to_secret(self.layouts[message], self._encrypted_sum(message))
+    def begin(self) -> list[str]:
+        """What comes before the analyses. It gives those that are still to run."""
+        agenda = self._agenda
+        self._relay(agenda.first, Relayed.SITE_KEY)
+        if not agenda.listed:
+            return list(agenda.plans)
+        self._relay(agenda.first, Relayed.STANDING)
+        standings = self._hear_standings()
+        for plan, standing in zip(agenda.plans.values(), standings, strict=True):
+            if standing == Standing.SAVED_BY_SOME:
+                self._relay(plan, Relayed.SAVED)
+        due = [name for name, each in zip(agenda.plans, standings, strict=True) if each == Standing.DUE]
+        if due and agenda.differences is not None:
+            self._perform(check_differences, agenda.differences)
+        return due
 
-    def pool_shares(self, message: Sum) -> SharedArray:
-        return self._bridge.to_shared(self.layouts[message], self._encrypted_sum(message))
-
-    def _encrypted_sum(self, message: Sum) -> EncryptedArray | None:
-        """While the sites work, the servers make whatever triples have been ordered."""
-        layout = self.layouts[message]
-        self._send(message.request)
-        if self._aggregates:
-            self._bridge.prepare(layout.ciphertexts + self._ciphertexts_ahead())
-        self.session.make_triples()
-        if not self._aggregates:
-            return None
-        return reduce(add, (self._receive(site, message, layout) for site in self._network.sites))
-
-    def lend_inverse(self, inverse: SecretArray) -> None:
-        if (matrix := self._bridge.to_matrix(inverse_layout(self.plan), inverse)) is not None:
-            self._send(Notice.INVERSE, matrix.to_bytes())
-
-    def _send_shares(self, message: Opening, value: SecretArray) -> None:
-        share = self.session.share(value, message)
-        for site in self._network.sites:
-            self._network.send(site, message, share)
-
-    def _send(self, kind: str, payload: bytes = b"") -> None:
-        if self._aggregates:
-            for site in self._network.sites:
-                self._network.send(site, kind, payload)
-
-    def _receive(self, site: str, name: str, layout: Layout) -> EncryptedArray:
-        _, payload = self._network.receive(site, {name: layout.byte_size})
+    def analyse(self, name: str) -> str:
+        plan, ending, factorisations = self._agenda.plans[name], Ending.CONVERGED, 0
+        self._heading = f"{name}: " * self._agenda.listed
         try:
-            array = EncryptedArray.from_bytes(self._bridge.key, layout, payload)
-            if array.addends != 1:
-                raise ValueError("it claims to be a sum")
-        except ValueError as error:
-            raise PeerError(f"{site} sent an invalid '{name}' message: {error}", site) from None
-        return array
+            if isinstance(plan, DescriptionPlan):
+                self._perform(describe, plan)
+            else:
+                ending, factorisations = self._fit_model(plan)
+        except Abandoned as word:
+            self._spent()
+            return str(word)
+        report = Report(list(Ending).index(ending), factorisations, *self._spent())
+        for site in self._network.sites:
+            self._network.send(site, Notice.FINISH, REPORT.pack(*report))
+        return ending
 
-    def _ciphertexts_ahead(self) -> int:
-        """Randomisers worth making while the sites work: the next round's, and a Hessian's if one is due."""
-        due = [Sum.SCORE, Sum.LOCAL_STEP]
-        if not self.plan.reuses_factor or self.factorisations < (1 if self.plan.options.as_published else 2):
-            due.append(Sum.CURVATURE)
-        return sum(self.layouts[message].ciphertexts for message in due if message in self.layouts)
+    def _fit_model(self, plan: Plan) -> tuple[Ending, int]:
+        options = plan.options
+        for l2 in options.penalties:
+            for _ in range(options.folds or 0):
+                self._fit(plan.fold(l2))
+        if options.l2_choices:
+            plan = plan.penalised(self._perform(choose_penalty, ChoicePlan(plan.sites, options)))
+        outcome = self._fit(plan)
+        if options.validate:
+            self._perform(validate, validation_of(plan))
+        return outcome
+
+    def _fit(self, plan: Plan) -> tuple[Ending, int]:
+        sites = RemoteFit(self._session, plan, self._say, self._network, self._bridge, self._agenda.listed)
+        self._session.products = plan.options.product_route
+        ending = run_regression(sites)
+        self._await_verification(sites, ending, Relayed.INFORMATION, Relayed.CLAIMS)
+        return ending, sites.factorisations
+
+    def _perform(self, task: Callable[[Remote[AnyTask]], T], plan: AnyTask) -> T:
+        sites = Remote(self._session, plan, self._say, self._network, self._bridge, self._agenda.listed)
+        self._session.products = plan.options.product_route
+        self._say("pooling")
+        outcome = task(sites)
+        self._await_verification(sites, Ending.CONVERGED, Relayed.AGREEMENT)
+        return outcome
+
+    def _await_verification(self, sites: Remote[Any], ending: Ending, *letters: Relayed) -> None:
+        network = self._network
+        self._session.backend.finish()
+        sites.call_roll()
+        if network.name == AGGREGATOR:
+            for site in network.sites:
+                network.send(site, Notice.ENDING, bytes([list(Ending).index(ending)]))
+        for message in letters:
+            self._relay(sites.plan, message)
+        for site in network.sites:
+            network.receive(site, {Notice.ACCEPTED: 0})
+
+    def _hear_standings(self) -> bytes:
+        network, size = self._network, len(self._agenda.plans)
+        said = {site: network.receive(site, {Notice.AGENDA: size})[1] for site in network.sites}
+        for site, standings in said.items():
+            if standings != said[network.sites[0]] or max(standings) >= len(Standing):
+                raise PeerError(f"{site} differs from the other sites on which analyses are finished", site)
+        return standings
+
+    def _relay(self, plan: Any, message: Relayed) -> None:
+        if self._network.name == AGGREGATOR:
+            relay(self._network, plan, message)
+
+    def _spent(self) -> list[int]:
+        """The gates, bytes and round trips since the last call."""
+        network, before = self._network, self._reported
+        moved = network.bytes_sent + network.bytes_received - network.bulk.bytes_received
+        self._reported = self._session.backend.and_gates, moved, network.bulk.round_trips
+        return [now - then for now, then in zip(self._reported, before, strict=True)]
+
+    def _say(self, stage: str) -> None:
+        self._progress(self._heading + stage)

@@ -1,13 +1,14 @@
 """What a result warns of: aliased terms, doubtful standard errors, and how the fit ended."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from privlogit.families import Family
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
+from privlogit.results.validation import Validation
 from privlogit.site.centring import centring_advice
 from privlogit.site.member import Member
 from privlogit.site.objective import OUTLIER_CURE
@@ -16,6 +17,8 @@ from privlogit.site.objective import OUTLIER_CURE
 ILL_CONDITIONED = 2.0**38
 PERFECT_FIT = 2.0**-46  # a standardised dispersion below this has under four digits
 FEW_CLUSTERS = 20
+FEW_PAIRS = 1000  # of an event and another row
+PREDICTING = (Ending.CONVERGED, Ending.SEPARATION)  # under separation, the predictions have settled
 _MOST_NAMES = 20
 _REMEDY = "Drop or merge those terms, or add a penalty with --l2 (l2= in Python, l2 in a study file)."
 PUBLISHED_CAUTION = (
@@ -82,6 +85,32 @@ def of_ending(member: Member, ending: Ending, separated: np.ndarray) -> Iterator
             )
     elif options.as_published:
         yield PUBLISHED_CAUTION
+
+
+def of_folds(member: Member, fits: Sequence[Sequence[tuple[Member, Ending]]], chosen: int) -> Iterator[str]:
+    """`fits` has each fold's fit for each penalty."""
+    penalties = member.plan.options.penalties
+    for at, (l2, folds) in enumerate(zip(penalties, fits, strict=True)):
+        endings = {ending for _, ending in folds}
+        where = f"With l2 = {l2:g}, a" if len(penalties) > 1 else "A"
+        if failed := sorted(endings - set(PREDICTING)):
+            loss = "that penalty is ruled out" if at != chosen else "there are no out-of-fold predictions"
+            loss += ", with any penalty: the largest is used" * (at == chosen and len(penalties) > 1)
+            yield f"{where} fit without one of the folds has no estimate ({failed[0]}), so {loss}."
+        elif at == chosen and Ending.SEPARATION in endings:
+            yield f"{where} fit without one of the folds is separated, so some predictions are 0 or 1."
+    if len(penalties) > 1 and chosen in (0, len(penalties) - 1) and penalties[chosen]:
+        end = "smallest" if chosen else "largest"
+        yield f"Cross-validation chose the {end} penalty on offer, {penalties[chosen]:g}; try some beyond it."
+    if member.model.spec.cluster is not None:
+        yield "The folds split the clusters, so related rows are on both sides, which flatters the model."
+
+
+def of_validation(member: Member, validation: Validation | None) -> Iterator[str]:
+    if validation is None:
+        yield "There is no validation, for want of predictions."
+    elif 0 < member.pooled.events * (member.pooled.rows - member.pooled.events) < FEW_PAIRS:
+        yield "The AUC rests on so few pairs of rows that one near tie can put it off by more than 0.001."
 
 
 def largest_terms(member: Member) -> np.ndarray:

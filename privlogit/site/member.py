@@ -10,7 +10,7 @@ import numpy as np
 from gc_engine.support import lazy
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
-from privlogit.errors import InputError
+from privlogit.errors import InputError, PooledFault
 from privlogit.network import Dispute, Refusal
 from privlogit.protocol.fixed_point import COUNT
 from privlogit.protocol.guards import Guards
@@ -34,6 +34,7 @@ class Member:
     """
 
     pooled: Counts[float]
+    share: Fraction  # of the pooled weight
     scaling: Scaling
     objective: Objective
 
@@ -147,14 +148,13 @@ class Member:
         own = self.counts
         if not all(total >= part * (1 - 2**-10) for total, part in zip(pooled[:-1], own, strict=False)):
             raise Dispute("the pooled counts are below this site's own")
-        # Every site sees these faults, and no server may be told of them.
         if (cause := self.model.family.degenerate(pooled.total, pooled.rest)) is not None:
-            raise InputError(f"{cause}: there is nothing to fit")
+            raise PooledFault(f"{cause}: there is nothing to fit")
         if pooled.clusters == 1:
-            raise InputError("all the rows are in one cluster, which leaves no way to estimate errors")
+            raise PooledFault("all the rows are in one cluster, which leaves no way to estimate errors")
         if not self.plan.has_weights:  # their sum is known to the last digit
             pooled = pooled._replace(weight=pooled.rows)
-        self._share = Fraction(own.weight) / pooled.weight
+        self.share = Fraction(own.weight) / pooled.weight
         self.pooled = Counts(*map(float, pooled))
         if self._guards is not None:
             self._guards.check_pooled(pooled.rows)
@@ -190,7 +190,7 @@ class Member:
 
     @lazy
     def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
-        return moment_shares(self.moments, self._share, self._columns, self.rows.label)
+        return moment_shares(self.moments, self.share, self._columns, self.rows.label)
 
     def _restart_step(self) -> np.ndarray:
         """Sites cut off in mid-round may hold different iterates. The fit goes on from their mean."""

@@ -6,7 +6,7 @@ takes part and all were told the same.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
@@ -16,7 +16,7 @@ from gc_engine.paillier import EncryptedArray
 from privlogit.network import Dispute, Network
 from privlogit.network.relay import exchange
 from privlogit.protocol.messages import WORD_BYTES, Relayed
-from privlogit.protocol.plan import Plan
+from privlogit.protocol.tasks import Task
 
 _KEY_BYTES = 32
 _SPARE_BYTES = 16  # so that a mask is within 2**-128 of uniform
@@ -24,10 +24,13 @@ _NONCE = bytes(12)  # each key seals one message
 
 
 class Peers:
-    """The other sites, as one site reaches them through the aggregator. `run` is unique to this run."""
+    """The other sites, as one site reaches them through the aggregator. `run` is unique to this run.
 
-    def __init__(self, network: Network, plan: Plan, run: bytes) -> None:
-        self._network, self._plan = network, plan
+    `plan` is that of the task at hand, which sets the size of a letter.
+    """
+
+    def __init__(self, network: Network, plan: Task, run: bytes) -> None:
+        self._network, self.plan = network, plan
         self._transcript = hashlib.sha256()
         self.hear("privlogit site keys", network.study_digest + run)
         self._secrets = self._agree()
@@ -51,16 +54,39 @@ class Peers:
         bits = 8 * WORD_BYTES
         masks = self._masks(len(values), 1 << bits + hidden_bits)
         words = [(value + mask >> hidden_bits) % 2**bits for value, mask in zip(values, masks, strict=True)]
-        letters = self._swap(message, b"".join(word.to_bytes(WORD_BYTES) for word in words))
+        letters = self.swap(message, b"".join(word.to_bytes(WORD_BYTES) for word in words)).values()
         totals = map(sum, zip(*(_integers(letter, WORD_BYTES) for letter in letters), strict=True))
         return [(total + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1) for total in totals]
+
+    def swap(
+        self, message: Relayed, letter: bytes, readers: Collection[str] | None = None
+    ) -> dict[str, bytes]:
+        """Every site's letter. A seal opens only if its sender was told all that this site was.
+
+        With `readers`, the other sites get an empty letter from this one.
+        """
+        self.hear(message)
+        network, own = self._network, self._network.name
+        sealed = {own: bytes(message.form(self.plan) if readers is None else 0)}
+        for site in self._secrets:
+            content = letter if readers is None or site in readers else b""
+            sealed[site] = self._cipher(site, own).encrypt(_NONCE, content, None)
+        received = exchange(network, self.plan, message, sealed)
+        network.audit.opened(message, message.learners, (len(letter) // WORD_BYTES,))
+        try:
+            return {
+                site: letter if site == own else self._cipher(site, site).decrypt(_NONCE, sent, None)
+                for site, sent in received.items()
+            }
+        except InvalidTag:
+            raise Dispute("the sites were not all told the same, or their messages were altered") from None
 
     def _agree(self) -> dict[str, bytes]:
         """Ephemeral X25519, signed with the identities that the study pins."""
         network, private, context = self._network, X25519PrivateKey.generate(), self._transcript.digest()
         public = private.public_key().public_bytes_raw()
         letter = public + network.identity.sign(b"privlogit site key\0" + context + public)
-        letters = exchange(network, self._plan, Relayed.SITE_KEY, dict.fromkeys(network.sites, letter))
+        letters = exchange(network, self.plan, Relayed.SITE_KEY, dict.fromkeys(network.sites, letter))
         letters[network.name], secrets = letter, {}
         for site, letter in letters.items():
             public, signature = letter[:_KEY_BYTES], letter[_KEY_BYTES:]
@@ -82,21 +108,6 @@ class Peers:
             for at, mask in enumerate(_integers(self._derive(site, "mask", count * size), size)):
                 masks[at] += sign * mask
         return [mask % modulus for mask in masks]
-
-    def _swap(self, message: Relayed, letter: bytes) -> list[bytes]:
-        """Every site's letter. A seal opens only if its sender was told all that this site was."""
-        own = self._network.name
-        sealed = {site: self._cipher(site, own).encrypt(_NONCE, letter, None) for site in self._secrets}
-        sealed[own] = bytes(message.form(self._plan))
-        received = exchange(self._network, self._plan, message, sealed)
-        self._network.audit.opened(message, message.learners, (len(letter) // WORD_BYTES,))
-        try:
-            others = [
-                self._cipher(site, site).decrypt(_NONCE, received[site], None) for site in self._secrets
-            ]
-        except InvalidTag:
-            raise Dispute("the sites were not all told the same, or their messages were altered") from None
-        return [letter, *others]
 
     def _cipher(self, site: str, sender: str) -> ChaCha20Poly1305:
         return ChaCha20Poly1305(self._derive(site, f"seal from {sender}", _KEY_BYTES))

@@ -1,115 +1,136 @@
-"""A site on the network: it encrypts what the aggregator asks for, and joins the servers' shares."""
+"""A site's role in a whole study: which analyses are still to run, and each of those in turn."""
 
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
-import numpy as np
-
-from gc_engine import PeerError, combine_shares, share_size
-from gc_engine.paillier import EncryptedArray, EncryptedMatrix, encrypt
-from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute, Network
-from privlogit.network.public_key import receive_public_key
+from privlogit.errors import InputError, PooledFault
+from privlogit.network import Dispute, Network, Refusal
 from privlogit.network.roster import SERVERS
-from privlogit.protocol.messages import REPORT, Notice, Opening, Report, Sum, inverse_layout, sum_layouts
-from privlogit.protocol.plan import Ending
-from privlogit.site.member import Member
-from privlogit.site.peers import Peers
-from privlogit.site.verification import verify
+from privlogit.protocol.agenda import Agenda, Standing
+from privlogit.protocol.messages import STANDING_WORDS, WORD_BYTES, Notice, Relayed, saved_words
+from privlogit.site.analyses import ModelAnalysis, SiteAnalysis, require_rows
+from privlogit.site.attendance import Abandoned, Attendance
+from privlogit.site.ledger import Entry, Ledger
+from privlogit.site.subtraction import Differences, exposed_cells
 
-_STAGES = {
-    Sum.COUNTS: "pooling counts and scales",
-    Sum.CURVATURE: "factoring the Hessian",
-    Sum.INTERCEPT_ROW: "finding the variances",
-}
-# Each of these openings ends a stage before the fit, in which only these other messages may come.
-_PRELUDE = {
-    Opening.COUNTS: (Sum.COUNTS.request,),
-    Opening.WEIGHTS: (),
-    Opening.GUARDS: (Sum.GUARDS.request,),
-    Opening.SPREADS: (Sum.MEANS.request, Sum.SQUARES.request),
-    Opening.CENTRES: (),
-}
-_IN_FIT = (Notice.INVERSE, Notice.SHORTEN, Notice.ENDING)
+_PRIVATE_FAULT = "the rows have a fault, whose details stay with the site"
+_REMEDY = ". Give them the same rows, by a subset that leaves out the incomplete ones, or leave one out"
 
 
-def run_site(network: Network, member: Member, progress: Callable[[str], None]) -> Report:
-    """Take part until the servers finish, verify the fit, and give their report, with the bytes of both."""
-    member.rows.watch = network.check  # so that a long pass does not outlast a peer's failure
-    responder = _Responder(network, member, progress)
-    while (received := network.receive(AGGREGATOR, responder.expected()))[0] != Notice.ENDING:
-        responder.handle(*received)
-    [position] = received[1]
-    if position >= len(Ending):
-        raise PeerError("the aggregator reports an ending that does not exist", AGGREGATOR)
-    progress("verifying")
-    verify(member, responder.peers, list(Ending)[position])
-    for server in SERVERS:
-        network.send(server, Notice.ACCEPTED, b"")
-    first, second = (
-        Report(*REPORT.unpack(network.receive(server, {Notice.FINISH: REPORT.size})[1])) for server in SERVERS
-    )
-    if not first.ending == second.ending == position:
-        raise Dispute("the aggregator and the keyholder disagree on how the fit ended")
-    return second._replace(bytes=first.bytes + second.bytes)
+class Site:
+    """`run` leaves the outcomes in the `ledger`. `warn` is for what only this site may read."""
 
+    def __init__(
+        self,
+        agenda: Agenda,
+        analyses: Mapping[str, SiteAnalysis],
+        ledger: Ledger,
+        progress: Callable[[str], None],
+        warn: Callable[[str], None],
+    ) -> None:
+        self.ledger = ledger
+        self._agenda, self._analyses, self._progress, self._warn = agenda, analyses, progress, warn
+        self._opened: set[str] = set()  # declined, but only after some iterates
+        self._differences = None
+        if agenda.differences is not None:
+            models = {name: analyses[name].model for name in agenda.plans}
+            self._differences = Differences(agenda.differences, models, {n: analyses[n].rows for n in models})
 
-class _Responder:
-    def __init__(self, network: Network, member: Member, progress: Callable[[str], None]) -> None:
-        self._network, self._member, self._progress = network, member, progress
-        plan = member.plan
-        self._key = receive_public_key(network, plan)
-        self.peers = Peers(network, plan, self._key.to_bytes())
-        self._layouts = sum_layouts(plan)
-        self._requests = {message.request: message for message in self._layouts}
-        self._openings = {message.value: message for message in Opening.formats(plan)}
-        self._inverse: EncryptedMatrix | None = None
-        self._sizes: dict[str, int] = {
-            **dict.fromkeys(self._requests.keys() - {Sum.LOCAL_STEP.request}, 0),
-            **{kind: share_size(*message.form(plan)) for kind, message in self._openings.items()},
-            **{kind: size for kind, size in Notice.formats(plan).items() if kind in _IN_FIT},
-        }
+    def run(self, network: Network) -> None:
+        agenda, attendance = self._agenda, Attendance(network, self._agenda, self._progress)
+        if not agenda.listed:
+            [(name, analysis)] = self._analyses.items()
+            self.ledger.keep(name, Entry(analysis.run(attendance, network.sites), {}))
+            return
+        stamps = self._compare_ledgers(attendance)
+        due = [name for name in agenda.plans if name not in self.ledger.finished]
+        if due and self._differences is not None:
+            attendance.perform(self._differences)
+        for name in due:
+            attendance.heading, steps = f"{name}: ", attendance.steps
+            self._attempt(attendance, name, stamps[name])
+            if attendance.steps > steps:
+                self._opened.add(name)
 
-    def expected(self) -> dict[str, int]:
-        """The kinds and sizes of message that the plan allows at this point."""
-        for opening, others in _PRELUDE.items():
-            if opening in self._openings and opening not in self._member.opened:
-                return {kind: self._sizes[kind] for kind in (opening, *others) if kind in self._sizes}
-        return {kind: size for kind, size in self._sizes.items() if kind not in _PRELUDE}
-
-    def handle(self, kind: str, payload: bytes) -> None:
-        member = self._member
-        self.peers.hear(kind, payload)
-        if message := self._requests.get(kind):
-            self._network.send(AGGREGATOR, message, self.peers.mask(self._addend(message)).to_bytes())
-        elif opening := self._openings.get(kind):
-            member.learn(opening, self._join_shares(opening, payload))
-        elif kind == Notice.SHORTEN:
-            member.shorten()
+    def _attempt(self, attendance: Attendance, name: str, stamps: Mapping[str, str]) -> None:
+        """Run one analysis, or decline it."""
+        analysis, shared_cause = self._analyses[name], None
+        try:
+            try:
+                require_rows(analysis)
+                cautions = self._check_subtraction(name)
+                outcome = analysis.run(attendance, attendance.network.sites)
+            except InputError as error:
+                reason = error.reason if isinstance(error, Refusal) else _PRIVATE_FAULT
+                if isinstance(error, PooledFault):
+                    shared_cause = str(error)
+                elif str(error) != reason:
+                    self._warn(f"{name}: {error}")
+                attendance.decline(reason)
+        except Abandoned as word:
+            self.ledger.decline(name, shared_cause or str(word))
         else:
-            self._inverse = self._read_inverse(payload)
-            self._sizes[Sum.LOCAL_STEP.request] = 0
-        if kind in (Opening.STEP, Opening.JUMP, Notice.SHORTEN):
-            self._progress(f"round {len(member.history)}")
+            outcome = replace(outcome, warnings=[*outcome.warnings, *cautions])
+            self.ledger.keep(name, Entry(outcome, stamps, analysis.own_warnings))
 
-    def _addend(self, message: Sum) -> EncryptedArray:
-        if message in _STAGES:
-            self._progress(_STAGES[message])
-        if message is Sum.LOCAL_STEP:
-            assert self._inverse is not None
-            return self._inverse @ self._member.contribute(message)
-        return encrypt(self._key, self._layouts[message], self._member.contribute(message))
+    def _check_subtraction(self, name: str) -> list[str]:
+        """Refuse, or give the warnings. Every site comes to the same verdict."""
+        analysis, outcomes = self._analyses[name], self.ledger.outcomes
+        causes, remedy = list[str](), _REMEDY
+        if self._differences is not None:
+            causes += self._differences.objections(name, {*self.ledger.finished, *self._opened}, outcomes)
+        if not causes and isinstance(analysis, ModelAnalysis):
+            causes, remedy = list(exposed_cells(analysis.model, outcomes)), ". Merge the rare levels"
+        if causes and analysis.guards is not None and analysis.guards.refuse:
+            raise Refusal(causes[0] + remedy)
+        return [f"A site may be able to work out other sites' rows, since {cause}." for cause in causes[:1]]
 
-    def _join_shares(self, message: Opening, share: bytes) -> np.ndarray:
-        dtype, size = message.form(self._member.plan)
-        _, other = self._network.receive(KEYHOLDER, {message: len(share)})
-        self.peers.hear(message, other)
-        self._network.audit.opened(message, message.learners, (size,))
+    def _compare_ledgers(self, attendance: Attendance) -> dict[str, dict[str, str]]:
+        """Tell the servers what is finished, and get what this site has lost. It gives all sites' stamps."""
+        ledger, names = self.ledger, list(self._agenda.plans)
+        saved = sum(1 << at for at, name in enumerate(names) if name in ledger.finished)
+        words = [saved.to_bytes(WORD_BYTES), *(bytes.fromhex(ledger.stamps[name]) for name in names)]
+        letters = attendance.peers.swap(Relayed.STANDING, b"".join(words).ljust(STANDING_WORDS * WORD_BYTES))
+        stamps, holders = {}, {}
+        for at, name in enumerate(names):
+            word = slice((at + 1) * WORD_BYTES, (at + 2) * WORD_BYTES)
+            stamps[name] = {site: letter[word].hex() for site, letter in letters.items()}
+            holders[name] = [
+                s for s, letter in letters.items() if int.from_bytes(letter[:WORD_BYTES]) >> at & 1
+            ]
+        standings = [Standing.of(len(holders[name]), len(letters)) for name in names]
+        for server in SERVERS:
+            attendance.network.send(server, Notice.AGENDA, bytes(standings))
+        for name, standing in zip(names, standings, strict=True):
+            if name in ledger.finished:
+                _require_same_rows(name, ledger.finished[name], stamps[name])
+            if standing is Standing.SAVED_BY_SOME:
+                self._pass_on(attendance, name, holders[name], stamps[name])
+        return stamps
+
+    def _pass_on(self, attendance: Attendance, name: str, holders: list[str], stamps: dict[str, str]) -> None:
+        """To run it again would show the sites fresh noise, which they could average away."""
+        plan = attendance.peers.plan = self._agenda.plans[name]
+        letter, lacking = b"", [site for site in stamps if site not in holders]
+        if attendance.network.name == holders[0]:
+            letter = self.ledger.finished[name].packed().ljust(saved_words(plan) * WORD_BYTES)
+        received = attendance.peers.swap(Relayed.SAVED, letter, lacking)[holders[0]]
+        if name in self.ledger.finished:
+            return
         try:
-            return combine_shares(share, other, dtype, size, exact=message is Opening.WEIGHTS)
-        except (ValueError, OverflowError) as error:
-            raise PeerError(f"the servers sent invalid shares: {error}", KEYHOLDER) from None
+            entry = Entry.unpack(received, holders[0])
+        except (ValueError, zlib.error):
+            entry = None
+        if entry is None or entry.stamps != stamps:
+            raise Dispute(f"{holders[0]} passed on something other than the result of {name}")
+        self.ledger.keep(name, entry)
 
-    def _read_inverse(self, payload: bytes) -> EncryptedMatrix:
-        try:
-            return EncryptedMatrix.from_bytes(self._key, inverse_layout(self._member.plan), payload)
-        except ValueError as error:
-            raise PeerError(f"the aggregator sent an invalid inverse: {error}", AGGREGATOR) from None
+
+def _require_same_rows(name: str, entry: Entry, stamps: Mapping[str, str]) -> None:
+    if changed := [site for site in stamps if entry.stamps.get(site) != stamps[site]]:
+        raise Refusal(
+            f"{name} was finished earlier, and the rows of {', '.join(changed)} have changed since",
+            ". Two results from nearly the same rows reveal those that differ. If all agree to run it "
+            "again even so, every site moves its result away",
+        )

@@ -7,12 +7,12 @@ from operator import add
 
 import numpy as np
 
-from privlogit.data import Model
 from privlogit.data.profile.codes import written
 from privlogit.data.profile.column import Profile, Profiles
 from privlogit.data.rows import SiteRows
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.levels import Level, Value, outcome_key, preferred_spelling
+from privlogit.formula.schema import Schema
 
 _LEVELS_SHOWN = 30
 
@@ -39,12 +39,11 @@ class ColumnFacts:
         return f"{held or 'no range or levels to show'}; {self.missing:,} missing"
 
 
-def column_facts(model: Model, profiles: Profiles) -> dict[str, ColumnFacts]:
-    schema = model.schema
+def column_facts(schema: Schema, profiles: Profiles) -> dict[str, ColumnFacts]:
     factors = {v.expression.column: v for v in schema.levels if isinstance(v.expression, ColumnRef)}
     outcome = (
         None
-        if schema.outcome is None or model.has_trials or not schema.has_classes
+        if schema.outcome is None or schema.outcome.parts or not schema.has_classes
         else schema.outcome.subject
     )
     facts = {}

@@ -19,8 +19,9 @@ from privlogit.formula.site_factor import with_sites, without_sites
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.options import Options
+from privlogit.study.keys import MODEL_TEXTS
 from privlogit.study.method import suit_options
-from privlogit.study.reader import FORMAT, MODEL_TEXTS, read_name, read_roster
+from privlogit.study.reader import FORMAT, read_name, read_roster
 
 _TEMPLATE = """\
 # Every party runs with a copy of this file and of the certificates that it names.
@@ -46,6 +47,10 @@ min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
 max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
 min_other_rows_per_term = {guards.min_other_rows_per_term:g}  # rows outside any one site, for each term
 min_level_rows = {guards.min_level_rows}     # rows that hold a level, in all and outside any one site
+
+# Under [ranges], plausible values such as age = [18, 110] make any other an error at its site.
+# For a whole paper in one sitting, add an [[analysis]] for each table and model. Each has a name, and
+# either a formula or describe = ["age", "sex"]. The settings at the top are then their defaults.
 
 # The sites learn each term's pooled mean and spread, coarsely, unless [centres] and [scales]
 # give a rough value for every numeric term, such as age = 50 and age = 10.

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from privlogit.errors import InputError
-from privlogit.families import family_named
+from privlogit.families import Response, family_named
 from privlogit.formula.spec import ModelSpec
 from privlogit.protocol.options import Options
 
@@ -16,6 +16,10 @@ def suit_options(options: Options, spec: ModelSpec, chose_se: bool) -> Options:
             "as_published is the paper's iteration, which fits only the binomial family with the logit link, "
             f"not {family.name} with {family.link}"
         )
+    if options.validate and family.response is not Response.BINARY:
+        raise InputError(f"validate needs a binomial or quasibinomial model, not the {family.name} family")
+    if options.folds and family.response is Response.SURVIVAL:
+        raise InputError("a Cox model has no deviance for a single row, so it takes only one value of l2")
     if spec.cluster is None:
         return options
     if chose_se and not options.robust:

@@ -6,23 +6,26 @@ from functools import partial
 import privlogit
 from privlogit.cli.flags.formula import add_model_arguments, model_keywords
 from privlogit.cli.flags.output import add_output_arguments, deliver
-from privlogit.cli.flags.site import add_data_arguments, data_keywords
+from privlogit.cli.flags.site import add_data_arguments, add_table_arguments, data_keywords
 from privlogit.protocol.options import KEY_BITS, PRECISIONS, PRODUCTS, PROTOCOLS, SETTINGS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="a site each: text, Parquet, xlsx, Stata, SPSS, SAS or RDS"
-    )
-    parser.add_argument(
-        "--sites", type=int, metavar="N", help="split one file by rows into N sites (default 3)"
-    )
+    add_table_arguments(parser)
     which = parser.add_mutually_exclusive_group(required=True).add_argument
     which("--outcome", metavar="COLUMN", help="every other column is a predictor")
     which("--formula", help='such as "y ~ age + C(stage)"')
     add_model_arguments(parser)
     add = parser.add_argument_group("method").add_argument
-    add("--l2", type=float, default=0.0, metavar="X", help="penalty X/2 * sum(beta^2), without the intercept")
+    add(
+        "--l2",
+        type=_penalties,
+        default=0.0,
+        metavar="X[,Y...]",
+        help="penalty X/2 * sum(beta^2), without the intercept; of several, the best out of fold",
+    )
+    add("--validate", action="store_true", help="a binary model's AUC, Brier score and calibration table")
+    add("--folds", type=int, metavar="K", help="cross-validate (default: no, or 5 with several --l2)")
     add("--protocol", choices=PROTOCOLS, default="hessian", help="default hessian")
     add("--as-published", action="store_true", help="the paper's iteration, with no standard errors")
     add(
@@ -48,9 +51,19 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.files,
         outcome=arguments.outcome,
         sites=arguments.sites,
-        **{name: getattr(arguments, name) for name in SETTINGS if name in arguments},
+        **{name: getattr(arguments, name) for name in SETTINGS},
         progress=not arguments.quiet,
         **model_keywords(arguments),
         **data_keywords(arguments),
     )
     return deliver(arguments, arguments.files, secure_fit)
+
+
+def _penalties(text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a number, or several as in 0.1,1,10, not {text!r}"
+        ) from None
+    return values if len(values) > 1 else values[0]

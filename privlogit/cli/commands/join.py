@@ -4,9 +4,10 @@ import argparse
 from functools import partial
 
 import privlogit
-from privlogit.cli.flags.output import add_output_arguments, deliver
+from privlogit.cli.flags.output import add_folder_argument, add_output_arguments, deliver
 from privlogit.cli.flags.proxy import add_proxy_argument
 from privlogit.cli.flags.site import add_site_arguments, site_keywords
+from privlogit.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +20,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep the latest coefficients here, and restart from them if present",
     )
     add_proxy_argument(parser)
+    add_folder_argument(parser)
     add_output_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from privlogit.study.reader import load_study
+
+    if (arguments.json or arguments.csv) and load_study(arguments.study).listed:
+        raise InputError("--json and --csv hold one analysis, and this study lists them: pass --out DIR")
     take_part = partial(
         privlogit.join,
         arguments.study,
         arguments.data,
         arguments.key,
+        out=arguments.out,
         audit=arguments.audit,
         checkpoint=arguments.checkpoint,
         proxy=arguments.proxy,

@@ -11,19 +11,30 @@ from privlogit.protocol.options import ERRORS
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("model").add_argument
+    group = parser.add_argument_group("model")
+    add = group.add_argument
     families = known_families()
     links = ", ".join(dict.fromkeys(link for family in families.values() for link in family.effects))
     add("--family", default="binomial", metavar="NAME", help=f"{', '.join(families)} (default binomial)")
     add("--link", metavar="NAME", help=f"{links} (default: R's for the family)")
-    add("--levels", action="append", default=[], metavar="COLUMN=A,B,C", help="a factor, its reference first")
+    add_row_arguments(group)
     add("--event", metavar="VALUE", help="which of two outcome values is the event")
     add("--weights", metavar="COLUMN", help="prior weights, as in R's glm")
     add("--offset", metavar="COLUMN", help="a column added to the linear predictor")
-    add("--subset", metavar="CONDITION", help="the rows to fit, such as \"age >= 18 & sex == 'f'\"")
     add("--se", choices=ERRORS, help="robust is the sandwich estimate, HC0 (default model)")
     add("--cluster", metavar="COLUMN", help="robust errors that allow for related rows, such as a patient's")
     add("--term-tests", action="store_true", help="a joint Wald test of each term of the formula")
+
+
+def add_row_arguments(parser: argparse._ActionsContainer) -> None:
+    """What a description shares with a model."""
+    add = parser.add_argument
+    add("--levels", action="append", default=[], metavar="COLUMN=A,B,C", help="a factor, its reference first")
+    add("--subset", metavar="CONDITION", help="the rows to use, such as \"age >= 18 & sex == 'f'\"")
+
+
+def row_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"subset": arguments.subset, "levels": _levels(arguments.levels)}
 
 
 def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -33,8 +44,7 @@ def model_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
         "cluster": arguments.cluster,
         "weights": arguments.weights,
         "offset": arguments.offset,
-        "subset": arguments.subset,
-        "levels": _levels(arguments.levels),
+        **row_keywords(arguments),
         "event": None if arguments.event is None else _level(arguments.event),
     }
 

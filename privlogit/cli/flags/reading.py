@@ -46,4 +46,5 @@ def _pair(text: str) -> tuple[str, str]:
 
 def read_options_from(arguments: argparse.Namespace) -> ReadOptions:
     """The options chosen with the flags of `add_read_arguments`."""
-    return ReadOptions(**{option.name: getattr(arguments, option.name) for option in fields(ReadOptions)})
+    names = [option.name for option in fields(ReadOptions) if option.name != "ranges"]  # which has no flag
+    return ReadOptions(**{name: getattr(arguments, name) for name in names})

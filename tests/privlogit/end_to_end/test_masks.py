@@ -11,20 +11,20 @@ from gc_engine.paillier import decrypt, generate_key
 from privlogit import PeerError
 from privlogit.protocol.messages import Sum
 from privlogit.protocol.options import PROTOCOLS
-from privlogit.server import role
+from privlogit.server import remote, role
 
 
 @pytest.fixture
 def overheard(monkeypatch):
     """The run's secret key, and each site's ciphertexts in order."""
-    key, arrays, receive = generate_key(), defaultdict(list), role.RemoteSites._receive
+    key, arrays, receive = generate_key(), defaultdict(list), remote.Remote._read
 
-    def overhear(sites, site, message, layout):
-        arrays[site].append((message, receive(sites, site, message, layout)))
+    def overhear(sites, site, message, *rest):
+        arrays[site].append((message, receive(sites, site, message, *rest)))
         return arrays[site][-1][1]
 
     monkeypatch.setattr(role, "generate_key", lambda bits: key)
-    monkeypatch.setattr(role.RemoteSites, "_receive", overhear)
+    monkeypatch.setattr(remote.Remote, "_read", overhear)
     return key, arrays
 
 
@@ -52,7 +52,7 @@ def test_one_sites_ciphertexts_open_to_noise(study, together, hospitals, overhea
 
 
 def test_an_aggregator_that_leaves_a_site_out_gets_noise(study, together, hospitals, monkeypatch):
-    monkeypatch.setattr(role, "reduce", lambda add, arrays: reduce(add, list(arrays)[1:]))
+    monkeypatch.setattr(remote, "reduce", lambda add, arrays: reduce(add, list(arrays)[1:]))
     trial = study(hospitals())
     outcomes = together(*trial.parties())
     assert all(isinstance(outcome, PeerError) for outcome in outcomes)

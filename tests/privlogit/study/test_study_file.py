@@ -62,15 +62,15 @@ def load(folder):
 
 def test_the_plain_file(load, folder):
     study = load()
-    assert (study.name, study.options, study.guards) == (
+    assert (study.name, study.first.options, study.first.guards) == (
         "heart",
         Options(precision="blurred"),
         Guards(refuse=False),
     )
-    assert study.model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
+    assert study.first.model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
     assert (study.roster.timeout, study.roster.aggregator.address) == (600, "127.0.0.1:7002")
     assert study.roster.sites["south"] == Certificate.load(folder / "south.crt")
-    assert study.centres is study.scales is None
+    assert study.first.centres is study.first.scales is None
 
 
 def test_every_setting_arrives(load):
@@ -79,17 +79,21 @@ def test_every_setting_arrives(load):
         setting('max_rounds = 150\nkey_bits = 3072\nweights = "w"\noffset = "o"\nevent = "ill"'),
         table(SCALING + "[guards]\nmin_rows = 25\nmin_rows_per_term = 10\nmax_rounds = 200"),
     )
-    assert study.options == Options("local", 2, False, True, True, "garbled", 150, 3072, "blurred")
-    assert (study.model.spec.weights, study.model.spec.offset, study.model.event) == ("w", "o", "ill")
-    assert study.guards == Guards(25, 10, 200, refuse=False)
-    assert list(study.centres.values()) == [0, 50, 0.5, 0, 0, 0]
-    assert list(study.scales.values()) == [1, 10, 0.5, 1, 1, 1]
+    assert study.first.options == Options("local", 2, False, True, True, "garbled", 150, 3072, "blurred")
+    assert (study.first.model.spec.weights, study.first.model.spec.offset, study.first.model.event) == (
+        "w",
+        "o",
+        "ill",
+    )
+    assert study.first.guards == Guards(25, 10, 200, refuse=False)
+    assert list(study.first.centres.values()) == [0, 50, 0.5, 0, 0, 0]
+    assert list(study.first.scales.values()) == [1, 10, 0.5, 1, 1, 1]
 
 
 def test_the_round_guard_and_the_round_limit_agree(load):
-    assert load(table("[guards]\nmax_rounds = 30")).options.round_limit == 30
+    assert load(table("[guards]\nmax_rounds = 30")).first.options.round_limit == 30
     published = load(setting("as_published = true"))
-    assert published.guards.max_rounds == published.options.round_limit == 10_000
+    assert published.first.guards.max_rounds == published.first.options.round_limit == 10_000
 
 
 def test_guards_only_tighten():
@@ -246,13 +250,13 @@ def test_a_mistake_is_named(load, edit, cause):
 
 def test_a_model_without_an_intercept_is_scaled_but_never_centred(load):
     no_intercept = ("~ age", "~ 0 + age")
-    assert set(load(no_intercept, table("[scales]\nage = 10\nsex = 1")).centres.values()) == {0}
+    assert set(load(no_intercept, table("[scales]\nage = 10\nsex = 1")).first.centres.values()) == {0}
     with pytest.raises(InputError, match="without an intercept"):
         load(no_intercept, table(SCALING))
 
 
 def test_site_has_the_study_s_names_as_levels(load):
-    model = load(("+ C(cp)", "+ C(cp) + site()"), ("west =", "east =")).model
+    model = load(("+ C(cp)", "+ C(cp) + site()"), ("west =", "east =")).first.model
     assert model.terms[-2:] == ("site()[T.north]", "site()[T.south]")
 
 
@@ -308,10 +312,10 @@ def test_default_guards_admit_the_heart_hospitals(shared, load):
     data = shared / "data"
     heart = json.loads((data / "heart.json").read_text())
     study = load(("disease ~ age + sex + C(cp)", heart["formula"]), ("cp =", "restecg = [0, 1, 2]\ncp ="))
-    rows = [load_site(data / name, study.model).rows for name in heart["files"]]
-    assert study.model.terms == tuple(heart["coef"]) and sum(rows) == heart["nobs"]
-    assert min(rows) >= study.guards.min_rows
-    assert sum(rows) >= study.guards.min_rows_per_term * len(study.model.terms)
+    rows = [load_site(data / name, study.first.model).rows for name in heart["files"]]
+    assert study.first.model.terms == tuple(heart["coef"]) and sum(rows) == heart["nobs"]
+    assert min(rows) >= study.first.guards.min_rows
+    assert sum(rows) >= study.first.guards.min_rows_per_term * len(study.first.model.terms)
 
 
 def test_a_site_adds_to_the_study_s_missing_values_and_names(load, folder):

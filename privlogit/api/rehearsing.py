@@ -1,0 +1,99 @@
+"""A whole study file on this machine, with no keys."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from gc_engine.support import StrPath
+from privlogit.api.one_machine import run_sites, site_tables
+from privlogit.api.progress import Progress, warn_about
+from privlogit.errors import InputError
+from privlogit.local.launcher import Servers
+from privlogit.protocol.options import MAX_SITES
+
+if TYPE_CHECKING:
+    from privlogit.data.readers import ReadOptions
+    from privlogit.results.study_result import StudyResult
+
+
+def rehearse(
+    study: StrPath,
+    data: Any,
+    out: StrPath | None = None,
+    *,
+    missing_in: Mapping[str, Any] | None = None,
+    rename: Mapping[str, str] | None = None,
+    read_options: ReadOptions | None = None,
+    memory: int | None = None,
+    progress: bool = True,
+) -> StudyResult:
+    """Run a study file as its parties would, with its guards and the real cryptography, on rows at hand.
+
+    `data` has a table for each site: a list in the order of [sites], or a dict by the sites' names. Files
+    that are named after the sites may come in any order. A lone table is dealt out among the sites. The
+    certificates and addresses are not read. `out` is a folder for the results, as in `join`.
+    """
+    from privlogit.data.loading.splitting import site_names
+    from privlogit.data.readers import ReadOptions
+    from privlogit.data.rows.spool import Budget
+    from privlogit.site.ledger import Ledger, require_room
+    from privlogit.site.role import Site
+    from privlogit.study.preparation import (
+        SiteChoices,
+        own_doubts,
+        prepare,
+        result_warnings,
+        stamps,
+        study_result,
+    )
+    from privlogit.study.reader import load_study
+
+    by_name = isinstance(data, Mapping) and all(map(_is_table, data.values()))
+    tables, _ = site_tables(list(data.values()) if by_name else data, None)
+    if len(tables) > MAX_SITES:
+        raise InputError(f"{len(tables):,} sites are too many: the limit is {MAX_SITES}")
+    loaded = load_study(study, list(map(str, data)) if by_name else site_names(tables)[0])
+    require_room(out, loaded.analyses, [study, *filter(_is_path, tables)])
+    reading = (read_options or ReadOptions()).adding(missing_in, rename)
+    choices, agenda = SiteChoices(read_options=reading, budget=Budget(memory)), loaded.agenda
+    doubts, sites = list(loaded.cautions), {}
+    if len(tables) == 1:
+        doubts.append(
+            f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, folds, "
+            "clusters, site() and a Cox model's baselines depend on that, and so differ from a real study's"
+        )
+    with (
+        Servers(agenda.first.options.key_bits) as servers,
+        Progress(progress) as status,
+        ExitStack() as stack,
+    ):
+        status("reading the data")
+        for at, name in enumerate(loaded.sites):
+            table, part = (tables[at], None) if len(tables) > 1 else (tables[0], (at, len(loaded.sites)))
+            label = None if _is_path(table) else name
+            secret = secrets.token_bytes(32)
+            analyses = stack.enter_context(
+                prepare(loaded, table, choices, name, label=label, part=part, secret=secret)
+            )
+            ledger = Ledger(
+                None if at else out, name, stamps(loaded, analyses, secret), status.warn, rehearsal=True
+            )
+            sites[name] = Site(agenda, analyses, ledger, status, doubts.append)
+            doubts += own_doubts(loaded, analyses)
+        run_sites(servers, agenda, sites)
+        ledger = sites[loaded.sites[0]].ledger
+        result = study_result(loaded, ledger)
+    warn_about([*doubts, *result_warnings(loaded, result)], ledger.unsaved)
+    return result
+
+
+def _is_path(table: Any) -> bool:
+    return isinstance(table, str) or hasattr(table, "__fspath__")
+
+
+def _is_table(value: Any) -> bool:
+    """Rather than a column, which makes the dict itself a table."""
+    return _is_path(value) or hasattr(value, "columns")

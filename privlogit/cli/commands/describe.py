@@ -1,0 +1,46 @@
+"""Describe the sites' rows securely, as in a paper's Table 1, with every role played on this machine."""
+
+import argparse
+import csv
+from functools import partial
+
+import privlogit
+from privlogit.cli.flags.formula import add_row_arguments, row_keywords
+from privlogit.cli.flags.output import add_output_arguments, deliver
+from privlogit.cli.flags.site import add_data_arguments, add_table_arguments, data_keywords
+from privlogit.protocol.guards import Guards
+from privlogit.protocol.options import PRECISIONS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_table_arguments(parser)
+    add = parser.add_argument
+    add("--columns", required=True, metavar="A,B,C", help="counted if they hold text or have --levels")
+    add("--by", metavar="COLUMN", help="its values make the groups")
+    add_row_arguments(parser)
+    add(
+        "--min-cell",
+        type=int,
+        default=Guards.min_cell,
+        metavar="N",
+        help="suppress counts under N (default 5)",
+    )
+    add("--precision", choices=PRECISIONS, default="full", help="default full; a study's default is blurred")
+    add_output_arguments(parser)
+    add_data_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    describe = partial(
+        privlogit.describe,
+        arguments.files,
+        next(csv.reader([" ".join(arguments.columns.splitlines())], skipinitialspace=True), []),
+        by=arguments.by,
+        min_cell=arguments.min_cell,
+        sites=arguments.sites,
+        precision=arguments.precision,
+        progress=not arguments.quiet,
+        **row_keywords(arguments),
+        **data_keywords(arguments),
+    )
+    return deliver(arguments, arguments.files, describe)

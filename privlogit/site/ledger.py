@@ -1,0 +1,148 @@
+"""The outcomes that a site has so far. Each is saved as soon as it is known, and outlasts a restart."""
+
+import json
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gc_engine.support import StrPath
+from privlogit.errors import InputError
+from privlogit.files.atomic import check_writable, make_directory, same_file, write_text
+from privlogit.files.fields import Fields
+from privlogit.results.description import Description, decode_description
+from privlogit.results.findings import Declined
+from privlogit.results.result import Result
+from privlogit.results.result_file import FORMAT, decode_estimates, load_result, parse_result, strict_json
+from privlogit.results.spreadsheet import write_csv
+from privlogit.results.study_result import Outcome, StudyResult
+
+_MOST_UNPACKED = 128 << 20
+
+
+class Entry(NamedTuple):
+    """`stamps` has each site's keyed hash of the analysis and of its rows, if the analyses are listed."""
+
+    outcome: Result | Description
+    stamps: Mapping[str, str]
+    own_warnings: Sequence[str] = ()
+
+    def packed(self) -> bytes:
+        """For another site, and so without what tells of this one."""
+        shared = [warning for warning in self.outcome.warnings if warning not in self.own_warnings]
+        return zlib.compress(_encode(Entry(replace(self.outcome, warnings=shared), self.stamps)).encode())
+
+    @classmethod
+    def unpack(cls, packed: bytes, sender: str) -> "Entry | None":
+        text = zlib.decompressobj().decompress(packed, _MOST_UNPACKED).decode()
+        return parse_result(text, f"what {sender} passed on", _decode)
+
+
+class Ledger:
+    """`stamps` are this site's, by analysis. A file that cannot be written is `unsaved`, and stops nothing.
+
+    Only the results of a study of listed analyses are kept from an earlier run, and those are never replaced.
+    """
+
+    def __init__(
+        self,
+        folder: StrPath | None,
+        site: str,
+        stamps: Mapping[str, str],
+        warn: Callable[[str], None] = lambda message: None,
+        rehearsal: bool = False,
+    ) -> None:
+        self.rehearsal = rehearsal
+        self.folder = None if folder is None else Path(folder)
+        self.site, self.stamps, self._warn = site, stamps, warn
+        self.finished: dict[str, Entry] = {}
+        self.declined: dict[str, Declined] = {}
+        self.unsaved: list[str] = []
+        if self.folder is not None:
+            make_directory(self.folder)
+            check_writable(self.folder / ".privlogit")
+            for name in stamps:
+                self._recall(name, self.folder / f"{name}.json")
+
+    @property
+    def outcomes(self) -> dict[str, Outcome]:
+        known: dict[str, Outcome] = {**self.declined, **{k: e.outcome for k, e in self.finished.items()}}
+        return {name: known[name] for name in self.stamps if name in known}
+
+    def keep(self, name: str, entry: Entry) -> None:
+        self.finished[name] = entry
+        self._write(f"{name}.json", write_text, _encode(entry, self.rehearsal))
+
+    def decline(self, name: str, reason: str) -> None:
+        self.declined[name] = Declined(reason)
+        document = {"format": FORMAT, "converged": False, "declined": reason}
+        self._write(f"{name}.json", write_text, strict_json(document))
+
+    def publish(self, result: StudyResult) -> None:
+        """Write the tables and the report."""
+        if self.folder is not None:
+            for stem, table in result.tables().items():
+                self._write(f"{stem}.csv", write_csv, table)
+            self._write("report.html", lambda path, _: result.save_report(path), None)
+
+    def _recall(self, name: str, path: Path) -> None:
+        if not path.is_file():
+            return
+        try:
+            entry = load_result(path, _decode)
+        except InputError as error:
+            raise InputError(
+                f"{error}. It is left as it is: move it away, or choose another folder"
+            ) from None
+        if entry is None:
+            return
+        if entry.stamps.get(self.site) != self.stamps[name]:
+            raise InputError(
+                f"{path} is the result of another analysis, site or rows, and is left as it is: move it "
+                "away, or choose another folder. Two results from nearly the same rows reveal those "
+                "that differ"
+            )
+        self.finished[name] = entry
+
+    def _write(self, name: str, write: Callable[[Path, Any], None], content: Any) -> None:
+        if self.folder is not None:
+            try:
+                write(self.folder / name, content)
+            except InputError as error:
+                self.unsaved.append(str(error))
+                self._warn(str(error))
+
+
+def require_room(folder: StrPath | None, names: Iterable[str], inputs: Iterable[StrPath | None]) -> None:
+    """Refuse a folder in which a result would take the place of one of the command's other files."""
+    if folder is None:
+        return
+    files = [f"{name}.{ending}" for name in names for ending in ("json", "csv", "calibration.csv")]
+    for other, file in product(filter(None, inputs), [*files, "report.html", "report.models.csv"]):
+        if same_file(path := Path(folder, file), other):
+            raise InputError(
+                f"cannot write {path}: it is also another file of this command, and would be lost"
+            )
+
+
+def _encode(entry: Entry, rehearsal: bool = False) -> str:
+    text = entry.outcome.to_json()
+    if rehearsal:
+        return strict_json(json.loads(text) | {"rehearsal": True})
+    if not entry.stamps:
+        return text
+    kept = {"stamps": dict(entry.stamps), "own_warnings": list(entry.own_warnings)}
+    return strict_json(json.loads(text) | {"study": kept})
+
+
+def _decode(document: Fields) -> Entry | None:
+    if "study" not in document:
+        return None
+    kept = document.table("study")
+    stamps = kept.table("stamps")
+    outcome = (
+        decode_description(document) if "groups" in document else Result(**vars(decode_estimates(document)))
+    )
+    return Entry(outcome, {site: stamps.text(site) for site in stamps}, kept.texts("own_warnings"))
