@@ -17,7 +17,7 @@ from privlogit.files.atomic import require_apart
 from privlogit.local.engine import require_engine
 from privlogit.network import connect
 from privlogit.network.proxies import choose_proxies
-from privlogit.network.roster import SERVERS, Roster
+from privlogit.network.roster import SERVERS
 from privlogit.site.checkpoint import Checkpoint
 from privlogit.study.definition import Study
 from privlogit.study.reader import load_study
@@ -75,11 +75,13 @@ def serve(
     from privlogit.server.role import run_server, warm_up
 
     loaded = load_study(study)
-    roster, own, name = _party(loaded, key, server=True)
+    own, name = _party(loaded, key, server=True)
     require_apart([audit], [study, key])
     with Progress(progress) as status:
         secret_key = warm_up(name, loaded.first.options.key_bits)
-        with connect(roster, own, loaded.agreement(), bind=bind, audit=audit, progress=status.say) as network:
+        with connect(
+            loaded.roster, own, loaded.agreement(), bind=bind, audit=audit, progress=status.say
+        ) as network:
             return str(run_server(network, loaded.agenda.to_dict(), secret_key, status))
 
 
@@ -115,13 +117,13 @@ def join(
     from privlogit.study.preparation import own_doubts, prepare, result_warnings, stamps, study_result
 
     loaded = load_study(study)
-    roster, own, name = _party(loaded, key, server=False)
+    own, name = _party(loaded, key, server=False)
     inputs = [path for path in (study, key, data) if isinstance(path, str | os.PathLike)]
     require_apart([audit, checkpoint], inputs)
     require_room(out, loaded.analyses, [*inputs, audit, checkpoint])
     guards = min_rows, min_rows_per_term, max_rounds
     choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
-    proxies = choose_proxies(roster, proxy)
+    proxies = choose_proxies(loaded.roster, proxy)
     checkpoints = _checkpoints(loaded, checkpoint)
     with Progress(progress) as status:
         for caution in loaded.cautions:
@@ -133,7 +135,9 @@ def join(
             ledger = Ledger(out, name, stamps(loaded, analyses, own.key_pem), status.warn)
             site = Site(loaded.agenda, analyses, ledger, status, status.warn)
             status("")
-            with connect(roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say) as network:
+            with connect(
+                loaded.roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say
+            ) as network:
                 site.run(network)
     result = study_result(loaded, ledger)
     for analysis, store in checkpoints.items():
@@ -143,15 +147,14 @@ def join(
     return result if loaded.listed else cast("Result", result[next(iter(result))])
 
 
-def _party(study: Study, key: StrPath, server: bool) -> tuple[Roster, Identity, str]:
-    assert study.roster is not None
+def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
     with as_input_error():
         own = Identity.load(key)
     name = study.roster.name_of(own)
     if (name in SERVERS) != server:
         role, command = ("a site", "join") if server else ("a server", "serve")
         raise InputError(f"{key} is the key of {name}, {role}: use `privlogit {command}`")
-    return study.roster, own, name
+    return own, name
 
 
 def _choices(

@@ -88,15 +88,20 @@ class Study:
     """`analyses` are by name, in the file's order. If they are not `listed`, there is just one.
 
     `reading` holds the missing values, new names and ranges that apply at every site.
-    A rehearsal has `sites`, but no `roster`.
+    A rehearsal has `sites`, but no `parties` with keys and addresses.
     """
 
     name: str
     analyses: Mapping[str, Analysis]
     listed: bool
     sites: Sequence[str]
-    roster: Roster | None
+    parties: Roster | None
     reading: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def roster(self) -> Roster:
+        assert self.parties is not None
+        return self.parties
 
     @property
     def first(self) -> Analysis:
@@ -144,7 +149,6 @@ class Study:
 
         Paths do not count. Nor do addresses: a party may reach a server by another name or through a tunnel.
         """
-        assert self.roster is not None
         fields = self.first.settings()
         if self.listed:
             fields = {"analyses": list(self.analyses)}
