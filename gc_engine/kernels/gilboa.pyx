@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_WRITABLE
 from libc.stdint cimport uint8_t
 
+from gc_engine.kernels.buffers cimport start
 from gc_engine.kernels.cipher cimport Cipher
 from gc_engine.kernels.engine cimport aes_path, cache_aligned, label, tweak_source
 
@@ -113,12 +114,3 @@ cdef class Multiplier:
 
 cdef bytearray at_least(bytearray memory, size_t size):
     return memory if <size_t>len(memory) >= size else bytearray(size)
-
-
-cdef void *start(array, int flags=PyBUF_SIMPLE) except? NULL:
-    """Where a contiguous array's memory begins. The caller keeps the array alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, flags)
-    cdef void *address = view.buf
-    PyBuffer_Release(&view)
-    return address

@@ -71,6 +71,23 @@ static void dot_residues(size_t rows, size_t inner, size_t columns, size_t bits,
                                             out + (row * columns + column) * n))
 }
 
+INLINE void weigh_limbs(size_t n, size_t count, size_t terms, limb top, const uint32_t *x, const limb *weights,
+                        limb *out) {
+    for (size_t i = 0; i < count; i++, out += n) {
+        double_limb column = 0;
+        for (size_t k = 0; k < n; k++, column >>= LIMB_BITS) {
+            for (size_t j = 0; j < terms; j++) column += (double_limb)x[j * count + i] * weights[j * n + k];
+            out[k] = (limb)column;
+        }
+        out[n - 1] &= top;
+    }
+}
+
+/* out[i] is the sum over j of the word x[j][i] times weights[j]. Needs fewer than 2^31 terms. */
+static void weigh_words(size_t count, size_t terms, size_t bits, const uint32_t *x, const limb *weights, limb *out) {
+    WITH_LIMBS(limbs_for(bits), weigh_limbs(n, count, terms, top_mask(bits), x, weights, out))
+}
+
 /* Limb `at` of a number of n limbs that has zeros below it and `fill` above. */
 INLINE limb limb_at(size_t n, const limb *number, limb fill, int64_t at) {
     return at < 0 ? 0 : at < (int64_t)n ? number[at] : fill;

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
 from gc_engine.backends.backend import Party
+from gc_engine.rings.residues import Residues
 
 Form = Literal["full", "lower", "upper"]
 TRANSPOSED: dict[Form, Form] = {"full": "full", "lower": "upper", "upper": "lower"}
@@ -25,3 +27,25 @@ class CrossTerm(NamedTuple):
     def transposed(self) -> CrossTerm:
         sizes = self.batch, self.columns, self.inner, self.rows
         return CrossTerm(self.owner.other, self.bits, *sizes, TRANSPOSED[self.right], TRANSPOSED[self.left])
+
+
+class Side(ABC):
+    """One party's part in computing a cross term. Both parties call each method once, in this order."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Work before the request, with no traffic."""
+
+    @abstractmethod
+    def request(self) -> None:
+        """The term's owner sends, and its peer receives."""
+
+    def compute(self) -> None:  # noqa: B027
+        """Work before the reply, with no traffic."""
+
+    @abstractmethod
+    def reply(self) -> None:
+        """The peer sends, and the owner receives."""
+
+    @abstractmethod
+    def share(self) -> Residues:
+        """This party's share (batch, rows, columns), with no traffic."""

@@ -14,9 +14,10 @@ from gc_engine.backends.backend import Backend, Party
 from gc_engine.backends.cleartext import Cleartext, LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.dtypes import Shape
-from gc_engine.rings import by_transfer
-from gc_engine.rings.cross_terms import TRANSPOSED, CrossTerm, Form
+from gc_engine.rings import by_encryption, by_transfer
+from gc_engine.rings.cross_terms import TRANSPOSED, CrossTerm, Form, Side
 from gc_engine.rings.residues import Residues
+from gc_engine.rings.tiling import LEAST_COST, Plan, best_plan
 
 
 class Product:
@@ -139,26 +140,46 @@ def multiply(backend: Backend, products: Sequence[Product]) -> list[Residues]:
 
 
 def _alone(backend: LocalBackend, product: Product) -> Residues:
-    for term in product.cross_terms():
-        term = min(term, term.transposed(), key=by_transfer.traffic)
-        backend.charge(ots=by_transfer.ots(term), payload=by_transfer.correction_bytes(term))
+    for term, plan in map(_cheapest, product.cross_terms()):
+        if plan is None:
+            by_transfer.charge(backend, term)
+        else:
+            by_encryption.charge(backend, plan)
     return product.joined(product.a @ product.b if isinstance(backend, Cleartext) else product.zeros(), [])
 
 
+def _cheapest(term: CrossTerm) -> tuple[CrossTerm, Plan | None]:
+    """The term or its transpose, and a plan if encryption costs less than oblivious transfer."""
+    ways = term, term.transposed()
+    best = min(ways, key=by_transfer.cost)
+    plans = [plan for way in ways if by_transfer.cost(best) > LEAST_COST and (plan := best_plan(way))]
+    plan = min(plans, key=lambda plan: plan.cost, default=None)
+    return (plan.tiling.term, plan) if plan and plan.cost < by_transfer.cost(best) else (best, None)
+
+
 def _cross(backend: TwoPartyBackend, factors: list[tuple[CrossTerm, Residues]]) -> list[Residues]:
-    steps = []
-    for term, factor in factors:
-        turn = by_transfer.traffic(term.transposed()) < by_transfer.traffic(term)
-        term, factor = (term.transposed(), factor.T) if turn else (term, factor)
-        steps.append((term.owner, turn, by_transfer.Transfer(backend, term, factor)))
-    shares = {}
-    for party in Party:
-        for owner, _, step in steps:
-            if owner is party:
-                step.request()
-    for party in Party:
-        for index, (owner, turn, step) in enumerate(steps):
-            if owner is party:
-                shares[index] = step.reply().T if turn else step.reply()
+    """Shares of each term, given this party's factor of it. The parties compute at once, but send in turn."""
+    sides: list[tuple[Side, bool]] = []
+    owned: dict[Party, list[Side]] = {party: [] for party in Party}
+    for given, factor in factors:
+        term, plan = _cheapest(given)
+        turned = term != given
+        factor = factor.T if turned else factor
+        side = (
+            by_encryption.side(backend, plan, factor) if plan else by_transfer.Transfer(backend, term, factor)
+        )
+        sides.append((side, turned))
+        owned[term.owner].append(side)
+    in_turn = owned[Party.GARBLER] + owned[Party.EVALUATOR]
     backend.channel.flush()
-    return [shares[index] for index in range(len(steps))]
+    for side in in_turn:
+        side.prepare()
+    for side in in_turn:
+        side.request()
+    backend.channel.flush()
+    for side in in_turn:
+        side.compute()
+    for side in in_turn:
+        side.reply()
+    backend.channel.flush()
+    return [side.share().T if turned else side.share() for side, turned in sides]

@@ -98,6 +98,6 @@ def test_other_builds_agree(build, material, tmp_path):
 def test_other_compilers_take_the_arithmetic_kernels(compiler):
     if not shutil.which(compiler):
         pytest.skip(f"needs {compiler}")
-    source = b'#include "gilboa.h"\n#include "power_paths.h"\n#include "residues.h"\n'
+    source = b'#include "gilboa.h"\n#include "power_paths.h"\n#include "residues.h"\n#include "ntt_paths.h"\n'
     done = subprocess.run([compiler, "-fsyntax-only", f"-I{NATIVE}", "-xc", "-"], input=source)
     assert done.returncode == 0

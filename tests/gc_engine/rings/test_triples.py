@@ -48,6 +48,33 @@ def test_shares_of_products(both, bits):
         assert (x + y).to_ints().tolist() == clear.to_ints().tolist() == np.array(truth % 2**bits).tolist()
 
 
+def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
+    def jobs(a, b):
+        return [Product(a, b), Product.elementwise(a[0], a[1]), Gram(b), Product(b.T, a.T)]
+
+    def party(backend):
+        multiply(backend, [Product.elementwise(*operands(8)[4:6])])  # the base OTs
+        a, b, calls = Residues.random((30, 13), 203), Residues.random((13, 20), 203), []
+        for _ in range(2):
+            traffic, ots, trips = backend.traffic, backend.ots, backend.channel.round_trips
+            shares = multiply(backend, jobs(a, b))
+            calls.append((backend.traffic - traffic, backend.ots - ots, backend.channel.round_trips - trips))
+        return [a, b, *shares], calls
+
+    (first, calls), (second, _) = both(party)
+    a, b, *results = (x + y for x, y in zip(first, second, strict=True))
+    counter, x, y = Counter(), a.to_ints(), b.to_ints()
+    for result, truth in zip(results, [x @ y, x[0] * x[1], y @ y.T, y.T @ x.T], strict=True):
+        assert result.to_ints().tolist() == (truth % 2**203).tolist()
+    for traffic, ots, trips in calls:
+        before = counter.traffic
+        multiply(counter, jobs(a, b))
+        assert 0 < traffic - (counter.traffic - before) < 1000  # the frames' headers
+        assert (ots, trips) == (2 * 13 * 203, 1)
+    assert calls[0][0] - calls[1][0] > 1_700_000
+    assert calls[1][0] < 6_500_000
+
+
 @pytest.mark.parametrize("owner", Party)
 def test_one_partys_matrix_times_the_others(both, owner):
     def party(backend):

@@ -1,0 +1,165 @@
+"""Where the entries of a cross term lie in polynomials, so that products of polynomials sum them as wanted.
+
+This is the coefficient packing of Cheetah (Huang, Lu, Hong and Ding, 2022). A polynomial is read as a
+sequence of places, each of `stride` coefficients. A column of the left factor fills one place. The right
+factor uses only the first coefficient of each place, and so multiplies all the rows alike.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gc_engine.kernels.ntt import LEAST_RUN
+from gc_engine.rings import noise
+from gc_engine.rings.cross_terms import CrossTerm
+from gc_engine.rings.polynomials import DEGREE, PACKED_WORDS
+
+Indices = NDArray[np.intp]
+
+SEED_BYTES = 16
+_MOST_DIGITS = 6
+
+# The work for one prime, as the bytes of traffic that we would give to be spared it.
+_INPUT_WORK, _OUTPUT_WORK, _PRODUCT_WORK, _DENSE_PRODUCT_WORK = 20_000, 50_000, 1_500, 15_000
+LEAST_COST = 3 * (4 * PACKED_WORDS + _INPUT_WORK + _OUTPUT_WORK)  # no modulus has fewer than three primes
+
+
+def _ceil(size: int, piece: int) -> int:
+    return -(-size // piece)
+
+
+def _cell(member: int) -> int:
+    """Binary digits read in base three. None of these is the mean of two others.
+
+    So when members of a batch lie in these cells of both factors, cell 2 c gets only the product of c with c.
+    """
+    return int(f"{member:b}", 3)
+
+
+class Tiling(NamedTuple):
+    """A tile is `members` of the batch and `stride` rows. It has its own input and output polynomials.
+
+    Each entry of the right factor is cut into `digits`, which lengthen the inner axis but make less noise. An
+    input holds `depth` steps of that axis, and an output `width` columns.
+    """
+
+    term: CrossTerm
+    digits: int
+    members: int
+    stride: int
+    depth: int
+    width: int
+
+    @property
+    def digit_bits(self) -> int:
+        return _ceil(self.term.bits, self.digits)
+
+    @property
+    def run(self) -> int:
+        """The right factor is a polynomial in x**run. Unless this is 1, it is quick to transform."""
+        power_of_two = self.stride & -self.stride
+        return power_of_two if power_of_two >= LEAST_RUN else 1
+
+    @property
+    def inputs(self) -> int:
+        return _ceil(self.term.inner * self.digits, self.depth)
+
+    @property
+    def outputs(self) -> int:
+        return _ceil(self.term.columns, self.width)
+
+    @property
+    def tile_count(self) -> int:
+        return _ceil(self.term.batch, self.members) * _ceil(self.term.rows, self.stride)
+
+    @property
+    def results(self) -> int:
+        return self.term.batch * self.term.rows * self.term.columns
+
+    @property
+    def weight(self) -> int:
+        """The most that the right factor's coefficients can sum to, over all that feed one output."""
+        return self.members * self.term.inner * self.digits * self.width * (2**self.digit_bits - 1)
+
+    def moduli(self) -> noise.Moduli | None:
+        return noise.moduli(self.term.bits, self.weight, self.results)
+
+    def traffic(self, moduli: noise.Moduli) -> int:
+        tile = SEED_BYTES + 4 * PACKED_WORDS * (self.inputs * moduli.primes + self.outputs * moduli.kept)
+        return self.tile_count * tile + self.results * noise.reply_bits(self.term.bits) // 8
+
+    def cost(self, moduli: noise.Moduli) -> int:
+        product = _PRODUCT_WORK + _DENSE_PRODUCT_WORK // self.run
+        inputs, outputs = self.inputs, self.outputs
+        work = inputs * _INPUT_WORK + outputs * _OUTPUT_WORK + inputs * outputs * product
+        return self.traffic(moduli) + self.tile_count * moduli.primes * work
+
+    def tiles(self) -> Iterator[tuple[slice, slice]]:
+        """The members and the rows of each tile."""
+        batch, rows = range(0, self.term.batch, self.members), range(0, self.term.rows, self.stride)
+        for member, row in itertools.product(batch, rows):
+            yield slice(member, member + self.members), slice(row, row + self.stride)
+
+    def left_indices(self, members: int, rows: int) -> Indices:
+        """(members, rows, steps), into the coefficients of all of a tile's inputs."""
+        polynomial, step = np.divmod(np.arange(self.term.inner * self.digits), self.depth)
+        return polynomial * DEGREE + (self._cells(members) + step) * self.stride + np.arange(rows)[:, None]
+
+    def right_indices(self, members: int) -> tuple[Indices, Indices]:
+        """For (members, steps, columns): the power of x**run, and the polynomial among (outputs, inputs)."""
+        polynomial, step = np.divmod(np.arange(self.term.inner * self.digits)[:, None], self.depth)
+        output, place = self._columns()
+        return (self._cells(members) + place - step) * (
+            self.stride // self.run
+        ), output * self.inputs + polynomial
+
+    def result_indices(self, members: int, rows: int) -> Indices:
+        """(members, rows, columns), into the coefficients of all of a tile's outputs."""
+        output, place = self._columns()
+        return output * DEGREE + (2 * self._cells(members) + place) * self.stride + np.arange(rows)[:, None]
+
+    def _cells(self, members: int) -> Indices:
+        return np.array([_cell(member) for member in range(members)])[:, None, None] * self.depth * self.width
+
+    def _columns(self) -> tuple[Indices, Indices]:
+        """Each column's output, and its place there: the last of `depth`, as the others get partial sums."""
+        output, column = np.divmod(np.arange(self.term.columns), self.width)
+        return output, (column + 1) * self.depth - 1
+
+
+class Plan(NamedTuple):
+    cost: int
+    tiling: Tiling
+    moduli: noise.Moduli
+
+
+@lru_cache(maxsize=256)
+def best_plan(term: CrossTerm) -> Plan | None:
+    """None if no modulus is wide enough. Only integers decide, so both parties choose alike."""
+    fitting = (Plan(t.cost(moduli), t, moduli) for t in _candidates(term) if (moduli := t.moduli()))
+    return min(fitting, key=lambda plan: plan.cost, default=None)
+
+
+def _candidates(term: CrossTerm) -> Iterator[Tiling]:
+    rows = _ceil(term.rows, _ceil(term.rows, DEGREE))
+    strides = sorted({_ceil(rows, run) * run for run in (1, LEAST_RUN, 2 * LEAST_RUN, 4 * LEAST_RUN)})
+    fewest = [digits for digits in range(1, _MOST_DIGITS + 1) if Tiling(term, digits, 1, 1, 1, 1).moduli()]
+    for stride, members in itertools.product(strides, _sizes(term.batch, DEGREE)):
+        places = DEGREE // stride // (2 * _cell(members - 1) + 1)
+        for width, digits in itertools.product(_sizes(term.columns, places), fewest[:3]):
+            yield Tiling(term, digits, members, stride, min(places // width, term.inner * digits), width)
+
+
+def _sizes(total: int, most: int) -> list[int]:
+    """Some sizes, up to `most`, of about equal pieces of `total`: each a quarter or more below the last."""
+    sizes, size = [], min(total, most)
+    while size:
+        sizes.append(_ceil(total, _ceil(total, size)))
+        size = sizes[-1] * 3 // 4
+    return sizes
