@@ -7,7 +7,7 @@ operands' NaN flags: `operation` carries those across.
 from circuits import adders, quotients, shifts, words
 from circuits.builder import Builder
 from circuits.products import add_product, product_bounds
-from circuits.rounding import Value
+from circuits.rounding import Value, towards_zero
 from circuits.types import MAX_BITS, Bool, DType, Fixed
 from circuits.words import Word
 
@@ -86,6 +86,42 @@ def floor_divide(builder: Builder, result: DType, a: Value, b: Value) -> Value:
 def modulo(builder: Builder, result: DType, a: Value, b: Value) -> Value:
     _, remainder, failed = _quotient(builder, a, b, 0, None)
     return Value(remainder, max(a.fraction, b.fraction), undefined=failed)
+
+
+def round_divide(builder: Builder, result: DType, a: Value, b: Value) -> Value:
+    """floor(a / b + 1/2), made even after a tie."""
+    common = max(a.fraction, b.fraction)
+    top, bottom = a.at(common), b.at(common)
+    quotient, remainder, failed = quotients.divide(
+        builder, adders.add(builder, [0, *top], bottom), [0, *bottom]
+    )
+    odd = builder.and_(quotient[0], builder.any(remainder))
+    return Value([odd, *words.shifted(quotient, -1)], undefined=failed)
+
+
+def floor(builder: Builder, result: DType, a: Value) -> Value:
+    return Value(a.at(0))
+
+
+def ceil(builder: Builder, result: DType, a: Value) -> Value:
+    return Value(adders.add(builder, a.at(0), [builder.any(a.word[: a.fraction]), 0]))
+
+
+def trunc(builder: Builder, result: DType, a: Value) -> Value:
+    return Value(towards_zero(builder, a))
+
+
+def sign(builder: Builder, result: DType, a: Value) -> Value:
+    return Value([builder.any(a.word), a.word[-1]])
+
+
+def population_count(builder: Builder, result: DType, a: Value) -> Value:
+    """The ones in abs(a), at just under one AND for each bit."""
+    bits = adders.absolute(builder, a.word)[:-1]
+    ones = adders.Sum(builder)
+    for bit in bits:
+        ones.add([bit, 0])
+    return Value([*ones.total(len(bits).bit_length()), 0])
 
 
 def square_root(builder: Builder, result: DType, a: Value) -> Value:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from circuits import arithmetic, logic, words
+from circuits import arithmetic, elementary, logic, words
 from circuits.builder import Builder
 from circuits.circuit import Circuit
 from circuits.rounding import Value, from_wires, to_wires
@@ -31,6 +31,7 @@ class _Recipe(NamedTuple):
     operands: str  # A letter each: "n" for any number, "i" for an integer or Bool.
     spreads_nan: bool = True  # Otherwise the gadget looks at the NaN flags itself.
     rounds_early: bool = False  # The gadget stops at the result's last bit, which cannot tell 0 from tiny.
+    approximate: bool = False  # To within a step, which is of use only in fixed point.
 
 
 _RECIPES = {
@@ -43,12 +44,28 @@ _RECIPES = {
     "div": _Recipe(arithmetic.divide, "nn", rounds_early=True),
     "floordiv": _Recipe(arithmetic.floor_divide, "nn"),
     "mod": _Recipe(arithmetic.modulo, "nn"),
+    "rounddiv": _Recipe(arithmetic.round_divide, "nn"),
+    "floor": _Recipe(arithmetic.floor, "n"),
+    "ceil": _Recipe(arithmetic.ceil, "n"),
+    "trunc": _Recipe(arithmetic.trunc, "n"),
+    "sign": _Recipe(arithmetic.sign, "n"),
     "sqrt": _Recipe(arithmetic.square_root, "n", rounds_early=True),
     "rsqrt": _Recipe(arithmetic.reciprocal_root, "n", rounds_early=True),
     "shl": _Recipe(arithmetic.shift_left, "ni", rounds_early=True),
     "shr": _Recipe(arithmetic.shift_right, "ni", rounds_early=True),
     "ldexp": _Recipe(arithmetic.ldexp, "ni", rounds_early=True),
     "exponent": _Recipe(arithmetic.exponent, "n"),
+    "exp": _Recipe(elementary.exp, "n", approximate=True),
+    "expm1": _Recipe(elementary.expm1, "n", approximate=True),
+    "log": _Recipe(elementary.log, "n", approximate=True),
+    "log2": _Recipe(elementary.log_in(2), "n", approximate=True),
+    "log10": _Recipe(elementary.log_in(10), "n", approximate=True),
+    "log1p": _Recipe(elementary.log1p, "n", approximate=True),
+    "logaddexp": _Recipe(elementary.logaddexp, "nn", approximate=True),
+    "logistic": _Recipe(elementary.logistic, "n", approximate=True),
+    "tanh": _Recipe(elementary.tanh, "n", approximate=True),
+    "pow": _Recipe(elementary.power, "nn", approximate=True),
+    "popcount": _Recipe(arithmetic.population_count, "i"),
     "and": _Recipe(logic.bitwise(Builder.and_), "ii"),
     "or": _Recipe(logic.bitwise(Builder.or_), "ii"),
     "xor": _Recipe(logic.bitwise(Builder.xor), "ii"),
@@ -69,7 +86,7 @@ _RECIPES = {
 def operation(name: str, operands: tuple[DType | Constant, ...], result: DType) -> Circuit:
     """The circuit for `name`, with one input group for each secret operand and one output group.
 
-    The output is the exact value, rounded once into `result`.
+    The output is the exact value, rounded once into `result`. The exponential and its kin are within a step.
     """
     dtypes = [operand.dtype if isinstance(operand, Constant) else operand for operand in operands]
     recipe = _find_recipe(name, dtypes, result)
@@ -96,6 +113,8 @@ def _find_recipe(name: str, dtypes: list[DType], result: DType) -> _Recipe:
             raise TypeError(f"operand {position} of {name} must be an integer, not {dtype}")
     if recipe.rounds_early and isinstance(result, Bool):
         raise TypeError(f"{name} cannot give a bool: use an integer or fixed-point result")
+    if recipe.approximate and not isinstance(result, Fixed):
+        raise TypeError(f"{name} gives fixed point, not {result}")
     return recipe
 
 

@@ -36,14 +36,20 @@ def to_wires(builder: Builder, value: Value, dtype: DType) -> list[int]:
         return _to_fixed(builder, value, dtype)
     if isinstance(dtype, Bool):
         return [builder.or_(value.nan, builder.and_(builder.any(value.word), value.undefined ^ 1))]
-    word = value.at(0)
-    if value.fraction > 0:
-        below_zero = builder.and_(word[-1], builder.any(value.word[: value.fraction]))
-        word = add(builder, word, [below_zero, 0])
+    word = towards_zero(builder, value)
     bits = builder.mask(words.resize(word, dtype.bits), builder.or_(value.nan, value.undefined) ^ 1)
     if dtype.signed:
         bits[-1] = builder.xor(bits[-1], value.nan)
     return bits
+
+
+def towards_zero(builder: Builder, value: Value) -> Word:
+    """The whole part."""
+    word = value.at(0)
+    if value.fraction <= 0:
+        return word
+    below_zero = builder.and_(word[-1], builder.any(value.word[: value.fraction]))
+    return add(builder, word, [below_zero, 0])
 
 
 def _to_fixed(builder: Builder, value: Value, dtype: Fixed) -> list[int]:
