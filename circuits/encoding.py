@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circuits.types import Bool, DType, Fixed
+from circuits.containers import exact_array
+from circuits.types import Bool, DType, Fixed, UInt
 
 Bits = NDArray[np.uint8]
 
@@ -114,10 +115,9 @@ def _to_float(raw: int, fraction: int) -> float:
 
 def _scale(values: Any, dtype: DType) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """Raw values (zero where NaN) and the NaN mask."""
-    if isinstance(values, np.ndarray) and np.any(getattr(values, "mask", False)):
-        raise ValueError("a masked array has missing values: fill them first")
-    # A list goes through objects, since NumPy would turn [2**63, -1] or [2**60 + 1, 0.5] into floats.
-    array = np.asarray(values) if hasattr(values, "dtype") else np.array(values, dtype=object)
+    if isinstance(values, bytes) and dtype != UInt(8):
+        raise TypeError(f"bytes are an array of uint8, not {dtype}: from_bytes() makes wider numbers of them")
+    array = exact_array(values)
     flat = array.reshape(-1)
     nan = np.zeros(flat.shape, bool)
     inexact = np.zeros(flat.shape, bool)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import operator
+import math
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circuits.types import DType, Fixed, Int
-from gc_engine.arrays.dispatch import Argument, convert, exact_number, known, operate
-from gc_engine.arrays.promotion import BOOL, Operand, as_operand, fractional, result_type
+from gc_engine.arrays.dispatch import Argument, as_secret, convert, exact_number, known, operate
+from gc_engine.arrays.promotion import BOOL, Operand, as_operand, real_type, result_type, roomier
 from gc_engine.arrays.public import Public, vanishing
 from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import fingerprint, session_of
@@ -46,6 +46,23 @@ def maximum(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     return aligned("max", a, b, dtype)
 
 
+def clip(x: Any, low: Any, high: Any) -> SecretArray:
+    """A bound that is None, or a Python number that no value of `x` can pass, is left out."""
+    x = as_secret(session_of(x, low, high), x)
+    whole = not isinstance(x.dtype, Fixed)
+    least, most = (x.dtype.min_raw, x.dtype.max_raw) if whole else (-math.inf, math.inf)
+    result = x
+    if not (low is None or (_is_plain_bound(low) and low <= least)):
+        result = maximum(result, low)
+    if not (high is None or (_is_plain_bound(high) and high >= most)):
+        result = minimum(result, high)
+    return x.copy() if result is x else result
+
+
+def _is_plain_bound(bound: Any) -> bool:
+    return isinstance(bound, int) or (isinstance(bound, float) and math.isinf(bound))
+
+
 def aligned(name: str, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """An operation that lines up its operands' points, so that a public one needs no finer a fraction."""
     a, b = as_operand(a), as_operand(b)
@@ -54,6 +71,9 @@ def aligned(name: str, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretA
         if name == "sub" or not a.dtype == b.dtype == BOOL:
             raise TypeError("this has no bool result: use ^ or |, or astype() to count with bools")
         name = "or"
+    if name in ("min", "max"):  # an infinity that is never chosen needs no wires
+        signs, both = (1 if name == "min" else -1,), result_type(None, a, b)
+        a, b = (item.bounded(both, signs) if isinstance(item, Public) else item for item in (a, b))
     return operate(name, result, _aligned(a, b, result), _aligned(b, a, result))
 
 
@@ -89,6 +109,19 @@ def multiply(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     if not isinstance(b, Public):
         return operate("mul", result, a, b)
     check_range(b, result)
+    if not b.recurs:
+        return _times_public(a, b, result)
+    b.factors(a.dtype, result)  # refuses a factor that would count as zero
+    top, bottom = b.as_ratio()
+    return _quotient("div", _exact_multiple(a, top), bottom, result)
+
+
+def _exact_multiple(x: Any, whole: Public) -> SecretArray:
+    return multiply(x, whole, roomier(x.dtype, whole.magnitude()))
+
+
+def _times_public(a: Any, b: Public, result: DType) -> SecretArray:
+    session = a.session
     raw, factor = b.factors(a.dtype, result)
     if not raw.ndim or not raw.size or a.dtype == BOOL:
         return operate("mul", result, a, known(session, raw, factor))
@@ -116,12 +149,20 @@ def needed_width(exact: int, fraction: int, result: DType) -> int:
 def divide(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """`a / b`. The quotient of integers is fixed point, and NaN where `b` is zero."""
     a, b = as_operand(a), as_operand(b)
-    result = result_type(dtype or fractional(result_type(None, a, b)))
-    if isinstance(b, Public) and isinstance(result, Fixed):
+    session_of(a, b)
+    result = real_type(dtype, a, b, magnitude=_growth(a, b))
+    if isinstance(b, Public) and isinstance(result, Fixed) and not b.recurs:
         raw, divisor = _nonzero(b).scaled()
         if raw.ndim or raw.item().bit_length() - _trailing_zeros(raw.item()) > _SHORT_DIVISOR:
-            return multiply(a, np.frompyfunc(partial(Fraction, 1 << divisor.fraction), 1, 1)(raw), result)
+            reciprocals = np.frompyfunc(partial(Fraction, 1 << divisor.fraction), 1, 1)(raw)
+            return _times_public(a, Public(reciprocals), result)
     return _quotient("div", a, b, result)
+
+
+def _growth(a: Operand, b: Operand) -> int:
+    """The whole bits that an integer may gain from a public divisor."""
+    small = isinstance(b, Public) and not b.whole and is_whole(a)
+    return b.magnitude(inverse=True) if small else 0  # type: ignore[union-attr]
 
 
 def _trailing_zeros(number: int) -> int:
@@ -145,7 +186,8 @@ def remainder(a: Any, b: Any) -> SecretArray:
 
 
 def _whole_quotient(name: str, a: Operand, b: Operand) -> SecretArray:
-    result = result_type(None, a, b)
+    growth = _growth(a, b)
+    result = real_type(None, a, b, magnitude=growth) if growth else result_type(None, a, b)
     for operand in (a, b):
         if isinstance(operand, Public):
             check_range(operand, result)
@@ -153,29 +195,22 @@ def _whole_quotient(name: str, a: Operand, b: Operand) -> SecretArray:
 
 
 def _quotient(name: str, a: Operand, b: Operand, result: DType) -> SecretArray:
-    return operate(name, result, *exactly(a, _nonzero(b) if isinstance(b, Public) else b))
+    if not isinstance(b, Public) or not _nonzero(b).recurs:
+        return operate(name, result, *exactly(a, b))
+    # A divisor such as 1/10 is made whole first, since rounding it could move a floor by a whole unit.
+    top, bottom = b.as_ratio()
+    scaled = _exact_multiple(a, bottom)
+    if name != "mod":
+        return _quotient(name, scaled, top, result)
+    return _quotient(
+        "div", _quotient(name, scaled, top, roomier(scaled.dtype, top.magnitude())), bottom, result
+    )
 
 
 def exactly(*operands: Operand) -> list[Argument]:
     """The operands, with the public ones at their exact values."""
     session = session_of(*operands)
     return [known(session, *item.scaled()) if isinstance(item, Public) else item for item in operands]
-
-
-def power(base: SecretArray, times: Any) -> SecretArray:
-    """`base ** times` for a public whole number, by repeated squaring, each product rounded."""
-    if not isinstance(times, int | np.integer) or times < 0:
-        raise TypeError(
-            "an exponent must be a public whole number, not negative: see sqrt(), rsqrt(), ldexp()"
-        )
-    times = operator.index(times)
-    if times == 0:
-        return base.session.constant(np.ones(base.shape, int), base.dtype)
-    if times == 1:
-        return base.copy()
-    half = power(base, times // 2)
-    square = multiply(half, half)
-    return multiply(square, base) if times % 2 else square
 
 
 def sqrt(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
@@ -190,7 +225,7 @@ def rsqrt(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
 
 def _root(name: str, x: SecretArray, dtype: TypeLike | None) -> SecretArray:
     session_of(x)
-    return operate(name, result_type(dtype or fractional(x.dtype)), x)
+    return operate(name, real_type(dtype, x), x)
 
 
 def ldexp(x: Any, exponent: Any, dtype: TypeLike | None = None) -> SecretArray:
@@ -198,7 +233,7 @@ def ldexp(x: Any, exponent: Any, dtype: TypeLike | None = None) -> SecretArray:
     x, exponent = as_operand(x), as_operand(exponent)
     if not is_whole(exponent):
         raise TypeError("the exponent of ldexp() must be of an integer type")
-    result = result_type(dtype or fractional(result_type(None, x)))
+    result = real_type(dtype, x)
     if not isinstance(exponent, Public) and not exponent.dtype.signed:
         exponent = exponent.astype(Int(exponent.dtype.bits + 1))
     return operate("ldexp", result, *exactly(x, exponent))

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gc_engine.arrays.arithmetic import multiply
 from gc_engine.arrays.matmul import matmul
-from gc_engine.arrays.promotion import as_array
+from gc_engine.arrays.promotion import as_array, as_operand, result_type
+from gc_engine.arrays.storage import session_of
 from gc_engine.dtypes import TypeLike
 
 if TYPE_CHECKING:
@@ -40,6 +42,27 @@ def vdot(a: Any, b: Any) -> SecretArray:
 def vecdot(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """The inner products along the last axis. The other axes broadcast."""
     return matmul(as_array(a)[..., None, :], as_array(b)[..., None], dtype)[..., 0, 0].copy()
+
+
+def convolve(a: Any, v: Any, mode: str = "full") -> SecretArray:
+    a, v = as_array(a), as_array(v)
+    if a.ndim != 1 or v.ndim != 1 or not a.size or not v.size:
+        raise ValueError("numpy.convolve takes two vectors that are not empty")
+    longer, shorter = (v, a) if len(v) > len(a) else (a, v)
+    reach = len(shorter) - 1
+    margins = {"full": (reach, reach), "same": (reach - reach // 2, reach // 2), "valid": (0, 0)}
+    if mode not in margins:
+        raise ValueError(f"mode is 'full', 'same' or 'valid', not {mode!r}")
+    return matmul(sliding_window_view(np.pad(longer, margins[mode]), len(shorter)), shorter[::-1])
+
+
+def polyval(p: Any, x: Any) -> SecretArray:
+    """By Horner's rule, with each step rounded."""
+    session, p, x = session_of(p, x), as_array(p), as_operand(x)
+    result = session.zeros(x.shape, result_type(None, as_operand(p), x))
+    for place, coefficient in enumerate(p):
+        result = (multiply(result, x) if place else result) + coefficient
+    return result
 
 
 def tensordot(a: Any, b: Any, axes: Any = 2, dtype: TypeLike | None = None) -> SecretArray:

@@ -12,7 +12,7 @@ from circuits.circuit import Circuit
 from circuits.encoding import unpack
 from circuits.operations import Constant, operation
 from circuits.types import DType, Fixed, Int, UInt
-from gc_engine.arrays.promotion import BOOL, Operand, as_operand
+from gc_engine.arrays.promotion import BOOL, Operand, as_operand, own_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.storage import session_of
 from gc_engine.arrays.taint import suspect, taint_operation, tainted
@@ -116,6 +116,12 @@ def convert(session: Session, operand: Operand, dtype: DType) -> SecretArray:
     if dtype == BOOL:
         return run(nonzero_circuit(operand.dtype), [operand], (BOOL,))[0]
     return operate("cast", dtype, operand)
+
+
+def as_secret(session: Session, value: Any) -> SecretArray:
+    """A secret array as it is, or public values as one."""
+    operand = as_operand(value)
+    return convert(session, operand, own_type(operand))
 
 
 def exact_number(session: Session, value: Wires, fraction: int, flags: Wires | None) -> SecretArray:

@@ -33,7 +33,9 @@ def _threshold(operand: Operand, other: Operand) -> Argument:
     if not isinstance(operand, Public):
         return operand
     session = session_of(other)
-    raw, dtype = operand.scaled(result_type(None, other).fraction or None)
+    other_type = result_type(None, other)
+    operand = operand.bounded(other_type)
+    raw, dtype = operand.scaled(other_type.fraction or None)
     if operand.lost(raw):
         raw, dtype = operand.scaled()
     return known(session, raw, dtype)

@@ -14,9 +14,9 @@ import numpy as np
 
 from circuits.types import DType, Fixed
 from gc_engine.arrays import arithmetic
-from gc_engine.arrays.dispatch import convert, exact_number
+from gc_engine.arrays.dispatch import convert, exact_number, operate
 from gc_engine.arrays.garbled_products import garbled_dot
-from gc_engine.arrays.promotion import Operand, as_operand, result_type
+from gc_engine.arrays.promotion import Operand, as_operand, promote, result_type, roomier
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import broadcast_wires, session_of
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from gc_engine.arrays.session import Session
 
 _BLOCK_WIRES = 1 << 21  # in the exact sums that are held at once: 32 MB of labels
+_LONGEST_DENOMINATOR = 64  # bits, past which a result that is rounded to nearest takes rounded factors
 
 Block = tuple[slice, ...]
 
@@ -50,6 +51,8 @@ def matmul(
     offsets = [as_operand(item) for item in (add, subtract_from) if item is not None]
     result = result_type(dtype, a, b, *offsets)
     stacked, shape = _shapes(a.shape, b.shape)
+    if (rational := _over_one_denominator(a, b, result, add, subtract_from)) is not None:
+        return rational
     left = _Side(a, b, result, len(stacked), is_left=True)
     right = _Side(b, a, result, len(stacked), is_left=False)
     session.note(f"{left.name} @ {right.name} by {session.products} gives {result}")
@@ -75,6 +78,28 @@ def matmul(
         for block in blocks:
             output[block] = compute(block)
     return tainted(output, output.taint, left.taint, right.taint).reshape(shape)
+
+
+def _over_one_denominator(
+    a: Operand, b: Operand, result: DType, add: Any, subtract_from: Any
+) -> SecretArray | None:
+    """The product if a public factor has no end in binary: by its numerators, and then one exact division."""
+    public, secret = (a, b) if isinstance(a, Public) else (b, a)
+    if not isinstance(public, Public) or not public.recurs:
+        return None
+    tops, bottom = public.as_ratio(common=True)
+    if isinstance(result, Fixed) and bottom.magnitude() > _LONGEST_DENOMINATOR:
+        return None
+    wide = roomier(result_type(None, secret), tops.magnitude() + headroom(tops.values.size))
+    total = matmul(tops, b, wide) if public is a else matmul(a, tops, wide)
+    if add is not None or subtract_from is not None:
+        offset = _spread(
+            total.session, as_operand(subtract_from if add is None else add), result, total.shape
+        )
+        scaled = arithmetic.multiply(offset, bottom, roomier(offset.dtype, bottom.magnitude()))
+        wide = roomier(promote(wide, scaled.dtype), 1)
+        total = arithmetic.aligned("sub" if add is None else "add", scaled, total, wide)
+    return operate("div", result, *arithmetic.exactly(total, bottom))
 
 
 class _Side:

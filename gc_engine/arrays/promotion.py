@@ -18,6 +18,7 @@ Operand: TypeAlias = "SecretArray | Public"
 BOOL = Bool()
 DEFAULT_INT = Int(64)
 DEFAULT_FRACTION = 32  # fraction bits that an integer gains where NumPy would turn it into a float
+ROOM = 32  # and whole bits
 
 
 def as_operand(value: Any) -> Operand:
@@ -45,13 +46,21 @@ def promote(first: DType, second: DType) -> DType:
     return signed if signed.bits > unsigned.bits else Int(2 * unsigned.bits)
 
 
-def fractional(dtype: DType) -> DType:
-    """The type of a quotient or a root of `dtype`."""
+def fractional(dtype: DType, magnitude: int = 0) -> DType:
+    """The type that `dtype` takes where NumPy would give a float.
+
+    An integer gains whole bits too, for a float has room to grow: enough for a factor of `magnitude` bits.
+    """
     if isinstance(dtype, Fixed):
         return dtype
-    return Fixed(
-        _whole_bits(counting(dtype) if dtype == BOOL else dtype) + DEFAULT_FRACTION, DEFAULT_FRACTION
-    )
+    whole = ROOM if dtype == BOOL else _whole_bits(dtype)
+    return Fixed(whole + ROOM * (magnitude // ROOM + 1) + DEFAULT_FRACTION, DEFAULT_FRACTION)
+
+
+def roomier(dtype: DType, bits: int) -> DType:
+    """A type that holds every value of `dtype` times any whole number of `bits` bits, exactly."""
+    total = dtype.bits + bits + 1
+    return Fixed(total, dtype.fraction) if isinstance(dtype, Fixed) else Int(total)
 
 
 def counting(dtype: DType) -> DType:
@@ -65,20 +74,46 @@ def result_type(dtype: TypeLike | None, *operands: Operand) -> DType:
     """`dtype` if there is one, and else the common type of the operands."""
     if dtype is not None:
         return as_type(dtype)
-    secrets = [operand.dtype for operand in operands if not isinstance(operand, Public)]
-    result = reduce(promote, secrets) if secrets else BOOL
+    result = _secret_type(operands)
+    if isinstance(result, Fixed):
+        return result
     for operand in operands:
-        if isinstance(result, Fixed):
-            break
         if not isinstance(operand, Public):
             continue
         if not operand.whole:
-            result = fractional(result)
-        elif operand.dtype is not None:
+            return real_type(None, *operands)
+        if operand.dtype is not None:
             result = promote(result, operand.dtype)
         elif result == BOOL:
             result = DEFAULT_INT
     return result
+
+
+def real_type(dtype: TypeLike | None, *operands: Operand, magnitude: int = 0) -> DType:
+    """As `result_type`, but in fixed point, with room for the public operands and for `magnitude` bits."""
+    if dtype is not None:
+        return as_type(dtype)
+    result = _secret_type(operands)
+    if isinstance(result, Fixed):
+        return result
+    for operand in operands:
+        if isinstance(operand, Public):
+            result = promote(result, operand.dtype or BOOL)
+            magnitude = max(magnitude, operand.magnitude())
+    return fractional(result, magnitude)
+
+
+def own_type(operand: Operand) -> DType:
+    """The type of an operand that stands alone."""
+    if isinstance(operand, Public) and operand.whole and operand.dtype is None:
+        return promote(DEFAULT_INT, Int(operand.magnitude() + 1))
+    return result_type(None, operand)
+
+
+def _secret_type(operands: tuple[Operand, ...]) -> DType:
+    return reduce(
+        promote, [operand.dtype for operand in operands if not isinstance(operand, Public)] or [BOOL]
+    )
 
 
 def _whole_bits(dtype: DType) -> int:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from circuits.containers import exact_array
 from circuits.encoding import encode, rounded_quotient
 from circuits.types import Bool, DType, Fixed, Int, UInt
 from gc_engine.backends.backend import Bits
 
-_RECURRING_BITS = 384  # significant bits kept of a number, such as 1/3, that has no end in binary
+_RECURRING_BITS = 384  # kept of a number such as 1/3, beyond the length of its denominator
 _NUMPY_WHOLE = (np.integer, np.bool_)
 
 
@@ -27,8 +30,8 @@ class Public:
 
     def __init__(self, value: Any) -> None:
         values = np.asarray(value)
-        if values.dtype.kind == "f" and isinstance(value, list | tuple):
-            values = np.array(value, dtype=object)  # NumPy would round the 2**63 + 1 of [2**63 + 1, -1]
+        if values.dtype.kind in "fOS" and not isinstance(value, float | np.ndarray):
+            values = exact_array(value)
         kind = values.dtype.kind
         real = kind in "biuf" or (kind == "O" and all(map(_is_real, values.flat)))
         if not real or (isinstance(value, np.ndarray) and np.any(getattr(value, "mask", None))):
@@ -75,8 +78,47 @@ class Public:
             return raw.item() == 0 != self.values.item()
         return bool(np.count_nonzero(raw) < np.count_nonzero(self.values))
 
+    def magnitude(self, inverse: bool = False) -> int:
+        """The bits before the point of the largest finite value, or of the largest reciprocal."""
+        sizes = [
+            abs(item)
+            for item in self.values.ravel().tolist()
+            if item and abs(item) != math.inf and item == item
+        ]
+        top, bottom = _ratio((min if inverse else max)(sizes, default=1))
+        return (bottom // top if inverse else top // bottom).bit_length()
+
+    def bounded(self, dtype: DType, signs: tuple[int, ...] = (-1, 1)) -> Public:
+        """With each infinity of these signs replaced by a number beyond the range of `dtype`."""
+        if self.whole or (not self.shape and abs(self.values.item()) != math.inf):
+            return self
+        values, beyond = self.values.astype(object), 2 << max(dtype.bits - dtype.fraction, 0)
+        for sign in signs:
+            values[values == sign * math.inf] = Fraction(sign * beyond)
+        return Public(values)
+
+    @property
+    def recurs(self) -> bool:
+        """Whether a value has no end in binary, as a `Fraction` or a `Decimal` may not."""
+        if self.whole or self.values.dtype.kind != "O":
+            return False
+        return any(bottom & (bottom - 1) for _, bottom in map(_ratio, self.values.flat))
+
+    def as_ratio(self, common: bool = False) -> tuple[Public, Public]:
+        """Whole numerators and denominators: one of each for every value, or one denominator for all."""
+        tops, bottoms = (np.array(part, dtype=object) for part in np.frompyfunc(_ratio, 1, 2)(self.values))
+        if not common:
+            return Public(tops), Public(bottoms)
+        bottom = math.lcm(*bottoms.flat)
+        return Public(tops * (bottom // bottoms)), Public(bottom)
+
     def factors(self, other: DType, result: DType, terms: int = 1) -> tuple[NDArray[np.object_], DType]:
-        """As `scaled`, for products with `other`: without the bits that move no result by 2**-16 units."""
+        """As `scaled`, for products with `other`: without the bits that move no result by 2**-16 units.
+
+        An integer result is cut off and not rounded, so there any bit can move it by a whole unit.
+        """
+        if not isinstance(result, Fixed):
+            return self.scaled()
         reach = other.bits - other.fraction + result.fraction + terms.bit_length()
         raw, dtype = self.scaled(max(0, reach + 16))
         if self.lost(raw) and not raw.any():
@@ -115,5 +157,5 @@ def _at_most(fraction: int, limit: int | None) -> int:
 
 def _fraction_bits(top: int, bottom: int) -> int:
     if bottom & (bottom - 1):
-        return _RECURRING_BITS + max(0, bottom.bit_length() - top.bit_length())
+        return _RECURRING_BITS + bottom.bit_length()
     return bottom.bit_length() - 1

@@ -12,13 +12,13 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from circuits.operations import operation
 from circuits.types import Fixed, UInt
-from gc_engine.arrays.arithmetic import divide, needed_width
+from gc_engine.arrays.arithmetic import divide, multiply, needed_width
 from gc_engine.arrays.assembly import concatenate
 from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.logic import isnan, where
 from gc_engine.arrays.promotion import BOOL, DEFAULT_INT, counting, fractional, result_type
 from gc_engine.arrays.taint import along, suspect, tainted
-from gc_engine.arrays.wire_arithmetic import any_bit, fold, headroom, signed_wires, total, widen
+from gc_engine.arrays.wire_arithmetic import any_bit, count_ones, fold, headroom, signed_wires, total, widen
 from gc_engine.dtypes import TypeLike
 
 if TYPE_CHECKING:
@@ -53,6 +53,13 @@ def add_up(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
     return convert(terms.session, _exact_sum(terms, width), result)
 
 
+def multiply_up(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
+    session, result = terms.session, result_type(dtype or counting(terms.dtype))
+    if not len(terms):
+        return session.constant(np.ones(terms.shape[1:], int), result)
+    return reduced(multiply, convert(session, terms, result))
+
+
 def average(terms: SecretArray, dtype: TypeLike | None) -> SecretArray:
     if not len(terms):
         raise ValueError("an empty array has no mean")
@@ -65,7 +72,10 @@ def _sum_width(terms: SecretArray) -> int:
 
 def _exact_sum(terms: SecretArray, width: int) -> SecretArray:
     backend = terms.session.backend
-    value = widen(total(backend, signed_wires(terms), width), width)
+    if terms.dtype == BOOL:
+        value = widen(count_ones(backend, np.moveaxis(terms.wires[..., 0], 0, -1), width), width)
+    else:
+        value = widen(total(backend, signed_wires(terms), width), width)
     flags = (
         any_bit(backend, np.moveaxis(terms.wires[..., -1], 0, -1)) if isinstance(terms.dtype, Fixed) else None
     )

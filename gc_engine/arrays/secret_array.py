@@ -7,11 +7,25 @@ from functools import partial
 from typing import Any, NoReturn
 
 from circuits.types import Fixed
-from gc_engine.arrays import arithmetic, contractions, logic, reductions, scans
-from gc_engine.arrays.assembly import assign
+from gc_engine.arrays import (
+    arithmetic,
+    contractions,
+    elementary,
+    logic,
+    reductions,
+    scans,
+    secret_keys,
+    sorting,
+    statistics,
+)
+from gc_engine.arrays.assembly import assign, check_storable
 from gc_engine.arrays.dispatch import convert, operate
 from gc_engine.arrays.matmul import matmul
+from gc_engine.arrays.numpy_functions import run_function
+from gc_engine.arrays.numpy_ufuncs import run_ufunc
+from gc_engine.arrays.powers import power
 from gc_engine.arrays.promotion import BOOL
+from gc_engine.arrays.rearrangement import moved, viewed
 from gc_engine.arrays.reductions import Axis, gathered
 from gc_engine.arrays.storage import Storage
 from gc_engine.dtypes import TypeLike, as_type
@@ -35,17 +49,11 @@ def _operators(
     def in_place(self: SecretArray, other: Any) -> SecretArray:
         if not self.ndim:
             return function(self, other)  # as with NumPy's scalars, the name is bound to a new value
+        if not self.all_wires.flags.writeable and self.all_wires.flags.owndata:
+            self = self.copy()  # what a secret index read, as in x[i] += 1
         fixed = isinstance(self.dtype, Fixed)
         result = function(self, other, self.dtype) if typed and fixed else function(self, other)
-        if (
-            not fixed
-            and result.dtype != self.dtype
-            and (isinstance(result.dtype, Fixed) or self.dtype == BOOL)
-        ):
-            raise TypeError(
-                f"cannot store a result of {result.dtype} in an array of {self.dtype}: use astype()"
-            )
-        assign(self, ..., result)
+        assign(self, ..., check_storable(result, self.dtype))
         return self
 
     return forward, reflected, in_place
@@ -58,7 +66,7 @@ class SecretArray(Storage):
     """
 
     __slots__ = ()
-    __array_ufunc__ = None  # so that NumPy hands `ndarray + secret` to the reflected operators
+    __array_priority__ = __pandas_priority__ = 10_000  # so that `series + secret` is left to us
     __hash__ = None  # type: ignore[assignment]
 
     __add__, __radd__, __iadd__ = _operators(arithmetic.add, typed=True)
@@ -68,12 +76,21 @@ class SecretArray(Storage):
     __matmul__, __rmatmul__, __imatmul__ = _operators(matmul, typed=True)
     __floordiv__, __rfloordiv__, __ifloordiv__ = _operators(arithmetic.floor_divide)
     __mod__, __rmod__, __imod__ = _operators(arithmetic.remainder)
-    __pow__, __rpow__, __ipow__ = _operators(arithmetic.power)
+    __rpow__, __ipow__ = _operators(power)[1:]
     __and__, __rand__, __iand__ = _operators(partial(logic.bitwise, "and"))
     __or__, __ror__, __ior__ = _operators(partial(logic.bitwise, "or"))
     __xor__, __rxor__, __ixor__ = _operators(partial(logic.bitwise, "xor"))
     __lshift__, __rlshift__, __ilshift__ = _operators(partial(logic.shift, "shl"))
     __rshift__, __rrshift__, __irshift__ = _operators(partial(logic.shift, "shr"))
+
+    def __pow__(self, exponent: Any, modulus: Any = None) -> SecretArray:
+        return power(self, exponent, modulus)
+
+    def __divmod__(self, other: Any) -> tuple[SecretArray, SecretArray]:
+        return self // other, self % other
+
+    def __rdivmod__(self, other: Any) -> tuple[SecretArray, SecretArray]:
+        return self.__rfloordiv__(other), self.__rmod__(other)
 
     def __lt__(self, other: Any) -> SecretArray:
         return logic.compare("lt", self, other)
@@ -108,8 +125,43 @@ class SecretArray(Storage):
         logic.require_whole(self)
         return operate("not", self.dtype, self)
 
+    def __round__(self, decimals: int | None = None) -> SecretArray:
+        return self.round(decimals or 0)
+
+    def __floor__(self) -> SecretArray:
+        return elementary.to_whole("floor", self)
+
+    def __ceil__(self) -> SecretArray:
+        return elementary.to_whole("ceil", self)
+
+    def __trunc__(self) -> SecretArray:
+        return elementary.to_whole("trunc", self)
+
+    def __getitem__(self, key: Any) -> SecretArray:
+        return secret_keys.read(self, key) if secret_keys.has_secret(key) else super().__getitem__(key)
+
     def __setitem__(self, key: Any, value: Any) -> None:
-        assign(self, key, value)
+        (secret_keys.write if secret_keys.has_secret(key) else assign)(self, key, value)
+
+    def take(self, indices: Any, axis: int | None = None, *, mode: str = "raise") -> SecretArray:
+        return secret_keys.take(self, indices, axis, mode)
+
+    def squeeze(self, axis: Axis = None) -> SecretArray:
+        return viewed(lambda plain: plain.squeeze(axis), self)
+
+    def repeat(self, repeats: Any, axis: int | None = None) -> SecretArray:
+        return moved(lambda plain: plain.repeat(repeats, axis), [self])
+
+    def sort(self, axis: int = -1) -> None:
+        """Sort in place, as NumPy's method does."""
+        assign(self, ..., sorting.sort(self, axis))
+
+    def argsort(self, axis: int | None = -1) -> SecretArray:
+        return sorting.argsort(self, axis)
+
+    def round(self, decimals: int = 0) -> SecretArray:
+        """The nearest multiple of 10**-decimals, with ties to even, in the same type."""
+        return elementary.round_to(self, decimals)
 
     def astype(self, dtype: TypeLike) -> SecretArray:
         """A copy in another type. A fixed-point value that does not fit becomes NaN, and an integer wraps."""
@@ -117,8 +169,7 @@ class SecretArray(Storage):
         return self.copy() if array is self else array
 
     def clip(self, min: Any = None, max: Any = None) -> SecretArray:
-        raised = self.copy() if min is None else arithmetic.maximum(self, min)
-        return raised if max is None else arithmetic.minimum(raised, max)
+        return arithmetic.clip(self, min, max)
 
     def sum(self, axis: Axis = None, dtype: TypeLike | None = None, keepdims: bool = False) -> SecretArray:
         """The exact sum, rounded once: partial sums cannot overflow."""
@@ -137,6 +188,21 @@ class SecretArray(Storage):
     def mean(self, axis: Axis = None, dtype: TypeLike | None = None, keepdims: bool = False) -> SecretArray:
         """The exact mean, rounded once."""
         return reductions.average(gathered(self, axis, keepdims), dtype)
+
+    def var(
+        self, axis: Axis = None, dtype: TypeLike | None = None, *, ddof: int = 0, keepdims: bool = False
+    ) -> SecretArray:
+        """The exact variance, rounded once."""
+        return statistics.variance(gathered(self, axis, keepdims), dtype, ddof)
+
+    def std(
+        self, axis: Axis = None, dtype: TypeLike | None = None, *, ddof: int = 0, keepdims: bool = False
+    ) -> SecretArray:
+        """The exact standard deviation, rounded once."""
+        return statistics.deviation(gathered(self, axis, keepdims), dtype, ddof)
+
+    def prod(self, axis: Axis = None, dtype: TypeLike | None = None, keepdims: bool = False) -> SecretArray:
+        return reductions.multiply_up(gathered(self, axis, keepdims), dtype)
 
     def any(self, axis: Axis = None, keepdims: bool = False) -> SecretArray:
         return reductions.any_true(gathered(self, axis, keepdims))
@@ -165,13 +231,13 @@ class SecretArray(Storage):
     def _unreadable(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(
             "a secret array has no readable value: open it with session.reveal(), or go on computing with "
-            "gc_engine's functions, such as where() and stack()"
+            "gc_engine's functions, such as where(), stack() for a list, and take() to index a public table"
         )
 
-    __array__ = __complex__ = __float__ = __index__ = __int__ = __round__ = _unreadable
+    __array__ = __complex__ = __float__ = __index__ = __int__ = item = tolist = _unreadable
 
-    def __array_function__(self, function: Any, *_: Any) -> NoReturn:
-        raise TypeError(
-            f"numpy.{function.__name__} cannot read a secret array: use the array's methods and gc_engine's "
-            "functions, such as where(), or open it with session.reveal()"
-        )
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return run_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return run_function(function, arguments, options)

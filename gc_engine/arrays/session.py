@@ -18,7 +18,7 @@ from gc_engine.arrays.storage import fingerprint
 from gc_engine.arrays.taint import anywhere, suspect
 from gc_engine.arrays.wire_arithmetic import without_nan_values
 from gc_engine.backends.backend import Backend, Bits, Party, Wires
-from gc_engine.dtypes import Shape, TypeLike, as_shape, as_type
+from gc_engine.dtypes import BYTE, Shape, TypeLike, as_shape, as_type
 from gc_engine.errors import ProgramMismatch
 from gc_engine.opened_values import influenced_by_nan, read_values
 from gc_engine.rings.orders import Orders
@@ -158,6 +158,15 @@ class Session:
                 raise influenced_by_nan(name)
             bits = bits[:-1].reshape(wires.shape)
         return None if bits is None else read_values(bits, x.dtype, exact)
+
+    def reveal_bytes(
+        self, x: SecretArray, to: Party | str | Iterable[Party | str] = tuple(Party), name: str = "value"
+    ) -> bytes | None:
+        """As `reveal`, for an array of uint8, as one string of bytes."""
+        if isinstance(x, SecretArray) and x.dtype != BYTE:
+            raise TypeError(f"bytes are an array of uint8, not {x.dtype}: use to_bytes()")
+        values = self.reveal(x, to, name)
+        return None if values is None else values.astype(np.uint8).tobytes()
 
     def share(self, x: SecretArray, name: str = "value", to: str = "sites") -> bytes:
         """This party's share of `x`, for the third party `to`, who joins both with `combine_shares`."""

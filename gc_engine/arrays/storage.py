@@ -6,7 +6,7 @@ import hashlib
 import math
 import operator
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeGuard
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
@@ -16,6 +16,7 @@ from gc_engine.backends.backend import Wires
 from gc_engine.dtypes import Shape
 
 if TYPE_CHECKING:
+    from gc_engine.arrays.secret_array import SecretArray
     from gc_engine.arrays.session import Session
 
 _EVERY_WIRE = slice(None)
@@ -133,6 +134,10 @@ class Storage:
         return type(self)(self.session, self.dtype, wires)
 
 
+def is_secret(value: Any) -> TypeGuard[SecretArray]:
+    return isinstance(value, Storage)
+
+
 def outline(shape: Shape) -> Any:
     """An array of `shape` without memory, on which NumPy works out shapes and raises its usual errors."""
     return np.broadcast_to(np.False_, shape)
@@ -150,8 +155,6 @@ def _describe(part: Any) -> str:
         return ":".join(["" if end is None else str(operator.index(end)) for end in ends])
     if part is None or part is Ellipsis or isinstance(part, int | np.integer):
         return str(part)
-    if isinstance(part, Storage):
-        raise TypeError("an index must be public: choose by a secret condition with where()")
     array = np.asarray(part)
     return fingerprint(array.astype("<i8") if array.dtype.kind in "iu" else array)
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
 
 _WORD = 64  # the most bits that one circuit joins with OR
+_COUNTED = 512  # and the most that one counts
 
 
 def signed_wires(array: SecretArray) -> Wires:
@@ -119,6 +120,15 @@ def any_bit(backend: Backend, bits: Wires) -> Wires:
         padded = widen(bits, words * word, signed=False).reshape(*lanes, words, word)
         bits = backend.run(nonzero_circuit(UInt(word)), padded)[0][..., 0]
     return widen(bits, 1, signed=False)
+
+
+def count_ones(backend: Backend, bits: Wires, width: int) -> Wires:
+    """The number of ones along the last axis, as `total` gives it, at about one AND for each bit."""
+    words = max(1, -(-bits.shape[-1] // _COUNTED))
+    word = max(1, -(-bits.shape[-1] // words))
+    padded = widen(bits, words * word, signed=False).reshape(*bits.shape[:-1], words, word)
+    (counts,) = backend.run(operation("popcount", (UInt(word),), Int(word.bit_length() + 1)), padded)
+    return total(backend, np.moveaxis(counts, -2, 0), width)
 
 
 @lru_cache(maxsize=128)

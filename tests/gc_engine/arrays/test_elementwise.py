@@ -170,8 +170,7 @@ def test_thresholds(secret, check):
         (lambda x, n: x * 1j, TypeError, "complex"),
         (lambda x, n: x + np.ma.array([1, 2], mask=[0, 1]), TypeError, "MaskedArray"),
         (lambda x, n: x & n, TypeError, "integers"),
-        (lambda x, n: x**0.5, TypeError, "sqrt"),
-        (lambda x, n: 2**n, TypeError, "ldexp"),
+        (lambda x, n: n**-1, TypeError, "float exponent"),
         (lambda x, n: x + np.ones(3), ValueError, r"\(2,\).*\(3,\)"),
         (lambda x, n: gc.sqrt(4.0), TypeError, "secret array"),
         (lambda x, n: x.astype(float), TypeError, "Fixed"),
@@ -183,7 +182,7 @@ def test_bad_operands_are_refused(secret, use, error, message):
 
 
 @pytest.mark.parametrize(
-    "read", [bool, float, int, round, np.asarray, np.sum, lambda x: max(x, 0), lambda x: [1, 2][x]]
+    "read", [bool, float, int, np.asarray, np.unique, lambda x: max(x, 0), lambda x: [1, 2][x]]
 )
 def test_a_secret_cannot_be_read(secret, read):
     with pytest.raises(TypeError, match=r"(?=.*where)(?=.*reveal)"):

@@ -1,0 +1,54 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import gc_engine as gc
+
+
+@pytest.mark.parametrize("count", range(11))
+def test_the_network_sorts_every_row_of_zeros_and_ones(secret, check, count):
+    """By the zero-one principle it then sorts anything of that length."""
+    rows = np.array(list(itertools.product([0, 1], repeat=count)), int).reshape(2**count, count)
+    x = secret(rows, "uint1")
+    check(gc.sort(x), np.sort(rows))
+    check(gc.argsort(x), np.argsort(rows, stable=True))
+    if count:
+        check(gc.median(x, 1), np.median(rows, 1))
+
+
+@pytest.mark.parametrize("count", [17, 64, 129])
+@pytest.mark.parametrize("name", ["int8", "uint64", "int64"])
+def test_long_rows_over_the_whole_range(secret, check, rng, name, count):
+    plain = rng.integers(np.iinfo(name).min, np.iinfo(name).max, (count, 2), name, endpoint=True)
+    x = secret(plain, name)
+    check(gc.argsort(x, 0), np.argsort(plain, 0, stable=True))
+    x.sort(0)
+    check(x, np.sort(plain, 0))
+
+
+def test_nan_comes_last_and_spoils_a_median(secret, check):
+    plain = np.array([[np.nan, 2.5, -7, np.nan, 0], [3, 1, -127.5, 127.5, 127]])
+    x = secret(plain, "fixed12.4")
+    check(gc.sort(x), np.sort(plain))
+    check(gc.argsort(x), np.argsort(plain, stable=True))
+    check(gc.median(x, 1), [np.nan, 3])
+    check(gc.median(x[1, 3:]), 127.25)
+    for side in ("left", "right"):
+        check(np.searchsorted(gc.sort(x[0]), x, side), np.searchsorted(np.sort(plain[0]), plain, side))
+
+
+def test_sorting_by_keys(secret, check, rng):
+    table, keys = rng.integers(-99, 99, (13, 3)), rng.integers(0, 4, (13, 3))
+    x, by = secret(table, "int8"), secret(keys, "uint2")
+    check(gc.sort(x, 0, by[:, 0]), table[np.argsort(keys[:, 0], stable=True)])
+    check(gc.sort(x, by=by), np.take_along_axis(table, np.argsort(keys, stable=True), 1))
+    check(gc.sort([10, 20, 30], by=secret([0.5, -1, 0], "fixed8.4")), [20, 30, 10])
+    with pytest.raises(ValueError, match=r"keys of shape \(13,\)"):
+        gc.sort(x, by=by[:, 0])
+
+
+def test_a_thousand_values_within_the_budget(session, secret, check, rng):
+    plain = rng.integers(-(2**31), 2**31, 1000)
+    check(gc.sort(secret(plain, "int32")), np.sort(plain))
+    assert session.backend.and_gates <= 1_600_000
