@@ -1,5 +1,7 @@
 """Reading a whole file that has no reason to be large."""
 
+import os
+
 from circuits.text_lines import StrPath
 
 
@@ -9,7 +11,8 @@ def read_small_file(path: StrPath, kind: str, limit: int) -> bytes:
         with open(path, "rb") as file:
             content = file.read(limit + 1)
     except OSError as error:
-        raise ValueError(f"cannot read the {kind} {path}: {error.strerror}") from None
+        reason = "Is a directory" if os.path.isdir(path) else error.strerror  # Windows: "Permission denied"
+        raise ValueError(f"cannot read the {kind} {path}: {reason}") from None
     if len(content) > limit:
         raise ValueError(f"{path} is not a {kind}: it is larger than {limit:,} bytes")
     return content

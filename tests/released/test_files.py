@@ -70,6 +70,7 @@ def test_a_study_file_means_the_same(file, name, event, terms, guards):
     assert (preview.guards.min_rows, preview.guards.min_rows_per_term, preview.guards.max_rounds) == guards
 
 
+@pytest.mark.posix
 def test_a_study_goes_on_from_the_released_file_keys_and_checkpoint(tmp_path, free_address, together):
     folder = shutil.copytree(FILES, tmp_path / "files")
     keys, study, checkpoint = folder / "test-keys", folder / "full.toml", folder / "north.checkpoint"

@@ -93,7 +93,7 @@ class ParquetTable(Table):
         }
 
     def _name(self, part: Path) -> str:
-        return "" if part == self._root else str(part.relative_to(self._root))
+        return "" if part == self._root else part.relative_to(self._root).as_posix()
 
     def _within(self, part: Path) -> str:
         return "" if part == self._root else f" in {self._name(part)}"

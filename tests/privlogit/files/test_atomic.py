@@ -21,6 +21,7 @@ def test_a_failed_write_keeps_the_old_file_and_leaves_nothing_behind(tmp_path):
 
 
 @pytest.mark.parametrize("dangling", [False, True])
+@pytest.mark.posix
 def test_a_symbolic_link_is_followed(tmp_path, dangling):
     target, link = tmp_path / "target", tmp_path / "link"
     if not dangling:
@@ -31,6 +32,7 @@ def test_a_symbolic_link_is_followed(tmp_path, dangling):
     assert target.read_bytes() == "né".encode()
 
 
+@pytest.mark.posix
 def test_permissions_are_kept_or_follow_the_umask(tmp_path):
     private, plain, new = tmp_path / "private", tmp_path / "plain", tmp_path / ("n" * 255)
     private.touch(0o600)
@@ -50,6 +52,7 @@ def test_standard_output_redirected_to_a_file_keeps_its_order(tmp_path):
     assert (tmp_path / "out").read_text() == "1\n2\n3\n"
 
 
+@pytest.mark.posix
 def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
     pipe = tmp_path / "pipe"
     os.mkfifo(pipe)
@@ -73,6 +76,7 @@ def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
         ("", "empty"),
     ],
 )
+@pytest.mark.posix
 def test_a_bad_path_is_explained(tmp_path, monkeypatch, attempt, name, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file").touch()
@@ -82,6 +86,7 @@ def test_a_bad_path_is_explained(tmp_path, monkeypatch, attempt, name, cause):
     assert sorted(os.listdir()) == ["file", "loop"]
 
 
+@pytest.mark.posix
 def test_checking_changes_nothing_and_protects_inputs(tmp_path):
     data = tmp_path / "data.csv"
     data.write_text("rows")

@@ -117,6 +117,7 @@ def test_a_study_file_is_never_overwritten(draft):
     assert load_study(path).first.model.formula == "y ~ a"
 
 
+@pytest.mark.posix
 def test_the_identity_command(run_command, tmp_path, capsys):
     assert run_command("identity", "east", "--out", tmp_path / "keys") == 0
     key = tmp_path / "keys" / "east.key"

@@ -78,6 +78,7 @@ def test_an_option_must_name_a_column_at_some_site(pooled):
             model.design(frames[0], ReadOptions(**wrong))
 
 
+@pytest.mark.posix
 def test_a_fit_takes_the_options_as_keywords(hospitals, assert_pooled):
     first, second = hospitals((80, 60))
     theirs = pd.concat([first, first[:2].assign(age=999)]).rename(columns={"age": "Alter"})

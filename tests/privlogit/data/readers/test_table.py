@@ -30,6 +30,7 @@ def test_finding_columns():
         table.find("blood_pressure")
 
 
+@pytest.mark.posix
 def test_paths_that_cannot_be_read(tmp_path):
     with pytest.raises(InputError, match=r"cannot read north \(.*absent\.csv\): No such file"):
         open_table(tmp_path / "absent.csv", label="north")

@@ -26,6 +26,7 @@ def test_blocks_cover_the_rows_in_order_and_rescale(site_rows, memory):
         rows.reduce(len, operator.add)
 
 
+@pytest.mark.posix
 def test_the_spill_file_is_private_nameless_and_closed(site_rows, tmp_path, monkeypatch):
     files = []
     create = tempfile.TemporaryFile
