@@ -1,6 +1,7 @@
 """Real fits: the real cryptography, over real sockets."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -73,11 +74,19 @@ def start():
     """`start(*words)` starts `privlogit`, or with `python=` other code; it is killed after the test."""
     with ExitStack() as stack:
 
-        def launch(*words, python=("-m", "privlogit"), **keywords):
+        def launch(*words, python=("-m", "privlogit"), program=sys.executable, **keywords):
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-            process = subprocess.Popen([sys.executable, *python, *map(str, words)], **pipes, **keywords)
+            process = subprocess.Popen([program, *python, *map(str, words)], **pipes, **keywords)
             stack.enter_context(process)
             stack.callback(process.kill)
             return process
 
         yield launch
+
+
+@pytest.fixture
+def windows_python():
+    """The command that runs Windows' Python, with a site's installation. `.ci/windows` sets it up."""
+    if "PRIVLOGIT_WINDOWS_PYTHON" not in os.environ:
+        pytest.skip("there is no Windows Python")
+    return os.environ["PRIVLOGIT_WINDOWS_PYTHON"]
