@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gc_engine.backends.backend import Party
 from gc_engine.rings.residues import Residues
-
-Form = Literal["full", "lower", "upper"]
-TRANSPOSED: dict[Form, Form] = {"full": "full", "lower": "upper", "upper": "lower"}
 
 
 class CrossTerm(NamedTuple):
@@ -21,12 +18,9 @@ class CrossTerm(NamedTuple):
     rows: int
     inner: int
     columns: int
-    left: Form = "full"
-    right: Form = "full"
 
     def transposed(self) -> CrossTerm:
-        sizes = self.batch, self.columns, self.inner, self.rows
-        return CrossTerm(self.owner.other, self.bits, *sizes, TRANSPOSED[self.right], TRANSPOSED[self.left])
+        return self._replace(owner=self.owner.other, rows=self.columns, columns=self.rows)
 
 
 class Side(ABC):

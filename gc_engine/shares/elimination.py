@@ -13,15 +13,15 @@ from gc_engine.arrays.session import Session
 from gc_engine.arrays.storage import fingerprint
 from gc_engine.arrays.wire_arithmetic import any_bit, either
 from gc_engine.backends.backend import Wires
-from gc_engine.rings.residues import Residues, concatenate, stack
-from gc_engine.rings.triples import Gram, Product
+from gc_engine.rings.orders import Order
+from gc_engine.rings.residues import Residues, stack
+from gc_engine.rings.triples import Gram
 from gc_engine.shares import conversions
 from gc_engine.shares.factors import Garbled, Nans, any_nan
 from gc_engine.shares.formats import carry_bits
 from gc_engine.shares.shared_array import SharedArray
 
 _PIVOT_HEADROOM = 4  # bits of the ring beyond the square of the largest entry
-_ONE_TRIPLE = 24  # up to this size, a triple's fixed cost outweighs what its symmetry would save
 _CHECK_BITS, _CHECK_SCALE = 28, 12  # the checksum's weights have up to so many bits, below 2**-this
 _LEAST_FRACTION = 30
 
@@ -51,24 +51,14 @@ class Elimination:
         masks = Residues.random((self._reach + size, size), self._ring)
         masks = masks.where((rows > columns) & (rows <= self._reach + columns))
         self._held = stack([Residues.zeros(masks.shape, self._ring), masks], axis=2)  # opened part, and mask
-        lower = masks[:size]
-        if size <= _ONE_TRIPLE:
-            products = [Product(masks, lower.T, right="upper")]
-        else:
-            upper = Product(masks[self._reach :], lower.T, "upper", "upper")
-            products = [
-                Gram(lower, "lower"),
-                Product(masks[size : self._reach], lower.T, right="upper"),
-                upper,
-            ]
-        self._orders = [session.triples.place(product) for product in products]
+        self._order: Order | None = session.triples.place(Gram(masks, size))
         self._done = 0
         self._column: conversions.Widening | None = None
 
     def start(self, matrix: SharedArray) -> None:
         """Only the lower triangle of `matrix` is read."""
         backend, size, fraction = self._session.backend, self._size, self._dtype.fraction
-        if matrix.session is not self._session or matrix.shape != (size, size) or not self._orders:
+        if matrix.session is not self._session or matrix.shape != (size, size) or self._order is None:
             raise ValueError(
                 f"an elimination starts once, on a matrix of its session in shape {(size, size)}"
             )
@@ -79,14 +69,14 @@ class Elimination:
         if conversions.leads(backend):
             start[size : self._reach] = self._riders.resize(ring)
             start[self._reach + np.arange(size), np.arange(size)] = 1 << fraction
-        self._start = (start.resize(self._ring) << fraction) - concatenate([o.shares() for o in self._orders])
+        self._start = (start.resize(self._ring) << fraction) - self._order.shares()
         self._unscaled = Residues.zeros((size, size), self._dtype.bits + 1)
-        self._nan, self._orders = any_nan(backend, matrix.nans), []
+        self._nan, self._order = any_nan(backend, matrix.nans), None
 
     def next_column(self, pivot_type: Fixed, probe_type: Fixed) -> tuple[SecretArray, SecretArray]:
         """The pivot and the probes' entries, before scaling. Those must fit `probe_type`."""
         backend, j, fraction = self._session.backend, self._done, self._dtype.fraction
-        if self._orders or self._column is not None or j == self._size:
+        if self._order or self._column is not None or j == self._size:
             raise ValueError("a column is read once, after start() or after the one before it is scaled")
         self._session.note(f"column {j} as {pivot_type} {probe_type}")
         rows = slice(j, self._reach + j + 1)

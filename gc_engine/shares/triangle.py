@@ -97,4 +97,4 @@ class SharedTriangle:
         if self._mask is None:
             self._mask = Residues.random((self._size, self._size), self.bits).tril()
         self._vector_masks, self._used = Residues.random((self._size, uses), self.bits), 0
-        self._order = self._session.triples.place(Product(self._mask, self._vector_masks, "lower"))
+        self._order = self._session.triples.place(Product(self._mask, self._vector_masks))

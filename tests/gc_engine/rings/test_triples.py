@@ -3,25 +3,23 @@
 import numpy as np
 import pytest
 
-from gc_engine.backends.backend import Party
 from gc_engine.backends.cleartext import Cleartext, Counter
 from gc_engine.rings.residues import Residues
-from gc_engine.rings.triples import Cross, Gram, Product, multiply
+from gc_engine.rings.triples import Gram, Product, multiply
 
 
 def operands(bits):
     shapes = [(2, 3, 4), (2, 4, 5), (5, 5), (5, 5), (3, 1, 4), (2, 4), (), (2, 0)]
-    a, b, r, s, *others = (Residues.random(shape, bits) for shape in shapes)
-    return a, b, r.tril(), s.triu(), *others
+    return [Residues.random(shape, bits) for shape in shapes]
 
 
 def products(a, b, r, s, u, v, scalar, empty):
     return [
         Product(a, b),
         Gram(a),
-        Gram(r, "lower"),
-        Product(r, s, "lower", "upper"),
-        Product(r[:, :3], r[:3, :1], "lower", "lower"),
+        Gram(r, 2),
+        Product(r, s),
+        Product(r[:, :3], r[:3, :1]),
         Product.elementwise(u, v),
         Product.elementwise(scalar, scalar),
         Gram(empty),
@@ -30,7 +28,16 @@ def products(a, b, r, s, u, v, scalar, empty):
 
 def expected(a, b, r, s, u, v, scalar, empty):
     zeros = np.zeros((2, 2), object)
-    return [a @ b, a @ a.swapaxes(1, 2), r @ r.T, r @ s, r[:, :3] @ r[:3, :1], u * v, scalar * scalar, zeros]
+    return [
+        a @ b,
+        a @ a.swapaxes(1, 2),
+        r @ r[:2].T,
+        r @ s,
+        r[:, :3] @ r[:3, :1],
+        u * v,
+        scalar * scalar,
+        zeros,
+    ]
 
 
 @pytest.mark.parametrize("bits", [1, 64, 100, 192])
@@ -50,7 +57,7 @@ def test_shares_of_products(both, bits):
 
 def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
     def jobs(a, b):
-        return [Product(a, b), Product.elementwise(a[0], a[1]), Gram(b), Product(b.T, a.T)]
+        return [Product(a, b), Product.elementwise(a[0], a[1]), Gram(a, 13), Product(b.T, a.T)]
 
     def party(backend):
         multiply(backend, [Product.elementwise(*operands(8)[4:6])])  # the base OTs
@@ -64,7 +71,7 @@ def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
     (first, calls), (second, _) = both(party)
     a, b, *results = (x + y for x, y in zip(first, second, strict=True))
     counter, x, y = Counter(), a.to_ints(), b.to_ints()
-    for result, truth in zip(results, [x @ y, x[0] * x[1], y @ y.T, y.T @ x.T], strict=True):
+    for result, truth in zip(results, [x @ y, x[0] * x[1], x @ x[:13].T, y.T @ x.T], strict=True):
         assert result.to_ints().tolist() == (truth % 2**203).tolist()
     for traffic, ots, trips in calls:
         before = counter.traffic
@@ -72,17 +79,7 @@ def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
         assert 0 < traffic - (counter.traffic - before) < 1000  # the frames' headers
         assert (ots, trips) == (2 * 13 * 203, 1)
     assert calls[0][0] - calls[1][0] > 1_700_000
-    assert calls[1][0] < 6_500_000
-
-
-@pytest.mark.parametrize("owner", Party)
-def test_one_partys_matrix_times_the_others(both, owner):
-    def party(backend):
-        a, b = Residues.random((3, 2), 203), Residues.random((2, 5), 203)
-        return (a if backend.party is owner else b).to_ints(), *multiply(backend, [Cross(a, b, owner)])
-
-    (a, x), (b, y) = both(party)[:: 1 if owner is Party.GARBLER else -1]
-    assert (x + y).to_ints().tolist() == (a @ b % 2**203).tolist()
+    assert calls[1][0] < 8_000_000
 
 
 def test_the_counter_knows_the_traffic_and_it_is_one_round_trip(both):
@@ -105,9 +102,6 @@ def test_the_counter_knows_the_traffic_and_it_is_one_round_trip(both):
         (lambda x: Product(x, x[:2]), "shapes"),
         (lambda x: Product(x, x[0]), "shapes"),
         (lambda x: Product(x, x.resize(65)), "of 64 and of 65 bits"),
-        (lambda x: Product(x, x.triu(), right="lower"), "not lower triangular"),
-        (lambda x: Gram(x, "upper"), "not upper triangular"),
-        (lambda x: Gram(x, "diagonal"), "not 'diagonal'"),
     ],
 )
 def test_unfit_factors_are_refused(make, message):
