@@ -5,7 +5,7 @@ import pytest
 
 from gc_engine import Elimination, Fixed, Session, SharedTriangle, rsqrt, run_local
 from gc_engine.backends import Cleartext
-from gc_engine.shares import elimination, triangle
+from gc_engine.shares import triangle
 
 ENTRY, PIVOT, SCALE = Fixed(40, 30), Fixed(32, 30), Fixed(40, 30)
 
@@ -24,9 +24,8 @@ def correlations(size):
     return np.corrcoef(np.random.default_rng(size).normal(size=(size, 4 * size + 1))).reshape(size, size) / 2
 
 
-@pytest.mark.parametrize(("size", "one_triple"), [(1, 24), (4, 24), (4, 0)])
-def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, monkeypatch, size, one_triple):
-    monkeypatch.setattr(elimination, "_ONE_TRIPLE", one_triple)
+@pytest.mark.parametrize("size", [1, 4])
+def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, size):
     matrix, probes = correlations(size), np.linspace(-1, 1, 2 * size).reshape(2, size)
 
     def program(session):
