@@ -10,11 +10,15 @@ from privlogit.results.report.number_text import (
     counted,
     decimals,
     duration,
+    listed,
     p_value,
     significant,
 )
 from privlogit.results.significance import DevianceTest
+from privlogit.results.validation import Validation
 
+BANDS = "Bands are about tenths of the rows by predicted risk, merged where a count would be small."
+NO_BANDS = "There are too few events, or too few other rows, to show the calibration."
 _BLURRED_DEVIANCE = 1e-3  # a blurred deviance is good to about this share of the dispersion
 _PROTOCOL_NAMES = {"hessian": "PrivLogit-Hessian", "local": "PrivLogit-Local", "newton": "secure Newton"}
 
@@ -39,6 +43,14 @@ def event(result: Estimates) -> str:
     if outcome.parts:
         return f"those counted by the first part of {outcome.name}"
     return f"{outcome.name} = {result.model.event}"
+
+
+def outcome(result: Estimates) -> str:
+    """In a few words, with the event where one value is that."""
+    schema = result.model.schema
+    assert schema.outcome is not None
+    named = schema.outcome.name if schema.outcome.parts else event(result) or schema.outcome.name
+    return named if schema.time is None else f"{schema.time.name} until {named}"
 
 
 def model_lines(result: Estimates) -> list[str]:
@@ -70,10 +82,20 @@ def method_lines(result: Estimates) -> list[str]:
     release = "" if result.version is None else f"; privlogit {result.version}"
     return [
         f"Method: {method(result)}{release}",
+        *([f"Penalty: {result.options.l2:g}, {choice}"] if (choice := penalty_choice(result)) else []),
         *([f"Standard errors: {robust_errors(result)}"] if result.robust else []),
         f"Precision: {precision}",
         f"Verified by the sites: {'yes' if result.verified else 'no'}",
     ]
+
+
+def penalty_choice(result: Estimates) -> str:
+    """How the penalty was chosen, if it was."""
+    options = result.options
+    if not options.l2_choices:
+        return ""
+    offered = listed([f"{l2:g}" for l2 in sorted(options.l2_choices)])
+    return f"chosen among {offered} by {options.folds}-fold cross-validated deviance"
 
 
 def robust_errors(result: Estimates) -> str:
@@ -193,6 +215,22 @@ def term_tests_caption(result: Estimates) -> str:
     return f"Joint Wald tests of each term, given all the others{by_f}"
 
 
+def validation_caption(result: Estimates) -> str:
+    assert result.validation is not None
+    if (folds := result.validation.folds) is None:
+        said = "In sample: on the rows that were fitted, so these figures are optimistic."
+    else:
+        said = f"Out of fold: each row is predicted by the fit that left out its fold, of {folds}."
+        if penalty_choice(result):
+            said += " The same folds chose the penalty, so these figures are slightly optimistic."
+    return said + " The figures are weighted, but for the counts." * result.model.has_weights
+
+
+def validation_facts(validation: Validation) -> list[tuple[str, str]]:
+    brier = decimals(validation.brier, 3) if validation.brier >= 0.1 else significant(validation.brier, 3)
+    return [("AUC", decimals(validation.auc, 3)), ("Brier score", brier)]
+
+
 def cost_facts(cost: Cost) -> list[tuple[str, str]]:
     return [
         ("Time", duration(cost.seconds)),
@@ -214,6 +252,12 @@ def notes(result: Estimates) -> list[str]:
         said.append("The published iteration gives no standard errors.")
     elif not options.standard_errors:
         said.append("Standard errors were switched off for this fit.")
+    if options.validate and result.validation is None:
+        said.append("Validation was asked for, but could not be done.")
+    offered = options.l2_choices
+    if penalty_choice(result) and options.l2 and options.l2 in (min(offered), max(offered)):
+        end, beyond = ("largest", "larger") if options.l2 == max(offered) else ("smallest", "smaller")
+        said.append(f"The chosen penalty is the {end} that was offered. A {beyond} one may predict better.")
     if options.l2:
         objective = "-deviance / 2" if result.model.family.estimates_dispersion else "loglik"
         said.append(

@@ -1,14 +1,14 @@
 """The forest plot: a table with a small drawing in each row, so long names wrap and long models paginate."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from privlogit.results.estimates import Estimates
 from privlogit.results.report.axes import linear_ticks, ratio_ticks
+from privlogit.results.report.effects import Effect, by_term, effects
 from privlogit.results.report.markup import element
-from privlogit.results.report.number_text import ratio, significant
-from privlogit.results.report.tables import remark, resolutions
 
 
 @dataclass(frozen=True)
@@ -34,45 +34,65 @@ class _Axis:
 
 def forest_plot(result: Estimates) -> str:
     """Effects with 95% intervals, without the intercept: ratios, or else plain coefficients."""
-    effect = result.model.family.effect
-    heading = effect or "coefficient"
-    ends = result.conf_int().apply(lambda end: end.fillna(result.params)).to_numpy()
-    positions = range(int(result.model.has_intercept), len(result.coef))
-    intervals = {at: (ends[at, 0], ends[at, 1]) for at in positions if not remark(result, at)}
+    terms = result.model.terms[result.model.has_intercept :]
+    found = {term: {"": effect} for term, effect in zip(terms, effects(result), strict=True)}
+    return _plot([result], found, as_paper=False)
+
+
+def joint_forest_plot(models: Mapping[str, Estimates]) -> str:
+    """Models that have one measure of effect, on one axis. Each term has a row for each of its models."""
+    return _plot(list(models.values()), by_term(models), as_paper=True)
+
+
+def forest_caption(results: Sequence[Estimates]) -> str:
+    effect = results[0].model.family.effect
+    shown, axis, null = (effect, "logarithmic", 1) if effect else ("coefficient", "linear", 0)
+    caption = (
+        f"{shown.capitalize()}s for one unit of each term, on a {axis} axis. An arrow runs beyond the axis."
+    )
+    return caption + f" A hollow point has {null} within its 95% Wald interval." * _has_intervals(results)
+
+
+def _has_intervals(results: Sequence[Estimates]) -> bool:
+    return any(result.variances is not None for result in results)
+
+
+def _plot(results: Sequence[Estimates], terms: Mapping[str, Mapping[str, Effect]], as_paper: bool) -> str:
+    ratios, several = results[0].model.family.effect, len(results) > 1
+    heading = ratios or "coefficient"
+    intervals = [
+        (each.low, each.high) for found in terms.values() for each in found.values() if not each.remark
+    ]
     if not intervals:
         return element("p", f"There are no {heading}s to plot.", 'class="aside"')
-    axis = _Axis.covering(list(intervals.values()))
-    ticks = (ratio_ticks if effect else linear_ticks)(axis.low, axis.high)
+    axis = _Axis.covering(intervals)
+    ticks = (ratio_ticks if ratios else linear_ticks)(axis.low, axis.high)
     grid = "".join(
         f'<line class="{"grid" if value else "null"}" x1="{axis.x(value)}" x2="{axis.x(value)}" y2="100%"/>'
         for value, _ in ticks
     )
-    rows, finest = [], resolutions(result)
-    for at in positions:
-        marks, label = "", remark(result, at)
-        if at in intervals:
-            marks = _marks(axis, result.coef[at], *intervals[at])
-            label = _label(result.coef[at], *intervals[at], finest[at], as_ratio=bool(effect))
-        name = element("th", result.model.terms[at], 'scope="row"')
-        figures = element("td", label, "" if marks else 'class="remark"')
-        rows.append(
-            f'<tr>{name}<td class="plot"><svg aria-hidden="true">{grid}{marks}</svg></td>{figures}</tr>'
-        )
+    bodies = []
+    for term, found in terms.items():
+        rows = []
+        for model, effect in found.items():
+            marks = "" if effect.remark else _marks(axis, effect.coef, effect.low, effect.high)
+            cells = [
+                "" if rows else element("th", term, f'scope="row" rowspan="{len(found)}"'),
+                element("td", model, 'class="model"') * several,
+                f'<td class="plot"><svg aria-hidden="true">{grid}{marks}</svg></td>',
+                element("td", effect.remark or effect.text(as_paper), "" if marks else 'class="remark"'),
+            ]
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        bodies.append(f"<tbody>{''.join(rows)}</tbody>\n")
     labels = "".join(element("text", label, f'x="{axis.x(value)}" y="62%"') for value, label in ticks)
-    heading += "" if result.variances is None else " (95% interval)"
-    return (
-        f'<table class="forest"><thead><tr><th>term</th><th class="plot"><svg>{labels}</svg></th>'
-        f"{element('th', heading)}</tr></thead><tbody>" + "\n".join(rows) + "</tbody></table>"
-    )
-
-
-def _label(estimate: float, low: float, high: float, resolution: float, as_ratio: bool) -> str:
-    middle, lower, upper = (
-        ratio(value, resolution) if as_ratio else significant(value, resolution=resolution)
-        for value in (estimate, low, high)
-    )
-    interval = f"({lower} to {upper})".replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{middle} {interval}" if low < high else middle
+    head = [
+        "<th>term</th>",
+        '<th class="model">model</th>' * several,
+        f'<th class="plot"><svg>{labels}</svg></th>',
+        element("th", heading + (" (95% CI)" if as_paper else " (95% interval)") * _has_intervals(results)),
+    ]
+    kind = "forest" + " paper" * as_paper + " several" * several
+    return f'<table class="{kind}"><thead><tr>{"".join(head)}</tr></thead>{"".join(bodies)}</table>'
 
 
 def _marks(axis: _Axis, estimate: float, low: float, high: float) -> str:

@@ -1,7 +1,8 @@
 """The HTML fragments that the notebook summary and the web page share. Every string is escaped here."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 from privlogit.files.plain_text import printable
 from privlogit.results.report.tables import TermRow
@@ -16,8 +17,18 @@ def paragraphs(texts: Iterable[str], attributes: str = "") -> str:
     return "".join(element("p", text, attributes) for text in texts)
 
 
-def terms_table(headings: list[str], rows: list[TermRow], corner: str = "term", kind: str = "terms") -> str:
-    head = "".join(element("th", heading, 'scope="col"') for heading in [corner, *headings])
+def terms_table(
+    headings: list[str],
+    rows: list[TermRow],
+    corner: str = "term",
+    kind: str = "terms",
+    under: Sequence[str] = (),
+) -> str:
+    """`under` has a second line for each heading. `kind` is a class, and never comes from a user."""
+    head = "".join(
+        f'<th scope="col">{element("span", heading)}{second and element("small", second)}</th>'
+        for heading, second in zip_longest([corner, *headings], ["", *under], fillvalue="")
+    )
     lines = [f"<thead><tr>{head}</tr></thead><tbody>"]
     for row in rows:
         if row.remark:

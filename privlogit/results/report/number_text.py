@@ -1,6 +1,7 @@
 """Numbers as text, readable at any magnitude. NaN is always an empty cell."""
 
 import math
+from collections.abc import Sequence
 
 
 def significant(value: float, digits: int = 4, resolution: float = 0) -> str:
@@ -73,3 +74,7 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,115 +1,98 @@
-"""The report: one HTML page with no scripts, which loads nothing from anywhere."""
-
-from importlib import resources
+"""The report of one model. A study's report has some of its parts for each model."""
 
 from privlogit.data.planning import plan_for
 from privlogit.protocol.disclosure import disclosures
 from privlogit.results.estimates import Estimates
 from privlogit.results.report import content, tables
+from privlogit.results.report.calibration_plot import calibration_plot
 from privlogit.results.report.convergence_plot import convergence_plot
-from privlogit.results.report.forest_plot import forest_plot
+from privlogit.results.report.forest_plot import forest_caption, forest_plot
 from privlogit.results.report.markup import element, paragraphs, terms_table
-
-_HEAD = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+from privlogit.results.report.page_layout import (
+    aside,
+    document,
+    fact_cards,
+    lead_in,
+    scrolling,
+    small_print,
+    text_table,
+    warning_boxes,
+)
 
 
 def render_page(result: Estimates, title: str | None = None) -> str:
     sections = {
-        "Coefficients": _coefficients(result),
-        "Forest plot": _forest(result),
-        "Tests": _tests(result),
+        "Coefficients": coefficients(result),
+        "Forest plot": lead_in(forest_caption([result])) + scrolling(forest_plot(result)),
+        "Tests": tests(result),
+        "Validation": validation(result),
         "Convergence": _convergence(result),
-        "Cost": _aside("All parties together.") + _facts(content.cost_facts(result.cost)),
+        "Cost": lead_in("All parties together.") + fact_cards(content.cost_facts(result.cost)),
         "Who learned what": _disclosures(result),
     }
-    return document(title or content.title(result), _overview(result), sections)
+    return document(title or content.title(result), overview(result), sections)
 
 
-def document(title: str, header: str, sections: dict[str, str]) -> str:
-    """A page of this markup. A section with no body is left out."""
-    style = resources.files("privlogit.results.report").joinpath("page.css").read_text(encoding="utf-8")
-    return "\n".join(
-        [
-            _HEAD,
-            f"{element('title', title)}<style>\n{style}</style></head><body>",
-            f"<header>{element('h1', title)}{header}</header><main>",
-            *(f"<section>{element('h2', name)}{body}</section>" for name, body in sections.items() if body),
-            "</main></body></html>\n",
-        ]
-    )
-
-
-def _overview(result: Estimates) -> str:
+def overview(result: Estimates) -> str:
     lines = [*content.model_lines(result), *content.method_lines(result), f"Sites: {', '.join(result.sites)}"]
     return "".join(
         [
             element("p", content.formula(result), 'class="formula"'),
-            paragraphs(lines, 'class="aside line"'),
+            small_print(lines),
             element("p", content.convergence(result), f'class="{"good" if result.converged else "bad"}"'),
-            paragraphs((f"Warning: {warning}" for warning in result.warnings), 'class="warning"'),
-            _facts(content.data_facts(result)),
-            _facts(content.fit_facts(result)),
+            warning_boxes(result.warnings),
+            fact_cards(content.data_facts(result)),
+            fact_cards(content.fit_facts(result)),
         ]
     )
 
 
-def _coefficients(result: Estimates) -> str:
+def coefficients(result: Estimates) -> str:
     table = terms_table(*tables.whole_table(result, alpha=0.05))
-    notes = "".join(map(_aside, content.notes(result)))
+    notes = "".join(map(aside, content.notes(result)))
     family = result.model.family
     ratios = f", and then {family.effect}s" if family.effect else ""
     scale = "" if family.link == "identity" else f" on the {family.link} scale"
-    caption = f"Coefficients{scale}{ratios}, in the units of the data."
-    return f'{_aside(caption)}<div class="wide">{table}</div>{notes}'
+    return lead_in(f"Coefficients{scale}{ratios}, in the units of the data.") + scrolling(table) + notes
 
 
-def _forest(result: Estimates) -> str:
-    effect = result.model.family.effect
-    shown, axis, null = (effect, "logarithmic", 1) if effect else ("coefficient", "linear", 0)
-    caption = (
-        f"{shown.capitalize()}s for one unit of each term, on a {axis} axis. An arrow runs beyond the axis."
-    )
-    if result.variances is not None:
-        caption += f" A hollow point has {null} within its 95% Wald interval."
-    return f'{_aside(caption)}<div class="wide">{forest_plot(result)}</div>'
-
-
-def _tests(result: Estimates) -> str:
+def tests(result: Estimates) -> str:
     overall = paragraphs(content.overall_sentences(result))
     if not result.wald:
         return overall
     caption, table = content.term_tests_caption(result), terms_table(*tables.term_tests_table(result))
-    return f'{overall}{_aside(f"{caption}:")}<div class="wide">{table}</div>'
+    return overall + lead_in(f"{caption}:") + scrolling(table)
+
+
+def validation(result: Estimates) -> str:
+    if (found := result.validation) is None:
+        return ""
+    # Weights and trials make a band's observed risk something other than a share of its rows.
+    intervals = not result.model.has_weights and all(
+        abs(band.observed - band.events / band.rows) < 0.01 for band in found.bands
+    )
+    figures = lead_in(content.validation_caption(result)) + fact_cards(content.validation_facts(found))
+    if not found.bands:
+        return figures + aside(content.NO_BANDS)
+    table = scrolling(terms_table(*tables.calibration_table(found), corner="band", kind="terms bands"))
+    note = aside(content.BANDS + " Bars are 95% Wilson intervals." * intervals)
+    return f'{figures}<div class="pair">{calibration_plot(found.bands, intervals)}{table}</div>{note}'
 
 
 def _convergence(result: Estimates) -> str:
     caption = (
         f"{content.convergence(result)}. The largest change of a standardised coefficient in each round:"
     )
-    return _aside(caption) + convergence_plot(result.history)
+    return lead_in(caption) + convergence_plot(result.history)
 
 
 def _disclosures(result: Estimates) -> str:
     plan = plan_for(result.model, len(result.sites), result.options, result.declared_scales)
-    rows = "\n".join(
-        "<tr>" + element("th", name) + element("td", recipients) + element("td", text) + "</tr>"
+    rows = (
+        element("th", name) + element("td", recipients) + element("td", text)
         for name, recipients, text in disclosures(plan)
     )
     caption = (
         "All that a fit with these options opens, if all follow the protocol and the servers do not collude."
     )
-    head = "<thead><tr><th>value</th><th>learned by</th><th>what it is</th></tr></thead>"
-    table = f'<table class="disclosures">{head}<tbody>{rows}</tbody></table>'
-    return f'{_aside(caption)}<div class="wide">{table}</div>'
-
-
-def _aside(text: str) -> str:
-    return element("p", text, 'class="aside"')
-
-
-def _facts(facts: list[tuple[str, str]]) -> str:
-    cards = "".join(f"<div>{element('dt', label)}{element('dd', value)}</div>" for label, value in facts)
-    return f"<dl>{cards}</dl>"
+    return lead_in(caption) + text_table("disclosures", ["value", "learned by", "what it is"], rows)

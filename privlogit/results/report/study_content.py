@@ -2,6 +2,7 @@
 
 from privlogit.results.cohort import Cohort
 from privlogit.results.findings import Declined, Finding, Findings
+from privlogit.results.report.number_text import listed
 
 REHEARSAL = (
     "This is a rehearsal. One machine played every party on rows that it held, so nothing was kept from it, "
@@ -18,18 +19,27 @@ def header_lines(study: Findings) -> list[str]:
 
 
 def shortfall(outcome: Finding) -> str:
-    """How an analysis fell short, if it did, to follow its name."""
+    """How an analysis fell short, if it did."""
     if isinstance(outcome, Declined):
-        return f"was declined: {outcome.reason}"
+        return f"declined, since {outcome.reason}"
     if isinstance(outcome, Cohort) or outcome.complete:
         return ""
     if outcome.separated:
-        return f"has no finite estimate for {', '.join(outcome.separated)}, because of separation"
+        return f"no finite estimate for {', '.join(outcome.separated)}, because of separation"
     what = "could not be validated" if outcome.converged else "did not converge"
-    return f"{what}: {'; '.join(outcome.warnings)}" if outcome.warnings else what
+    return f"{what} ({'; '.join(outcome.warnings)})" if outcome.warnings else what
+
+
+def warnings(study: Findings) -> list[str]:
+    """Each once, with the analyses that drew it."""
+    drawn: dict[str, list[str]] = {warning: [] for warning in study.warnings}
+    for name, outcome in study.outcomes.items():
+        for warning in outcome.warnings:
+            drawn.setdefault(warning, []).append(name)
+    return [f"{listed(names)}: {warning}" if names else warning for warning, names in drawn.items()]
 
 
 def closing_lines(study: Findings) -> list[str]:
-    short = [f"{name} {why}" for name, outcome in study.outcomes.items() if (why := shortfall(outcome))]
+    short = [f"{name}: {why}" for name, outcome in study.outcomes.items() if (why := shortfall(outcome))]
     total = len(study.outcomes)
     return [f"Complete: {total - len(short)} of {total} {'analysis' if total == 1 else 'analyses'}", *short]

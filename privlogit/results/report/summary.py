@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from privlogit.files.plain_text import display_width, printable
 from privlogit.results.cohort import Cohort
@@ -95,6 +96,13 @@ def _footer(result: Estimates) -> list[str]:
     ]
 
 
+def _validation_lines(result: Estimates) -> list[str]:
+    assert result.validation is not None
+    figures = ", ".join(f"{label} {value}" for label, value in content.validation_facts(result.validation))
+    bands = content.BANDS if result.validation.bands else content.NO_BANDS
+    return [f"Validation: {figures}", content.validation_caption(result), bands]
+
+
 def _paired_facts(result: Estimates) -> list[tuple[str, str, str, str]]:
     pairs = itertools.zip_longest(content.data_facts(result), content.fit_facts(result), fillvalue=("", ""))
     return [(*left, *right) for left, right in pairs]
@@ -117,6 +125,12 @@ def _text(result: Estimates, alpha: float) -> str:
     if result.wald:
         head, *body = aligned(*tables.term_tests_table(result))
         lines += [double, *wrapped([content.term_tests_caption(result)], width), head, single, *body]
+    if result.validation is not None:
+        lines += [double, *wrapped(_validation_lines(result), width)]
+    if result.validation is not None and result.validation.bands:
+        headings, rows = tables.calibration_table(result.validation)
+        head, *body = aligned(headings, [replace(row, term=f"band {row.term}") for row in rows])
+        lines += [head, single, *body]
     return "\n".join([*lines, double, *wrapped(_footer(result), width)])
 
 
@@ -130,6 +144,10 @@ def _html(result: Estimates, headings: list[str], rows: list[tables.TermRow]) ->
         tests = element("p", content.term_tests_caption(result)) + terms_table(
             *tables.term_tests_table(result)
         )
+    if result.validation is not None:
+        tests += paragraphs(_validation_lines(result))
+    if result.validation is not None and result.validation.bands:
+        tests += terms_table(*tables.calibration_table(result.validation), corner="band")
     return (
         paragraphs(_header(result), 'style="margin:0"')
         + f"<table>{facts}</table>{paragraphs(content.overall_sentences(result))}"

@@ -7,8 +7,7 @@ from privlogit.results.cohort import Cohort, Group, LevelCounts, Numbers, is_rou
 from privlogit.results.report.number_text import decimals, significant
 from privlogit.results.report.tables import TermRow
 
-# In ASCII, since a Windows console may take nothing else.
-SUPPRESSED, ABSENT, ROUNDED = "*", "-", "~"
+SUPPRESSED, ABSENT, ROUNDED = "*", "n/a", "\N{DAGGER}"
 
 
 def title(cohort: Cohort) -> str:
@@ -18,7 +17,6 @@ def title(cohort: Cohort) -> str:
 def header_lines(cohort: Cohort) -> list[str]:
     return [
         f"Sites: {', '.join(cohort.sites)}",
-        *([f"Subset: {' '.join(cohort.subset.split())}"] if cohort.subset else []),
         f"Precision: {cohort.precision}; privlogit {cohort.version}",
     ]
 
@@ -30,7 +28,8 @@ def table(cohort: Cohort) -> tuple[list[str], list[TermRow]]:
     blank = [""] * compared
     rows = [TermRow("Rows", [_count(group.rows) for group in panels] + blank)]
     for name in cohort.overall.columns:
-        rows.append(TermRow(name, [""] * len(panels) + [_size(sizes[name])] * compared))
+        coarse = any(is_rounded(group.columns[name]) for group in cohort.groups.values())
+        rows.append(TermRow(name, [""] * len(panels) + [_size(sizes[name], coarse)] * compared))
         rows += [TermRow(label, cells + blank, nested=True) for label, cells in _lines(cohort, name)]
     return headings + ["SMD"] * compared, rows
 
@@ -40,9 +39,11 @@ def footnotes(cohort: Cohort) -> list[str]:
     headings, rows = table(cohort)
     cells = "".join(cell for row in rows for cell in row.cells)
     columns = [column for group in _panels(cohort) for column in group.columns.values()]
-    said = []
+    said = [f"Only rows with {' '.join(cohort.subset.split())}."] if cohort.subset else []
     if "%" in cells:
-        said.append("Counts are n (%). A percentage is of all the rows at the top, missing values included.")
+        said.append(
+            "Counts are n (%). A percentage is of all the rows of its group, missing values included."
+        )
     if any(isinstance(column, Numbers) for column in columns):
         said.append("Quartiles are accurate to 1% of the standard deviation (SD).")
     if "SMD" in headings:
@@ -58,8 +59,8 @@ def footnotes(cohort: Cohort) -> list[str]:
         )
     if any(map(is_rounded, columns)):
         said.append(f"{ROUNDED} Coarsely rounded, since more digits could give away a suppressed count.")
-    if any(cell == ABSENT or f"({ABSENT})" in cell for row in rows for cell in row.cells):
-        said.append(f"{ABSENT} Cannot be computed from the figures that are shown.")
+    if ABSENT in cells:
+        said.append(f"{ABSENT}: cannot be computed from the figures that are shown.")
     return said
 
 
@@ -99,8 +100,8 @@ def _summary_lines(columns: list[Numbers], panels: list[Group], min_cell: int) -
         q1, median, q3 = (
             gap if value is None else coarse(value) for value in (column.q1, column.median, column.q3)
         )
-        means.append(gap if column.mean is None else f"{mark}{mean} ({sd})")
-        medians.append(gap if column.median is None else f"{mark}{median} [{q1}, {q3}]")
+        means.append(gap if column.mean is None else f"{mean} ({sd}){mark}")
+        medians.append(gap if column.median is None else f"{median} [{q1}, {q3}]{mark}")
     return [("Mean (SD)", means), ("Median [Q1, Q3]", medians)]
 
 
@@ -124,5 +125,7 @@ def _count(count: int | None, rows: int | None = None) -> str:
     return f"{count:,} ({share}%)"
 
 
-def _size(smd: float) -> str:
-    return ABSENT if math.isnan(smd) else "no overlap" if math.isinf(smd) else decimals(smd)
+def _size(smd: float, coarse: bool) -> str:
+    return (
+        ABSENT if math.isnan(smd) else "no overlap" if math.isinf(smd) else decimals(smd) + ROUNDED * coarse
+    )

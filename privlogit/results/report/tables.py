@@ -1,11 +1,15 @@
 """The cells of the tables of coefficients, effects and term tests, as plain strings."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from privlogit.results.estimates import Estimates
 from privlogit.results.report.number_text import decimals, p_value, ratio, significant
+from privlogit.results.validation import Validation
 
+T = TypeVar("T")
 _BLURRED_ERRORS = 1e-4  # a blurred coefficient is good to this many standard errors
 
 
@@ -73,6 +77,33 @@ def term_tests_table(result: Estimates) -> tuple[list[str], list[TermRow]]:
         f = [decimals(statistic / max(df, 1))] if result.use_t else []
         rows.append(TermRow(term, [decimals(statistic), str(df), *f, p_value(p)], why))
     return ["chi-square", "df", *(["F"] if result.use_t else []), "p"], rows
+
+
+def calibration_table(validation: Validation) -> tuple[list[str], list[TermRow]]:
+    least = min((band.predicted for band in validation.bands), default=1)
+    places = min(6, max(3, 1 - math.floor(math.log10(max(least, 1e-9)))))
+    rows = [
+        TermRow(
+            str(at), [f"{rows:,}", f"{events:,}", decimals(predicted, places), decimals(observed, places)]
+        )
+        for at, (rows, events, predicted, observed) in enumerate(validation.bands, 1)
+    ]
+    return ["rows", "events", "predicted", "observed"], rows
+
+
+def columns_of(
+    headings: list[str], rows: list[TermRow], places: Sequence[int]
+) -> tuple[list[str], list[TermRow]]:
+    """The table with only the columns at these places."""
+    return [headings[at] for at in places], [
+        replace(row, cells=[row.cells[at] for at in places]) for row in rows
+    ]
+
+
+def evenly(columns: Sequence[T], most: int) -> list[Sequence[T]]:
+    """The columns of as few tables as can hold them, in nearly equal numbers."""
+    size = math.ceil(len(columns) / math.ceil(len(columns) / most))
+    return [columns[start : start + size] for start in range(0, len(columns), size)]
 
 
 def resolutions(result: Estimates) -> list[float]:

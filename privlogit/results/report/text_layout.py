@@ -2,10 +2,9 @@
 
 import shutil
 import textwrap
-from dataclasses import replace
 
 from privlogit.files.plain_text import display_width, printable
-from privlogit.results.report.tables import TermRow
+from privlogit.results.report.tables import TermRow, columns_of
 
 MIN_WIDTH = 72
 _MIN_TERM_WIDTH, _MAX_TERM_WIDTH = 12, 40
@@ -45,7 +44,7 @@ def folded(headings: list[str], rows: list[TermRow]) -> list[list[str]]:
     """The lines of as many tables as it takes for the columns to fit the terminal."""
 
     def part(start: int, stop: int) -> list[str]:
-        return aligned(headings[start:stop], [replace(row, cells=row.cells[start:stop]) for row in rows])
+        return aligned(*columns_of(headings, rows, range(start, stop)))
 
     parts, start = [], 0
     for stop in range(1, len(headings)):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,8 @@ from privlogit.results.cohort import Group, LevelCounts, Numbers
 from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
-from privlogit.results.study_result import StudyResult
+from privlogit.results.study_result import Declined, StudyResult
+from privlogit.results.validation import Band, Validation
 
 
 @pytest.fixture(scope="session")
@@ -183,3 +186,46 @@ def make_study():
         return StudyResult(outcomes=outcomes, **fields | {"disclosures": disclosures} | changes)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def validation():
+    bands = [Band(160, 24, 0.16, 0.15), Band(120, 42, 0.37, 0.35), Band(120, 84, 0.68, 0.7)]
+    return Validation(0.7512, 0.1984, 5, bands)
+
+
+@pytest.fixture(scope="session")
+def awkward_study(make_study, make_description, make_result, cohort, result, validation, family_fit, cox_fit):
+    """A dozen models of every kind and fate, long names, many groups, and suppressed and rounded figures."""
+    long = "systolic_blood_pressure_at_the_first_visit_in_millimetres_of_mercury"
+    table1 = make_description(cohort, by="y")
+    hidden = {
+        "age": table1.groups["1"].columns["age"]._replace(missing=None, rounded=True),
+        "stage": LevelCounts(0, {"I": None, "II": None, "III": 70}),
+        "exposure": Numbers(None, None, None, None, None, None),
+    }
+    groups = table1.groups | {"1": Group(table1.groups["1"].rows, hidden)}
+    wards = cohort.assign(ward=[f"ward number {at % 9}" for at in range(400)], **{long: cohort.age * 1e7})
+    nan, stages = np.nan, {"stage": ["I", "II", "III"]}
+    chosen = Options(l2=1, l2_choices=(0.1, 1, 10), validate=True)
+    outcomes = {
+        "table1": replace(table1, groups=groups, dropped=None),
+        "wards": make_description(wards, by="ward", subset="age >= 18"),
+        "crude": make_result("y ~ age", [-3, 0.05], [0.6, 0.01]),
+        "adjusted": result,
+        "ridge": replace(result, options=chosen, validation=validation),
+        long: make_result(f"y ~ {long} * age", [1, 3e-9, 40, -0.2], [1, 1e-9, 9, 0.3], warnings=[long * 3]),
+        "aliased": make_result("y ~ age + twice", [1, 0.1, nan], [1, 0.1, nan], aliased=["twice"]),
+        "separated": make_result(
+            ModelSpec("y ~ stage", levels=stages),
+            [1, 0.4, 19],
+            [1, 0.3, nan],
+            converged=False,
+            separated=["stage[T.III]"],
+        ),
+        "stuck": make_result("y ~ age", [1, 77.7], converged=False, warnings=["it ran out of rounds"]),
+        "women": Declined("a site has too few rows"),
+        **{family: family_fit(family)[0] for family in ("gaussian", "poisson", "quasipoisson", "gamma")},
+        "cox": cox_fit(),
+    }
+    return make_study(outcomes, warnings=["two analyses differ by few rows"], rehearsal=True)

@@ -1,0 +1,98 @@
+"""Several models' effects as a paper names and rounds them, in plain strings."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from privlogit.data import Model
+from privlogit.formula.coding import DesignColumn
+from privlogit.results.estimates import Estimates
+from privlogit.results.report.number_text import ratio, significant
+from privlogit.results.report.tables import has_estimates, remark, resolutions
+
+
+class Effect(NamedTuple):
+    """A coefficient and its 95% interval, which without a standard error is only that point.
+
+    One with a `remark` has no figures to show.
+    """
+
+    coef: float
+    low: float
+    high: float
+    p: float
+    resolution: float
+    as_ratio: bool
+    remark: str
+
+    def texts(self) -> list[str]:
+        """The estimate and the two ends, with four digits."""
+        return [
+            ratio(value, self.resolution) if self.as_ratio else significant(value, resolution=self.resolution)
+            for value in self[:3]
+        ]
+
+    def short_texts(self) -> list[str]:
+        """The same to two places, or as many as it takes to tell the three apart."""
+        if self.low == self.high or max(map(abs, self[:3])) > (9 if self.as_ratio else 1e6):
+            return self.texts()
+        values = [math.exp(value) if self.as_ratio else value for value in self[:3]]
+        margin = min(values[0] - values[1], values[2] - values[0])
+        if margin < 1e-5:
+            return self.texts()
+        places = max(
+            2 if self.as_ratio else 0, math.ceil(math.log10((1.5 if self.as_ratio else 10) / margin))
+        )
+        if self.as_ratio:
+            places = max(places, -math.floor(math.log10(values[1])))
+        return [f"{value:z.{places}f}" for value in values]
+
+    def text(self, short: bool = False) -> str:
+        estimate, low, high = self.short_texts() if short else self.texts()
+        interval = f"({low} to {high})".replace(" ", "\N{NO-BREAK SPACE}")
+        return f"{estimate} {interval}" if self.low < self.high else estimate
+
+
+def effects(result: Estimates) -> list[Effect]:
+    """Those of every term but the intercept."""
+    ends = result.conf_int().apply(lambda end: end.fillna(result.params)).to_numpy()
+    as_ratio = bool(result.model.family.effect)
+    every = zip(result.coef, ends, result.pvalues, resolutions(result), strict=True)
+    return [
+        Effect(coef, low, high, p, resolution, as_ratio, remark(result, at))
+        for at, (coef, (low, high), p, resolution) in enumerate(every)
+    ][result.model.has_intercept :]
+
+
+def by_term(models: Mapping[str, Estimates]) -> dict[str, dict[str, Effect]]:
+    """Each term's effect in each model that has it. Where a fit only stopped, there is none to show."""
+    found: dict[str, dict[str, Effect]] = {}
+    for name, result in models.items():
+        for label, effect in zip(term_labels(result.model), effects(result), strict=True):
+            why = effect.remark or ("" if has_estimates(result) else "no estimate")
+            found.setdefault(label, {})[name] = effect._replace(remark=why.partition(":")[0])
+    return found
+
+
+def term_labels(model: Model) -> list[str]:
+    """Such as `cp: 2 vs 1` for `C(cp)[T.2]`, so that no row of a table mixes two reference levels."""
+    columns = model.design_columns[model.has_intercept :]
+    labels = [_label(model, column) for column in columns]
+    return labels if len(set(labels)) == len(labels) else [column.name for column in columns]
+
+
+def _label(model: Model, column: DesignColumn) -> str:
+    if column.picks:
+        return column.name
+    parts = [variable.name for variable in column.numbers]
+    for variable, at in column.indicators:
+        level = variable.label(model.schema.levels[variable][at])
+        if f"{variable.name}[T.{level}]" in column.name:
+            level += f" vs {model.references[variable.name]}"
+        parts.append(f"{'site' if variable.is_site else variable.subject}: {level}")
+    return " \N{MULTIPLICATION SIGN} ".join(parts)
+
+
+def measure(result: Estimates) -> str:
+    family = result.model.family
+    return family.effect or ("coefficient" if family.link == "identity" else f"{family.link} coefficient")
