@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gc_engine.support import StrPath
 from privlogit.files.atomic import write_text
 from privlogit.files.fields import Fields
-from privlogit.results.cohort import Cohort
+from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.description_file import decode_cohort, encode_description
 from privlogit.results.report.study_page import render_cohort
 from privlogit.results.report.summary import Summary, cohort_summary
@@ -14,7 +14,7 @@ from privlogit.results.spreadsheet import write_csv
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description(Cohort):
+class Description(CohortFigures):
     """Counts and summaries of some columns, overall and by group."""
 
     def __repr__(self) -> str:

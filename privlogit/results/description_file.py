@@ -7,11 +7,11 @@ from typing import Any
 from privlogit.errors import InputError
 from privlogit.files.fields import Fields
 from privlogit.files.plain_text import printable
-from privlogit.results.cohort import Cohort, Group, LevelCounts, Numbers
+from privlogit.results.cohort_figures import CohortFigures, Group, LevelCounts, Numbers
 from privlogit.results.result_file import FORMAT, decode_cost
 
 
-def encode_description(description: Cohort) -> dict[str, Any]:
+def encode_description(description: CohortFigures) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "version": description.version,
@@ -29,7 +29,7 @@ def encode_description(description: Cohort) -> dict[str, Any]:
     }
 
 
-def decode_cohort(document: Fields) -> Cohort:
+def decode_cohort(document: Fields) -> CohortFigures:
     document.require_format(FORMAT)
     if "declined" in document:
         raise InputError(f"this analysis has no result, since {printable(document.text('declined'))}")
@@ -39,7 +39,7 @@ def decode_cohort(document: Fields) -> Cohort:
     decoded = {name: _decode_group(groups.table(name)) for name in groups}
     if not decoded or any(_outline(group) != _outline(overall) for group in decoded.values()):
         document.refuse("groups", "one or more groups, each with the columns and levels of overall")
-    return Cohort(
+    return CohortFigures(
         groups=decoded,
         overall=overall,
         by=document.optional("by", document.text),

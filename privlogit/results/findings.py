@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from privlogit.protocol.disclosure import Disclosure
 from privlogit.protocol.guards import Guards
-from privlogit.results.cohort import Cohort
+from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.estimates import Estimates
 
 
@@ -17,7 +17,7 @@ class Declined:
     warnings: Sequence[str] = ()
 
 
-Finding = Estimates | Cohort | Declined
+Finding = Estimates | CohortFigures | Declined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,8 @@ class Findings:
         """Whether every analysis gave all that was asked of it."""
         outcomes = self.outcomes.values()
         return all(
-            each.complete if isinstance(each, Estimates) else isinstance(each, Cohort) for each in outcomes
+            each.complete if isinstance(each, Estimates) else isinstance(each, CohortFigures)
+            for each in outcomes
         )
 
 
@@ -49,5 +50,5 @@ def models_of(study: Findings) -> dict[str, Estimates]:
     return {name: each for name, each in study.outcomes.items() if isinstance(each, Estimates)}
 
 
-def cohorts_of(study: Findings) -> dict[str, Cohort]:
-    return {name: each for name, each in study.outcomes.items() if isinstance(each, Cohort)}
+def cohorts_of(study: Findings) -> dict[str, CohortFigures]:
+    return {name: each for name, each in study.outcomes.items() if isinstance(each, CohortFigures)}

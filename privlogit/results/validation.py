@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+NO_CHOICE = "with any penalty: the largest is used"  # ends the warning that cross-validation could not choose
+
 
 class Band(NamedTuple):
     """Rows of like predicted risk. `predicted` and `observed` are means, weighted if the model is."""

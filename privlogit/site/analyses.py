@@ -13,7 +13,7 @@ from privlogit.network import Refusal
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan
-from privlogit.results.cohort import OVERALL
+from privlogit.results.cohort_figures import OVERALL
 from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result

@@ -8,7 +8,7 @@ import numpy as np
 from privlogit.families import Family
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
-from privlogit.results.validation import Validation
+from privlogit.results.validation import NO_CHOICE, Validation
 from privlogit.site.centring import centring_advice
 from privlogit.site.member import Member
 from privlogit.site.objective import OUTLIER_CURE
@@ -95,7 +95,7 @@ def of_folds(member: Member, fits: Sequence[Sequence[tuple[Member, Ending]]], ch
         where = f"With l2 = {l2:g}, a" if len(penalties) > 1 else "A"
         if failed := sorted(endings - set(PREDICTING)):
             loss = "that penalty is ruled out" if at != chosen else "there are no out-of-fold predictions"
-            loss += ", with any penalty: the largest is used" * (at == chosen and len(penalties) > 1)
+            loss += f", {NO_CHOICE}" * (at == chosen and len(penalties) > 1)
             yield f"{where} fit without one of the folds has no estimate ({failed[0]}), so {loss}."
         elif at == chosen and Ending.SEPARATION in endings:
             yield f"{where} fit without one of the folds is separated, so some predictions are 0 or 1."

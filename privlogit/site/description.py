@@ -14,7 +14,7 @@ from privlogit.data.rows import Block, SiteRows
 from privlogit.errors import InputError
 from privlogit.protocol.messages import HIDDEN, Opening, Sum
 from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
-from privlogit.results.cohort import Group, LevelCounts, Numbers
+from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
 from privlogit.site.guards import unary
 
 BINS_IN_DEVIATION = 105  # and every quartile lies within two deviations of the mean

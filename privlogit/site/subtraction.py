@@ -12,7 +12,7 @@ from privlogit.data.cohort import Cohort
 from privlogit.data.rows import Block, SiteRows
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import DifferencePlan
-from privlogit.results.cohort import LevelCounts
+from privlogit.results.cohort_figures import LevelCounts
 from privlogit.results.description import Description
 from privlogit.results.study_result import Outcome
 from privlogit.site.guards import unary

@@ -15,7 +15,7 @@ from privlogit.results.report.number_text import (
     significant,
 )
 from privlogit.results.significance import DevianceTest
-from privlogit.results.validation import Validation
+from privlogit.results.validation import NO_CHOICE, Validation
 
 BANDS = "Bands are about tenths of the rows by predicted risk, merged where a count would be small."
 NO_BANDS = "There are too few events, or too few other rows, to show the calibration."
@@ -92,7 +92,7 @@ def method_lines(result: Estimates) -> list[str]:
 def penalty_choice(result: Estimates) -> str:
     """How the penalty was chosen, if it was."""
     options = result.options
-    if not options.l2_choices:
+    if not options.l2_choices or any(NO_CHOICE in warning for warning in result.warnings):
         return ""
     offered = listed([f"{l2:g}" for l2 in sorted(options.l2_choices)])
     return f"chosen among {offered} by {options.folds}-fold cross-validated deviance"
@@ -252,12 +252,6 @@ def notes(result: Estimates) -> list[str]:
         said.append("The published iteration gives no standard errors.")
     elif not options.standard_errors:
         said.append("Standard errors were switched off for this fit.")
-    if options.validate and result.validation is None:
-        said.append("Validation was asked for, but could not be done.")
-    offered = options.l2_choices
-    if penalty_choice(result) and options.l2 and options.l2 in (min(offered), max(offered)):
-        end, beyond = ("largest", "larger") if options.l2 == max(offered) else ("smallest", "smaller")
-        said.append(f"The chosen penalty is the {end} that was offered. A {beyond} one may predict better.")
     if options.l2:
         objective = "-deviance / 2" if result.model.family.estimates_dispersion else "loglik"
         said.append(

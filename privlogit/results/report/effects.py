@@ -49,7 +49,9 @@ class Effect(NamedTuple):
 
     def text(self, short: bool = False) -> str:
         estimate, low, high = self.short_texts() if short else self.texts()
-        interval = f"({low} to {high})".replace(" ", "\N{NO-BREAK SPACE}")
+        interval = f"({low} to {high})"
+        if len(interval) <= 24:  # a longer one must be free to wrap
+            interval = interval.replace(" ", "\N{NO-BREAK SPACE}")
         return f"{estimate} {interval}" if self.low < self.high else estimate
 
 

@@ -73,7 +73,7 @@ def _plot(results: Sequence[Estimates], terms: Mapping[str, Mapping[str, Effect]
     )
     bodies = []
     for term, found in terms.items():
-        rows = []
+        rows: list[str] = []
         for model, effect in found.items():
             marks = "" if effect.remark else _marks(axis, effect.coef, effect.low, effect.high)
             cells = [

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from privlogit.results.cohort import Cohort, LevelCounts, Numbers
+from privlogit.results.cohort_figures import CohortFigures, LevelCounts, Numbers
 from privlogit.results.estimates import Estimates
 from privlogit.results.findings import Declined, Findings, cohorts_of, models_of
 from privlogit.results.report import content
@@ -41,7 +41,7 @@ def _setting(study: Findings) -> list[str]:
     ]
 
 
-def _descriptions(cohorts: Mapping[str, Cohort]) -> list[str]:
+def _descriptions(cohorts: Mapping[str, CohortFigures]) -> list[str]:
     kinds = {type(column) for cohort in cohorts.values() for column in cohort.overall.columns.values()}
     said = []
     if Numbers in kinds:
@@ -58,13 +58,13 @@ def _descriptions(cohorts: Mapping[str, Cohort]) -> list[str]:
     return said + _scoped(cohorts, _described_rows, "table") + _scoped(cohorts, _suppression, "table")
 
 
-def _described_rows(cohort: Cohort) -> str:
+def _described_rows(cohort: CohortFigures) -> str:
     return f"only records with {' '.join(cohort.subset.split())} are described" if cohort.subset else ""
 
 
-def _suppression(cohort: Cohort) -> str:
-    rule = "is suppressed, as is any that would reveal it by subtraction"
-    return f"any figure that rests on 1 to {cohort.min_cell - 1} records {rule}" * (cohort.min_cell > 1)
+def _suppression(cohort: CohortFigures) -> str:
+    rule = "are suppressed, as are figures that would reveal them by subtraction"
+    return f"counts below {cohort.min_cell}, other than zero, {rule}" * (cohort.min_cell > 1)
 
 
 def _models(models: Mapping[str, Estimates]) -> list[str]:

@@ -1,6 +1,6 @@
 """What is said about a whole study, as plain strings."""
 
-from privlogit.results.cohort import Cohort
+from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.findings import Declined, Finding, Findings
 from privlogit.results.report.number_text import listed
 
@@ -21,8 +21,8 @@ def header_lines(study: Findings) -> list[str]:
 def shortfall(outcome: Finding) -> str:
     """How an analysis fell short, if it did."""
     if isinstance(outcome, Declined):
-        return f"declined, since {outcome.reason}"
-    if isinstance(outcome, Cohort) or outcome.complete:
+        return f"declined: {outcome.reason}"
+    if isinstance(outcome, CohortFigures) or outcome.complete:
         return ""
     if outcome.separated:
         return f"no finite estimate for {', '.join(outcome.separated)}, because of separation"
@@ -40,6 +40,13 @@ def warnings(study: Findings) -> list[str]:
 
 
 def closing_lines(study: Findings) -> list[str]:
-    short = [f"{name}: {why}" for name, outcome in study.outcomes.items() if (why := shortfall(outcome))]
+    short = [f"[{name}] {why}" for name, outcome in study.outcomes.items() if (why := shortfall(outcome))]
     total = len(study.outcomes)
-    return [f"Complete: {total - len(short)} of {total} {'analysis' if total == 1 else 'analyses'}", *short]
+    unsaid = [
+        f"[{name}] warning: {warning}"
+        for name, outcome in study.outcomes.items()
+        if isinstance(outcome, Declined)
+        for warning in outcome.warnings
+    ]
+    noun = "analysis" if total == 1 else "analyses"
+    return [f"Complete: {total - len(short)} of {total} {noun}", *short, *unsaid]

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from privlogit.protocol.disclosure import LIMITS
-from privlogit.results.cohort import Cohort
+from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.findings import Declined, Finding, Findings, cohorts_of, models_of
 from privlogit.results.report import content, page, side_by_side, study_content, table_one
 from privlogit.results.report.effects import measure
@@ -27,7 +27,7 @@ from privlogit.results.report.tables import columns_of, evenly, has_estimates
 _PRINTED_WIDTH = 100  # the characters of figures that fit across a page
 
 
-def render_cohort(cohort: Cohort, title: str | None = None) -> str:
+def render_cohort(cohort: CohortFigures, title: str | None = None) -> str:
     header = small_print(table_one.header_lines(cohort)) + warning_boxes(cohort.warnings)
     sections = {
         "Table 1": _description(cohort),
@@ -73,7 +73,7 @@ def _contents(study: Findings) -> str:
 def _subject(outcome: Finding) -> str:
     if isinstance(outcome, Declined):
         return ""
-    if isinstance(outcome, Cohort):
+    if isinstance(outcome, CohortFigures):
         return element("span", table_one.title(outcome))
     return element("span", f"{outcome.model.family.heading}: ") + element("code", content.formula(outcome))
 
@@ -85,7 +85,7 @@ def _descriptions(study: Findings, numbers: Iterator[str]) -> str:
     )
 
 
-def _description(cohort: Cohort) -> str:
+def _description(cohort: CohortFigures) -> str:
     headings, (sizes, *rows) = table_one.table(cohort)
     parts = []
     widest = max([14, *(len(cell) for row in rows for cell in row.cells)])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from privlogit.files.plain_text import display_width, printable
-from privlogit.results.cohort import Cohort
+from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.estimates import Cost, Estimates
 from privlogit.results.findings import Declined, Findings
 from privlogit.results.report import content, study_content, table_one, tables
@@ -39,7 +39,7 @@ def model_summary(result: Estimates, alpha: float = 0.05) -> Summary:
     return Summary.of(_text(result, alpha), _html(result, *tables.whole_table(result, alpha)))
 
 
-def cohort_summary(cohort: Cohort) -> Summary:
+def cohort_summary(cohort: CohortFigures) -> Summary:
     header, table = table_one.header_lines(cohort), table_one.table(cohort)
     footer = [*_warnings(cohort.warnings), *table_one.footnotes(cohort), _cost(cohort.cost)]
     blocks = folded(*table)
@@ -53,15 +53,13 @@ def cohort_summary(cohort: Cohort) -> Summary:
 
 
 def study_summary(study: Findings) -> Summary:
-    """Each analysis in turn, and last, where the eye stops, whatever fell short."""
+    """Each analysis in turn, and last, where the eye stops, whatever was declined or fell short."""
     opening = [study_content.title(study), *study_content.header_lines(study), *_warnings(study.warnings)]
     texts, html = ["\n".join(wrapped(opening, MIN_WIDTH))], paragraphs(opening)
     for name, outcome in study.outcomes.items():
         if isinstance(outcome, Declined):
-            said = [f"Declined: {outcome.reason}", *_warnings(outcome.warnings)]
-            part = Summary.of("\n".join(wrapped(said, MIN_WIDTH)), paragraphs(said))
-        else:
-            part = cohort_summary(outcome) if isinstance(outcome, Cohort) else model_summary(outcome)
+            continue
+        part = cohort_summary(outcome) if isinstance(outcome, CohortFigures) else model_summary(outcome)
         texts.append(f"[{printable(name)}]\n{part}")
         html += element("h4", name) + part.as_html()
     closing = study_content.closing_lines(study)

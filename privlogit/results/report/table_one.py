@@ -3,25 +3,25 @@
 import math
 from collections.abc import Callable
 
-from privlogit.results.cohort import Cohort, Group, LevelCounts, Numbers, is_rounded
+from privlogit.results.cohort_figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
 from privlogit.results.report.number_text import decimals, significant
 from privlogit.results.report.tables import TermRow
 
 SUPPRESSED, ABSENT, ROUNDED = "*", "n/a", "\N{DAGGER}"
 
 
-def title(cohort: Cohort) -> str:
+def title(cohort: CohortFigures) -> str:
     return "Description of the cohort" + (f", by {cohort.by}" if cohort.by else "")
 
 
-def header_lines(cohort: Cohort) -> list[str]:
+def header_lines(cohort: CohortFigures) -> list[str]:
     return [
         f"Sites: {', '.join(cohort.sites)}",
         f"Precision: {cohort.precision}; privlogit {cohort.version}",
     ]
 
 
-def table(cohort: Cohort) -> tuple[list[str], list[TermRow]]:
+def table(cohort: CohortFigures) -> tuple[list[str], list[TermRow]]:
     panels = _panels(cohort)
     headings = ["Overall", *(f"{cohort.by} = {level}" for level in cohort.groups if cohort.by)]
     compared, sizes = len(panels) > 2, cohort.smd
@@ -34,7 +34,7 @@ def table(cohort: Cohort) -> tuple[list[str], list[TermRow]]:
     return headings + ["SMD"] * compared, rows
 
 
-def footnotes(cohort: Cohort) -> list[str]:
+def footnotes(cohort: CohortFigures) -> list[str]:
     """Only those that the table calls for."""
     headings, rows = table(cohort)
     cells = "".join(cell for row in rows for cell in row.cells)
@@ -53,22 +53,26 @@ def footnotes(cohort: Cohort) -> list[str]:
         count = "Their number is suppressed." if cohort.dropped is None else f"There are {cohort.dropped:,}."
         said.append(f"Rows that lack {cohort.by} are left out. {count}")
     if SUPPRESSED in cells:
+        few = f"fewer than {cohort.min_cell}" if cohort.min_cell > 1 else "very few"
         said.append(
-            f"{SUPPRESSED} Suppressed: either it rests on fewer than {cohort.min_cell} rows, or it would "
-            "give away a figure that does. A suppressed count need not be small."
+            f"{SUPPRESSED} Suppressed, since it could tell of {few} rows, by itself or by subtraction. "
+            "A suppressed count need not be small."
         )
     if any(map(is_rounded, columns)):
-        said.append(f"{ROUNDED} Coarsely rounded, since more digits could give away a suppressed count.")
+        said.append(
+            f"{ROUNDED} Less exact, since more digits could give away a suppressed count: the mean and SD "
+            "are rounded, and the quartiles are not interpolated."
+        )
     if ABSENT in cells:
         said.append(f"{ABSENT}: cannot be computed from the figures that are shown.")
     return said
 
 
-def _panels(cohort: Cohort) -> list[Group]:
+def _panels(cohort: CohortFigures) -> list[Group]:
     return [cohort.overall, *(cohort.groups.values() if cohort.by else [])]
 
 
-def _lines(cohort: Cohort, name: str) -> list[tuple[str, list[str]]]:
+def _lines(cohort: CohortFigures, name: str) -> list[tuple[str, list[str]]]:
     panels = _panels(cohort)
     columns = [group.columns[name] for group in panels]
     counted = [
@@ -80,22 +84,22 @@ def _lines(cohort: Cohort, name: str) -> list[tuple[str, list[str]]]:
             for level in counted[0][0].counts
         ]
     else:
-        lines = _summary_lines(
-            [each for each in columns if isinstance(each, Numbers)], panels, cohort.min_cell
-        )
+        lines = _summary_lines([each for each in columns if isinstance(each, Numbers)], panels)
     if any(column.missing != 0 for column in columns):
         missing = [_count(column.missing, group.rows) for column, group in zip(columns, panels, strict=True)]
         lines.append(("(Missing)" if "Missing" in dict(lines) else "Missing", missing))
     return lines
 
 
-def _summary_lines(columns: list[Numbers], panels: list[Group], min_cell: int) -> list[tuple[str, list[str]]]:
-    spread = min((column.sd for column in columns if column.sd), default=0)
-    fine, coarse = _formatter(spread / 3), _formatter(spread)
+def _summary_lines(columns: list[Numbers], panels: list[Group]) -> list[tuple[str, list[str]]]:
+    spread = next((column.sd for column in columns if column.sd), 0)
+    quartiles = [value for column in columns for value in (column.q1, column.median, column.q3) if value]
+    whole = all(float(value).is_integer() for value in quartiles)
+    fine, coarse = _formatter(spread / 3), _formatter(max(spread, 10) if whole else spread)
     means, medians = [], []
     for column, group in zip(columns, panels, strict=True):
         empty = group.rows is not None and group.rows == column.missing
-        gap, mark = ABSENT if empty or min_cell <= 1 else SUPPRESSED, ROUNDED * column.rounded
+        gap, mark = ABSENT if empty else SUPPRESSED, ROUNDED * column.rounded
         mean, sd = (gap if value is None else fine(value) for value in (column.mean, column.sd))
         q1, median, q3 = (
             gap if value is None else coarse(value) for value in (column.q1, column.median, column.q3)

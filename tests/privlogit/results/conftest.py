@@ -12,7 +12,7 @@ from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import study_disclosures
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.options import Options
-from privlogit.results.cohort import Group, LevelCounts, Numbers
+from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
 from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result

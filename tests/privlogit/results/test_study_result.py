@@ -8,12 +8,10 @@ import pytest
 
 from privlogit.results.spreadsheet import csv_text
 from privlogit.results.study_result import Declined
-from privlogit.results.validation import Band, Validation
 
 
 @pytest.fixture(scope="module")
-def study(make_study, make_description, make_result, cohort, result):
-    validation = Validation(0.75, 0.2, 5, [Band(200, 40, 0.21, 0.2), Band(200, 110, 0.54, 0.55)])
+def study(make_study, make_description, make_result, cohort, result, validation):
     return make_study(
         {
             "table1": make_description(cohort, by="y"),
@@ -29,8 +27,8 @@ def test_the_summary_has_each_analysis_and_ends_with_what_fell_short(study):
     assert study["table1"].summary() in text and study["adjusted"].summary() in text
     assert text.splitlines()[-3:] == [
         "Complete: 2 of 4 analyses",
-        "stuck did not converge: it ran out of rounds",
-        "women was declined: a site has too few rows",
+        "[stuck] did not converge (it ran out of rounds)",
+        "[women] declined: a site has too few rows",
     ]
 
 

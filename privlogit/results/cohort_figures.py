@@ -39,7 +39,7 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cohort:
+class CohortFigures:
     """A figure that is suppressed, or has no rows to go on, is None.
 
     `groups` has each level of the column `by`, or else just "all". Rows that lack `by` are `dropped`.

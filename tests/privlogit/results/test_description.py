@@ -1,0 +1,108 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from privlogit.errors import InputError
+from privlogit.files.plain_text import display_width
+from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
+from privlogit.results.description import Description
+from privlogit.results.report import table_one
+
+
+def cells(description):
+    return [(row.term, *row.cells) for row in table_one.table(description)[1]]
+
+
+@pytest.fixture(scope="module")
+def small(make_description):
+    rows = pd.DataFrame(
+        {
+            "arm": list("aaaabbbbbb"),
+            "age": [40, 50, 60, 70, 52, 54, 56, 58, 60, np.nan],
+            "sex": [*"ffmm", *"fmmmm", None],
+        }
+    )
+    return make_description(rows, by="arm")
+
+
+def test_the_table_reads_as_a_journals(small):
+    assert table_one.table(small)[0] == ["Overall", "arm = a", "arm = b", "SMD"]
+    assert cells(small) == [
+        ("Rows", "10", "4", "6", ""),
+        ("age", "", "", "", f"{1 / math.sqrt((500 / 3 + 10) / 2):.2f}"),
+        ("Mean (SD)", "55.6 (8.2)", "55.0 (12.9)", "56.0 (3.2)", ""),
+        ("Median [Q1, Q3]", "56.0 [52.0, 60.0]", "55.0 [47.5, 62.5]", "56.0 [54.0, 58.0]", ""),
+        ("Missing", "1 (10.0%)", "0", "1 (16.7%)", ""),
+        ("sex", "", "", "", f"{0.3 / math.sqrt((0.25 + 0.16) / 2):.2f}"),
+        ("f", "3 (30.0%)", "2 (50.0%)", "1 (16.7%)", ""),
+        ("m", "6 (60.0%)", "2 (50.0%)", "4 (66.7%)", ""),
+        ("Missing", "1 (10.0%)", "0", "1 (16.7%)", ""),
+    ]
+    assert not any(note[0] in "*\N{DAGGER}" for note in table_one.footnotes(small))
+
+
+def test_nothing_is_derived_from_a_suppressed_figure(small):
+    columns = {"age": Numbers(None, 56, 3, 54, 56, 58, True), "sex": LevelCounts(None, {"f": None, "m": 4})}
+    hidden = replace(small, groups=small.groups | {"b": Group(None, columns)})
+    shown = [(row[0], *row[3:]) for row in cells(hidden)]
+    assert shown[0] == ("Rows", "*", "")
+    assert shown[2] == ("Mean (SD)", "56.0 (3.0)\N{DAGGER}", "") and shown[1][2].endswith("\N{DAGGER}")
+    assert shown[4:] == [
+        ("Missing", "*", ""),
+        ("sex", "", "n/a"),
+        ("f", "*", ""),
+        ("m", "4", ""),
+        ("Missing", "*", ""),
+    ]
+    notes = " ".join(table_one.footnotes(hidden))
+    assert "fewer than 5 rows" in notes and "need not be small" in notes and "\N{DAGGER} Less exact" in notes
+    assert hidden.summary_frame().loc[("age", "mean", ""), "rounded"] == "arm=b"
+
+
+def test_no_values_are_not_called_suppressed(make_description):
+    rows = pd.DataFrame({"arm": list("aabb"), "x": [1, 2, np.nan, np.nan]})
+    description = make_description(rows, by="arm")
+    assert cells(description)[2][3] == "n/a" and "Suppressed" not in description.summary()
+
+
+def test_a_percentage_is_zero_or_a_hundred_only_if_it_is(make_description):
+    rows = pd.DataFrame({"g": ["a"] * 9995 + ["b"] * 4, "h": "c"})
+    shown = dict(cells(make_description(rows)))
+    assert (shown["a"], shown["b"], shown["c"]) == ("9,995 (>99.9%)", "4 (<0.1%)", "9,999 (100%)")
+
+
+@pytest.mark.parametrize("unit", [1e-11, 1e-4, 1, 1e3, 1e14])
+@pytest.mark.parametrize("origin", [0, -60, 1e5])
+def test_figures_keep_their_worth_in_any_unit(make_description, cohort, unit, origin):
+    values = (cohort.exposure + origin) * unit
+    *_, (_, mean), (_, median) = cells(make_description(values.to_frame()))
+    shown = [float(each.strip("()[],")) for each in f"{mean} {median}".split()]
+    truth = [values.mean(), values.std(), *values.quantile([0.5, 0.25, 0.75])]
+    np.testing.assert_allclose(shown, truth, rtol=0, atol=0.05 * values.std())
+
+
+def test_many_groups_fit_the_terminal(awkward_study, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "90")
+    text = awkward_study["wards"].summary()
+    assert max(map(display_width, text.splitlines())) <= 90
+    assert all(text.count(f"ward number {at}") == 1 for at in range(9))
+
+
+def test_it_is_saved_whole(awkward_study, small, tmp_path):
+    description = awkward_study["table1"]
+    description.save(tmp_path / "a.json")
+    loaded = Description.load(tmp_path / "a.json")
+    assert vars(loaded) == vars(description) and loaded.summary() == description.summary()
+    small.save_csv(tmp_path / "a.csv")
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    assert lines[:2] == ["column,statistic,level,all,arm=a,arm=b,smd", ",rows,,10,4,6,"]
+    assert float(lines[2].split(",")[-1]) == small.smd["age"]
+
+
+def test_a_model_is_not_taken_for_a_description(result, tmp_path):
+    result.save(tmp_path / "a.json")
+    with pytest.raises(InputError, match="result of a model"):
+        Description.load(tmp_path / "a.json")
