@@ -32,17 +32,20 @@ class Bridge:
 
     The garbler gives the secret key, and the evaluator the public key; `phe` keys will do. Only the evaluator
     passes and gets ciphertexts: the garbler passes and gets None. Neither learns a value.
+
+    `fresh` is the evaluator's word that it will bring in only sums of what `encrypt` and a matrix's `@` made.
+    Under a marked key, that allows a quicker randomiser.
     """
 
-    def __init__(self, session: Session, key: Any) -> None:
+    def __init__(self, session: Session, key: Any, *, fresh: bool = False) -> None:
         self._session = session
-        self._exchange = Exchange(session, key_from_phe(key))
+        self._exchange = Exchange(session, key_from_phe(key), fresh)
         self.key = self._exchange.key
         session.note(f"bridge under {self.key.to_bytes().hex()}")
 
     def prepare(self, count: int) -> None:
         """Have the evaluator get ready, in the background, to bring in `count` ciphertexts."""
-        if self._exchange.masks:
+        if self._exchange.masks and not self._exchange.floods:
             self._exchange.randomisers.prepare(count)
 
     def close(self) -> None:

@@ -15,15 +15,16 @@ from gc_engine.backends.cleartext import Counter, LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.errors import DamagedCiphertext, PeerError
 from gc_engine.paillier.decryption import DAMAGED, SecretKey
-from gc_engine.paillier.encryption import encrypt_integer
+from gc_engine.paillier.encryption import encrypt_integer, flooding_randomiser, may_have_fixed_base
 from gc_engine.paillier.keys import PublicKey, ciphertext_size
-from gc_engine.paillier.packing import MASK_BITS
+from gc_engine.paillier.packing import COUNT_BYTES, MASK_BITS
 from gc_engine.paillier.powers import batch_size
 from gc_engine.paillier.randomisers import Randomisers
 
 TO_KEYHOLDER, FROM_KEYHOLDER = 48, 49
 BLOCK = 512  # plaintexts in one pass through a circuit: 16 MB of labels for each operand
 MASKED = "masked plaintexts"  # the name under which the keyholder's view of a value is opened
+_MOST_ADDENDS = 1 << 8 * COUNT_BYTES  # one bound for all layouts, so that they share a table of powers
 
 
 class Exchange:
@@ -32,7 +33,7 @@ class Exchange:
     In the clear one object does both, and on a counter neither. A list that is not this side's is empty.
     """
 
-    def __init__(self, session: Session, key: PublicKey | SecretKey) -> None:
+    def __init__(self, session: Session, key: PublicKey | SecretKey, fresh: bool = False) -> None:
         self.session = session
         self.backend = session.backend
         self.key = key.public if isinstance(key, SecretKey) else key
@@ -45,26 +46,28 @@ class Exchange:
         if self._secret is not None and self.backend.party is Party.EVALUATOR:
             raise ValueError("the evaluator must hold only the public Paillier key")
         self.randomisers = Randomisers(self.key)
+        self.floods = fresh and self.key.fixed_base  # whether packed sums take a power of the fixed base
 
     def bounded_in(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> Wires:
         """Wires (count, max(widths)) of plaintexts that are known to lie in [0, 2**width)."""
         masks = [secrets.randbits(width + MASK_BITS) for width in widths if self.masks]
         bounds = [width + MASK_BITS + 1 for width in widths]
         word = UInt(max(widths))
-        masked, mask = self._masked_in(ciphertexts, masks, bounds, word.bits)
+        masked, mask = self._masked_in(ciphertexts, masks, bounds, word.bits, self.floods)
         return self.backend.run(operation("sub", (word, word), word), masked, mask)[0]
 
     def bounded_shares(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> list[int]:
         """This side's additive shares, over the integers, of the same. With no peer, the plaintexts."""
         masks = [secrets.randbits(width + MASK_BITS) for width in widths if self.masks]
-        masked = self._masked_plaintexts(ciphertexts, masks, [width + MASK_BITS + 1 for width in widths])
+        bounds = [width + MASK_BITS + 1 for width in widths]
+        masked = self._masked_plaintexts(ciphertexts, masks, bounds, self.floods)
         nothing = [0] * len(widths)
         return [total - mask for total, mask in zip(masked or nothing, masks or nothing, strict=True)]
 
     def unbounded_in(self, ciphertexts: Iterable[mpz], count: int) -> tuple[Wires, Wires]:
         """Wires (count, key bits) of (plaintext + mask) mod n, and of the mask, which is uniform modulo n."""
         masks = [secrets.randbelow(int(self.key.n)) for _ in range(count) if self.masks]
-        return self._masked_in(ciphertexts, masks, [self.key.bits] * count, self.key.bits)
+        return self._masked_in(ciphertexts, masks, [self.key.bits] * count, self.key.bits, floods=False)
 
     def masked_out(self, plaintexts: Wires) -> tuple[list[int], list[int]]:
         """For unsigned wires (count, width): the keyholder's plaintext + mask, and the evaluator's mask."""
@@ -83,28 +86,34 @@ class Exchange:
             return list(self._transfer(Party.GARBLER, FROM_KEYHOLDER, ciphertexts, count))
 
     def _masked_in(
-        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], width: int
+        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], width: int, floods: bool
     ) -> tuple[Wires, Wires]:
-        masked, count = self._masked_plaintexts(ciphertexts, masks, bounds), len(bounds)
+        masked, count = self._masked_plaintexts(ciphertexts, masks, bounds, floods), len(bounds)
         # The evaluator goes first, so that its transfers travel while the keyholder still decrypts.
         mask_wires = self._input(Party.EVALUATOR, masks if self.masks else None, count, width)
         return self._input(Party.GARBLER, masked if self.decrypts else None, count, width), mask_wires
 
     def _masked_plaintexts(
-        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int]
+        self, ciphertexts: Iterable[mpz], masks: list[int], bounds: list[int], floods: bool
     ) -> list[int]:
         """What the keyholder decrypts: each plaintext plus its mask."""
         key, count = self.key, len(bounds)
         self.session.announce(MASKED, (Party.GARBLER.value,), (count,))
-        if self.masks:
+        if self.masks and not floods:
             self.randomisers.prepare(count)
         hidden = (
-            key.add_plaintext(ciphertext, mask) * self.randomisers.take() % key.n_square
+            key.add_plaintext(ciphertext, mask) * self._randomiser(ciphertext, floods) % key.n_square
             for ciphertext, mask in zip(ciphertexts, masks, strict=True)
         )
         received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
         with self.backend.phase("paillier"):
             return list(self._decrypted(received, bounds))
+
+    def _randomiser(self, ciphertext: mpz, floods: bool) -> mpz:
+        """A power of the fixed base takes less time than a decryption, so none is made ahead."""
+        if floods and may_have_fixed_base(self.key, [ciphertext]):
+            return flooding_randomiser(self.key, _MOST_ADDENDS)
+        return self.randomisers.take()
 
     def _decrypted(self, ciphertexts: Iterator[mpz], bounds: list[int]) -> Iterator[int]:
         """A batch at a time, as they arrive."""

@@ -52,8 +52,6 @@ class Remote(Sites[AnyTask]):
         """While the sites work, the servers make whatever triples have been ordered."""
         layout = self.layouts[message]
         self._send(message.request)
-        if self._aggregates:
-            self._bridge.prepare(layout.ciphertexts + self._ciphertexts_ahead())
         self.session.make_triples()
         if not self._aggregates:
             self._await_answers()
@@ -98,10 +96,6 @@ class Remote(Sites[AnyTask]):
             raise PeerError(f"{site} sent an invalid '{name}' message: {error}", site) from None
         return array
 
-    def _ciphertexts_ahead(self) -> int:
-        """Randomisers worth making while the sites work, beyond those for the sum at hand."""
-        return 0
-
 
 class RemoteFit(Remote[Plan], Consortium):
     def pool_shares(self, message: Sum) -> SharedArray:
@@ -110,13 +104,6 @@ class RemoteFit(Remote[Plan], Consortium):
     def lend_inverse(self, inverse: SecretArray) -> None:
         if (matrix := self._bridge.to_matrix(inverse_layout(self.plan), inverse)) is not None:
             self._send(Notice.INVERSE, matrix.to_bytes())
-
-    def _ciphertexts_ahead(self) -> int:
-        """The next round's, and a Hessian's if one is due."""
-        due = [Sum.SCORE, Sum.LOCAL_STEP]
-        if not self.plan.reuses_factor or self.factorisations < (1 if self.plan.options.as_published else 2):
-            due.append(Sum.CURVATURE)
-        return sum(self.layouts[message].ciphertexts for message in due if message in self.layouts)
 
 
 def _why_declined(reasons: dict[str, bytes], sites: int) -> str:

@@ -48,7 +48,7 @@ def run_server(
             network.send(peer, Notice.PUBLIC_KEY, key.public.to_bytes())
     backend = Evaluator(network.bulk) if secret_key is None else Garbler(network.bulk)
     session = Session(backend, agenda.first.options.product_route, on_open=network.audit.opened)
-    with Bridge(session, key) as bridge:
+    with Bridge(session, key, fresh=True) as bridge:
         server = _Server(network, agenda, session, bridge, progress)
         endings = {name: server.analyse(name) for name in server.begin()}
     if not agenda.listed:

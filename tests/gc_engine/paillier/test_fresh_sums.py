@@ -1,0 +1,66 @@
+"""Which randomiser a sum gets on its way to the keyholder."""
+
+import pytest
+
+from circuits.types import Fixed, Int
+from gc_engine import Session, run_local
+from gc_engine.backends.cleartext import Cleartext
+from gc_engine.paillier import (
+    Bridge,
+    Layout,
+    PublicKey,
+    encrypt,
+    exchange,
+    fixed_base,
+    key_to_phe,
+    randomisers,
+)
+
+LAYOUT = Layout(Int(100), 20, addends=4)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The kinds of randomiser that the bridge asks for."""
+    kinds, flooding, take = [], exchange.flooding_randomiser, randomisers.Randomisers.take
+    monkeypatch.setattr(
+        exchange, "flooding_randomiser", lambda *args: kinds.append("base") or flooding(*args)
+    )
+    monkeypatch.setattr(randomisers.Randomisers, "take", lambda self: kinds.append("full") or take(self))
+    return kinds
+
+
+def test_fresh_sums_come_in_by_the_fixed_base_and_start_no_thread(key, drawn):
+    total = encrypt(key.public, LAYOUT, range(20)) + encrypt(key.public, LAYOUT, [-7] * 20)
+
+    def program(session, secret, array):
+        with Bridge(session, secret or key.public, fresh=True) as bridge:
+            bridge.prepare(1000)
+            assert bridge._exchange.randomisers._thread is None
+            ways = bridge.to_secret(LAYOUT, array), bridge.to_shared(LAYOUT, array).to_secret()
+            return [session.reveal(x).tolist() for x in ways]
+
+    assert run_local(program, key, total)[0] == [list(range(-7, 13))] * 2
+    assert drawn == ["base"] * 4
+
+
+def test_anything_else_takes_a_full_randomiser(key, foreign_key, drawn):
+    session, number = Session(Cleartext()), key_to_phe(key.public).encrypt(3, r_value=4)
+    Bridge(session, key).to_secret(LAYOUT, encrypt(key.public, LAYOUT, range(20)))
+    Bridge(session, key, fresh=True).to_secret(LAYOUT, encrypt(PublicKey(key.public.n), LAYOUT, range(20)))
+    unmarked = encrypt(foreign_key.public, LAYOUT, range(20))
+    Bridge(session, foreign_key, fresh=True).to_secret(LAYOUT, unmarked + unmarked)
+    Bridge(session, key, fresh=True).from_phe([number], Fixed(16, 4), 1)
+    assert drawn == ["full"] * 7
+
+
+@pytest.mark.parametrize("uses", [0, 1], ids=["small comb", "large comb"])
+def test_the_exponent_is_64_bits_longer_than_any_sums(key, monkeypatch, uses):
+    """With the base 1 + n, a power's plaintext is its exponent. All ones give the longest."""
+    monkeypatch.setattr(fixed_base, "_base", lambda public: public.n + 1)
+    monkeypatch.setattr(fixed_base, "_combs", fixed_base._Combs)
+    monkeypatch.setattr(fixed_base, "LARGE_FROM", uses)
+    monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
+    addend = exchange.encrypt_integer(key.public, 0)
+    flood = exchange.Exchange(Session(Cleartext()), key, fresh=True)._randomiser(addend, floods=True)
+    assert key.decrypt(flood) >= key.decrypt(addend) * 2**32 * 2**64
