@@ -113,12 +113,12 @@ class Calls:
     def _dial(
         self, server: str, seconds: float, retry: bool, *, bulk: bool
     ) -> tuple[socket.socket, dict[str, Any]]:
-        attendance, address = self._monitor.attendance, self._roster.address(server)
+        history, address = self._monitor.history, self._roster.address(server)
         greeting = {
             **self._introduction,
             "bulk": bulk,
-            "token": attendance.token,
-            "meetings": attendance.meetings,
+            "token": history.token,
+            "meetings": history.meetings,
         }
         deadline, proxy = time.monotonic() + seconds, self._proxies.get(server)
         sock, reply = dial(address, server, self._tls, greeting, deadline, proxy=proxy, retry=retry)
@@ -173,7 +173,7 @@ class Calls:
         with monitor.changed:
             if differs := difference(self._introduction, theirs):
                 monitor.fail(Failure(peer, f"and {self._name} disagree on {differs}"))
-            monitor.attendance.hear(theirs.get("meetings"))
+            monitor.history.hear(theirs.get("meetings"))
             link = monitor.add(peer, sock)
             link.token = theirs.get("token")
             certificate = self._roster.certificates[peer]

@@ -41,7 +41,7 @@ class MeetingLost(PeerError):
 
 
 @dataclass
-class Attendance:
+class MeetingHistory:
     """`meetings` counts the times that the study has started: the most that any party knows of.
 
     `loss` ended the last one. `token` tells a party that calls again from a second copy of it.

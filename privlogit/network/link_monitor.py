@@ -10,7 +10,7 @@ from typing import Any
 
 from gc_engine import PeerError
 from gc_engine.transport import Channel, MalformedMessage, safe_excerpt
-from privlogit.network.failure import Attendance, Failure
+from privlogit.network.failure import Failure, MeetingHistory
 from privlogit.network.link import WINDOW, Frame, Link
 from privlogit.network.roster import SERVERS, Roster
 
@@ -26,8 +26,8 @@ class LinkMonitor:
     taken for the cause.
     """
 
-    def __init__(self, roster: Roster, name: str, attendance: Attendance) -> None:
-        self.roster, self.name, self.attendance = roster, name, attendance
+    def __init__(self, roster: Roster, name: str, history: MeetingHistory) -> None:
+        self.roster, self.name, self.history = roster, name, history
         self.started = False
         self.departures: list[Failure] = []  # before the start
         self.overruled = False  # the peers were told of a resumable failure, and then came a final one
@@ -58,7 +58,7 @@ class LinkMonitor:
 
     def start(self) -> None:
         with self.changed:
-            self.attendance.meetings += not self.started
+            self.history.meetings += not self.started
             self.started = True
             self.changed.notify_all()
 
@@ -210,7 +210,7 @@ class LinkMonitor:
             link.post(Frame.HEARTBEAT)
 
     def _post_failure(self, link: Link, failure: Failure) -> None:
-        link.post(Frame.FAILED, **vars(failure), meetings=self.attendance.meetings)
+        link.post(Frame.FAILED, **vars(failure), meetings=self.history.meetings)
 
     def _forget(self, peer: str, failure: Failure) -> None:
         del self.links[peer]
@@ -227,7 +227,7 @@ class LinkMonitor:
             raise MalformedMessage
         self.awaited[peer] = names
         if not self.started:
-            self.attendance.hear(fields.get("meetings"))
+            self.history.hear(fields.get("meetings"))
 
     def _note_failure(self, link: Link, fields: dict[str, Any]) -> None:
         sender, culprit, what = link.peer, fields.get("culprit", ""), fields.get("what")
@@ -238,7 +238,7 @@ class LinkMonitor:
         flags = {flag: fields.get(flag) is True for flag in ("lost", "resumable", "silent")}
         failure = Failure(culprit, safe_excerpt(what), accuser=accuser, **flags)
         own_link = self.links.get(culprit)
-        if self.gathering and self.attendance.hear(fields.get("meetings")):
+        if self.gathering and self.history.hear(fields.get("meetings")):
             self.started = True  # the sender had, a moment before we would have
         if self.gathering and failure.resumable:
             self.lose(link, failure if culprit == sender else Failure(sender, "hung up", resumable=True))

@@ -14,7 +14,7 @@ from gc_engine.transport import Address, Channel, ConnectionLost, Identity, Prox
 from privlogit.errors import InputError, Shutdown, as_input_error
 from privlogit.network.agreement import introduction
 from privlogit.network.audit import AuditLog
-from privlogit.network.failure import Attendance, Failure
+from privlogit.network.failure import Failure, MeetingHistory
 from privlogit.network.link import Link
 from privlogit.network.link_monitor import WAIT_SECONDS, LinkMonitor
 from privlogit.network.roster import AGGREGATOR, KEYHOLDER, SERVERS, Roster
@@ -22,6 +22,7 @@ from privlogit.network.startup import Startup
 from privlogit.network.validity import require_in_date
 
 _ENVELOPE = struct.Struct("<BQ")  # the lengths of the kind and of the payload, which follow
+_FINISHED, _ALL_FINISHED = "finished", "all finished"
 
 
 class Refusal(InputError):
@@ -57,7 +58,7 @@ class Network:
         identity: Identity,
         agreement: Mapping[str, Any],
         audit: StrPath | None,
-        attendance: Attendance | None = None,
+        history: MeetingHistory | None = None,
     ) -> None:
         self.name = name = roster.name_of(identity)
         self.identity, self.certificates = identity, roster.certificates
@@ -65,7 +66,7 @@ class Network:
         self.study_digest = hashlib.sha256(terms.encode()).digest()
         self.sites = tuple(sorted(roster.sites))
         self.audit = AuditLog(audit, name)
-        self._monitor = LinkMonitor(roster, name, attendance or Attendance())
+        self._monitor = LinkMonitor(roster, name, history or MeetingHistory())
         self._sent = self._received = 0
         self._cleanup = contextlib.ExitStack()
         self._cleanup.callback(self.audit.close)
@@ -130,6 +131,19 @@ class Network:
         self._monitor.check()
         self.audit.check()
 
+    def adjourn(self) -> None:
+        """Return once every site has called this, and so needs nothing more of any party."""
+        if self.name == KEYHOLDER:
+            for site in self.sites:
+                self.receive(site, {_FINISHED: 0})
+            with self._monitor.changed:  # so that no failure comes between them
+                for peer in (AGGREGATOR, *self.sites):
+                    self.send(peer, _ALL_FINISHED, b"")
+            return
+        if self.name != AGGREGATOR:
+            self.send(KEYHOLDER, _FINISHED, b"")
+        self.receive(KEYHOLDER, {_ALL_FINISHED: 0})
+
     def __enter__(self) -> Self:
         return self
 
@@ -174,7 +188,7 @@ class Network:
         if isinstance(error, Shutdown):
             return Failure(self.name, "was shut down", resumable=True)
         if not isinstance(error, Exception):
-            return Failure(self.name, "was interrupted", resumable=not monitor.attendance.meetings)
+            return Failure(self.name, "was interrupted", resumable=not monitor.history.meetings)
         if not monitor.started:
             return Failure(self.name, "left with an error", resumable=True)
         if isinstance(error, Dispute):
@@ -228,7 +242,7 @@ def connect(
     progress: Callable[[str], None] | None = None,
     watch: Callable[[], None] | None = None,
     proxies: Mapping[str, Proxy] | None = None,
-    attendance: Attendance | None = None,
+    history: MeetingHistory | None = None,
     ending: Failure | None = None,
 ) -> Network:
     """Join a study as the party that owns `identity`, and wait until all have joined and agree.
@@ -247,11 +261,11 @@ def connect(
         if listener:
             unless_joined.enter_context(listener)
         require_in_date(roster, name)
-        network = unless_joined.enter_context(Network(roster, identity, agreement, audit, attendance))
+        network = unless_joined.enter_context(Network(roster, identity, agreement, audit, history))
         startup = Startup(network._monitor, identity, agreement, proxies or {}, network.audit, tell)
         if name in SERVERS:
             listener = listener or listen(roster, name, bind)
-            if not (attendance and attendance.loss):
+            if not (history and history.loss):
                 tell(f"{name} is listening on {Address.parse(listener.getsockname())}")
             network._cleanup.callback(startup.start_accepting(listener).close)
         if ending:

@@ -48,11 +48,11 @@ class Startup:
         self._calls = Calls(
             monitor, identity, introduction(self._roster, agreement), proxies, audit, progress
         )
-        self._seconds = seconds_to_wait(self._roster.timeout, monitor.attendance.loss)
+        self._seconds = seconds_to_wait(self._roster.timeout, monitor.history.loss)
         self._deadline = time.monotonic() + self._seconds
         self._shown = ("", time.monotonic())
         self._departures: dict[str, Failure] = {}
-        if loss := monitor.attendance.loss:
+        if loss := monitor.history.loss:
             self._departures[loss.culprit] = loss
 
     def start_accepting(self, listener: socket.socket) -> Acceptor:
@@ -102,7 +102,7 @@ class Startup:
             lacking = [] if monitor.bulk and other in monitor.links else [other]
             lacking += [site for site in self._roster.sites if site not in monitor.links]
             monitor.awaited[self._name] = lacking
-            self._announce({"names": lacking, "meetings": monitor.attendance.meetings})
+            self._announce({"names": lacking, "meetings": monitor.history.meetings})
         if KEYHOLDER in monitor.awaited[KEYHOLDER]:  # without which no site calls the aggregator
             return [KEYHOLDER]
         missing = {*monitor.awaited[KEYHOLDER], *monitor.awaited[AGGREGATOR]}

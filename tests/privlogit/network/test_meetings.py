@@ -11,7 +11,7 @@ import pytest
 from gc_engine.errors import PeerError
 from privlogit.errors import InputError, Shutdown
 from privlogit.network import Dispute, Refusal
-from privlogit.network.failure import Attendance
+from privlogit.network.failure import MeetingHistory
 
 ALL_WELL = {"keyholder": None, "aggregator": None, "north": 14, "south": 14, "west": 14}
 LINKS = [("south", "keyholder"), ("south", "aggregator"), ("aggregator", "keyholder")]
@@ -28,26 +28,6 @@ class Lines:
         while words not in (line := self._queue.get(timeout=30)):
             pass
         return line
-
-
-@pytest.fixture
-def whole(add_up):
-    """`add_up`, after which nobody leaves until every site has its total."""
-
-    def role(network):
-        total = add_up(network)
-        if total:
-            network.send("keyholder", "done", b"")
-        if network.name == "keyholder":
-            for site in network.sites:
-                network.receive(site, {"done": 0})
-            for peer in ("aggregator", *network.sites):
-                network.send(peer, "leave", b"")
-        else:
-            network.receive("keyholder", {"leave": 0})
-        return total
-
-    return role
 
 
 def upset(role, culprit, action, times=1):
@@ -154,15 +134,15 @@ def test_a_frozen_server_is_called_so(consortium, add_up):
 
 @pytest.mark.parametrize(("caller", "server"), LINKS)
 @pytest.mark.parametrize("how", ["cut", pytest.param("strand", marks=pytest.mark.slow)])
-def test_all_meet_again_after_a_link_is_lost(consortium, whole, proxy, caller, server, how):
+def test_all_meet_again_after_a_link_is_lost(consortium, add_up, proxy, caller, server, how):
     study = consortium(timeout=30 if how == "cut" else 3)
     cable = study.cable(proxy, caller, server)
-    role = upset(whole, "north", lambda network: getattr(cable, how)(), 2 if how == "cut" else 1)
+    role = upset(add_up, "north", lambda network: getattr(cable, how)(), 2 if how == "cut" else 1)
     assert study.run_resuming(role) == ALL_WELL
     assert role.meetings["north"] == (3 if how == "cut" else 2)
 
 
-def test_all_meet_again_after_the_bulk_channel_alone_is_lost(consortium, whole, proxy):
+def test_all_meet_again_after_the_bulk_channel_alone_is_lost(consortium, add_up, proxy):
     study = consortium(timeout=3)
     study.cable(proxy, "aggregator", "keyholder").damage("truncate", "up", 50_000, connection=1)
 
@@ -171,27 +151,27 @@ def test_all_meet_again_after_the_bulk_channel_alone_is_lost(consortium, whole, 
             network.bulk.send(2, bytes(100_000))
         elif network.name == "keyholder":
             network.bulk.receive(2, 100_000)
-        return whole(network)
+        return add_up(network)
 
     assert study.run_resuming(role) == ALL_WELL
 
 
 @pytest.mark.parametrize("party", ["keyholder", "aggregator", "south"])
-def test_a_party_that_is_shut_down_is_waited_for_and_learns_the_count(consortium, whole, party):
-    study, attendance = consortium(), Attendance()
-    role = upset(whole, party, throw(Shutdown))
+def test_a_party_that_is_shut_down_is_waited_for_and_learns_the_count(consortium, add_up, party):
+    study, history = consortium(), MeetingHistory()
+    role = upset(add_up, party, throw(Shutdown))
 
     def twice():
         with pytest.raises(Shutdown):
             study.attend(party, role)
-        return study.attend(party, role, attendance=attendance)
+        return study.attend(party, role, history=history)
 
     assert study.run_resuming(role, **{party: twice}) == ALL_WELL
-    assert attendance.meetings == 2
+    assert history.meetings == 2
 
 
-def test_a_party_that_does_not_come_back_is_named(consortium, whole):
-    outcomes = consortium(timeout=1.5).run_resuming(upset(whole, "south", throw(Shutdown)))
+def test_a_party_that_does_not_come_back_is_named(consortium, add_up):
+    outcomes = consortium(timeout=1.5).run_resuming(upset(add_up, "south", throw(Shutdown)))
     assert isinstance(outcomes.pop("south"), Shutdown)
     for error in outcomes.values():
         assert error.peer == "south" and "south was shut down; it did not come back in time" in str(error)
@@ -208,7 +188,7 @@ def test_a_party_that_does_not_come_back_is_named(consortium, whole):
     ],
 )
 def test_some_endings_are_final_even_during_a_loss(
-    consortium, whole, proxy, cut_first, culprit, error, words
+    consortium, add_up, proxy, cut_first, culprit, error, words
 ):
     study = consortium()
     cable = study.cable(proxy, "west", "aggregator")
@@ -220,15 +200,15 @@ def test_some_endings_are_final_even_during_a_loss(
                 time.sleep(0.01)
         raise error
 
-    role = upset(whole, culprit, action)
+    role = upset(add_up, culprit, action)
     outcomes = study.run_resuming(role)
     assert outcomes.pop(culprit) is error and max(role.meetings.values()) == 1
     assert all(each.peer == culprit and words in str(each) for each in outcomes.values()), outcomes
 
 
-def test_ctrl_c_while_waiting_to_meet_again_ends_it_for_all(consortium, whole):
+def test_ctrl_c_while_waiting_to_meet_again_ends_it_for_all(consortium, add_up):
     study = consortium()
-    role = upset(whole, "south", throw(Shutdown))
+    role = upset(add_up, "south", throw(Shutdown))
 
     def interrupt(line):
         if line == "waiting for south":
@@ -251,11 +231,35 @@ def test_ctrl_c_while_waiting_to_meet_again_ends_it_for_all(consortium, whole):
     assert all("north was interrupted" in str(error) for error in outcomes.values()), outcomes
 
 
+@pytest.mark.parametrize("returns", [True, False])
+def test_sites_that_have_their_result_stay_for_one_that_has_not(consortium, add_up, returns):
+    study, others = consortium(timeout=30 if returns else 1.5), threading.Barrier(3)
+    first_time = set(study.names[2:])
+
+    def role(network):
+        total = add_up(network)
+        if network.name in first_time:
+            first_time.remove(network.name)
+            others.wait(20)
+            if network.name == "south":
+                raise Shutdown
+        return total
+
+    def south():
+        with pytest.raises(Shutdown):
+            study.attend("south", role)
+        return returns and study.attend("south", role)
+
+    outcomes = study.run_resuming(role, south=south)
+    assert [outcomes[site] for site in ("north", "south", "west")] == [14, returns and 14, 14]
+    assert [isinstance(outcomes[server], PeerError) for server in study.names[:2]] == [not returns] * 2
+
+
 @pytest.mark.parametrize("limit", [0, 2])
-def test_restarts_are_limited(consortium, whole, proxy, limit):
+def test_restarts_are_limited(consortium, add_up, proxy, limit):
     study = consortium()
     cable = study.cable(proxy, "south", "aggregator")
-    role = upset(whole, "north", lambda network: cable.cut(), times=99)
+    role = upset(add_up, "north", lambda network: cable.cut(), times=99)
     for error in study.run_resuming(role, limit).values():
         assert isinstance(error, PeerError) and f"no more than {limit} restarts" in str(error)
     assert role.meetings["north"] == limit + 1
@@ -263,7 +267,7 @@ def test_restarts_are_limited(consortium, whole, proxy, limit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
-def test_links_cut_at_random_moments(consortium, whole, proxy, seed):
+def test_links_cut_at_random_moments(consortium, add_up, proxy, seed):
     study, rng, calm = consortium(), random.Random(seed), threading.Event()
     pairs = [(site, server) for site in study.names[2:] for server in study.names[:2]]
     cables = [study.cable(proxy, *pair) for pair in [*pairs, ("aggregator", "keyholder")]]
@@ -277,6 +281,6 @@ def test_links_cut_at_random_moments(consortium, whole, proxy, seed):
     def role(network):
         while not calm.wait(0.01):
             network.check()
-        return whole(network)
+        return add_up(network)
 
     assert study.run_resuming(role, 99, storm=storm) == ALL_WELL | {"storm": None}
