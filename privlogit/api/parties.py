@@ -15,10 +15,10 @@ from privlogit.data.rows.spool import Budget
 from privlogit.errors import InputError, as_input_error
 from privlogit.files.atomic import require_apart
 from privlogit.local.engine import require_engine
-from privlogit.network import connect
+from privlogit.network import Network
+from privlogit.network.meetings import attend
 from privlogit.network.proxies import choose_proxies
 from privlogit.network.roster import SERVERS
-from privlogit.site.checkpoint import Checkpoint
 from privlogit.study.definition import Study
 from privlogit.study.reader import load_study
 
@@ -78,11 +78,26 @@ def serve(
     own, name = _party(loaded, key, server=True)
     require_apart([audit], [study, key])
     with Progress(progress) as status:
-        secret_key = warm_up(name, loaded.first.options.key_bits)
-        with connect(
-            loaded.roster, own, loaded.agreement(), bind=bind, audit=audit, progress=status.say
-        ) as network:
-            return str(run_server(network, loaded.agenda.to_dict(), secret_key, status))
+        key_bits = loaded.first.options.key_bits
+        unused_keys = [warm_up(name, key_bits)]
+
+        def play(network: Network) -> str:
+            secret_key = unused_keys.pop() if unused_keys else warm_up(name, key_bits)
+            try:
+                return str(run_server(network, loaded.agenda.to_dict(), secret_key, status))
+            finally:
+                status("")
+
+        return attend(
+            loaded.roster,
+            own,
+            loaded.agreement(),
+            play,
+            max_restarts=loaded.first.guards.max_restarts,
+            bind=bind,
+            audit=audit,
+            progress=status.say,
+        )
 
 
 def join(
@@ -108,13 +123,15 @@ def join(
 
     A study of one formula gives its `Result`, and one that lists its analyses a `StudyResult`. In the folder
     `out`, each is saved as it finishes, and then the tables and the report; what is there is not run again.
-    The latest coefficients are kept in the file `checkpoint` until the fit converges; if it exists,
-    the fit restarts from it. The three guards can only tighten the study's own, and
-    `missing_in` and `rename` add to the study's.
+    After a lost link the study goes on from the latest coefficients, as it does if this is called again after
+    a crash. They are kept beside the key, or in the file `checkpoint`, which stays until the fit converges.
+    `proxy` is a URL, or "none"; by default the environment names it. The three guards can only tighten the
+    study's own, and `missing_in` and `rename` add to the study's.
     """
     from privlogit.site.ledger import Ledger, require_room
     from privlogit.site.role import Site
     from privlogit.study.preparation import own_doubts, prepare, result_warnings, stamps, study_result
+    from privlogit.study.resuming import attend_as_site, open_checkpoint
 
     loaded = load_study(study)
     own, name = _party(loaded, key, server=False)
@@ -124,27 +141,23 @@ def join(
     guards = min_rows, min_rows_per_term, max_rounds
     choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
     proxies = choose_proxies(loaded.roster, proxy)
-    checkpoints = _checkpoints(loaded, checkpoint)
     with Progress(progress) as status:
+        kept = open_checkpoint(loaded, key, checkpoint, status.warn)
         for caution in loaded.cautions:
             status.say(f"warning: {caution}")
         status("reading the data")
-        with prepare(loaded, data, choices, name, checkpoints=checkpoints, secret=own.key_pem) as analyses:
+        with prepare(loaded, data, choices, name, checkpoint=kept, secret=own.key_pem) as analyses:
             for doubt in own_doubts(loaded, analyses):
                 status.warn(doubt)
             ledger = Ledger(out, name, stamps(loaded, analyses, own.key_pem), status.warn)
             site = Site(loaded.agenda, analyses, ledger, status, status.warn)
             status("")
-            with connect(
-                loaded.roster, own, loaded.agreement(), proxies=proxies, audit=audit, progress=status.say
-            ) as network:
-                site.run(network)
+            attend_as_site(loaded, own, site, kept, proxies=proxies, audit=audit, progress=status.say)
     result = study_result(loaded, ledger)
-    for analysis, store in checkpoints.items():
-        if getattr(result[analysis], "converged", False):
-            store.remove()
+    first = cast("Result", result[next(iter(result))])
+    kept.end(finished=loaded.listed or first.converged)
     warn_about(result_warnings(loaded, result), ledger.unsaved)
-    return result if loaded.listed else cast("Result", result[next(iter(result))])
+    return result if loaded.listed else first
 
 
 def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
@@ -169,11 +182,3 @@ def _choices(
 
     reading = (read_options or ReadOptions()).adding(missing_in, rename)
     return SiteChoices(guards, reading, Budget(memory), scheduler)
-
-
-def _checkpoints(study: Study, path: StrPath | None) -> dict[str, Checkpoint]:
-    if path is None:
-        return {}
-    if study.listed:
-        raise InputError("a checkpoint holds one model; with a list of analyses, --out keeps each one")
-    return {name: Checkpoint(path, study.name, each.model.terms) for name, each in study.analyses.items()}

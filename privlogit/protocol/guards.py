@@ -12,7 +12,7 @@ class Guards:
     """A site can tighten the first three. The sites test the next two together, in secret.
 
     Without `refuse`, those two only warn, as does `min_differing_rows`, which holds between analyses.
-    Counts under `min_cell` are suppressed.
+    Counts under `min_cell` are suppressed. A study goes on after a lost link at most `max_restarts` times.
     """
 
     min_rows: int = 10
@@ -23,6 +23,7 @@ class Guards:
     refuse: bool = True
     min_differing_rows: int = 5
     min_cell: int = 5
+    max_restarts: int = 15
 
     def __post_init__(self) -> None:
         values = Fields(vars(self), "guards.")
@@ -33,12 +34,14 @@ class Guards:
         for name in ("min_level_rows", "min_differing_rows", "min_cell"):
             if values.count(name) > MOST_LEVEL_ROWS:
                 values.refuse(name, f"at most {MOST_LEVEL_ROWS}")
+        values.count("max_restarts")
         values.flag("refuse")
 
     def __str__(self) -> str:
         return (
             f"at least {self.min_rows} rows here and {self.min_rows_per_term:g} pooled rows a term; at most "
-            f"{self.max_rounds} rounds. The sites {'refuse' if self.refuse else 'are only warned'} if the "
+            f"{self.max_rounds} rounds and {self.max_restarts} restarts. "
+            f"The sites {'refuse' if self.refuse else 'are only warned'} if the "
             f"rows outside any one of them are under {self.min_other_rows_per_term:g} a term, or hold a "
             f"level fewer than {self.min_level_rows} times"
         )

@@ -20,7 +20,7 @@ from privlogit.results.result import Result
 from privlogit.results.version import installed_version
 from privlogit.site import cautions
 from privlogit.site.attendance import Attendance
-from privlogit.site.checkpoint import Checkpoint
+from privlogit.site.checkpoint import ONLY_FIT, Checkpoint
 from privlogit.site.conclusion import conclude
 from privlogit.site.description import Describer
 from privlogit.site.doubts import Doubts
@@ -32,7 +32,8 @@ from privlogit.site.validation import Chooser, Predictions, Predictor, Validator
 class ModelAnalysis:
     """With `guards` it is part of a study, where a site has doubts about its rows that no other can see.
 
-    `own_warnings` are those of the result that tell of this site alone.
+    `own_warnings` are those of the result that tell of this site alone. `label` names its fits in the
+    `checkpoint`.
     """
 
     def __init__(
@@ -45,15 +46,15 @@ class ModelAnalysis:
         guards: Guards | None = None,
         declared: Scaling | None = None,
         checkpoint: Checkpoint | None = None,
+        label: str = ONLY_FIT,
         secret: bytes = b"",
     ) -> None:
         self.rows, self.model, self.plan, self.guards = rows, model, plan, guards
         self.own_warnings: list[str] = []
         self._leader, self._declared = leader, declared
-        self.member = Member(
-            rows, model, plan, leader, guards=guards, declared=declared, checkpoint=checkpoint, secret=secret
-        )
-        self._doubts = None if guards is None or not rows.rows else Doubts(self.member, declared)
+        self._checkpoint, self._label, self._secret = checkpoint, label, secret
+        self._begun = False
+        self._start_afresh()
 
     def doubts(self) -> list[str]:
         """For the site's own eyes, before it joins."""
@@ -63,11 +64,18 @@ class ModelAnalysis:
         self.member.check_ranges()
 
     def run(self, attendance: Attendance, sites: Sequence[str]) -> Result:
+        """After a lost link this is called again, and goes on from the checkpoint."""
+        self.rows.watch = attendance.network.check
+        if self._begun:
+            self._start_afresh()
+        self._begun = True
         started, member, options = time.perf_counter(), self.member, self.plan.options
         predictions = self._cross_validate(attendance) if options.folds else None
         ending, validation = attendance.fit(member), None
         if options.validate:
-            if not options.folds and ending in cautions.PREDICTING:
+            if options.folds:
+                self.rows.restore()  # the folds' predictors are for raw rows
+            elif ending in cautions.PREDICTING:
                 predictions = Predictions(self.rows, [Predictor(0.0, member.objective.stored_iterate()[0])])
             attendance.perform(validator := Validator(member, predictions))
             validation = validator.result()
@@ -76,6 +84,28 @@ class ModelAnalysis:
         self.own_warnings = [] if self._doubts is None else self._doubts.for_result()
         member.warnings += self.own_warnings
         return replace(conclude(member, report, time.perf_counter() - started, sites), validation=validation)
+
+    def _start_afresh(self) -> None:
+        self.rows.restore()
+        self.member = self._member(self.rows, self.plan, self._label, self._secret)
+        self._doubts = (
+            None if self.guards is None or not self.rows.rows else Doubts(self.member, self._declared)
+        )
+
+    def _member(self, rows: SiteRows, plan: Plan, label: str, secret: bytes = b"") -> Member:
+        guards, kept = self.guards, None
+        if self._checkpoint is not None and guards is not None:
+            kept = self._checkpoint.fit(label, self.model.terms, guards.max_rounds)
+        return Member(
+            rows,
+            self.model,
+            plan,
+            self._leader,
+            guards=guards,
+            declared=self._declared,
+            checkpoint=kept,
+            secret=secret,
+        )
 
     def _cross_validate(self, attendance: Attendance) -> Predictions | None:
         """Settle the penalty. It gives the out-of-fold predictions, unless some fold has no estimate."""
@@ -106,9 +136,7 @@ class ModelAnalysis:
         for fold in range(folds):
             attendance.heading = f"{heading}fold {fold + 1} of {folds}{f', l2 = {l2:g}' * bool(l2)}: "
             with self.rows.fold(fold, folds, inside=False) as rows:
-                member = Member(
-                    rows, self.model, plan, self._leader, guards=self.guards, declared=self._declared
-                )
+                member = self._member(rows, plan, f"{self._label}: fold {fold + 1}, l2 = {l2!r}")
                 fits.append((member, attendance.fit(member)))
         return fits
 

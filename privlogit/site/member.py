@@ -17,7 +17,7 @@ from privlogit.protocol.guards import Guards
 from privlogit.protocol.messages import Counts, Opening, Sum
 from privlogit.protocol.plan import Plan
 from privlogit.site import sandwich, sums
-from privlogit.site.checkpoint import Checkpoint
+from privlogit.site.checkpoint import FitCheckpoint
 from privlogit.site.guards import SiteGuards
 from privlogit.site.objective import Objective
 from privlogit.site.scaling import OFFSET, OUTCOME, Scaling, moment_shares, pooled_scaling, require_resolved
@@ -47,7 +47,7 @@ class Member:
         *,
         guards: Guards | None = None,
         declared: Scaling | None = None,
-        checkpoint: Checkpoint | None = None,
+        checkpoint: FitCheckpoint | None = None,
         secret: bytes = b"",
     ) -> None:
         self.rows, self.model, self.plan = rows, model, plan
@@ -135,8 +135,9 @@ class Member:
 
     def _count_round(self) -> None:
         self.history.append(float(np.abs(self.objective.step).max()))
-        if self._checkpoint is not None and Opening.ALIASED in self.opened:  # not the null model's iterates
-            self._checkpoint.keep(self.scaling.raw(self.objective.beta))
+        if self._checkpoint is not None:
+            of_null_model = Opening.ALIASED not in self.opened
+            self._checkpoint.keep(None if of_null_model else self.scaling.raw(self.objective.beta))
         limit = self.plan.options.round_limit
         if self._guards is not None:
             limit = min(limit, self._guards.limits.max_rounds)
@@ -199,5 +200,5 @@ class Member:
         step = self.scaling.standardised(self._saved) - self.objective.beta
         dtype = self.plan.formats.step
         if not np.abs(step).max() < 2.0 ** (dtype.bits - dtype.fraction - 2):
-            raise InputError("the checkpoint's coefficients are far out of range for these data")
+            return np.zeros(self.plan.terms)  # too far for one step, as near separation: start afresh
         return step / self.pooled.restarting

@@ -19,7 +19,10 @@ _REMEDY = ". Give them the same rows, by a subset that leaves out the incomplete
 
 
 class Site:
-    """`run` leaves the outcomes in the `ledger`. `warn` is for what only this site may read."""
+    """`run` leaves the outcomes in the `ledger`, and is called again after a lost link.
+
+    `warn` is for what only this site may read.
+    """
 
     def __init__(
         self,
@@ -38,6 +41,12 @@ class Site:
             self._differences = Differences(agenda.differences, models, {n: analyses[n].rows for n in models})
 
     def run(self, network: Network) -> None:
+        try:
+            self._run(network)
+        finally:
+            self._progress("")
+
+    def _run(self, network: Network) -> None:
         agenda, attendance = self._agenda, Attendance(network, self._agenda, self._progress)
         if not agenda.listed:
             [(name, analysis)] = self._analyses.items()
@@ -49,9 +58,11 @@ class Site:
             attendance.perform(self._differences)
         for name in due:
             attendance.heading, steps = f"{name}: ", attendance.steps
-            self._attempt(attendance, name, stamps[name])
-            if attendance.steps > steps:
-                self._opened.add(name)
+            try:
+                self._attempt(attendance, name, stamps[name])
+            finally:
+                if attendance.steps > steps:
+                    self._opened.add(name)
 
     def _attempt(self, attendance: Attendance, name: str, stamps: Mapping[str, str]) -> None:
         """Run one analysis, or decline it."""

@@ -45,6 +45,7 @@ timeout = {timeout:g}  # seconds to wait for a party that is absent or silent
 min_rows = {guards.min_rows}          # complete rows at each site
 min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
 max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
+max_restarts = {guards.max_restarts}      # times that the study goes on after a lost link
 min_other_rows_per_term = {guards.min_other_rows_per_term:g}  # rows outside any one site, for each term
 min_level_rows = {guards.min_level_rows}     # rows that hold a level, in all and outside any one site
 

@@ -23,7 +23,7 @@ from privlogit.protocol.tasks import DescriptionPlan
 from privlogit.results.findings import Declined
 from privlogit.results.study_result import StudyResult
 from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis, require_rows
-from privlogit.site.checkpoint import Checkpoint
+from privlogit.site.checkpoint import ONLY_FIT, Checkpoint
 from privlogit.site.ledger import Ledger
 from privlogit.site.scaling import declared_scaling
 from privlogit.study.definition import Study
@@ -48,7 +48,7 @@ def prepare(
     *,
     label: str | None = None,
     part: tuple[int, int] | None = None,
-    checkpoints: Mapping[str, Checkpoint] | None = None,
+    checkpoint: Checkpoint | None = None,
     secret: bytes = b"",
 ) -> Iterator[dict[str, SiteAnalysis]]:
     """Read the table once, and raise whatever is wrong with it. `secret` keys the hashes of its rows."""
@@ -74,7 +74,8 @@ def prepare(
                     leader=site == min(study.sites),
                     guards=guards[name],
                     declared=declared_scaling(model.terms, each.centres, each.scales),
-                    checkpoint=(checkpoints or {}).get(name),
+                    checkpoint=checkpoint,
+                    label=name if study.listed else ONLY_FIT,
                     secret=secret,
                 )
             if not study.listed:
@@ -97,9 +98,9 @@ def own_doubts(study: Study, analyses: Mapping[str, SiteAnalysis]) -> list[str]:
 
 
 def stamps(study: Study, analyses: Mapping[str, SiteAnalysis], secret: bytes) -> dict[str, str]:
-    """For each listed analysis, a keyed hash of its settings, its sites and this site's rows."""
-    found = dict.fromkeys(analyses, "")
-    for name, analysis in analyses.items() if study.listed else ():
+    """For each analysis, a keyed hash of its settings, its sites and this site's rows."""
+    found = {}
+    for name, analysis in analyses.items():
         rows = analysis.rows
         values = rows.reduce(values_digest, add) % 2**64 if rows.rows else 0
         facts = [

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--checkpoint",
         metavar="FILE",
-        help="keep the latest coefficients here, and restart from them if present",
+        help="keep the latest coefficients here, not beside the key, and restart from them if present",
     )
     add_proxy_argument(parser)
     add_folder_argument(parser)

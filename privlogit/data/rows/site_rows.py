@@ -45,16 +45,20 @@ class SiteRows:
         self.emptiness: InputError | None = None
         self.watch: Callable[[], None] = lambda: None
         self._store: Store | None = store
-        self._rescaled = False
+        self._scaling: tuple[np.ndarray, np.ndarray] | None = None
 
     def rescale(self, centre: ArrayLike, scale: ArrayLike) -> None:
         """From now on blocks hold (x - centre) / scale. Give the intercept centre 0 and scale 1."""
-        if self._rescaled:
+        if self._scaling is not None:
             raise RuntimeError(f"the rows of {self.label} are already rescaled")
-        self._open_store().rescale(
-            np.array(centre, np.float64, ndmin=1), np.array(scale, np.float64, ndmin=1)
-        )
-        self._rescaled = True
+        self._scaling = np.array(centre, np.float64, ndmin=1), np.array(scale, np.float64, ndmin=1)
+        self._open_store().rescale(*self._scaling)
+
+    def restore(self) -> None:
+        """Undo any `rescale`, to within its rounding."""
+        if self._scaling is not None:
+            (centre, scale), self._scaling = self._scaling, None
+            self._open_store().rescale(-centre / scale, 1 / scale)
 
     def reduce(self, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any) -> T:
         """`function(block, *args)` for every block in a fixed order, folded by the associative `combine`.

@@ -8,6 +8,8 @@ import pytest
 
 from privlogit import InputError, PeerError
 
+NO_RESTARTS = '[levels]\nward = ["a", "b", "c"]\n[guards]\nmax_restarts = 0'
+
 # Runs the party that `words` name, and kills it as the value `phase` is opened.
 DOOMED = """
 import os, signal
@@ -46,7 +48,7 @@ def blamed(outcomes):
 @pytest.mark.parametrize("victim", ["keyholder", "aggregator", "s1"])
 @pytest.mark.parametrize("phase", ["counts", "centres", "step", "variances"])
 def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, victim, phase):
-    trial = study(hospitals())
+    trial = study(hospitals(), tables=NO_RESTARTS)
     process = doom(phase, trial.words(victim))
     outcomes = together(*(trial.party(name) for name in trial.names if name != victim))
     process.join()
@@ -68,7 +70,7 @@ def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, victim
 def test_damage_in_flight_ends_the_study(
     study, together, hospitals, proxy, how, caller, server, connection, direction, at
 ):
-    trial = study(hospitals(), "timeout = 15")
+    trial = study(hospitals(), "timeout = 15", NO_RESTARTS)
     relay = proxy(trial.addresses[server])
     relay.damage(how, direction, at, connection)
     party = trial.party(caller, trial.variant(trial.addresses[server], relay.address))
