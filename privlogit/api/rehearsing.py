@@ -11,6 +11,7 @@ from gc_engine.support import StrPath
 from privlogit.api.one_machine import run_sites, site_tables
 from privlogit.api.progress import Progress, warn_about
 from privlogit.errors import InputError
+from privlogit.local.engine import require_engine
 from privlogit.local.launcher import Servers
 from privlogit.protocol.options import MAX_SITES
 
@@ -51,6 +52,7 @@ def rehearse(
     )
     from privlogit.study.reader import load_study
 
+    require_engine()
     by_name = isinstance(data, Mapping) and all(map(_is_table, data.values()))
     tables, _ = site_tables(list(data.values()) if by_name else data, None)
     if len(tables) > MAX_SITES:

@@ -59,7 +59,9 @@ def wait_for(trial, name, event, **fields):
     [
         "privlogit fit a.csv --outcome y",
         "privlogit serve study.toml --key keyholder.key",
-        "privlogit demo",
+        pytest.param("privlogit demo", marks=pytest.mark.slow),
+        pytest.param("privlogit describe a.csv --columns age", marks=pytest.mark.slow),
+        pytest.param("privlogit rehearse study.toml a.csv --out trial", marks=pytest.mark.slow),
         "gc_engine info add",
     ],
 )
@@ -175,3 +177,37 @@ def test_ctrl_c_at_a_windows_site_ends_the_fit_for_all(
     outcomes = together(*trial.parties(s0=interrupt))
     assert outcomes.pop(2)[1].splitlines()[-1] == "privlogit: interrupted"
     assert [str(outcome) for outcome in outcomes] == ["s0 was interrupted"] * 4
+
+
+ANALYSES = f"""{WARD}
+[[analysis]]
+name = "table 1"
+describe = ["age", "ward"]
+by = "y"
+[[analysis]]
+name = "adjusted"
+formula = "y ~ age + ward"
+validate = true
+folds = 2
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_site_takes_part_in_a_list_of_analyses(at_site, study, together, hospitals, assert_pooled):
+    frames = hospitals()
+    trial = study(frames, "format = 2\ntimeout = 120", ANALYSES.replace("\n", "\ny = [0, 1]\n", 1))
+    trial.path.write_text(trial.path.read_text().replace('formula = "y ~ age + ward"\n', "", 1))
+    words, out = trial.words("s0")[:-2], trial.folder / "results"
+    assert "table 1" in finish(at_site("privlogit", "check", *words[1:3]))[0]
+    site = at_site("privlogit", *words, "--out", out)
+    theirs = together(*trial.parties(s0=partial(finish, site)))[-1]
+    assert site.returncode == 0
+    ours = privlogit.Result.load(out / "adjusted.json")
+    assert_pooled(ours.params, ours.bse, frames, blurred=True)
+    assert ours.validation.auc == theirs["adjusted"].validation.auc
+    ages = pd.concat(frames).query("y == 1").age
+    group = json.loads((out / "table 1.json").read_text())["groups"]["1"]
+    assert group["rows"] == len(ages)
+    assert group["columns"]["age"]["mean"] == pytest.approx(ages.mean(), abs=0.01)
+    assert "table 1" in (out / "report.html").read_text("utf-8")
