@@ -30,7 +30,7 @@ COMMANDS = (
     "join",
 )
 BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
-_OTHER_STOP = getattr(signal, "SIGBREAK", signal.SIGTERM)  # Windows has Ctrl-Break, and never sends SIGTERM
+_SHUTDOWN = getattr(signal, "SIGBREAK", signal.SIGTERM)  # on Windows, a closed console or Ctrl-Break
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a column's name may not exist in the terminal's code page
             stream.reconfigure(errors="backslashreplace")
-    previous = signal.signal(_OTHER_STOP, _stop)
+    previous = signal.signal(_SHUTDOWN, _stop)
     try:
         return _run(argv)
     except KeyboardInterrupt:
@@ -49,11 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return OUTPUT_CLOSED
     finally:
-        signal.signal(_OTHER_STOP, previous)
+        signal.signal(_SHUTDOWN, previous)
 
 
 def _stop(number: int, frame: object) -> NoReturn:
-    raise Shutdown if number == signal.SIGTERM else KeyboardInterrupt
+    raise Shutdown
 
 
 def _run(argv: Sequence[str] | None) -> int:

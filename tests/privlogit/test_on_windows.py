@@ -1,8 +1,10 @@
 """What differs on Windows. `.ci/windows` runs these under Wine."""
 
 import ctypes
+import gc
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,12 +13,14 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pyreadstat
 import pytest
 
 import privlogit
 from gc_engine.transport import Identity, PinnedTls
 from privlogit.cli import main
 from privlogit.data.readers import open_table
+from privlogit.errors import Shutdown
 from privlogit.files.atomic import check_writable, write_text
 from privlogit.site.checkpoint import Checkpoint
 from privlogit.study.reader import load_study
@@ -140,10 +144,6 @@ def test_a_draft_expands_wildcards_and_writes_paths_for_every_system(tmp_path, m
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx", "dta", "sav"])
 def test_any_path_is_read_and_no_file_stays_open_or_unpacked(patients, tmp_path, monkeypatch, suffix):
-    import gc
-
-    import pyreadstat
-
     rows, plain = patients(), tmp_path / f"plain.{suffix}"
     writers = {
         "xlsx": rows.to_excel,
@@ -183,3 +183,13 @@ def test_a_closed_pipe_ends_the_output_quietly():
     with open(writer, "wb") as pipe:
         done = subprocess.run([sys.executable, *words], stdout=pipe, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_closing_the_window_counts_as_a_shutdown_and_not_as_a_withdrawal(monkeypatch):
+    def work(*arguments, **keywords):
+        with pytest.raises(Shutdown):
+            signal.raise_signal(signal.SIGBREAK)
+        raise Shutdown
+
+    monkeypatch.setattr(privlogit, "check", work)
+    assert main(["check", "study.toml", "north.csv"]) == 130

@@ -1,6 +1,7 @@
 """A study as hospitals run it: separate processes, a proxy, links that drop and parties that restart."""
 
 import json
+import os
 import re
 import signal
 import socket
@@ -99,10 +100,12 @@ def hospitals_at_work(study):
         yield Hospitals(study(files, f"timeout = {PATIENCE}", LEVELS, FORMULA), cleanup)
 
 
-@pytest.fixture(params=["native"])
-def west_command():
+@pytest.fixture(params=["native", "windows"])
+def west_command(request):
     """What starts `privlogit` at the site west."""
-    return NATIVE
+    if request.param == "native":
+        return NATIVE
+    return [request.getfixturevalue("windows_python"), "-m", "privlogit"]
 
 
 def test_a_proxied_site_and_links_cut_in_the_lobby_and_in_mid_fit(
@@ -158,3 +161,21 @@ def test_ctrl_c_in_mid_fit_ends_it_for_all(hospitals_at_work):
     run.processes["south"].send_signal(signal.SIGINT)
     assert run.statuses() == dict.fromkeys(run.trial.names, 4) | {"south": 130}
     assert all("south was interrupted" in run.output(name) for name in run.trial.names if name != "south")
+
+
+def test_a_windows_site_is_killed_in_mid_fit_and_returns_through_a_proxy(
+    hospitals_at_work, windows_python, web_proxy
+):
+    run, command = hospitals_at_work, [windows_python, "-m", "privlogit"]
+    for name in run.trial.names[:-1]:
+        run.start(name)
+    run.start(
+        "west", "--proxy", f"socks5://ann:hunter2@{web_proxy('socks5', ('ann', 'hunter2'))}", command=command
+    )
+    run.wait_until(lambda: run.steps("west") >= 2)
+    run.processes["west"].kill()
+    run.processes["west"].wait()
+    assert list(run.trial.folder.glob("west.*.checkpoint"))
+    run.start("west", command=command, env={**os.environ, "HTTPS_PROXY": web_proxy("http")})
+    run.assert_matches_r()
+    assert run.count("west", '"name": "jump"') == 1

@@ -158,6 +158,15 @@ def test_ctrl_c_stops_a_windows_site_that_is_calling(windows_python, start, stud
 
 
 @pytest.mark.slow
+def test_a_site_can_test_its_way_to_the_servers(at_site, start, study, hospitals):
+    trial = study(hospitals(), "timeout = 600")
+    assert "listening" in start(*trial.words("keyholder")).stderr.readline()
+    out, _ = finish(at_site("privlogit", "reach", trial.path, "--key", trial.folder / "s0.key"), 4)
+    keyholder, aggregator = out.splitlines()[:2]
+    assert keyholder.endswith(": ok") and "failed at the step 'port'" in aggregator
+
+
+@pytest.mark.slow
 def test_ctrl_c_at_a_windows_site_ends_the_fit_for_all(
     windows_python, start, study, together, hospitals, monkeypatch
 ):
