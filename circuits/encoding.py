@@ -25,7 +25,7 @@ def encode(values: Any, dtype: DType) -> Bits:
         number, is_nan, inexact = _scale_number(values, dtype)
         refused = is_nan or (inexact and not isinstance(dtype, Fixed))
         if not refused and dtype.min_raw <= number <= dtype.max_raw:
-            return raw_bits(number, dtype)
+            return _raw_bits(number, dtype)
     raw, nan = _scale(values, dtype)
     bits = unpack(raw, dtype.wires)
     if isinstance(dtype, Fixed):
@@ -33,7 +33,7 @@ def encode(values: Any, dtype: DType) -> Bits:
     return bits
 
 
-def raw_bits(raw: int, dtype: DType) -> Bits:
+def _raw_bits(raw: int, dtype: DType) -> Bits:
     """The wires of one raw value, which is not NaN."""
     octets = (raw % (1 << dtype.bits)).to_bytes(dtype.bits // 8 + 1, "little")
     return np.unpackbits(np.frombuffer(octets, np.uint8), count=dtype.wires, bitorder="little")

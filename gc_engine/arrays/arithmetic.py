@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circuits.types import DType, Fixed, Int
+from gc_engine.arrays.constants import with_python_number
 from gc_engine.arrays.dispatch import Argument, as_secret, convert, exact_number, known, operate
 from gc_engine.arrays.promotion import BOOL, Operand, as_operand, real_type, result_type, roomier
 from gc_engine.arrays.public import Public, vanishing
@@ -65,6 +66,8 @@ def _is_plain_bound(bound: Any) -> bool:
 
 def aligned(name: str, a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """An operation that lines up its operands' points, so that a public one needs no finer a fraction."""
+    if dtype is None and (quick := with_python_number(name, a, b)) is not None:
+        return quick
     a, b = as_operand(a), as_operand(b)
     result = result_type(dtype, a, b)
     if result == BOOL and name in ("add", "sub"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from circuits.types import Fixed, Int
 from gc_engine.arrays.arithmetic import aligned, exactly, is_whole
+from gc_engine.arrays.constants import with_python_number
 from gc_engine.arrays.dispatch import Argument, convert, known, operate
 from gc_engine.arrays.promotion import BOOL, Operand, as_operand, result_type
 from gc_engine.arrays.public import Public
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 
 def compare(name: str, a: Any, b: Any) -> SecretArray:
+    if (quick := with_python_number(name, a, b)) is not None:
+        return quick
     a, b = as_operand(a), as_operand(b)
     return operate(name, BOOL, _threshold(a, b), _threshold(b, a))
 
@@ -42,6 +45,8 @@ def _threshold(operand: Operand, other: Operand) -> Argument:
 
 
 def bitwise(name: str, a: Any, b: Any) -> SecretArray:
+    if (quick := with_python_number(name, a, b)) is not None:
+        return quick
     a, b = as_operand(a), as_operand(b)
     require_whole(a, b)
     return aligned(name, a, b)

@@ -14,9 +14,14 @@ ARITHMETIC = [getattr(operator, name) for name in ("add", "sub", "mul", "truediv
 ARITHMETIC += [operator.lt, operator.le, operator.eq, gc.maximum]
 BITWISE = [operator.and_, operator.or_, operator.xor, operator.lshift, operator.rshift, gc.ldexp]
 CASES = [
-    ("int8", [-128, -7, 0, 3, 127], [-127, -3, 7, 100], ARITHMETIC + BITWISE),
+    ("int8", [-128, -7, 0, 3, 127], [-127, -3, 7, 100, 129], ARITHMETIC + BITWISE),
     ("uint8", [0, 3, 200, 255], [3, 255, 2.75], ARITHMETIC + BITWISE),
-    ("fixed12.5", [-64, -0.25, 0, 1.5, 63.5, np.nan], [-3, 100, 0.3, -1.375], ARITHMETIC),
+    (
+        "fixed12.5",
+        [-64, -0.25, 0, 1.5, 63.5, np.nan],
+        [-3, 100, 0.3, -1.375, 0.046875, 1e-9, 63.99, np.inf],
+        ARITHMETIC,
+    ),
 ]
 
 
@@ -56,12 +61,20 @@ def test_two_parties_sum_a_loop_as_counted():
     assert gc.run_local(program, 77) == ((expected, gc.count_gates(program, 77).and_gates),) * 2
 
 
-def test_parties_whose_wired_constants_differ_are_told():
+@pytest.mark.parametrize(
+    ("garblers", "evaluators"),
+    [
+        (lambda x: x - 121, lambda x: x - 122),
+        (lambda x: x - 121, lambda x: 121 - x),
+        (lambda x: x * 121, lambda x: x * 123),
+    ],
+)
+def test_parties_whose_wired_constants_differ_are_told(garblers, evaluators):
     def program(session, a, _):
-        x = session.input("garbler", a, "int32")
-        for number in [*range(100, 120), 121 + (a is None)]:
-            x = x + number
-        return session.reveal(x)
+        x = session.input("garbler", a, "fixed32.8")
+        for number in range(100, 120):
+            x = (number - x) * number - number
+        return session.reveal(evaluators(x) if a is None else garblers(x))
 
     with pytest.raises(gc.ProgramMismatch):
         gc.run_local(program, 1)
