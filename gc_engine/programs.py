@@ -12,10 +12,9 @@ from typing import Any, TypeVar
 from gc_engine.arrays.session import Products, Session, check_products
 from gc_engine.backends.backend import Party
 from gc_engine.backends.cleartext import Counter
-from gc_engine.backends.evaluator import Evaluator
-from gc_engine.backends.garbler import Garbler
+from gc_engine.backends.roles import party_backend
 from gc_engine.errors import PeerError
-from gc_engine.transport.channel import Channel, channel_pair
+from gc_engine.transport.channel import channel_pair
 
 Result = TypeVar("Result")
 Program = Callable[[Session, Any, Any], Result]
@@ -90,7 +89,3 @@ def run_local(
             channel.abort(PeerError("the local run was stopped"))
         raise
     return results[Party.GARBLER], results[Party.EVALUATOR]
-
-
-def party_backend(party: Party, channel: Channel) -> Garbler | Evaluator:
-    return Garbler(channel) if party is Party.GARBLER else Evaluator(channel)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gc_engine.arrays.session import OnOpen, Products, Session, check_products
 from gc_engine.backends.backend import Party
-from gc_engine.programs import party_backend
+from gc_engine.backends.roles import party_backend
 from gc_engine.transport import connection
 from gc_engine.transport.channel import DEFAULT_TIMEOUT
 

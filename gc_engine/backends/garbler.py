@@ -12,6 +12,7 @@ from gc_engine.kernels.half_gates import GateLoop
 from gc_engine.ot import base
 from gc_engine.ot.extension import OT_BLOCK, OtReceiver, OtSender
 from gc_engine.support.lazy_attribute import lazy
+from gc_engine.transport.framing import MAX_FRAME
 
 
 class Garbler(TwoPartyBackend):
@@ -38,7 +39,7 @@ class Garbler(TwoPartyBackend):
 
     @lazy
     def _gate_loop(self) -> GateLoop:
-        return GateLoop(self.cipher, partial(self.channel.send, TABLES), self.offset)
+        return GateLoop(self.cipher, partial(self.channel.send, TABLES), self.offset, MAX_FRAME)
 
     @lazy
     def _ot_sender(self) -> OtSender:

@@ -38,13 +38,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str]) -> None:
+    """Each command loads only what it needs: a short run spends most of its time starting."""
+    if "numpy" not in sys.modules:  # No command uses BLAS, whose threads would spin on the peer's core.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from gc_engine.cli.arguments import parse_arguments
-    from gc_engine.cli.bench import run_bench
-    from gc_engine.cli.info import run_info
-    from gc_engine.cli.terminal import run_terminal
 
     args = parse_arguments(argv)
-    {"info": run_info, "bench": run_bench}.get(args.command, run_terminal)(args)
+    if args.command == "info":
+        from gc_engine.cli.info import run_info as run
+    elif args.command == "bench":
+        from gc_engine.cli.bench import run_bench as run
+    else:
+        from gc_engine.cli.terminal import run_terminal as run
+    run(args)
 
 
 def _fail(reason: object, status: int) -> int:

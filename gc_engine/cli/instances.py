@@ -66,7 +66,7 @@ class Instances:
         except ValueError as error:
             self._split(lines)  # A wrong number of values is the likelier cause, and the better message.
             raise ValueError(f"the value {error}") from None
-        bits = [unpack(column, group.wires) for group, column in zip(self._groups, patterns, strict=True)]
+        bits = [_unpack(column, group.wires) for group, column in zip(self._groups, patterns, strict=True)]
         self._packed += np.packbits(np.hstack(bits), axis=1, bitorder="little").tobytes()
         self.count += len(lines)
 
@@ -79,6 +79,13 @@ class Instances:
                     "separate values, so write numbers with a decimal point and no thousands separators"
                 )
         return [list(column) for column in zip(*rows, strict=True)]
+
+
+def _unpack(patterns: list[int], width: int) -> Bits:
+    try:
+        return unpack(np.array(patterns, np.int64), width)  # several times as fast as Python's integers
+    except OverflowError:
+        return unpack(patterns, width)
 
 
 def _plain(text: str) -> str:

@@ -8,10 +8,10 @@ from time import perf_counter
 import numpy as np
 
 from gc_engine.backends.backend import Backend, Party
+from gc_engine.backends.roles import party_backend
 from gc_engine.cli.instances import Instances
 from gc_engine.cli.task import Task, load_task
 from gc_engine.errors import ProgramMismatch
-from gc_engine.programs import party_backend
 from gc_engine.transport import connection
 from gc_engine.transport.channel import Channel
 from gc_engine.transport.handshake import safe_excerpt

@@ -10,7 +10,8 @@ cdef extern from "engine.h" nogil:
     enum:
         GROUP_TWEAKS
         BLOCK_LANES
-        FRAME_ANDS
+        GROUP_ANDS
+        PREFETCH_ANDS
         BASE_OTS
 
     ctypedef struct tweak_source:
@@ -33,7 +34,7 @@ cdef extern from "engine.h" nogil:
         tweak_source *tweaks
         const label *base
         label *tables
-        size_t at
+        size_t capacity, at
         int (*exchange)(void *driver) except -1 nogil
         void *driver
 

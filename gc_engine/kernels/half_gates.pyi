@@ -5,6 +5,10 @@ from gc_engine.kernels.lanes import Lanes
 
 class GateLoop:
     def __init__(
-        self, cipher: Cipher, exchange: Callable[[memoryview], object], offset: bytes | None = None
+        self,
+        cipher: Cipher,
+        exchange: Callable[[memoryview], object],
+        offset: bytes | None = None,
+        frame_bytes: int = ...,
     ) -> None: ...
     def run(self, lanes: Lanes) -> None: ...

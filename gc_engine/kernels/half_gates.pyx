@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from gc_engine.kernels.cipher cimport Cipher
 from gc_engine.kernels.engine cimport (
-    BLOCK_LANES, FRAME_ANDS, cache_aligned, gate_loop, label, schedule, table_stream
+    BLOCK_LANES, GROUP_ANDS, PREFETCH_ANDS, cache_aligned, gate_loop, label, schedule, table_stream
 )
 from gc_engine.kernels.lanes cimport Group, Lanes
 
@@ -18,7 +18,8 @@ cdef enum:
 cdef class GateLoop:
     """Garbles if it is given the free-XOR `offset`, and otherwise evaluates.
 
-    `exchange(buffer)` sends the garbler's next tables, or fills the buffer with the evaluator's.
+    `exchange(buffer)` sends the garbler's next tables, or fills the buffer with the evaluator's. Both
+    parties' buffers hold the same `frame_bytes`.
     """
 
     cdef Cipher cipher
@@ -27,15 +28,18 @@ cdef class GateLoop:
     cdef label constant_one
     cdef label *tables
     cdef bytearray slot_memory
-    cdef uint64_t tables_left
+    cdef uint64_t capacity, tables_left
 
-    def __cinit__(self, Cipher cipher not None, exchange, bytes offset=None):
+    def __cinit__(self, Cipher cipher not None, exchange, bytes offset=None, size_t frame_bytes=1 << 19):
         self.cipher, self.exchange, self.garbling = cipher, exchange, offset is not None
         if self.garbling:
             if len(offset) != sizeof(label) or not offset[0] & 1:
                 raise ValueError("the offset is 16 bytes, with its lowest bit set")
             memcpy(&self.constant_one, <const char *>offset, sizeof(label))
-        memory = bytearray(FRAME_ANDS * TABLE_BYTES + 64)
+        if not frame_bytes or frame_bytes % (GROUP_ANDS * TABLE_BYTES):
+            raise ValueError(f"a frame is a multiple of {GROUP_ANDS * TABLE_BYTES} bytes")
+        self.capacity = frame_bytes // TABLE_BYTES
+        memory = bytearray(<object>frame_bytes + PREFETCH_ANDS * TABLE_BYTES + 64)
         self.tables = <label *>cache_aligned(memory)
         self.frame = memoryview(memory)[<char *>self.tables - <char *>memory:]
         self.slot_memory = bytearray()
@@ -52,7 +56,7 @@ cdef class GateLoop:
         cdef label *slots = <label *>cache_aligned(memory)
         cdef table_stream stream
         stream.tweaks, stream.base, stream.tables = self.cipher.tweaks, NULL, self.tables
-        stream.at = 0 if self.garbling else FRAME_ANDS
+        stream.capacity, stream.at = self.capacity, 0 if self.garbling else self.capacity
         stream.exchange, stream.driver = exchange_frame, <void *>self
         self.tables_left = <object>circuit.and_count * lanes.count
         with nogil:
@@ -69,7 +73,7 @@ cdef class GateLoop:
 
 cdef int exchange_frame(void *driver) except -1 with gil:
     cdef GateLoop self = <GateLoop>driver
-    cdef size_t count = min(self.tables_left, <uint64_t>FRAME_ANDS)
+    cdef size_t count = min(self.tables_left, self.capacity)
     self.tables_left -= count
     self.exchange(self.frame[:count * TABLE_BYTES])
     return PyErr_CheckSignals()

@@ -34,7 +34,8 @@ enum {
     GROUP_TWEAKS = 32,             /* tweaks drawn from the counter at once */
     GROUP_ANDS = GROUP_TWEAKS / 2, /* each AND gate is two half-gates */
     BLOCK_LANES = 8,               /* instances of a circuit that run together */
-    FRAME_ANDS = 16384,            /* garbled tables in one message */
+    PREFETCH_ANDS = 32,            /* how far ahead of the gates their tables are fetched */
+    LINE_LABELS = 4,               /* labels in a cache line */
     BASE_OTS = 128
 };
 
@@ -68,11 +69,12 @@ typedef struct {
     size_t gate_count, and_count, step_count, slot_count;
 } schedule;
 
-/* Garbled tables on their way through a buffer of FRAME_ANDS pairs of labels. */
+/* Garbled tables on their way through a buffer. Each is a pair of labels. */
 typedef struct {
     tweak_source *tweaks;
     const label *base; /* round keys of the current group of tweaks */
-    label *tables;
+    label *tables;                 /* with room for PREFETCH_ANDS more than `capacity` */
+    size_t capacity;               /* tables in one message: a multiple of GROUP_ANDS */
     size_t at;                     /* the next table in the buffer */
     int (*exchange)(void *driver); /* sends or refills the buffer; non-zero ends the run */
     void *driver;

@@ -14,14 +14,17 @@ TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, con
                                    const label *offset, const vec *a, const vec *b, int n,
                                    label *const *tables, vec *out) {
     /* sigma is linear, so the hashes of a wire's two labels differ by their ciphertexts and sigma(offset). */
-    vec delta = SPLAT(offset[0]), sigma_delta = SPLAT(offset[1]), e[BATCH], sum[VECS], rows[2];
+    vec e[BATCH], rows[2];
     UNROLLED for (int v = 0; v < n; v++) {
-        e[v] = SIGMA(a[v]), e[n + v] = SIGMA(b[v]), sum[v] = e[v] ^ e[n + v];
-        if (garbling) e[2 * n + v] = e[v] ^ sigma_delta, e[3 * n + v] = e[n + v] ^ sigma_delta;
+        e[v] = SIGMA(a[v]), e[n + v] = SIGMA(b[v]);
+        if (garbling) e[2 * n + v] = e[v] ^ SPLAT(offset[1]), e[3 * n + v] = e[n + v] ^ SPLAT(offset[1]);
     }
     PATH(encrypt_tweaked)(tweaks, base, k, n, e, garbling ? 4 * n : 2 * n);
+    /* Read again what is needed now. Held in registers, it would push AES states out to memory in every round. */
+    if (n > 1) __asm__("" : "+r"(a), "+r"(b), "+r"(offset));
+    const vec delta = SPLAT(offset[0]), sigma_delta = SPLAT(offset[1]);
     UNROLLED for (int v = 0; v < n; v++, tables += WIDTH) {
-        vec left = a[v], colour_a = COLOUR(left), colour_b = COLOUR(b[v]);
+        vec left = a[v], both = left ^ b[v], colour_a = COLOUR(left), colour_b = COLOUR(b[v]);
         if (garbling) {
             rows[0] = e[v] ^ e[2 * n + v] ^ sigma_delta ^ (colour_b & delta);
             rows[1] = e[n + v] ^ e[3 * n + v] ^ sigma_delta ^ left;
@@ -35,7 +38,7 @@ TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, con
             rows[0] = GATHER(((const label *const *)tables));
             rows[1] = GATHER(second);
         }
-        out[v] = sum[v] ^ e[v] ^ e[n + v] ^ (colour_a & rows[0]) ^ (colour_b & (rows[1] ^ left));
+        out[v] = SIGMA(both) ^ e[v] ^ e[n + v] ^ (colour_a & rows[0]) ^ (colour_b & (rows[1] ^ left));
     }
 }
 
@@ -43,7 +46,8 @@ TARGET INLINE void PATH(xor_gate)(int whole, gate g, label *slots, size_t lanes)
     const label *a = slots + g.a * lanes, *b = slots + g.b * lanes;
     label *out = slots + g.out * lanes;
     if (whole) {
-        __asm__("" : "+r"(a), "+r"(b), "+r"(out)); /* unindexed addresses, as in encrypt_tweaked */
+        /* Unindexed addresses, as in encrypt_tweaked. Zen 3, which takes vecs of two, is faster without. */
+        if (WIDTH != 2) __asm__("" : "+r"(a), "+r"(b), "+r"(out));
         PATH(xor_labels)(a, b, BLOCK_LANES, out);
     } else {
         for (size_t l = 0; l < lanes; l++) out[l] = a[l] ^ b[l];
@@ -65,7 +69,7 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
         size_t lane = 0;
         for (const gate *end = g + s->ands; g < end;) {
             if (at % GROUP_ANDS == 0) {
-                if (at == FRAME_ANDS) {
+                if (at == stream->capacity) {
                     if (stream->exchange(stream->driver)) return -1;
                     at = 0;
                 }
@@ -75,6 +79,8 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
             if (whole) {
                 const label *a = slots + g->a * lanes, *b = slots + g->b * lanes;
                 label *out = slots + g++->out * lanes;
+                UNROLLED for (int line = 0; line < 2 * BLOCK_LANES; line += LINE_LABELS)
+                    __builtin_prefetch(buffer + 2 * (at + PREFETCH_ANDS) + line);
                 ROLLED for (int l = 0; l < BLOCK_LANES; l += 2 * WIDTH, at += 2 * WIDTH) {
                     UNROLLED for (int i = 0; i < 2 * WIDTH; i++) tables[i] = buffer + 2 * (at + i);
                     PATH(and_gates)(garbling, tweaks, base, at % GROUP_ANDS, offset, &VEC_AT(a + l),

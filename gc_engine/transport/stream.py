@@ -33,6 +33,7 @@ class Stream:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, _TICK)
         if sock.family != socket.AF_UNIX:
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            _unpace_loopback(sock)
         self.timeout = timeout
         self.outbox = bytearray()
         self._inbox = bytearray()
@@ -147,6 +148,14 @@ class Stream:
         if not data:
             raise ConnectionResetError
         self._inbox += data
+
+
+def _unpace_loopback(sock: socket.socket) -> None:
+    """Loopback cannot congest, so the timers of a pacing algorithm such as BBR only take processor time."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            if sock.getpeername()[0] in ("127.0.0.1", "::1"):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
 
 
 def _unacknowledged(sock: socket.socket) -> int:

@@ -63,6 +63,20 @@ def test_tables_stream_through_one_buffer():
     assert len(set(buffers)) == 1
 
 
+@pytest.mark.parametrize("lanes", [1, 19])
+def test_the_size_of_the_buffer_changes_no_table(path, random_circuit, lanes):
+    circuit = random_circuit(3, gates=300, inputs=(14,), outputs=(5,))
+    wires = np.frombuffer(np.random.default_rng(2).bytes(lanes * 14 * 16), LABEL).reshape(lanes, 14)
+    frames = []
+    loop = GateLoop(Cipher(KEY, path), lambda frame: frames.append(bytes(frame)), OFFSET, 512)
+    loop.run(Lanes(circuit, (wires,), LABEL))
+    assert {len(frame) for frame in frames[:-1]} == {512}
+    assert numbers(b"".join(frames)) == garble(Cipher(KEY, path), circuit, wires)[0]
+    for size in (0, 32, 1000):
+        with pytest.raises(ValueError, match="multiple of 512"):
+            GateLoop(Cipher(KEY, path), len, OFFSET, size)
+
+
 def test_a_failed_run_raises_and_its_tweaks_stay_spent():
     def fail(frame):
         raise ConnectionResetError

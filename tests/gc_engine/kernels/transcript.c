@@ -24,7 +24,7 @@ BY_PARTS(last512, __m512i, "aes,avx512f", _mm_aesenclast_si128)
 #include "paths.h"
 #include "schedule.h"
 
-enum { INPUTS = 14, GATES = 600, OUTPUTS = 19, POOL = 512, UNSUPPORTED = 77 };
+enum { INPUTS = 14, GATES = 600, OUTPUTS = 19, POOL = 512, FRAME_ANDS = 16384, UNSUPPORTED = 77 };
 
 static struct {
     label key, offset, pool[POOL];
@@ -32,12 +32,12 @@ static struct {
     int32_t outputs[OUTPUTS];
 } in;
 static tweak_source tweaks;
-static label out[POOL], slots[(2 + INPUTS + GATES) * BLOCK_LANES], tables[2 * FRAME_ANDS];
+static label out[POOL], slots[(2 + INPUTS + GATES) * BLOCK_LANES], tables[2 * (FRAME_ANDS + PREFETCH_ANDS)];
 
 static void emit(const label *labels, size_t count) { fwrite(labels, sizeof(label), count, stdout); }
 
 static void run(gate_loop loop, label one, const schedule *circuit, size_t lanes) {
-    table_stream stream = {.tweaks = &tweaks, .tables = tables};
+    table_stream stream = {.tweaks = &tweaks, .tables = tables, .capacity = FRAME_ANDS};
     for (size_t done = 0; done < lanes; done += BLOCK_LANES) {
         size_t block = lanes - done < BLOCK_LANES ? lanes - done : BLOCK_LANES;
         for (size_t l = 0; l < block; l++) {
