@@ -12,7 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gc_engine.arrays.arithmetic import multiply
 from gc_engine.arrays.matmul import matmul
 from gc_engine.arrays.promotion import as_array, as_operand, result_type
-from gc_engine.arrays.storage import session_of
+from gc_engine.arrays.rearrangement import moved
+from gc_engine.arrays.storage import is_secret, outline, session_of
 from gc_engine.dtypes import TypeLike
 
 if TYPE_CHECKING:
@@ -42,6 +43,37 @@ def vdot(a: Any, b: Any) -> SecretArray:
 def vecdot(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
     """The inner products along the last axis. The other axes broadcast."""
     return matmul(as_array(a)[..., None, :], as_array(b)[..., None], dtype)[..., 0, 0].copy()
+
+
+def einsum(subscripts: Any, *operands: Any) -> SecretArray:
+    """For one operand or two, with a letter for every axis."""
+    arrays = [as_array(operand) for operand in operands]
+    if not isinstance(subscripts, str) or "." in subscripts or len(arrays) not in (1, 2):
+        raise TypeError("numpy.einsum takes one or two secret operands, and subscripts without '...'")
+    np.einsum_path(subscripts, *[outline(array.shape) for array in arrays])  # NumPy's errors
+    inputs, arrow, kept = subscripts.replace(" ", "").partition("->")
+    letters = inputs.replace(",", "")
+    if not arrow:
+        kept = "".join(sorted(letter for letter in letters if letters.count(letter) == 1))
+    order = kept + "".join(sorted(set(letters) - set(kept)))
+    arrays = [_lined_up(array, own, order) for array, own in zip(arrays, inputs.split(","), strict=True)]
+    summed = np.broadcast_shapes(*[array.shape[len(kept) :] for array in arrays])
+    rows = []
+    for array in arrays:
+        lanes = array.shape[: len(kept)]
+        rows.append(np.broadcast_to(array, lanes + summed).reshape(*lanes, math.prod(summed)))
+    return vecdot(*rows) if len(rows) == 2 else rows[0].sum(-1, rows[0].dtype)
+
+
+def _lined_up(x: Any, letters: str, order: str) -> Any:
+    """`x` with one axis for each letter of `order`, of length 1 where it has none."""
+    present = "".join(letter for letter in order if letter in letters)
+    missing = [axis for axis, letter in enumerate(order) if letter not in letters]
+
+    def line_up(plain: Any) -> Any:
+        return np.expand_dims(np.einsum(f"{letters}->{present}", plain), missing)
+
+    return moved(line_up, [x]) if is_secret(x) else line_up(x)
 
 
 def convolve(a: Any, v: Any, mode: str = "full") -> SecretArray:

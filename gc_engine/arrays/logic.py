@@ -95,3 +95,9 @@ def where(condition: Any, a: Any, b: Any, dtype: TypeLike | None = None) -> Secr
     np.broadcast_shapes(mask.shape, a.shape, b.shape)
     session.note(f"where {fingerprint(mask)} {a.number} {b.number}")
     return session.wrap(result, np.where(mask[..., None], a.all_wires, b.all_wires))
+
+
+def undefined_where(condition: SecretArray, integers: SecretArray) -> SecretArray:
+    """Where an integer has no value, it is a tainted zero, as after a division by zero."""
+    result = where(condition, 0, integers)
+    return tainted(result, result.taint, condition.wires)

@@ -12,35 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gc_engine.arrays import assembly, bits, contractions, secret_keys, sorting, statistics
+from gc_engine.arrays import assembly, bins, bits, contractions, secret_keys, sorting, statistics
 from gc_engine.arrays.arithmetic import clip
 from gc_engine.arrays.logic import compare, isnan, where
 from gc_engine.arrays.numpy_calls import call, lacking
+from gc_engine.arrays.numpy_reductions import REDUCTIONS
 from gc_engine.arrays.promotion import BOOL, as_array
 from gc_engine.arrays.rearrangement import moved, pad, viewed
-from gc_engine.arrays.storage import is_secret, outline, session_of
+from gc_engine.arrays.storage import holds_secret, is_secret, outline, session_of
 
 if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
 
 Function = Callable[..., Any]
-
-
-def _typed(method: str) -> Function:
-    return lambda a, axis=None, dtype=None, *, keepdims=False: getattr(a, method)(axis, dtype, keepdims)
-
-
-def _untyped(method: str) -> Function:
-    return lambda a, axis=None, *, keepdims=False: getattr(a, method)(axis, keepdims)
-
-
-def _spread(method: str) -> Function:
-    def function(
-        a: Any, axis: Any = None, dtype: Any = None, *, ddof: int = 0, keepdims: bool = False
-    ) -> Any:
-        return getattr(a, method)(axis, dtype, ddof=ddof, keepdims=keepdims)
-
-    return function
 
 
 def _percentile(a: SecretArray, q: Any, axis: Any = None, *, keepdims: bool = False) -> SecretArray:
@@ -108,8 +92,34 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> SecretArray:
     return result
 
 
-def _nansum(a: SecretArray, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> SecretArray:
-    return where(isnan(a), 0, a).sum(axis, dtype, keepdims)
+def _variables(m: Any, y: Any, rowvar: bool) -> SecretArray:
+    """Those of a covariance matrix, as rows."""
+    parts = [as_array(part) for part in (m, y) if part is not None]
+    if any(part.ndim not in (1, 2) for part in parts):
+        raise ValueError("a covariance is of vectors or matrices")
+    return assembly.concatenate(
+        [part[None] if part.ndim == 1 else part if rowvar else part.T for part in parts]
+    )
+
+
+def _cov(
+    m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, ddof: int | None = None
+) -> SecretArray:
+    return statistics.covariance(_variables(m, y, rowvar), int(not bias) if ddof is None else ddof).squeeze()
+
+
+def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> SecretArray:
+    return statistics.correlation(_variables(x, y, rowvar)).squeeze()
+
+
+def _trace(a: SecretArray, offset: int = 0, axis1: int = 0, axis2: int = 1, dtype: Any = None) -> SecretArray:
+    return a.diagonal(offset, axis1, axis2).sum(-1, dtype)
+
+
+def _insert(arr: Any, obj: Any, values: Any, axis: int | None = None) -> SecretArray:
+    if holds_secret(obj):
+        raise TypeError("numpy.insert takes public places")
+    return moved(lambda x, y: np.insert(x, obj, y, axis), [arr, values])
 
 
 def _array_equal(a1: Any, a2: Any) -> Any:
@@ -141,9 +151,9 @@ _FUNCTIONS: dict[str, Function] = {
     "concatenate": _concatenate,
     "stack": lambda arrays, axis=0, *, dtype=None: assembly.stack(arrays, axis, dtype),
     "append": lambda arr, values, axis=None: moved(partial(np.append, axis=axis), [arr, values]),
-    "insert": lambda arr, obj, values, axis=None: moved(
-        lambda x, y: np.insert(x, obj, y, axis), [arr, values]
-    ),
+    "insert": _insert,
+    "atleast_1d": lambda x: viewed(np.atleast_1d, x),
+    "atleast_2d": lambda x: viewed(np.atleast_2d, x),
     "pad": pad,
     "roll": _roll,
     "where": lambda condition, x, y: where(condition, x, y),
@@ -152,42 +162,38 @@ _FUNCTIONS: dict[str, Function] = {
     "nan_to_num": lambda x, *, nan=0: where(isnan(x), nan, x, x.dtype),
     "round": lambda a, decimals=0: a.round(decimals),
     "around": lambda a, decimals=0: a.round(decimals),
-    **{name: _typed(name) for name in ("sum", "prod", "mean")},
-    **{name: _untyped(name) for name in ("min", "max", "argmin", "argmax", "any", "all")},
-    "amin": _untyped("min"),
-    "amax": _untyped("max"),
-    "var": _spread("var"),
-    "std": _spread("std"),
-    "nansum": _nansum,
+    **REDUCTIONS,
+    "cov": _cov,
+    "corrcoef": _corrcoef,
     "average": _average,
-    "ptp": lambda a, axis=None, *, keepdims=False: a.max(axis, keepdims) - a.min(axis, keepdims),
-    "count_nonzero": lambda a, axis=None, *, keepdims=False: a.astype(BOOL).sum(axis, None, keepdims),
     "array_equal": _array_equal,
     "cumsum": lambda a, axis=None, dtype=None: a.cumsum(axis, dtype),
     "cumprod": lambda a, axis=None, dtype=None: a.cumprod(axis, dtype),
     "diff": _diff,
-    "trace": lambda a, offset=0, axis1=0, axis2=1, dtype=None: a.diagonal(offset, axis1, axis2).sum(
-        -1, dtype
-    ),
+    "trace": _trace,
     "dot": lambda a, b: contractions.dot(a, b),
     "inner": contractions.inner,
     "outer": contractions.outer,
     "vdot": contractions.vdot,
     "tensordot": contractions.tensordot,
+    "einsum": contractions.einsum,
     "convolve": contractions.convolve,
     "polyval": contractions.polyval,
     "linalg.norm": statistics.norm,
     "sort": _sorted(sorting.sort),
     "argsort": _sorted(sorting.argsort),
+    "lexsort": sorting.lexsort,
     "partition": _partitioned(sorting.sort),
     "argpartition": _partitioned(sorting.argsort),
     "median": lambda a, axis=None, *, keepdims=False: sorting.median(a, axis, keepdims),
     "quantile": lambda a, q, axis=None, *, keepdims=False: sorting.quantile(a, q, axis, keepdims),
     "percentile": _percentile,
-    "searchsorted": statistics.searchsorted,
-    "isin": statistics.isin,
-    "bincount": statistics.bincount,
-    "histogram": statistics.histogram,
+    "searchsorted": bins.searchsorted,
+    "isin": bins.isin,
+    "digitize": bins.digitize,
+    "interp": bins.interp,
+    "bincount": bins.bincount,
+    "histogram": bins.histogram,
     "take": lambda a, indices, axis=None, *, mode="raise": secret_keys.take(a, indices, axis, mode),
     "take_along_axis": lambda arr, indices, axis=-1: secret_keys.take_along_axis(arr, indices, axis),
     "unpackbits": bits.unpackbits,
@@ -197,7 +203,7 @@ _FUNCTIONS: dict[str, Function] = {
 # These only move the elements of their first argument: one array, or for the joins a sequence of them.
 _VIEWS = {
     *("transpose", "matrix_transpose", "swapaxes", "moveaxis", "squeeze", "expand_dims", "diagonal"),
-    *("flip", "fliplr", "flipud", "rot90", "atleast_1d", "atleast_2d", "broadcast_to"),
+    *("flip", "fliplr", "flipud", "rot90", "broadcast_to"),
     *("split", "array_split", "hsplit", "vsplit", "unstack", "lib.stride_tricks.sliding_window_view"),
 }
 _COPIES = {"repeat", "tile", "delete", "diag", "tril", "triu"}
@@ -211,7 +217,7 @@ def run_function(function: Function, arguments: tuple[Any, ...], options: dict[s
         return call(title, _FUNCTIONS[name], arguments, options)
     if name not in _VIEWS | _COPIES | _JOINS:
         raise lacking(title)
-    if not arguments or any(is_secret(item) for item in (*arguments[1:], *options.values())):
+    if not arguments or holds_secret([*arguments[1:], *options.values()]):
         raise TypeError(f"{title} takes secrets only as its first positional argument")
     first, *others = arguments
     if name in _JOINS:

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gc_engine.arrays import arithmetic, contractions, elementary, logic, scans, secret_keys
-from gc_engine.arrays.assembly import check_storable
+from gc_engine.arrays.assembly import check_storable, stack
 from gc_engine.arrays.bits import bitwise_count
 from gc_engine.arrays.dispatch import operate
+from gc_engine.arrays.euclid import gcd
 from gc_engine.arrays.matmul import matmul
 from gc_engine.arrays.numpy_calls import call, lacking
+from gc_engine.arrays.numpy_reductions import REDUCTIONS
 from gc_engine.arrays.powers import power
 from gc_engine.arrays.promotion import BOOL, as_array
 from gc_engine.arrays.reductions import Axis, gathered, reduced
+from gc_engine.arrays.statistics import norm
 from gc_engine.arrays.storage import is_secret
 
 if TYPE_CHECKING:
@@ -33,6 +36,11 @@ def _logical(name: str) -> Callable[[Any, Any], SecretArray]:
 
 def _approximate(name: str) -> Callable[..., SecretArray]:
     return partial(elementary.approximate, name)
+
+
+def _hypot(a: Any, b: Any) -> SecretArray:
+    shape = np.broadcast_shapes(np.shape(a), np.shape(b))
+    return norm(stack([np.broadcast_to(as_array(side), shape) for side in (a, b)]), axis=0)
 
 
 def _power(a: Any, b: Any, dtype: Any = None) -> SecretArray:
@@ -57,6 +65,8 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "square": lambda x, dtype=None: arithmetic.multiply(x, x, dtype),
     "reciprocal": lambda x: arithmetic.divide(1, x, x.dtype),
     "sqrt": arithmetic.sqrt,
+    "hypot": _hypot,
+    "gcd": gcd,
     "ldexp": arithmetic.ldexp,
     "power": _power,
     "exp2": partial(_power, 2.0),
@@ -86,8 +96,8 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "vecdot": contractions.vecdot,
 }
 
-# The method that reduces with each ufunc, and the library circuit that accumulates with it.
-_METHODS = {
+# The function that reduces with each ufunc, and the library circuit that accumulates with it.
+_REDUCTIONS = {
     "add": "sum",
     "multiply": "prod",
     "minimum": "min",
@@ -115,9 +125,11 @@ def run_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: di
         return call(title, function, (a.reshape(a.shape + (1,) * b.ndim), b), options)
     if method == "at" and len(inputs) == 3:
         return _at(function, *inputs)
-    if method == "reduce" and (name in _METHODS or name in _CIRCUITS):
+    if method == "reduce" and name in _REDUCTIONS:
+        return call(title, REDUCTIONS[_REDUCTIONS[name]], inputs, {"axis": 0} | options)
+    if method == "reduce" and name in _CIRCUITS:
         return call(title, partial(_reduce, name), inputs, options)
-    if method == "accumulate" and (name in _METHODS or name in _CIRCUITS):
+    if method == "accumulate" and (name in _REDUCTIONS or name in _CIRCUITS):
         return call(title, partial(_accumulate, name), inputs, options)
     raise lacking(title)
 
@@ -135,11 +147,7 @@ def _at(function: Callable[..., SecretArray], x: SecretArray, key: Any, value: A
 def _reduce(
     name: str, x: SecretArray, axis: Axis = 0, dtype: Any = None, keepdims: bool = False
 ) -> SecretArray:
-    if name in ("add", "multiply"):
-        return getattr(x, _METHODS[name])(axis, dtype, keepdims)
     x = _operand(name, x, dtype)
-    if name in _METHODS:
-        return getattr(x, _METHODS[name])(axis, keepdims)
     terms = gathered(x, axis, keepdims)
     if len(terms):
         return reduced(_UFUNCS[name], terms)

@@ -12,12 +12,12 @@ from gc_engine.arrays.arithmetic import divide, exactly, is_whole, multiply, rsq
 from gc_engine.arrays.bits import to_bits
 from gc_engine.arrays.dispatch import convert, operate
 from gc_engine.arrays.elementary import approximate
-from gc_engine.arrays.logic import shift, where
+from gc_engine.arrays.euclid import inverse
+from gc_engine.arrays.logic import shift, undefined_where, where
 from gc_engine.arrays.promotion import BOOL, DEFAULT_INT, Operand, as_operand, promote, result_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.rearrangement import broadcast_to
 from gc_engine.arrays.storage import is_secret, session_of
-from gc_engine.arrays.taint import tainted
 from gc_engine.dtypes import TypeLike, as_type
 
 if TYPE_CHECKING:
@@ -79,8 +79,8 @@ def _modular(base: Operand, exponent: Operand, modulus: Operand, dtype: TypeLike
     session = session_of(base, exponent, modulus)
     if not all(map(is_whole, (base, exponent, modulus))):
         raise TypeError("a power with a modulus takes integers")
-    if isinstance(exponent, Public) and np.any(exponent.values < 0):
-        raise ValueError("the exponent cannot be negative: modulo a prime p, the inverse is the power p - 2")
+    if isinstance(exponent, Public) and exponent.shape and np.any(exponent.values < 0):
+        raise ValueError("a negative exponent must be one public number")
     if not isinstance(modulus, Public):
         residue = modulus.dtype
     elif np.all(modulus.values > 0):
@@ -98,8 +98,9 @@ def _modular(base: Operand, exponent: Operand, modulus: Operand, dtype: TypeLike
         wide = (Int if residue.signed else UInt)(2 * residue.bits)
         return reduce(multiply(a, b, wide) if is_secret(a) or is_secret(b) else a * b)
 
-    if isinstance(exponent, Public) and not exponent.shape and exponent.values > 0:
-        powers = _by_public_bits(reduce(base), int(exponent.values), times)
+    if isinstance(exponent, Public) and not exponent.shape and exponent.values != 0:
+        start = reduce(base) if exponent.values > 0 else reduce(inverse(reduce(base), modulus))
+        powers = _by_public_bits(start, abs(int(exponent.values)), times)
     else:
         if isinstance(exponent, Public):
             exponent = convert(session, exponent, UInt(int(exponent.values.max(initial=1)).bit_length()))
@@ -128,9 +129,4 @@ def _by_secret_bits(base: Any, exponent: SecretArray, times: Times, dtype: DType
 
 
 def _unless_negative(exponent: SecretArray, powers: SecretArray) -> SecretArray:
-    """A negative power of an integer has no value. As after a division by zero, it is a tainted zero."""
-    if not exponent.dtype.signed:
-        return powers
-    negative = exponent < 0
-    result = where(negative, 0, powers)
-    return tainted(result, result.taint, negative.wires)
+    return undefined_where(exponent < 0, powers) if exponent.dtype.signed else powers

@@ -5,9 +5,11 @@ from __future__ import annotations
 from functools import reduce
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from circuits.types import Bool, DType, Fixed, Int, UInt
 from gc_engine.arrays.public import Public
-from gc_engine.arrays.storage import Storage
+from gc_engine.arrays.storage import Storage, holds_secret
 from gc_engine.dtypes import TypeLike, as_type
 
 if TYPE_CHECKING:
@@ -22,7 +24,13 @@ ROOM = 32  # and whole bits
 
 
 def as_operand(value: Any) -> Operand:
-    return value if isinstance(value, Storage | Public) else Public(value)  # type: ignore[return-value]
+    """A list with secrets among its items is stacked, as NumPy would make an array of it."""
+    if isinstance(value, Storage | Public):
+        return value  # type: ignore[return-value]
+    if holds_secret(value):
+        items: Any = [as_operand(item) if holds_secret(item) else item for item in value]
+        return np.stack(items)
+    return Public(value)
 
 
 def as_array(value: Any) -> Any:

@@ -51,7 +51,12 @@ class Public:
         try:
             bits = encode(values, dtype)
         except ValueError as error:
-            raise ValueError(f"in a public operand, {error}") from None
+            hint = (
+                ". No type has an infinity: use a large number"
+                if np.any(abs(self.values) == math.inf)
+                else ""
+            )
+            raise ValueError(f"in a public operand, {error}{hint}") from None
         if np.any((values != 0) & ~bits.any(axis=-1)) if self.shape else values and 1 not in bits.tobytes():
             raise vanishing(dtype)
         return bits

@@ -27,7 +27,7 @@ from gc_engine.arrays.powers import power
 from gc_engine.arrays.promotion import BOOL
 from gc_engine.arrays.rearrangement import moved, viewed
 from gc_engine.arrays.reductions import Axis, gathered
-from gc_engine.arrays.storage import Storage
+from gc_engine.arrays.storage import Storage, holds_secret
 from gc_engine.dtypes import TypeLike, as_type
 
 Operator = Callable[["SecretArray", Any], "SecretArray"]
@@ -138,10 +138,13 @@ class SecretArray(Storage):
         return elementary.to_whole("trunc", self)
 
     def __getitem__(self, key: Any) -> SecretArray:
-        return secret_keys.read(self, key) if secret_keys.has_secret(key) else super().__getitem__(key)
+        return secret_keys.read(self, key) if holds_secret(key) else super().__getitem__(key)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        (secret_keys.write if secret_keys.has_secret(key) else assign)(self, key, value)
+        (secret_keys.write if holds_secret(key) else assign)(self, key, value)
+
+    def fill(self, value: Any) -> None:
+        assign(self, ..., value)
 
     def take(self, indices: Any, axis: int | None = None, *, mode: str = "raise") -> SecretArray:
         return secret_keys.take(self, indices, axis, mode)
@@ -152,11 +155,13 @@ class SecretArray(Storage):
     def repeat(self, repeats: Any, axis: int | None = None) -> SecretArray:
         return moved(lambda plain: plain.repeat(repeats, axis), [self])
 
-    def sort(self, axis: int = -1) -> None:
-        """Sort in place, as NumPy's method does."""
+    def sort(self, axis: int = -1, kind: str | None = None, *, stable: bool | None = None) -> None:
+        """Sort in place, as NumPy's method does. Every `kind` is stable."""
         assign(self, ..., sorting.sort(self, axis))
 
-    def argsort(self, axis: int | None = -1) -> SecretArray:
+    def argsort(
+        self, axis: int | None = -1, kind: str | None = None, *, stable: bool | None = None
+    ) -> SecretArray:
         return sorting.argsort(self, axis)
 
     def round(self, decimals: int = 0) -> SecretArray:

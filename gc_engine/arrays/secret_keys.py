@@ -21,17 +21,11 @@ from gc_engine.arrays.positions import Position
 from gc_engine.arrays.promotion import BOOL, as_operand, own_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.rearrangement import broadcast_to, viewed
-from gc_engine.arrays.storage import is_secret, outline, session_of, wire_index
+from gc_engine.arrays.storage import holds_secret, is_secret, outline, session_of, wire_index
 from gc_engine.dtypes import TypeLike, as_type
 
 if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
-
-
-def has_secret(key: Any) -> bool:
-    if isinstance(key, tuple):
-        return any(map(is_secret, key))
-    return is_secret(key)
 
 
 class _Key:
@@ -72,8 +66,10 @@ class _Key:
 
 def _pieces(part: Any) -> list[Any]:
     """A part of a key, with public indices as arrays, and a public mask as the indices that it stands for."""
-    if part is None or part is ... or isinstance(part, slice) or is_secret(part):
+    if part is None or part is ... or isinstance(part, slice):
         return [part]
+    if holds_secret(part):
+        return [as_operand(part)]
     array = np.asarray(part)
     if array.dtype == bool:
         return list(array.nonzero())
@@ -99,7 +95,7 @@ def read(x: SecretArray, key: Any) -> SecretArray:
     """`x[key]`, as a copy."""
     parts = _Key(x, key)
     if any(map(_is_mask, parts.secrets)):
-        raise TypeError("a secret mask would give a secret number of elements: use where(mask, x, 0)")
+        raise TypeError("a secret mask cannot set a length: use where(mask, x, 0) or np.sum(x, where=mask)")
     positions = [Position(index, count) for index, count in zip(parts.secrets, parts.grid, strict=True)]
     x = x.session.wrap(x.dtype, x.all_wires[np.unravel_index(parts.places, x.shape)])
     for position in positions:
@@ -165,6 +161,7 @@ def take(
     `mode` is "wrap" or "clip" to bring every index into range. `dtype` is the type of the table's values.
     """
     session, table = session_of(table, indices), as_operand(table)
+    indices = as_operand(indices) if holds_secret(indices) else indices
     result = own_type(table) if dtype is None else as_type(dtype)
     shape = table.shape if axis is not None else (outline(table.shape).size,)
     axis = normalize_axis_index(axis or 0, len(shape))

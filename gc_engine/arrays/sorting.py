@@ -19,8 +19,10 @@ from circuits.builder import Builder
 from circuits.circuit import Circuit
 from circuits.encoding import unpack
 from circuits.types import DType, Fixed, UInt
-from gc_engine.arrays.assembly import stack
+from gc_engine.arrays.assembly import concatenate, stack
+from gc_engine.arrays.bits import from_bits, to_bits
 from gc_engine.arrays.dispatch import as_secret
+from gc_engine.arrays.logic import isnan
 from gc_engine.arrays.matmul import matmul
 from gc_engine.arrays.promotion import DEFAULT_INT, fractional
 from gc_engine.arrays.public import Public
@@ -63,10 +65,21 @@ def sort(x: Any, axis: int | None = -1, by: Any = None) -> SecretArray:
 def argsort(x: SecretArray, axis: int | None = -1) -> SecretArray:
     """The indices that sort `x`. Equal values keep their order."""
     session = session_of(x)
-    x, axis = along_axis(x, axis)
+    x, axis = along_axis(as_secret(session, x), axis)
     session.note(f"argsort {x.number} along {axis}")
     places = np.moveaxis(_order(x, axis), 0, axis)
     return _spoiled_by(x, axis, session.wrap(UInt(places.shape[-1]), places).astype(DEFAULT_INT))
+
+
+def lexsort(keys: Any, axis: int = -1) -> SecretArray:
+    """The indices that sort by the last key, then by the one before, and so on."""
+    keys = list(keys)
+    session, bits = session_of(*keys), []
+    for key in (as_secret(session, item) for item in keys):
+        raw = to_bits(key)
+        raw[..., -1] ^= key.dtype.signed
+        bits += [raw, isnan(key)[..., None]] if isinstance(key.dtype, Fixed) else [raw]
+    return argsort(from_bits(concatenate(bits, -1)), axis)
 
 
 def median(x: SecretArray, axis: Axis = None, keepdims: bool = False) -> SecretArray:
@@ -81,6 +94,7 @@ def quantile(x: SecretArray, q: Any, axis: Axis = None, keepdims: bool = False) 
         raise ValueError(
             "the level of a quantile must be from 0 to 1, and that of a percentile from 0 to 100"
         )
+    x = as_secret(session, x)
     terms = gathered(x, axis, keepdims)
     if not len(terms):
         raise ValueError("an empty array has no median or quantile")

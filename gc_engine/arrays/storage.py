@@ -138,6 +138,11 @@ def is_secret(value: Any) -> TypeGuard[SecretArray]:
     return isinstance(value, Storage)
 
 
+def holds_secret(value: Any) -> bool:
+    """Whether it is a secret array, or lists or tuples with one among them."""
+    return any(map(holds_secret, value)) if isinstance(value, list | tuple) else isinstance(value, Storage)
+
+
 def outline(shape: Shape) -> Any:
     """An array of `shape` without memory, on which NumPy works out shapes and raises its usual errors."""
     return np.broadcast_to(np.False_, shape)
@@ -173,6 +178,8 @@ def session_of(*operands: Any) -> Session:
                 raise ValueError("these secret arrays belong to different sessions")
             session = operand.session
     if session is None:
+        if lists := [item for item in operands if holds_secret(item)]:
+            return session_of(*lists[0])
         raise TypeError("at least one operand must be a secret array: make one with session.input()")
     return session
 

@@ -70,6 +70,14 @@ np.take(x, i, axis=1); np.take(x, [1, -1]); np.take(v, n, mode="wrap"); np.take(
 x.take(i[0]); np.take_along_axis(x, np.argsort(x, 0), 0); np.unpackbits(u)
 np.unpackbits(u[None], 0, 11, "little"); np.packbits(b); np.packbits(n, 0, bitorder="little")
 pd.Series([1, 2, 3, 4]) * v; v - pd.Series([1.5, 2, 3, 4])
+np.sum(x, where=b); np.prod(n, 1, where=b); np.mean(u, where=u > 2); np.mean(x, 1, where=b); np.nanmean(x)
+np.sum(np.arange(4), where=i > 0); np.min(n, 0, initial=5, where=b); np.max(x, initial=9); np.all(x, where=b)
+np.any(n, 0, where=[True, False, False, True]); np.cov(x); np.cov(v, i, bias=True); np.cov(u); np.corrcoef(n)
+np.corrcoef(x, rowvar=False); np.hypot(x, 3); np.hypot(u, v[0]); np.gcd(n, 35); np.digitize(x, [0, 1.5], True)
+np.interp(x, [-1, 0.1, 3], [5, 1, 30]); np.interp(n, [0.5, 8], [0, 1]); np.interp(v, [1], [2]); x + [v[0]]
+np.lexsort((v, i)); np.lexsort((-n, x > 0, b)); np.einsum("ij,kj->ki", x, n); np.einsum("ij,j", x, v)
+np.einsum("ii", x[:, :3]); np.einsum("ij->j", n); np.einsum("ij,ij->ij", x, n); np.einsum("i,j->", [1, 2], u)
+x[[i[0], 1]]; n[:, [[i[1]], [3]]]; v @ [1, i[0], x[0, 0], 2.5]; n.argsort(kind="stable")
 """.replace("\n", ";").split(";")
 EXPRESSIONS = [text.strip() for text in EXPRESSIONS if text.strip()]
 
@@ -111,6 +119,25 @@ def test_two_parties_get_the_same(options):
             assert_alike(result, eval(text, NAMES | PLAIN), text)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("text", EXPRESSIONS)
+def test_what_can_be_opened_does_not_depend_on_a_spoiled_element(text):
+    """The second element of each array is tainted, and varied. What it changes must be tainted too."""
+    session = gc.Session(Cleartext(), check_overflow=True)
+    doubt = session.constant(np.nan, "fixed8.4") < 0
+    outcomes = []
+    for value in (0, 1, 3, 100):
+        arrays = {name: session.constant(PLAIN[name], TYPES[name]) for name in TYPES}
+        for x in arrays.values():
+            x.ravel()[1] = gc.where(doubt, 0, session.constant(value, "int8").astype(x.dtype))
+        result = eval(text, NAMES | arrays)
+        parts = result if isinstance(result, tuple | list) else [result]
+        wires = [x.all_wires.reshape(-1, x.dtype.wires + 1) for x in parts if isinstance(x, gc.SecretArray)]
+        outcomes.append([row for rows in wires for row in rows.tolist()])
+    for rows in zip(*outcomes, strict=True):
+        assert len({tuple(row) for row in rows if not row[-1]}) <= 1
+
+
 @pytest.mark.parametrize("check_overflow", [False, True])
 @pytest.mark.parametrize(
     "view",
@@ -150,7 +177,13 @@ def test_a_result_is_a_view_exactly_where_numpys_is(view, check_overflow):
         ("np.unique(n)", TypeError, r"numpy\.unique is not available"),
         ("scipy.special.erf(x)", TypeError, "^erf is not available"),
         ("np.subtract.reduce(x)", TypeError, r"numpy\.subtract\.reduce is not available"),
-        ("np.sum(x, where=b)", TypeError, r"numpy\.sum .*'where'"),
+        ("np.var(x, where=b)", TypeError, r"numpy\.var .*'where'"),
+        ("np.atleast_1d(x, 3)", TypeError, r"numpy\.atleast_1d"),
+        ("np.einsum('...i,i', x, v)", TypeError, r"numpy\.einsum"),
+        ("np.min(x, where=b)", ValueError, "initial"),
+        ("np.digitize(x, [2, 1])", ValueError, "rising"),
+        ("np.interp(x, [2, 1], [0, 1])", ValueError, "rising"),
+        ("np.where(b, x, np.inf)", ValueError, "No type has an infinity"),
         ("np.add(x, x, where=b)", TypeError, r"numpy\.add .*'where'"),
         ("np.exp(x, where=b)", TypeError, r"numpy\.exp .*'where'"),
         ("np.reshape(x, -1, order='F')", TypeError, r"numpy\.reshape .*'order'"),

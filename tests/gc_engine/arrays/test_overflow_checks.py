@@ -62,6 +62,9 @@ HIDING = {
     "cargo": (lambda x: gc.sort(x, by=[2, 1, 0]), FIRST[::-1]),
     "search": (lambda x: np.searchsorted([1, 2], x), FIRST),
     "histogram": (lambda x: np.histogram(x, [0, 1, 2, 3])[0], ALL),
+    "lexsort": (lambda x: np.lexsort((x, [1, 2, 3])), ALL),
+    "broken line": (lambda x: np.interp(x, [0, 4], [1, 2]), FIRST),
+    "masked": (lambda x: np.mean([1, 2, 3], where=x > 0), True),
     "isin": (lambda x: np.isin(x, [0, 1]), FIRST),
 }
 PASSING = {
@@ -99,6 +102,7 @@ AS_INTEGERS = {
     "counts": (lambda n: np.bincount(n, minlength=3), ALL),
     "shift": (lambda n: ~(1 << n) ^ n >> 1, FIRST),
     "modular": (lambda n: gc.power(n, n, n + 5), FIRST),
+    "inverse": (lambda n: pow(n, -1, 7) + np.gcd(n, 6), FIRST),
     "ones": (np.bitwise_count, FIRST),
     "count": (lambda n: (n > 0).sum(), True),
     "isnan": (gc.isnan, FIRST),
@@ -126,7 +130,7 @@ def test_integers_pass_their_taint_on(session, secret, name):
 def test_an_integer_result_that_has_no_value(session, secret):
     n, one = secret([0, 1, 2], "int8"), secret(1, "int8")
     results = [7 // n, one % n, gc.divide(1, n, "int8"), gc.sqrt(n - 1, "int8"), gc.rsqrt(n, "int8")]
-    results += [one ** (n - 1), pow(one, 2, n), n[3 - n], gc.take([1, 2, 3], 3 - n)]
+    results += [one ** (n - 1), pow(one, 2, n), pow(n, -1, 7), n[3 - n], gc.take([1, 2, 3], 3 - n)]
     for result in results:
         assert spoiled(session, result) == FIRST
     assert spoiled(session, written(n, one + 2, 0)) == ALL

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,16 @@ def test_modular_powers_match_pythons(secret, check, rng, hidden):
         check(gc.power(*scalars), pow(*case))
 
 
+def test_inverses_and_common_divisors_of_every_small_pair(secret, check):
+    numbers = np.arange(-16, 16)
+    a, m = secret(numbers[:, None], "int5"), secret(numbers[numbers != 0], "int5")
+    pairs = [[(int(x), int(y)) for y in numbers if y] for x in numbers]
+    check(pow(a, -1, m), [[pow(x, -1, y) if math.gcd(x, y) == 1 else 0 for x, y in row] for row in pairs])
+    check(pow(a, -3, 101), [[pow(int(x), -3, 101) if x else 0] for x in numbers])
+    check(np.gcd(a.astype("int6"), m), [[math.gcd(*pair) for pair in row] for row in pairs])
+    check(np.gcd(secret([144, 233], "uint8"), secret([233, 144], "uint8")), [1, 1])  # the slowest pair
+
+
 def test_a_modulus_wider_than_the_base(session, secret):
     prime = 2**89 - 1
     assert session.reveal(pow(secret(200, "uint8"), 65537, prime)) == pow(200, 65537, prime)
@@ -60,7 +72,11 @@ def test_secret_real_exponents(secret, check):
 
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
-    [((-1, 7), ValueError, "negative"), ((2, 0), ValueError, "positive"), ((0.5, 7), TypeError, "integers")],
+    [
+        (([-1], 7), ValueError, "negative"),
+        ((2, 0), ValueError, "positive"),
+        ((0.5, 7), TypeError, "integers"),
+    ],
 )
 def test_bad_modular_powers(secret, arguments, error, message):
     with pytest.raises(error, match=message):
