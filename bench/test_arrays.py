@@ -1,4 +1,8 @@
-"""Secret arrays: Python's share of a small operation, and matrix products by each route."""
+"""Secret arrays: Python's share of a small operation, matrix products by each route, and the operations
+of `gate_counts.py`, garbled."""
+
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +10,7 @@ import pytest
 import gc_engine as gc
 from gc_engine.backends.cleartext import Counter
 
+CASES = runpy.run_path(str(Path(__file__).with_name("gate_counts.py")))["CASES"]
 REAL = gc.Fixed(48, 24)
 STEPS = {
     "index": lambda x: x[3:, :3],
@@ -37,3 +42,14 @@ def test_matrix_product(benchmark, route):
     benchmark.extra_info.update(and_gates=cost.and_gates, bytes=cost.bytes)
     product, _ = benchmark.pedantic(gc.run_local, (program, left, right), {"products": products}, rounds=3)
     np.testing.assert_allclose(product, left @ right, atol=1e-5)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.expression} {case.dtype}")
+def test_operation(benchmark, case):
+    def program(session, a, b):
+        case.run(session)
+        return session.backend.and_gates
+
+    and_gates, _ = benchmark.pedantic(gc.run_local, (program,), rounds=3)
+    benchmark.extra_info.update(and_gates=and_gates)
+    assert and_gates == case.and_gates()

@@ -58,7 +58,7 @@ def einsum(subscripts: Any, *operands: Any) -> SecretArray:
     order = kept + "".join(sorted(set(letters) - set(kept)))
     arrays = [_lined_up(array, own, order) for array, own in zip(arrays, inputs.split(","), strict=True)]
     summed = np.broadcast_shapes(*[array.shape[len(kept) :] for array in arrays])
-    rows = []
+    rows: list[Any] = []
     for array in arrays:
         lanes = array.shape[: len(kept)]
         rows.append(np.broadcast_to(array, lanes + summed).reshape(*lanes, math.prod(summed)))

@@ -12,6 +12,7 @@ from gc_engine.arrays import logic
 from gc_engine.arrays.arithmetic import aligned, divide
 from gc_engine.arrays.dispatch import as_secret
 from gc_engine.arrays.promotion import BOOL, as_array, fractional, roomier
+from gc_engine.arrays.rearrangement import broadcast_to
 from gc_engine.arrays.storage import session_of
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def _mean(
     x = _kept(a, where, 0)
     if where is True:
         return x.mean(axis, dtype, keepdims)
-    counts = np.broadcast_to(as_secret(x.session, where).astype(BOOL), x.shape)
+    counts = broadcast_to(as_secret(x.session, where).astype(BOOL), x.shape)
     count = counts.sum(axis, UInt(x.size.bit_length() + 1), keepdims)
     return divide(
         x.sum(axis, roomier(x.dtype, x.size.bit_length()), keepdims), count, dtype or fractional(x.dtype)

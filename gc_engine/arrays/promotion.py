@@ -25,12 +25,9 @@ ROOM = 32  # and whole bits
 
 def as_operand(value: Any) -> Operand:
     """A list with secrets among its items is stacked, as NumPy would make an array of it."""
-    if isinstance(value, Storage | Public):
-        return value  # type: ignore[return-value]
-    if holds_secret(value):
-        items: Any = [as_operand(item) if holds_secret(item) else item for item in value]
-        return np.stack(items)
-    return Public(value)
+    if isinstance(value, list | tuple) and holds_secret(value):
+        value = np.stack([as_array(item) if holds_secret(item) else item for item in value])
+    return value if isinstance(value, Storage | Public) else Public(value)  # type: ignore[return-value]
 
 
 def as_array(value: Any) -> Any:

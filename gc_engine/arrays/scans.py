@@ -35,8 +35,8 @@ def cumsum(x: SecretArray, axis: int | None = None, dtype: TypeLike | None = Non
     session.note(f"cumsum {x.number} along {axis}")
     bits, signed = x.dtype.bits, x.dtype.signed
     width = needed_width(bits + (not signed) + x.shape[axis].bit_length(), x.dtype.fraction, result)
-    step = operation("add", (Int(width), Int(bits) if signed else x.dtype), Int(width))
-    sums = _scan(backend, step, x.wires[..., :bits], axis, signed)
+    step = operation("add", (Int(width), Int(width)), Int(width))
+    sums = _scan(backend, step, widen(x.wires[..., :bits], width, signed), axis)
     exact = exact_number(session, sums, x.dtype.fraction, _so_far(backend, nan_flags(x), axis))
     return convert(session, tainted(exact, _so_far(backend, x.taint, axis)), result)
 
@@ -66,17 +66,16 @@ def _so_far(backend: Backend, flags: Wires | None, axis: int) -> Wires | None:
     return None if flags is None else _scan(backend, operation("or", (BOOL, BOOL), BOOL), flags, axis)
 
 
-def _scan(backend: Backend, step: Circuit, terms: Wires, axis: int, signed: bool = False) -> Wires:
+def _scan(backend: Backend, step: Circuit, terms: Wires, axis: int) -> Wires:
     """The first term, and then `step` of each result and the next term."""
-    width, term_width = step.inputs
-    results = np.empty((*terms.shape[:-1], width), terms.dtype)
+    results = np.empty(terms.shape, terms.dtype)
     terms, running = np.moveaxis(terms, axis, -2), np.moveaxis(results, axis, -2)
-    *lanes, count, _ = terms.shape
-    running[..., :1, :] = widen(terms[..., :1, :], width, signed)
+    *lanes, count, width = terms.shape
+    running[..., :1, :] = terms[..., :1, :]
     most = min(_LONGEST_CHAIN, _CHAIN_GATES // (len(step.gates) + 1) + 1)
     for start in range(1, count, most):
         size = min(most, count - start)
-        block = terms[..., start : start + size, :].reshape(*lanes, size * term_width)
+        block = terms[..., start : start + size, :].reshape(*lanes, size * width)
         (chained,) = backend.run(_chain(step, size), running[..., start - 1, :], block)
         running[..., start : start + size, :] = chained.reshape(*lanes, size, width)
     return results
@@ -85,10 +84,10 @@ def _scan(backend: Backend, step: Circuit, terms: Wires, axis: int, signed: bool
 @lru_cache(maxsize=64)
 def _chain(step: Circuit, size: int) -> Circuit:
     builder = Builder()
-    width, term_width = step.inputs
-    running, terms = builder.input(width), builder.input(size * term_width)
+    (width,) = step.outputs
+    running, terms = builder.input(width), builder.input(size * width)
     results = []
-    for start in range(0, len(terms), term_width):
-        (running,) = builder.call(step, running, terms[start : start + term_width])
+    for start in range(0, len(terms), width):
+        (running,) = builder.call(step, running, terms[start : start + width])
         results += running
     return builder.build(results)

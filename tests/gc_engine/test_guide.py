@@ -1,23 +1,36 @@
-"""The examples of docs/engine.md, run as they are written."""
+"""docs/engine.md and docs/arrays.md: their examples run as they are written, and their tables are true."""
 
 import re
+import runpy
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pytest
+
+from gc_engine import run_local
+from gc_engine.arrays.numpy_functions import _COPIES, _FUNCTIONS, _JOINS, _VIEWS
+from gc_engine.arrays.numpy_ufuncs import _UFUNCS
 from gc_engine.transport.identity import create_identity
 
-GUIDE = Path(__file__).parents[2] / "docs" / "engine.md"
+ROOT = Path(__file__).parents[2]
+GUIDE, OPERATIONS = (
+    (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("engine.md", "arrays.md")
+)
+
+
+def run_examples(page):
+    names = {}
+    for example in re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+        exec(example, names)
+    return names
 
 
 def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(
-        r"^```python\n(.*?)^```", GUIDE.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
-    names = {}
-    for example in examples:
-        exec(example, names)
+    names = run_examples(GUIDE)
+    with pytest.raises(OverflowError):
+        run_local(names["nearest"], names["clinics"], names["home"], check_overflow=True)
 
     for name in ("alice", "bob"):
         create_identity(name, tmp_path)
@@ -26,3 +39,22 @@ def test_the_examples_run(tmp_path, monkeypatch):
         alice = pool.submit(names["alice"], listener, 10)
         assert names["bob"](address, 20)
         assert alice.result()
+
+
+def test_the_examples_of_the_operations_run():
+    assert run_examples(OPERATIONS)["first"]
+
+
+def test_the_listed_functions_are_those_that_we_have():
+    rows = [line for line in OPERATIONS.split("\n## ")[1].splitlines() if line.startswith("|")]
+    assert set(re.findall(r"`([\w.]+)`", "".join(rows))) == {
+        *_FUNCTIONS,
+        *_VIEWS,
+        *_COPIES,
+        *_JOINS,
+        *_UFUNCS,
+    }
+
+
+def test_the_gate_counts():
+    assert runpy.run_path(str(ROOT / "bench" / "gate_counts.py"))["table"]() in OPERATIONS

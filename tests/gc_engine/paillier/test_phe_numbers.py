@@ -3,9 +3,10 @@ import phe
 import pytest
 
 from circuits.types import Bool, Fixed, Int, UInt
+from gc_engine import isnan
 from gc_engine.arrays.session import Session
 from gc_engine.backends.cleartext import Cleartext
-from gc_engine.paillier import Bridge, key_to_phe, number_bridge
+from gc_engine.paillier import Bridge, Layout, key_to_phe, number_bridge
 from gc_engine.programs import run_local
 
 
@@ -90,3 +91,20 @@ def test_wrong_numbers_are_refused(private, other_key, bring_in):
         bring_in([[number(private, 1)]], Int(8))
     with pytest.raises(ValueError, match="out of range"):
         bring_in([phe.EncryptedNumber(private.public_key, 0)], Int(8))
+
+
+def test_a_hidden_overflow_does_not_leave_as_a_number(private):
+    session = Session(Cleartext(), check_overflow=True)
+    bridge, small = Bridge(session, private), session.constant([np.nan, 1], Fixed(16, 8)) < 2
+    spoiled, sound = bridge.to_phe(small.astype(Fixed(8, 4)))
+    assert private.decrypt(sound) == private.decrypt(bridge.to_phe(small[1:])[0]) == 1
+    with pytest.raises(OverflowError):
+        private.decrypt(spoiled)
+    with pytest.raises(OverflowError, match="to encrypt"):
+        bridge.to_phe(small)
+    with pytest.raises(OverflowError, match="to encrypt"):
+        bridge.to_encrypted(Layout(Bool(), 2), small)
+    packed = bridge.to_encrypted(layout := Layout(Fixed(8, 4), 2), small.astype(Fixed(8, 4)))
+    assert session.reveal(isnan(bridge.to_secret(layout, packed))[0])
+    with pytest.raises(ValueError, match="not a whole number that fits"):
+        bridge.from_phe([number(private, 1, 9)], Int(8), 1)
