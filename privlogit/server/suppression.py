@@ -1,7 +1,7 @@
 """Which figures of a description to hide: small counts, and those that would give them away by subtraction.
 
-The choice among the others follows a public order, and depends only on sums that can be worked out from what
-is shown. So the pattern says no more of a small count than that it may be one. Any leading axes are a batch.
+The pattern is shown too, so the choice among the others depends only on sums that a reader can work out.
+Any leading axes are a batch.
 """
 
 from gc_engine import SecretArray, where
@@ -46,25 +46,40 @@ def hidden_groups(
 def hidden_cells(counts: SecretArray, thin: SecretArray, least: int) -> tuple[SecretArray, SecretArray]:
     """(the cells to hide, the levels' totals to hide), in a table of levels by groups.
 
-    All of a `thin` group's cells are hidden. The others form one block of levels and groups, within which
-    counts can be moved about without changing any total. Another description may show those totals.
+    All of a `thin` group's cells are hidden. So is one block: the levels and the groups that have a small
+    cell, with the largest level and the largest group. Counts can be moved about within it and change no
+    total, which another description might show. If there is too little room for that, all cells are hidden.
     """
     totals = counts.sum(axis=-1)
     rare = is_small(totals, least)
     overall = widen(totals[..., None, :], rare, rare.any(axis=-1, keepdims=True), least)
     if counts.shape[-1] == 1:
         return overall[..., None] | thin[..., None, :], overall
-    small = is_small(counts, least)
-    in_level, in_group = small.any(axis=-1), small.any(axis=-2)
-    groups = widen(counts, in_group | thin, in_level, least)
-    levels = widen(counts.mT, in_level | overall, in_group, least)
+    counts = _merged(counts, thin)
+    small, rows = is_small(counts, least), counts.sum(axis=-2)
+    known = where(overall, where(overall, totals, 0).sum(axis=-1, keepdims=True), totals)
+    levels, main_levels = _with_largest(small.any(axis=-1) | overall, known)
+    groups, main_groups = _with_largest(small.any(axis=-2) | overall.any(axis=-1, keepdims=True), rows)
     block = levels[..., None] & groups[..., None, :]
-    return block | thin[..., None, :] | _is_tight(counts, block, small)[..., None, None], overall
+    across, down = (where(block, counts, 0).sum(axis=axis) for axis in (-1, -2))
+    corner = where(main_levels, across, 0).sum(axis=-1) < where(main_groups, 0, down).sum(axis=-1) + least
+    tight = corner | (levels & ~overall & (across < least)).any(axis=-1)
+    tight |= (groups & (rows > 0) & (down < least * levels.sum(axis=-1, keepdims=True))).any(axis=-1)
+    needed = small.any(axis=-1).any(axis=-1)
+    return (block | tight[..., None, None]) & needed[..., None, None] | thin[..., None, :], overall
 
 
-def _is_tight(counts: SecretArray, block: SecretArray, small: SecretArray) -> SecretArray:
-    """Whether the block's totals put a floor under some small count."""
-    inside = where(block, counts, 0)
-    across, down = inside.sum(axis=-1, keepdims=True), inside.sum(axis=-2, keepdims=True)
-    floored = across + down > across.sum(axis=-2, keepdims=True) + 1
-    return (small & floored).any(axis=-1).any(axis=-1)
+def _merged(counts: SecretArray, thin: SecretArray) -> SecretArray:
+    """The thin groups' sum, which subtraction gives, stands in the place of the first of them."""
+    total = where(thin[..., None, :], counts, 0).sum(axis=-1, keepdims=True)
+    first = thin.cumsum(axis=-1) == 1
+    return where(thin[..., None, :], where(first[..., None, :], total, 0), counts)
+
+
+def _with_largest(marked: SecretArray, sizes: SecretArray) -> tuple[SecretArray, SecretArray]:
+    """(those marked and the largest, and the next largest if that makes just one; the largest)."""
+    largest = sizes == sizes.max(axis=-1, keepdims=True)
+    marked = marked | largest
+    others = where(marked, 0, sizes)
+    alone = marked.sum(axis=-1, keepdims=True) < 2
+    return marked | alone & (others == others.max(axis=-1, keepdims=True)), largest
