@@ -24,7 +24,7 @@ from privlogit.server.suppression import hidden_cells, hidden_groups, is_small
 FEWEST_SUMMARISED = 5  # with fewer rows, a quartile would tell of the minimum or the maximum
 _ROWS = UInt(40)
 _COARSEST_BITS = 5  # of a standard deviation, which leaves the quartiles within their bins
-_OVERALL_BITS = 3  # by which a rounded overall figure is coarser: it is the groups' weighted by their rows
+_OVERALL_BITS = 4  # by which a rounded overall figure is coarser: it is the groups' weighted by their rows
 
 
 def describe(sites: Sites[DescriptionPlan]) -> None:

@@ -16,14 +16,14 @@ from privlogit.families import family_named
 from privlogit.protocol.messages import Notice, Opening, Report, Sum
 from privlogit.protocol.options import Options
 from privlogit.protocol.plan import Ending
-from privlogit.server.consortium import Consortium
+from privlogit.server.consortium import Consortium, Sites
 from privlogit.server.regression import run_regression
 from privlogit.site import verification
 from privlogit.site.conclusion import conclude
 from privlogit.site.member import Member
 
 
-class ClearSites(Consortium):
+class ClearTask(Sites):
     """Rounds and adds just as the ciphertexts do."""
 
     def __init__(self, plan, members):
@@ -42,14 +42,16 @@ class ClearSites(Consortium):
         values = [Fraction(item, 1 << layout.dtype.fraction) for item in total]
         return self.session.input("garbler", values, layout.sum_dtype)
 
-    def lend_inverse(self, inverse):
-        self._inverse = to_integers(self.session.reveal(inverse, exact=True), inverse.dtype)
-
     def _send_shares(self, message, value):
         opened = self.session.reveal(value, exact=message is Opening.WEIGHTS)
         assert opened.shape == (message.form(self.plan).size,)
         for member in self.members:
             member.learn(message, opened.copy())
+
+
+class ClearSites(ClearTask, Consortium):
+    def lend_inverse(self, inverse):
+        self._inverse = to_integers(self.session.reveal(inverse, exact=True), inverse.dtype)
 
     def _send(self, kind):
         assert kind is Notice.SHORTEN
@@ -114,6 +116,12 @@ def fit_in_the_clear(
 @pytest.fixture(scope="session")
 def clear_fit(site_rows):
     return partial(fit_in_the_clear, site_rows)
+
+
+@pytest.fixture(scope="session")
+def clear_task():
+    """`clear_task(task, parts)` runs a task other than a fit against the sites' sides of it."""
+    return lambda task, parts: task(ClearTask(parts[0].plan, parts))
 
 
 @pytest.fixture(scope="session")

@@ -21,7 +21,9 @@ def every_table(levels, group_rows):
 def suppress(tables, least):
     session = Session(Cleartext())
     thin = session.zeros(tables.shape[-1], "bool")
-    return [session.reveal(each) for each in hidden_cells(session.input("garbler", tables, "uint8"), thin, least)]
+    return [
+        session.reveal(each) for each in hidden_cells(session.input("garbler", tables, "uint8"), thin, least)
+    ]
 
 
 def possible_values(shown, values):
@@ -45,7 +47,16 @@ def possible_values(shown, values):
         (2, [12, 15, 18], 5),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
-            for case in [(3, [22, 26], 5), (4, [8, 10], 3), (3, [7, 8, 11], 3), (3, [6, 9, 9], 3), (3, [5, 30], 5), (3, [13, 20], 4), (3, [0, 14, 17], 4), (2, [8, 9, 12, 14], 4)]
+            for case in [
+                (3, [22, 26], 5),
+                (4, [8, 10], 3),
+                (3, [7, 8, 11], 3),
+                (3, [6, 9, 9], 3),
+                (3, [5, 30], 5),
+                (3, [13, 20], 4),
+                (3, [0, 14, 17], 4),
+                (2, [8, 9, 12, 14], 4),
+            ]
         ),
     ],
 )

@@ -1,0 +1,269 @@
+"""Studies of several analyses, with the real cryptography."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import privlogit
+from privlogit import InputError, PeerError
+from privlogit.cli import main
+from privlogit.data.readers.table import Table
+from privlogit.results.findings import Declined
+from privlogit.site.analyses import ModelAnalysis
+
+slow = pytest.mark.slow
+pytestmark = pytest.mark.filterwarnings("ignore::privlogit.FitWarning")
+LEVELS = '[levels]\nward = ["a", "b", "c"]\ny = [0, 1]\n'
+TABLE = 'describe = ["age", "ward"]\nby = "y"'
+
+
+@pytest.fixture
+def listed(study):
+    """A study of the analyses given by keyword. Each site has a folder of its name for the results."""
+
+    def make(frames, settings="", tables="", **analyses):
+        entries = "".join(f'[[analysis]]\nname = "{name}"\n{text}\n' for name, text in analyses.items())
+        trial = study(frames, f"format = 2\ntimeout = 60\n{settings}", f"{LEVELS}{tables}\n{entries}")
+        trial.saving = lambda **special: trial.parties(
+            **{
+                name: trial.party(name, out=trial.folder / name, **special.get(name, {}))
+                for name in trial.frames
+            }
+        )
+        return trial
+
+    return make
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.json")}
+
+
+def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
+    passes, chunks = [], Table.chunks
+    monkeypatch.setattr(Table, "chunks", lambda table, columns: (passes.append(1), chunks(table, columns))[1])
+    frames = hospitals()
+    trial = listed(frames, adjusted="", empty='subset = "age > 200"', table1=TABLE)
+    keyholder, _, result, *others = together(*trial.saving())
+    assert len(passes) == 3 and len(trial.log("s0", "started")) == 1
+    assert list(result) == ["adjusted", "empty", "table1"] and not result.complete
+    assert_pooled(result["adjusted"].params, result["adjusted"].bse, frames, blurred=True)
+    assert "min_rows" in result["empty"].reason and keyholder.startswith("empty: there are too few rows")
+    rows = pd.concat(frames)
+    for level, part in rows.groupby("y"):
+        age, ward = result["table1"].groups[str(level)].columns.values()
+        assert (age.mean, age.sd) == pytest.approx((part.age.mean(), part.age.std()), abs=1e-3)
+        assert age.median == pytest.approx(part.age.median(), abs=0.12)
+        assert ward.counts == part.ward.value_counts().to_dict()
+    assert all(other["table1"].table.equals(result["table1"].table) for other in others)
+    out = trial.folder / "s1"
+    assert {"adjusted.json", "adjusted.csv", "empty.json", "table1.csv", "report.html"} <= {
+        p.name for p in out.iterdir()
+    }
+    assert privlogit.Description.load(out / "table1.json").groups == result["table1"].groups
+    assert privlogit.Result.load(out / "adjusted.json").params.equals(result["adjusted"].params)
+    with pytest.raises(InputError, match="no result, since there are too few rows"):
+        privlogit.Result.load(out / "empty.json")
+    shown = privlogit.check(trial.path, frames[0])
+    assert {line["name"] for line in trial.log("s0", "opened")} - {"agreement"} <= {
+        row.name for row in shown.disclosures
+    }
+    assert all(row.description[:40] in " ".join(str(shown).split()) for row in shown.disclosures)
+    assert any("will decline empty" in warning for warning in shown.warnings)
+
+
+@slow
+def test_each_way_to_fail_leaves_the_others(listed, together, hospitals):
+    frames = [f.assign(same=1, split=f.age > 55, rare=np.arange(len(f)) < 1, big=1e15) for f in hospitals()]
+    frames[1]["big"] = frames[1].age * 1e15
+    trial = listed(
+        frames,
+        constant='formula = "same ~ age"',
+        separated='formula = "split ~ age"',
+        guarded='formula = "y ~ age + rare"',
+        private='formula = "y ~ big"\ncentres = { big = 1e15 }\nscales = { big = 1 }',
+        aliased='formula = "y ~ age + I(2 * age)"\nas_published = true',
+        long='protocol = "local"\nas_published = true\nformula = "split ~ age + ward"',
+        fine="",
+    )
+    keyholder, aggregator, *results = together(*trial.saving(s2={"max_rounds": 40}))
+    for result in results:
+        assert "only one value" in result["constant"].reason
+        assert not result["separated"].converged
+        assert "min_level_rows" in result["guarded"].reason
+        assert result["private"].reason == "at s1, the rows have a fault, whose details stay with the site"
+        assert "aliased" in result["aliased"].reason
+        assert result["long"].reason == "at s2, the fit has passed the guard of 40 rounds"
+        assert result["fine"].verified
+    assert keyholder == aggregator and "only one value" not in keyholder and "fine" not in keyholder
+
+
+@slow
+def test_the_exit_status_says_so_and_an_unwritable_file_loses_nothing(listed, start, hospitals):
+    frames = [frame.assign(split=frame.age > 55) for frame in hospitals()]
+    trial = listed(frames, first="", separated='formula = "split ~ age"', table1=TABLE)
+    (trial.folder / "s0/table1.json").mkdir(parents=True)
+    words = [trial.words(name) for name in trial.names]
+    words[2:] = [
+        [*each[:-2], "--out", trial.folder / name] for each, name in zip(words[2:], trial.frames, strict=True)
+    ]
+    processes = [start(*each) for each in words]
+    outputs = [process.communicate() for process in processes]
+    assert [process.returncode for process in processes] == [3, 3, 2, 3, 3], outputs
+    assert "Median" in outputs[2][0] and "cannot write" in outputs[2][1]
+    assert json.loads((trial.folder / "s0/first.json").read_text())["converged"]
+    assert (trial.folder / "s0/report.html").exists()
+
+
+@slow
+def test_a_restart_repeats_nothing(listed, together, hospitals, monkeypatch):
+    frames = hospitals()
+    frames[0].loc[:2, "age"] = 999  # which only this site is warned of
+    trial = listed(frames, table1=TABLE, first="", second='formula = "y ~ age"')
+    run = ModelAnalysis.run
+
+    def interrupted(analysis, *rest):
+        if len(analysis.model.terms) == 2 and analysis.rows.rows == 60:
+            raise KeyboardInterrupt
+        return run(analysis, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ModelAnalysis, "run", interrupted)
+        assert isinstance(together(*trial.saving())[2], PeerError)
+    before = files(trial.folder / "s1")
+    assert sorted(before) == ["first.json", "table1.json"]
+    for name in before:
+        (trial.folder / "s2" / name).unlink()
+    (trial.folder / "s1.log").unlink()
+    keyholder, _, first, _, last = together(*trial.saving())
+    assert keyholder == "converged" and first.complete
+    assert before.items() <= files(trial.folder / "s1").items()
+    opened = [line["name"] for line in trial.log("s1", "opened")]
+    assert opened.count("counts") == 1 and "cell counts" not in opened
+    assert (
+        last["first"].params.equals(first["first"].params) and last["table1"].groups == first["table1"].groups
+    )
+    assert "at this site" in " ".join(first["first"].warnings) and not last["first"].warnings
+    assert together(*trial.saving())[2].complete
+    assert [line["name"] for line in trial.log("s1", "opened")].count("counts") == 1
+
+
+@slow
+def test_results_of_other_rows_are_neither_reused_nor_replaced(listed, together, hospitals):
+    trial = listed(hospitals(), model="", table1=TABLE)
+    together(*trial.saving())
+    before = files(trial.folder / "s0")
+    trial.frames["s0"].loc[0, "age"] += 1
+    with pytest.raises(InputError, match="left as it is: move it away"):
+        trial.saving()[2]()
+    assert files(trial.folder / "s0") == before
+    outcomes = together(*trial.parties(s1=trial.saving()[3]))
+    assert all("the rows of s0 have changed since" in str(outcome) for outcome in outcomes)
+    with pytest.raises(InputError, match="left as it is"):
+        privlogit.rehearse(trial.path, hospitals(), trial.folder / "s1")
+
+
+@slow
+@pytest.mark.parametrize(
+    ("left_out", "declined"),
+    [
+        ((0, 1, 0), True),
+        ((2, 1, 1), True),
+        ((40, 2, 2), True),
+        ((0, 0, 0), False),
+        ((0, 30, 0), False),
+        ((9, 3, 2), False),
+    ],
+)
+def test_analyses_that_differ_by_a_few_rows(listed, hospitals, left_out, declined):
+    frames = [
+        frame.assign(keep=frame.index >= count) for frame, count in zip(hospitals(), left_out, strict=True)
+    ]
+    trial = listed(frames, "max_rounds = 1", whole="", part='subset = "keep"')
+    result = privlogit.rehearse(trial.path, frames, progress=False)
+    assert isinstance(result["whole"], privlogit.Result)
+    assert isinstance(result["part"], Declined) == declined
+    assert not declined or "those of whole leaves only a few" in result["part"].reason
+
+
+@slow
+def test_subtraction_from_a_group_and_of_two_parts(listed, hospitals):
+    frames = [frame.assign(id=frame.index) for frame in hospitals((200, 150, 150))]
+    analyses = {
+        "table1": 'describe = ["age"]\nby = "ward"',
+        "group": "formula = 'y ~ age'\nsubset = \"ward == 'a' & id > 2\"",
+        "low": 'subset = "id < 70"',
+        "high": 'subset = "id > 70"',
+    }
+    trial = listed(frames, "max_rounds = 1", **analyses)
+    result = privlogit.rehearse(trial.path, frames, progress=False)
+    assert "those of a group of table1" in result["group"].reason
+    assert isinstance(result["low"], privlogit.Result)
+    assert "those of table1 and low" in result["high"].reason
+    trial = listed(frames, "max_rounds = 1", "[guards]\nrefuse = false", **analyses)
+    assert "min_differing_rows" in " ".join(
+        privlogit.rehearse(trial.path, frames, progress=False)["high"].warnings
+    )
+
+
+@slow
+def test_a_model_may_not_give_what_the_description_suppresses(listed, hospitals):
+    frames = hospitals()
+    for frame in frames:
+        frame.loc[frame.ward == "c", "y"] = 0
+        frame.loc[(frame.ward == "c").idxmax(), "y"] = 1
+    trial = listed(frames, crude='formula = "y ~ ward"', adjusted="", table1=TABLE)
+    result = privlogit.rehearse(trial.path, frames, progress=False)
+    assert result["table1"].groups["1"].columns["ward"].counts["c"] is None
+    assert "counts by ward and y that table1 suppresses" in result["crude"].reason
+    assert result["adjusted"].converged
+
+
+@slow
+def test_a_rehearsal_needs_no_keys_and_deals_out_one_table(listed, hospitals, tmp_path, assert_pooled):
+    frames = hospitals()
+    trial = listed(frames, table1=TABLE, model="")
+    (path := tmp_path / "study.toml").write_text(trial.path.read_text().partition("[keyholder]")[0])
+    pd.concat(frames).to_csv(data := tmp_path / "rows.csv", index=False)
+    for _ in range(2):
+        assert main(["rehearse", str(path), str(data), "--out", str(tmp_path / "out"), "--quiet"]) == 0
+    saved = json.loads((tmp_path / "out/model.json").read_text())
+    assert saved["rehearsal"] and len(saved["sites"]) == 3
+    assert_pooled(saved["coef"], saved["se"], frames, blurred=True)
+
+
+def test_no_result_lands_on_the_data(listed, hospitals, capsys):
+    trial = listed(hospitals(), s0="")
+    words = list(map(str, trial.words("s0")))
+    assert main(words) == 2
+    assert "pass --out DIR" in capsys.readouterr().err
+    assert main([*words[:-2], "--out", str(trial.folder)]) == 2
+    assert "s0.csv: it is also another file of this command" in capsys.readouterr().err
+
+
+def test_a_value_outside_its_range_is_an_error_at_its_site(listed, hospitals):
+    trial, rows = (
+        listed(hospitals(), tables="[ranges]\nage = [0, 110]", model='subset = "age < 100"'),
+        hospitals()[0],
+    )
+    assert privlogit.check(trial.path, rows).analyses["model"].rows == 150
+    rows.loc[7, "age"] = 999
+    with pytest.raises(
+        InputError, match=r"column 'AGE', row 8 .*999 is outside the plausible range, 0 to 110"
+    ):
+        privlogit.check(trial.path, rows.rename(columns={"age": "AGE"}))
+    assert privlogit.check(trial.path, rows, missing_in={"age": 999}).analyses["model"].rows == 149
+
+
+def test_the_describe_command(hospitals, tmp_path, capsys):
+    (rows := pd.concat(hospitals())).to_csv(tmp_path / "rows.csv", index=False)
+    words = ["describe", tmp_path / "rows.csv", "--columns", "ward, age", "--json", tmp_path / "out.json"]
+    assert main(list(map(str, words))) == 0
+    assert "Mean (SD)" in capsys.readouterr().out
+    [group] = json.loads((tmp_path / "out.json").read_text())["groups"].values()
+    assert group["rows"] == 300
+    assert group["columns"]["ward"] == {"missing": 0, "counts": rows.ward.value_counts().to_dict()}
+    assert list(group["columns"]["age"]) == ["missing", "mean", "sd", "q1", "median", "q3"]
+    assert group["columns"]["age"]["sd"] == pytest.approx(rows.age.std(), rel=1e-12)
