@@ -73,10 +73,9 @@ class ModelAnalysis:
         predictions = self._cross_validate(attendance) if options.folds else None
         ending, validation = attendance.fit(member), None
         if options.validate:
-            if options.folds:
-                self.rows.restore()  # the folds' predictors are for raw rows
-            elif ending in cautions.PREDICTING:
-                predictions = Predictions(self.rows, [Predictor(0.0, member.objective.stored_iterate()[0])])
+            self.rows.restore()
+            if not options.folds and ending in cautions.PREDICTING:
+                predictions = Predictions(self.rows, [Predictor.of(member)])
             attendance.perform(validator := Validator(member, predictions))
             validation = validator.result()
             member.warnings += cautions.of_validation(member, validation)
@@ -115,7 +114,7 @@ class ModelAnalysis:
         fits = [self._fit_folds(attendance, heading, l2) for l2 in options.penalties]
         attendance.heading = heading
         predictions = [
-            Predictions(self.rows, [Predictor.for_raw_rows(member) for member, _ in folds])
+            Predictions(self.rows, [Predictor.of(member) for member, _ in folds])
             if all(ending in cautions.PREDICTING for _, ending in folds)
             else None
             for folds in fits

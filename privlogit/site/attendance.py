@@ -78,7 +78,11 @@ class Attendance:
         self.heading = ""
         self.steps = 0
         self._listed = agenda.listed
-        self._owes_answer = False
+        self._owes_answer = self._finished = False
+
+    def begin(self, heading: str) -> None:
+        """Turn to the next analysis."""
+        self.heading, self._finished = heading, False
 
     def fit(self, member: Member) -> Ending:
         """Take part until the servers stop, and verify the fit."""
@@ -126,10 +130,13 @@ class Attendance:
         )
         if not first.ending == second.ending == list(Ending).index(ending):
             raise Dispute("the aggregator and the keyholder disagree on how the fit ended")
+        self._finished = True
         return second._replace(bytes=first.bytes + second.bytes)
 
     def decline(self, reason: str) -> NoReturn:
         """Let pass what the servers have sent until they next ask something, and answer with the reason."""
+        if self._finished:  # the servers have gone on to the next analysis
+            raise Abandoned(reason)
         anything = dict.fromkeys([*_REQUESTS, *_OPENINGS, Notice.INVERSE, Notice.SHORTEN], _ANY_SIZE)
         while not self._owes_answer:
             kind, _ = self._next(anything | {Notice.ROLL_CALL: _ANY_SIZE})

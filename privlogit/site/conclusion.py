@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from privlogit.errors import InputError
+from privlogit.errors import PooledFault
 from privlogit.protocol.messages import Opening, Report
 from privlogit.protocol.plan import Ending
 from privlogit.results.estimates import Cost
@@ -23,7 +23,7 @@ def conclude(member: Member, report: Report, seconds: float, sites: Sequence[str
     terms = np.array(model.terms, dtype=object)
     aliased = member.opened.get(Opening.ALIASED, np.zeros(len(terms), bool))
     if ending is Ending.ALIASED:
-        raise InputError(
+        raise PooledFault(
             f"the Hessian is singular: {cautions.aliasing(terms[aliased])}. Remove the aliased terms, or "
             "use the default fit, which drops them."
         )

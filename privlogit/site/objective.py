@@ -99,7 +99,7 @@ class Objective:
         """One pass over the rows for each iterate."""
         if self._point is None:
             options = self._plan.options
-            total = self._reduce(self._sums.score, add, *self.stored_iterate(), self._watch)
+            total = self._reduce(self._sums.score, add, *self._stored_iterate(), self._watch)
             gradient, [loglik, pearson], counts = np.split(total, [len(self.base), len(self.base) + 2])
             gradient = gradient * self._zoom / self.divisor - self._ridge * self.beta * self._leader
             loglik = loglik / self.divisor - self.penalty * self._leader
@@ -132,12 +132,12 @@ class Objective:
             return self._triangle(self._reduce(sums.gram, add) / 4)
         observed = not (expected or self._plan.shape.canonical) and bool(self.beta[1:].any() or terms == 1)
         return self._triangle(
-            self._reduce(self._sums.information, add, self.stored_iterate()[0], terms, observed)
+            self._reduce(self._sums.information, add, self._stored_iterate()[0], terms, observed)
         )
 
     def overlap(self) -> np.ndarray:
         """The mean cross-products of the rows that are not fitted perfectly."""
-        arguments = *self.stored_iterate(), self._pooled.weight
+        arguments = *self._stored_iterate(), self._pooled.weight
         products, least, most = self._reduce(self._sums.overlap, Overlap.merge, *arguments)
         low, high = np.outer(_BLURRED_RANGE, np.abs(most))
         self._require_resolved(~((low < most - least) & (most - least < high)))
@@ -147,13 +147,13 @@ class Objective:
     def meat(self) -> np.ndarray:
         """The scores' cross-products, scaled so that the sandwich is the covariance times the rows."""
         matrix = sandwich.meat(
-            self._reduce, self._sums.scores, self.stored_iterate()[0], self._pooled.clusters > 0
+            self._reduce, self._sums.scores, self._stored_iterate()[0], self._pooled.clusters > 0
         )
         matrix = matrix * np.outer(self._zoom, self._zoom) * (self._pooled.rows / self.divisor**2)
         self._require_resolved(matrix.diagonal() < self._limit(MEAT))
         return matrix[np.tril_indices(len(matrix))]
 
-    def stored_iterate(self) -> tuple[np.ndarray, np.ndarray]:
+    def _stored_iterate(self) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of the stored columns, and the step to them."""
         return self.beta * self._zoom, self.step * self._zoom
 

@@ -57,7 +57,8 @@ class Site:
         if due and self._differences is not None:
             attendance.perform(self._differences)
         for name in due:
-            attendance.heading, steps = f"{name}: ", attendance.steps
+            attendance.begin(f"{name}: ")
+            steps = attendance.steps
             try:
                 self._attempt(attendance, name, stamps[name])
             finally:

@@ -25,14 +25,14 @@ _REACH = 12.0  # a prediction further than this from the null model's does not w
 
 
 class Predictor(NamedTuple):
-    """The linear predictor is (x - centre) . slopes + shift, and any offset."""
+    """For raw rows, the linear predictor is (x - centre) . slopes + shift, and any offset."""
 
     centre: np.ndarray | float
     slopes: np.ndarray
     shift: float = 0.0
 
     @classmethod
-    def for_raw_rows(cls, member: Member) -> "Predictor":
+    def of(cls, member: Member) -> "Predictor":
         scaling = member.scaling
         slopes = member.objective.beta * scaling.outcome_scale / scaling.scale
         return cls(scaling.centre, slopes, scaling.outcome_centre)

@@ -90,6 +90,7 @@ def test_each_way_to_fail_leaves_the_others(listed, together, hospitals):
     )
     keyholder, aggregator, *results = together(*trial.saving(s2={"max_rounds": 40}))
     for result in results:
+        assert isinstance(result, privlogit.StudyResult), (keyholder, aggregator)
         assert "only one value" in result["constant"].reason
         assert not result["separated"].converged
         assert "min_level_rows" in result["guarded"].reason

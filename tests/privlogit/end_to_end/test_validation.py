@@ -57,19 +57,19 @@ def test_on_the_fitted_rows(hospitals, tmp_path):
     assert privlogit.Result.load(tmp_path / "result.json").validation == found
 
 
-@slow
-@pytest.mark.parametrize("where", ["here", "on disk", "on a cluster"])
+@pytest.mark.parametrize(
+    "where", ["here", *(pytest.param(at, marks=slow) for at in ("on disk", "on a cluster"))]
+)
 def test_out_of_fold(hospitals, where, request):
     frames = hospitals((151, 92, 60))
     frames[0].loc[:6, "age"] = np.nan  # which take no place in the folds
     keywords = {"memory": 0} if where == "on disk" else {}
     if where == "on a cluster":
-        from distributed import Client
+        from distributed import LocalCluster
 
-        keywords["scheduler"] = client = Client(
-            processes=False, n_workers=1, dashboard_address=None, host="127.0.0.1", set_as_default=False
-        )
-        request.addfinalizer(client.close)
+        cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, scheduler_port=0)
+        request.addfinalizer(cluster.close)
+        keywords["scheduler"] = cluster.scheduler_address
     result = privlogit.fit("y ~ age + ward", frames, validate=True, folds=3, progress=False, **keywords)
     rows = pooled([frame.dropna() for frame in frames], 3)
     risk = expit(out_of_fold(rows, ridge(0)))

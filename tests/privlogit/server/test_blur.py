@@ -13,8 +13,9 @@ from privlogit.protocol.fixed_point import COUNT, EXACT, SCALAR
 from privlogit.protocol.messages import Digits, Opening
 from privlogit.protocol.options import PROTOCOLS, Options
 from privlogit.protocol.plan import Plan, Shape
+from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, ValidationPlan
 from privlogit.server.blur import Metric, blur
-from privlogit.server.consortium import Consortium
+from privlogit.server.consortium import Sites
 from privlogit.server.error_scale import ErrorScale
 from privlogit.server.linalg.factor import factorise
 from privlogit.site.member import Member
@@ -113,8 +114,8 @@ def test_every_step_is_off_newtons_by_the_promised_noise(clear_fit, draw, monkey
     assert np.std(ratios, axis=1).min() > 0.15
 
 
-class Listener(Consortium):
-    pool = lend_inverse = _send = None
+class Listener(Sites):
+    pool = None
 
     def _send_shares(self, message, value):
         self.heard = self.session.reveal(value)
@@ -126,8 +127,16 @@ def test_no_real_number_passes_the_gate_whole(message):
     plan = Plan(
         4, 2, options, True, True, guarded_levels=1, shape=Shape(dispersion=True), joint_tests=[(1, 2)]
     )
+    others = (
+        DifferencePlan(2, options, 3, 5),
+        DescriptionPlan(2, options, 2, [3], 1, 5, True),
+        ValidationPlan(2, options, False, 5),
+    )
+    if message not in Opening.formats(plan):
+        plan = next((task for task in others if message in Opening.formats(task)), plan)
     dtype, size = message.form(plan)
     sites = Listener(Session(Cleartext()), plan, print)
+    places = sites.session.constant(7, "int10") if message.digits is Digits.SPREAD else None
     sites.scale = ErrorScale(sites.session.constant(1000, COUNT))
     values = np.random.default_rng(0).uniform(-1, 1, size) if dtype.fraction else np.ones(size, int)
     secret = sites.session.constant(values, dtype)
@@ -135,11 +144,12 @@ def test_no_real_number_passes_the_gate_whole(message):
         with pytest.raises(AssertionError):
             sites.open_to_sites(message, secret)
         return
-    sites.open_to_sites(message, secret)
+    sites.open_to_sites(message, secret, places)
     if not dtype.fraction:
         assert (sites.heard == values).all()
         return
     last_bits = {Digits.TOTAL: -20, Digits.ABSOLUTE: -10, Digits.SIGNIFICANT: np.frexp(values)[1] - 16}
+    last_bits |= {Digits.BRIEF: np.frexp(values)[1] - 12, Digits.SPREAD: -7}
     last_bit = np.exp2(last_bits[message.digits])
     np.testing.assert_array_equal(sites.heard, np.rint(values / last_bit) * last_bit)
 

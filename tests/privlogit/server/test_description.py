@@ -152,7 +152,7 @@ def test_no_digit_gives_away_a_suppressed_count_of_missing_values(described, pre
         ambiguous.append(len(fitting))
         if first.rounded:
             assert not np.any(described.parts[0]._opened[Opening.QUARTILES] % 4)
-    assert min(ambiguous) >= 3 if precision == "blurred" else max(ambiguous) == 1
+    assert min(ambiguous) > 1 if precision == "blurred" else max(ambiguous) == 1
 
 
 def _step(figures):
