@@ -15,15 +15,15 @@ for party in keyholder aggregator north south west; do
 done
 
 # Made-up rows stand in for the sites' own. A site tries them against the study first, offline.
-$privlogit simulate --rows 3000 --features 3 --sites 3 --seed 1 --out . >/dev/null
+$privlogit simulate --study study.toml --out . >/dev/null
 $privlogit check study.toml site1.csv
 
 # One command for each party, in any order.
 $privlogit serve study.toml --key keyholder.key --quiet >keyholder.out &
 $privlogit serve study.toml --key aggregator.key --quiet >aggregator.out &
-$privlogit join study.toml site2.csv --key south.key --json south.json --quiet >south.out &
-$privlogit join study.toml site3.csv --key west.key --json west.json --quiet >west.out &
-$privlogit join study.toml site1.csv --key north.key --json north.json --report north.html --audit north.log
+$privlogit join study.toml site2.csv --key south.key --out south --quiet >south.out &
+$privlogit join study.toml site3.csv --key west.key --out west --quiet >west.out &
+$privlogit join study.toml site1.csv --key north.key --out north --audit north.log
 wait
 
-echo "The results, the report and north's audit log are in $folder"
+echo "North's report is $folder/north/report.html, beside its results and tables"

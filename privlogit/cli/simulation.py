@@ -3,10 +3,11 @@
 The pooled rows depend only on the seed and the number of features: not on the sites or the file format.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from privlogit.files.atomic import check_writable, make_directory, open_atomic
 from privlogit.protocol.options import MAX_SITES, MAX_TERMS
 
 _CHUNK_CELLS = 1 << 21
+T = TypeVar("T")
 
 
 class _Chunk(NamedTuple):
@@ -41,10 +43,10 @@ class Simulation:
     signal: float = 1.5
 
     def __post_init__(self) -> None:
-        _require_range("sites", self.sites, 1, MAX_SITES)
-        _require_range("features", self.features, 1, MAX_TERMS - 1)
-        _require_range("rows", self.rows, self.sites)
-        _require_range("seed", self.seed, 0)
+        require_range("sites", self.sites, 1, MAX_SITES)
+        require_range("features", self.features, 1, MAX_TERMS - 1)
+        require_range("rows", self.rows, self.sites)
+        require_range("seed", self.seed, 0)
 
     @property
     def coefficients(self) -> NDArray[np.float64]:
@@ -61,17 +63,8 @@ class Simulation:
 
     def write(self, directory: StrPath, file_format: str = "csv") -> list[Path]:
         """Write site1.csv, site2.csv... (or .parquet) a chunk at a time, and return their paths."""
-        writers = {"csv": _write_csv, "parquet": _write_parquet}
-        if file_format not in writers:
-            raise InputError(f"the format must be csv or parquet, not {file_format!r}")
-        make_directory(directory)
-        paths = [Path(directory, f"site{site + 1}.{file_format}") for site in range(self.sites)]
-        for path in paths:
-            check_writable(path)
-        for path, chunks in zip(paths, self._sites(), strict=True):
-            with open_atomic(path) as file:
-                writers[file_format](file, self._names, chunks)
-        return paths
+        writers = {"csv": partial(_write_csv, self._names), "parquet": partial(_write_parquet, self._names)}
+        return write_sites(directory, file_format, writers, self._sites(), self.sites)
 
     def _generator(self, stream: int) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64([stream, self.seed]))
@@ -92,13 +85,36 @@ class Simulation:
             x.round(out=x).clip(-9_999_999, 9_999_999, out=x)
             return _Chunk(x.astype(np.int32), noise.logistic(size=rows) < beta[0] + x @ beta[1:] / 1e6)
 
-        share, extra = divmod(self.rows, self.sites)
-        for site in range(self.sites):
-            rows = share + (site < extra)
+        for rows in site_sizes(self.rows, self.sites):
             yield (chunk(min(step, rows - start)) for start in range(0, rows, step))
 
 
-def _write_csv(file: BinaryIO, names: list[str], chunks: Iterable[_Chunk]) -> None:
+def site_sizes(rows: int, sites: int) -> list[int]:
+    share, extra = divmod(rows, sites)
+    return [share + (site < extra) for site in range(sites)]
+
+
+def write_sites(
+    directory: StrPath,
+    file_format: str,
+    writers: Mapping[str, Callable[[BinaryIO, T], None]],
+    sites: Iterable[T],
+    count: int,
+) -> list[Path]:
+    """Write each site's rows to its numbered file, with the writer for the format."""
+    if file_format not in writers:
+        raise InputError(f"the format must be csv or parquet, not {file_format!r}")
+    make_directory(directory)
+    paths = [Path(directory, f"site{site + 1}.{file_format}") for site in range(count)]
+    for path in paths:
+        check_writable(path)
+    for path, rows in zip(paths, sites, strict=True):
+        with open_atomic(path) as file:
+            writers[file_format](file, rows)
+    return paths
+
+
+def _write_csv(names: list[str], file: BinaryIO, chunks: Iterable[_Chunk]) -> None:
     """Spell each number from two tables, "-1.234" and "567,", as formatting floats is the slow part."""
     heads = np.array([f"{sign}{k // 1000}.{k % 1000:03}" for sign in ("", "-") for k in range(10_000)], "S8")
     tails = np.array([f"{k:03}," for k in range(1000)], "S4")
@@ -112,13 +128,18 @@ def _write_csv(file: BinaryIO, names: list[str], chunks: Iterable[_Chunk]) -> No
         file.write(cells.tobytes().translate(None, b"\0"))
 
 
-def _write_parquet(file: BinaryIO, names: list[str], chunks: Iterable[_Chunk]) -> None:
-    schema = pa.schema([(name, pa.int64() if name == "y" else pa.float64()) for name in names])
+def _write_parquet(names: list[str], file: BinaryIO, chunks: Iterable[_Chunk]) -> None:
+    write_parquet(file, (_table(names, chunk) for chunk in chunks))
+
+
+def write_parquet(file: BinaryIO, tables: Iterator[pa.Table]) -> None:
     # Random doubles neither repeat nor compress.
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
-    with pyarrow.parquet.ParquetWriter(file, schema, **plain) as writer:
-        for chunk in chunks:
-            writer.write_table(_table(names, chunk))
+    table = next(tables)
+    with pyarrow.parquet.ParquetWriter(file, table.schema, **plain) as writer:
+        while table is not None:
+            writer.write_table(table)
+            table = next(tables, None)
 
 
 def _table(names: list[str], chunk: _Chunk) -> pa.Table:
@@ -126,7 +147,7 @@ def _table(names: list[str], chunk: _Chunk) -> pa.Table:
     return pa.table([*columns, chunk.y.astype(np.int64)], names=names)
 
 
-def _require_range(name: str, value: int, least: int, most: int | None = None) -> None:
+def require_range(name: str, value: int, least: int, most: int | None = None) -> None:
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
     if not whole or not least <= value <= (most or value):
         wanted = f"{least} or more" if most is None else f"from {least} to {most}"
