@@ -220,7 +220,7 @@ def validation_caption(result: Estimates) -> str:
     if (folds := result.validation.folds) is None:
         said = "In sample: on the rows that were fitted, so these figures are optimistic."
     else:
-        said = f"Out of fold: each row is predicted by the fit that left out its fold, of {folds}."
+        said = f"Out of fold, with {folds} folds: each row is predicted by the fit that left its fold out."
         if penalty_choice(result):
             said += " The same folds chose the penalty, so these figures are slightly optimistic."
     return said + " The figures are weighted, but for the counts." * result.model.has_weights

@@ -54,7 +54,7 @@ def _descriptions(cohorts: Mapping[str, CohortFigures]) -> list[str]:
     if columns := list(
         dict.fromkeys(each.by for each in cohorts.values() if each.by and len(each.groups) > 1)
     ):
-        said.append(f"Groups by {listed(columns)} are compared by standardised mean differences.")
+        said.append(f"Groups defined by {listed(columns)} are compared by standardised mean differences.")
     return said + _scoped(cohorts, _described_rows, "table") + _scoped(cohorts, _suppression, "table")
 
 
@@ -100,7 +100,7 @@ def _design(name: str, result: Estimates) -> str:
         )
         for column in model.design_columns[model.has_intercept :]
     )
-    parts = [f"{_quoted(name)}, " + (f"on {listed(list(terms))}" if terms else "with no covariate")]
+    parts = [f"model {_quoted(name)}, " + (f"on {listed(list(terms))}" if terms else "with no covariate")]
     if not (model.has_intercept or content.is_survival(result)):
         parts.append("without an intercept")
     if model.schema.offsets:

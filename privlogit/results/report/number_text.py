@@ -35,6 +35,10 @@ def amount(value: float, resolution: float) -> str:
     return significant(value, 5, resolution)
 
 
+def risk(value: float) -> str:
+    return significant(value, 2) if 0 < value < 0.01 else decimals(value, 3)
+
+
 def p_value(value: float) -> str:
     if value < 1e-300:
         return "<1e-300"

@@ -65,8 +65,13 @@ def _contents(study: Findings) -> str:
     rows = []
     for name, outcome in study.outcomes.items():
         why = study_content.shortfall(outcome)
-        status = element("td", why or "complete", f'class="{"bad" if why else "good"}"')
-        rows.append(element("th", name, 'scope="row"') + f"<td>{_subject(outcome)}</td>{status}")
+        status = "declined" if isinstance(outcome, Declined) else "incomplete" if why else "complete"
+        cells = [
+            element("th", name, 'scope="row"'),
+            "<td>" + _subject(outcome) + (why and element("div", why, 'class="bad"')) + "</td>",
+            element("td", status, f'class="{"bad" if why else "good"}"'),
+        ]
+        rows.append("".join(cells))
     return text_table("contents", ["analysis", "what it is", "status"], rows)
 
 
@@ -115,7 +120,8 @@ def _forests(study: Findings, numbers: Iterator[str]) -> str:
     fitted = {name: each for name, each in models_of(study).items() if has_estimates(each) and each.df_model}
     for models in side_by_side.comparable(fitted):
         first = next(iter(models.values()))
-        caption = f"{measure(first).capitalize()}s for {content.outcome(first)} ({listed(list(models))})"
+        caption = f"{measure(first).capitalize()}s for {content.outcome(first)}"
+        caption += f" ({next(iter(models))})" * (len(models) == 1)
         body = scrolling(joint_forest_plot(models)) + small_print([forest_caption(list(models.values()))])
         parts.append(_exhibit(next(numbers), caption, body))
     return "".join(parts)
@@ -123,7 +129,7 @@ def _forests(study: Findings, numbers: Iterator[str]) -> str:
 
 def _validations(study: Findings, numbers: Iterator[str]) -> str:
     return "".join(
-        _exhibit(next(numbers), f"Discrimination and calibration of {name}", page.validation(result))
+        _exhibit(next(numbers), f"Discrimination and calibration ({name})", page.validation(result))
         for name, result in models_of(study).items()
         if result.validation is not None
     )

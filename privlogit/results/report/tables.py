@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from privlogit.results.estimates import Estimates
-from privlogit.results.report.number_text import decimals, p_value, ratio, significant
+from privlogit.results.report.number_text import decimals, p_value, ratio, risk, significant
 from privlogit.results.validation import Validation
 
 T = TypeVar("T")
@@ -80,13 +80,9 @@ def term_tests_table(result: Estimates) -> tuple[list[str], list[TermRow]]:
 
 
 def calibration_table(validation: Validation) -> tuple[list[str], list[TermRow]]:
-    least = min((band.predicted for band in validation.bands), default=1)
-    places = min(6, max(3, 1 - math.floor(math.log10(max(least, 1e-9)))))
     rows = [
-        TermRow(
-            str(at), [f"{rows:,}", f"{events:,}", decimals(predicted, places), decimals(observed, places)]
-        )
-        for at, (rows, events, predicted, observed) in enumerate(validation.bands, 1)
+        TermRow(str(at), [f"{band.rows:,}", f"{band.events:,}", risk(band.predicted), risk(band.observed)])
+        for at, band in enumerate(validation.bands, 1)
     ]
     return ["rows", "events", "predicted", "observed"], rows
 

@@ -124,7 +124,7 @@ def test_rounding_never_hides_an_interval():
 
 def test_the_methods_say_only_what_was_done(make_study, make_result, awkward_study):
     plain = methods_paragraph(make_study({"m": make_result("y ~ a + b", [1, 2, 3], [1] * 3, dropped=0)}))
-    assert "logistic regression for y = 1: “m”, on a and b (n = 400)." in plain
+    assert "logistic regression for y = 1: model “m”, on a and b (n = 400)." in plain
     for word in (
         "ridge",
         "robust",
