@@ -164,8 +164,7 @@ def divide(a: Any, b: Any, dtype: TypeLike | None = None) -> SecretArray:
 
 def _growth(a: Operand, b: Operand) -> int:
     """The whole bits that an integer may gain from a public divisor."""
-    small = isinstance(b, Public) and not b.whole and is_whole(a)
-    return b.magnitude(inverse=True) if small else 0  # type: ignore[union-attr]
+    return b.magnitude(inverse=True) if isinstance(b, Public) and not b.whole and is_whole(a) else 0
 
 
 def _trailing_zeros(number: int) -> int:
@@ -205,9 +204,8 @@ def _quotient(name: str, a: Operand, b: Operand, result: DType) -> SecretArray:
     scaled = _exact_multiple(a, bottom)
     if name != "mod":
         return _quotient(name, scaled, top, result)
-    return _quotient(
-        "div", _quotient(name, scaled, top, roomier(scaled.dtype, top.magnitude())), bottom, result
-    )
+    rest = _quotient(name, scaled, top, roomier(scaled.dtype, top.magnitude()))
+    return _quotient("div", rest, bottom, result)
 
 
 def exactly(*operands: Operand) -> list[Argument]:

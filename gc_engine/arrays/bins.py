@@ -84,12 +84,16 @@ def interp(x: Any, xp: Any, fp: Any) -> SecretArray:
     knots, heights = (np.frompyfunc(Fraction, 1, 1)(as_array(points)) for points in (xp, fp))
     if np.ndim(knots) != 1 or np.shape(knots) != np.shape(heights) or np.any(np.diff(knots) <= 0):
         raise ValueError("numpy.interp takes rising xp, and as many fp")
+    result = real_type(None, x, Public(heights))
     slopes = np.concatenate([[0], np.diff(heights) / np.diff(knots), [0]])
     intercepts = np.concatenate([heights[:1], heights - slopes[1:] * knots])
-    result = real_type(None, x, Public(heights))
-    fraction = result.fraction + max(x.dtype.bits - x.dtype.fraction, 0) + 2
-    lines = Public(np.frompyfunc(round, 1, 1)(np.stack([slopes, intercepts], axis=1) * 2**fraction))
-    table = Fixed(lines.magnitude() + 1, fraction)
-    piece = (x[..., None] > np.floor(knots * 2**x.dtype.fraction) * Fraction(1, 2**x.dtype.fraction)).sum(-1)
-    line = take(lines.values * Fraction(1, 2**fraction), piece, 0, dtype=table)
+    fraction = result.fraction + max(x.dtype.bits - x.dtype.fraction, 0) + 2  # enough for the largest x
+    lines = Public(_rounded_down(np.stack([slopes, intercepts], axis=1), fraction))
+    piece = (x[..., None] > _rounded_down(knots, x.dtype.fraction)).sum(-1)
+    line = take(lines, piece, 0, dtype=Fixed(lines.magnitude() + 1 + fraction, fraction))
     return operate("muladd", result, line[..., 0], x, line[..., 1])
+
+
+def _rounded_down(values: Any, fraction: int) -> Any:
+    step = Fraction(1, 1 << fraction)
+    return values // step * step

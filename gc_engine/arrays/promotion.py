@@ -96,10 +96,8 @@ def result_type(dtype: TypeLike | None, *operands: Operand) -> DType:
 
 def real_type(dtype: TypeLike | None, *operands: Operand, magnitude: int = 0) -> DType:
     """As `result_type`, but in fixed point, with room for the public operands and for `magnitude` bits."""
-    if dtype is not None:
-        return as_type(dtype)
-    result = _secret_type(operands)
-    if isinstance(result, Fixed):
+    result = _secret_type(operands) if dtype is None else as_type(dtype)
+    if dtype is not None or isinstance(result, Fixed):
         return result
     for operand in operands:
         if isinstance(operand, Public):
@@ -116,9 +114,8 @@ def own_type(operand: Operand) -> DType:
 
 
 def _secret_type(operands: tuple[Operand, ...]) -> DType:
-    return reduce(
-        promote, [operand.dtype for operand in operands if not isinstance(operand, Public)] or [BOOL]
-    )
+    secrets = [operand.dtype for operand in operands if not isinstance(operand, Public)]
+    return reduce(promote, secrets) if secrets else BOOL
 
 
 def _whole_bits(dtype: DType) -> int:

@@ -7,6 +7,7 @@ gathers the candidates, and every one of them takes part, so nothing shows which
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from gc_engine.arrays.promotion import BOOL, as_operand, own_type
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.rearrangement import broadcast_to, viewed
 from gc_engine.arrays.storage import holds_secret, is_secret, outline, session_of, wire_index
-from gc_engine.dtypes import TypeLike, as_type
+from gc_engine.dtypes import Shape, TypeLike, as_type
 
 if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
@@ -41,24 +42,20 @@ class _Key:
         indices = [place for place, part in enumerate(parts) if hasattr(part, "shape")]
         self.secrets: list[SecretArray] = [part for part in parts if is_secret(part)]
         self.picks = np.broadcast_shapes(*[(1,) if _is_mask(parts[i]) else parts[i].shape for i in indices])
-        spans = [_span(part) for part in parts]
-        if sum(spans) > x.ndim:
-            raise IndexError(f"too many indices for an array of {x.ndim} axes")
-        spans = [
-            x.ndim - sum(spans) if part is ... else span for part, span in zip(parts, spans, strict=True)
-        ]
-        sizes = [x.shape[sum(spans[:place]) :][:span] for place, span in enumerate(spans)]
+        sizes = _axes_taken(parts, x.shape)
         self.grid = sum((size for part, size in zip(parts, sizes, strict=True) if is_secret(part)), ())
         ranges = iter(np.indices(self.grid + (1,) * len(self.picks), sparse=True))
         plain: list[Any] = []
         for part, size in zip(parts, sizes, strict=True):
+            if _is_mask(part) and not part.ndim:
+                raise TypeError("one secret bool is not a mask: use where(), or astype() to index by 0 or 1")
             if _is_mask(part) and part.shape != size:
                 raise IndexError(f"a mask of shape {part.shape} does not match axes of shape {size}")
             plain += [next(ranges) for _ in size] if is_secret(part) else [part]
         places = np.arange(x.size).reshape(x.shape)[tuple(plain)]
         self.before = 0
         if indices and indices[-1] - indices[0] < len(indices):  # side by side, so their axes stay in place
-            self.before = sum(1 if parts[place] is None else spans[place] for place in range(indices[0]))
+            self.before = sum(1 if parts[place] is None else len(sizes[place]) for place in range(indices[0]))
         grid_axes = np.arange(len(self.grid))
         self.places = np.moveaxis(places, grid_axes + self.before, grid_axes)
         self.after = self.places.ndim - len(self.grid) - self.before - len(self.picks)
@@ -87,8 +84,17 @@ def _is_mask(part: Any) -> bool:
     return is_secret(part) and part.dtype == BOOL
 
 
-def _span(part: Any) -> int:
-    return 0 if part is None or part is ... else part.ndim if _is_mask(part) else 1
+def _axes_taken(parts: list[Any], shape: Shape) -> list[Shape]:
+    """For each part of a key, the sizes of the axes that it indexes."""
+    counts = [0 if part is None or part is ... else part.ndim if _is_mask(part) else 1 for part in parts]
+    spare = len(shape) - sum(counts)
+    if spare < 0:
+        raise IndexError(f"too many indices for an array of {len(shape)} axes")
+    sizes = iter(shape)
+    return [
+        tuple(islice(sizes, spare if part is ... else count))
+        for part, count in zip(parts, counts, strict=True)
+    ]
 
 
 def read(x: SecretArray, key: Any) -> SecretArray:
@@ -138,12 +144,12 @@ def write(x: SecretArray, key: Any, value: Any, combine: Callable[..., SecretArr
         x[candidates] = new
 
 
-def _spread(values: Any, shape: tuple[int, ...]) -> Any:
+def _spread(values: Any, shape: Shape) -> Any:
     """As NumPy's assignment broadcasts, which lets a value have further leading axes of length 1."""
     return np.broadcast_to(values.reshape(values.shape[max(values.ndim - len(shape), 0) :]), shape)
 
 
-def _hits(indices: list[SecretArray], pick: tuple[int, ...], grid: tuple[int, ...]) -> SecretArray:
+def _hits(indices: list[SecretArray], pick: Shape, grid: Shape) -> SecretArray:
     """Bools in the shape of the grid, true at the place that the indices name."""
     if _is_mask(indices[0]):
         return indices[0]

@@ -238,7 +238,7 @@ def test_bytes_behave_as_in_numpy(evaluate, name, function, dtype, native):
 @pytest.mark.parametrize(
     ("name", "operands", "result", "message"),
     [
-        ("pow", (Q, Q), Q, "unknown operation 'pow'"),
+        ("cube", (Q, Q), Q, "unknown operation 'cube'"),
         ("add", (Q,), Q, "takes 2"),
         ("add", (Q, 3), Q, "types or constants"),
         ("xor", (Int(8), Q), Q, "operand 2 of xor must be an integer"),

@@ -3,6 +3,8 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pytest
@@ -71,6 +73,7 @@ PASSING = {
     "arithmetic": (lambda x: -abs(x * x + 1) // 3 % 5, FIRST),
     "factors": (lambda x: x * [1.5, 0, 2] / [3, 3, 3], FIRST),
     "functions": (lambda x: gc.logistic(gc.log(gc.exp(gc.sqrt(x)))).round(1), FIRST),
+    "new constants": (lambda x: reduce(add, range(3, 30), x), FIRST),
     "power": (lambda x: x**3 + x**1.5 + 2**x, FIRST),
     "chosen": (lambda x: gc.where([True, True, False], x, 0).clip(0, 1), FIRST),
     "views": (lambda x: np.flip(np.tile(x, (2, 1)).T.copy(), 0)[:, 1], FIRST[::-1]),

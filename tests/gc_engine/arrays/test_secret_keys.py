@@ -110,6 +110,7 @@ def test_a_secret_mask_can_be_written_through(secret, check):
         (lambda x, i: x.__setitem__(x > 0, [1, 2]), ValueError, "broadcast"),
         (lambda x, i: x.__setitem__(x[0] > 0, 0), IndexError, "mask"),
         (lambda x, i: x.__setitem__((i > 0, i), 0), TypeError, "where"),
+        (lambda x, i: x.__setitem__(i[0] > 0, 0), TypeError, "not a mask"),
         (lambda x, i: np.add.at(x, i, 0.5), TypeError, "astype"),
     ],
 )
