@@ -7,6 +7,7 @@ import signal
 import pytest
 
 from privlogit import InputError, PeerError
+from privlogit.site.member import Member
 
 NO_RESTARTS = '[levels]\nward = ["a", "b", "c"]\n[guards]\nmax_restarts = 0'
 
@@ -93,7 +94,8 @@ def test_another_study_file_is_refused_before_any_data_moves(study, together, ho
     assert not any(trial.log(name, "sent") for name in trial.names)
 
 
-def test_the_details_of_a_data_error_stay_at_the_site(study, together, hospitals):
+def test_the_details_of_a_data_error_stay_at_the_site(study, together, hospitals, monkeypatch):
+    monkeypatch.setattr(Member, "check_ranges", lambda member: None)  # which would find it before joining
     frames = hospitals()
     frames[2]["age"] *= 1e30
     *others, own = together(*study(frames).parties())
