@@ -19,6 +19,7 @@ from privlogit.network import Network
 from privlogit.network.meetings import attend
 from privlogit.network.proxies import choose_proxies
 from privlogit.network.roster import SERVERS
+from privlogit.network.validity import require_in_date
 from privlogit.study.definition import Study
 from privlogit.study.reader import load_study
 
@@ -167,6 +168,7 @@ def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:
     if (name in SERVERS) != server:
         role, command = ("a site", "join") if server else ("a server", "serve")
         raise InputError(f"{key} is the key of {name}, {role}: use `privlogit {command}`")
+    require_in_date(study.roster, name)
     return own, name
 
 

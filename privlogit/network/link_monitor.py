@@ -257,6 +257,8 @@ def _discard(channel: Channel) -> None:
 def _diagnose(peer: str, error: OSError) -> Failure:
     if isinstance(error, MalformedMessage):
         return Failure(peer, "sent a malformed frame")
-    if isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError | ssl.SSLSyscallError):
+    # This alert is OpenSSL's answer to a stream that just ends, as when a relay closes only one direction.
+    cut = isinstance(error, ssl.SSLEOFError | ssl.SSLSyscallError) or "ALERT_DECODE_ERROR" in str(error)
+    if isinstance(error, ssl.SSLError) and not cut:
         return Failure(peer, "has a damaged connection: data was altered on the way", lost=True)
     return Failure(peer, "is gone: its connection closed before the end", lost=True, resumable=True)

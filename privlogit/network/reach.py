@@ -12,7 +12,7 @@ from privlogit.errors import InputError
 from privlogit.network.agreement import difference, introduction
 from privlogit.network.calls import pinned_tls
 from privlogit.network.roster import Roster, servers_dialled_by
-from privlogit.network.validity import out_of_date
+from privlogit.network.validity import date_faults
 
 _SECONDS = 10.0
 
@@ -58,9 +58,8 @@ def _call(
 ) -> Reach:
     address = roster.address(server)
     outcome = partial(Reach, server, str(address), str(proxy) if proxy else None)
-    for owner, certificate in roster.certificates.items():  # any of which keeps the servers from starting
-        if fault := out_of_date(owner, certificate):
-            return outcome("certificate", fault)
+    for fault in date_faults(roster).values():  # any of which keeps the servers from starting
+        return outcome("certificate", fault)
     deadline = time.monotonic() + min(_SECONDS, roster.timeout)
     try:
         sock, theirs = dial(address, server, tls, {**ours, "probe": True}, deadline, proxy=proxy, retry=False)

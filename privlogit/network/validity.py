@@ -10,8 +10,22 @@ from privlogit.errors import InputError
 from privlogit.network.roster import Roster
 
 
-def out_of_date(owner: str, certificate: Certificate) -> str | None:
-    """What is wrong with the certificate's dates, if anything."""
+def date_faults(roster: Roster) -> dict[str, str]:
+    """By the party whose certificate is out of date."""
+    faults = {owner: _date_fault(owner, each) for owner, each in roster.certificates.items()}
+    return {owner: fault for owner, fault in faults.items() if fault}
+
+
+def require_in_date(roster: Roster, name: str) -> None:
+    """`name` is this party, whose own certificate is its own bad input."""
+    faults = date_faults(roster)
+    if name in faults:
+        raise InputError(faults[name])
+    for owner, fault in faults.items():
+        raise PeerError(fault, owner)
+
+
+def _date_fault(owner: str, certificate: Certificate) -> str | None:
     parsed, now = x509.load_der_x509_certificate(certificate.der), datetime.datetime.now(datetime.UTC)
     if now > parsed.not_valid_after_utc:
         fault, remedy = (
@@ -23,15 +37,6 @@ def out_of_date(owner: str, certificate: Certificate) -> str | None:
     else:
         return None
     return f"the certificate of {owner} {fault}. {remedy}, unless this machine's clock is wrong"
-
-
-def require_in_date(roster: Roster, name: str) -> None:
-    """`name` is this party, whose own certificate is its own bad input."""
-    if fault := out_of_date(name, roster.certificates[name]):
-        raise InputError(fault)
-    for owner, certificate in roster.certificates.items():
-        if fault := out_of_date(owner, certificate):
-            raise PeerError(fault, owner)
 
 
 def _minute(moment: datetime.datetime) -> str:

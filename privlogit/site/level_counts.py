@@ -11,6 +11,8 @@ from privlogit.formula.coding import DesignColumn
 from privlogit.formula.variable import Variable
 from privlogit.protocol.tasks import CODES
 
+_ROUNDING = 2.0**-36  # relative; restored rows hold their zeros exactly, but not their ones
+
 
 class _Factor(NamedTuple):
     """The columns of a factor's main effect, from which a row's level can be read back."""
@@ -24,7 +26,7 @@ class _Factor(NamedTuple):
 
     def levels(self, x: np.ndarray) -> np.ndarray:
         if not self.ordered:
-            return (x[:, self.columns] @ np.arange(1, self.size)).astype(int)
+            return np.rint(x[:, self.columns] @ np.arange(1, self.size)).astype(int)
         steps = np.arange(self.size) - (self.size - 1) / 2  # the linear contrast is these, at length one
         return np.rint(x[:, self.columns[0]] * np.linalg.norm(steps) - steps[0]).astype(int)
 
@@ -50,8 +52,8 @@ class LevelCounter:
                 self.terms += [":".join(variable.name for variable in crossed)] * cells
 
     def __call__(self, block: Block) -> np.ndarray:
-        """The block must not be rescaled yet."""
-        counts = [np.count_nonzero(block.x != code, axis=0) for code in CODES]
+        """The block must be raw, or restored from its rescaling."""
+        counts = [np.count_nonzero(abs(block.x - code) > code * _ROUNDING, axis=0) for code in CODES]
         for table in self._tables:
             shape = [factor.size for factor in table]
             cells = np.ravel_multi_index([factor.levels(block.x) for factor in table], shape)

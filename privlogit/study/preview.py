@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from privlogit.data import Model
 from privlogit.data.profile.codes import written
 from privlogit.files.plain_text import printable
+from privlogit.network.validity import date_faults
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import LIMITS, Disclosure, disclosures, study_disclosures
 from privlogit.protocol.guards import Guards
@@ -179,7 +180,7 @@ def _method_notes(options: Options) -> Iterator[str]:
 
 
 def preview(study: Study, analyses: Mapping[str, SiteAnalysis]) -> Preview | StudyPreview:
-    warnings = list(study.cautions)
+    warnings = [*date_faults(study.roster).values(), *study.cautions]
     previews: dict[str, Preview | DescriptionPreview] = {}
     for name, analysis in analyses.items():
         if isinstance(analysis, ModelAnalysis):

@@ -151,6 +151,25 @@ def test_each_kind_of_party_restarts_in_mid_fit(hospitals_at_work):
     assert run.count("north", '"started"') == 4
 
 
+@pytest.mark.parametrize("server", ["keyholder", "aggregator"])
+def test_a_server_that_freezes_in_mid_fit_is_called_frozen(study, together, hospitals, start, server):
+    trial = study(hospitals(), "timeout = 8")
+    process = start(*trial.words(server))
+    process.stderr.readline()  # it is listening
+
+    def freeze():
+        log = trial.folder / "s0.log"
+        while process.poll() is None and not (log.exists() and '"step"' in log.read_text()):
+            time.sleep(0.003)
+        process.send_signal(signal.SIGSTOP)
+
+    *errors, _ = together(*(trial.party(name) for name in trial.names if name != server), freeze)
+    for error in errors:
+        assert error.peer == server and f"{server} has been silent for 8 seconds, so it is frozen" in str(
+            error
+        )
+
+
 def test_ctrl_c_in_mid_fit_ends_it_for_all(hospitals_at_work):
     run = hospitals_at_work
     listening = "import signal, sys; signal.signal(2, signal.default_int_handler)"  # even in a background job

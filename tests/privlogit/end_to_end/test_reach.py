@@ -27,6 +27,7 @@ def redate(trial, name, first_year, last_year):
     (trial.folder / f"{name}.crt").write_bytes(certificate.public_bytes(serialization.Encoding.PEM))
 
 
+@pytest.mark.slow
 def test_test_calls_disturb_neither_a_waiting_study_nor_a_running_one(
     study, together, hospitals, assert_pooled, monkeypatch
 ):
@@ -96,8 +97,10 @@ def test_a_certificate_out_of_date_is_named_by_all(study, together, hospitals, o
         assert isinstance(error, privlogit.InputError if name == owner else privlogit.PeerError)
         assert f"the certificate of {owner} {words}" in str(error)
     assert steps(trial) == ["certificate"] * 2
+    assert words in privlogit.check(trial.path, hospitals()[0]).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_site_mends_its_proxys_password_while_the_others_wait(
     study, together, hospitals, web_proxy, assert_pooled
 ):
@@ -114,6 +117,7 @@ def test_a_site_mends_its_proxys_password_while_the_others_wait(
     assert not any(b"hunter" in path.read_bytes() for path in trial.folder.iterdir())
 
 
+@pytest.mark.slow
 def test_a_fit_on_one_machine_uses_no_proxy(hospitals, monkeypatch, free_address):
     monkeypatch.setenv("HTTPS_PROXY", free_address())
     assert privlogit.fit("y ~ age", hospitals(), progress=False).converged

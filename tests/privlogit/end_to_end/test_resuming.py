@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 from privlogit import FitWarning, InputError, PeerError
 from privlogit.errors import Shutdown
 from privlogit.network.audit import AuditLog
+from privlogit.site.level_counts import LevelCounter
 from privlogit.site.peers import Peers
 
 LEVELS = '[levels]\nward = ["a", "b", "c"]\n'
@@ -90,6 +92,7 @@ def test_a_cut_fit_goes_on_from_its_coefficients_with_fresh_keys(
     assert not list(trial.folder.glob("*.checkpoint"))
 
 
+@pytest.mark.slow
 def test_the_rounds_guard_counts_across_a_sites_own_restart(study, together, hospitals, when):
     trial, files = study(hospitals()), []
     when("s2", at("step", 4), shut_down)
@@ -120,6 +123,21 @@ def test_a_site_that_drops_out_again_and_again_gets_only_so_many_draws(study, to
     del outcomes[3]
     assert all("no more than 2 restarts" in str(error) for error in outcomes)
     assert [line["name"] for line in trial.log("s1", "opened")].count("step") == 3
+
+
+@pytest.mark.slow
+def test_declared_scales_do_not_upset_the_guards_after_a_cut(
+    study, together, hospitals, assert_pooled, cabled, when
+):
+    tables = '[centres]\nage = 51.3\n"ward[T.b]" = 0.33\n"ward[T.c]" = 0.1\n'
+    tables += '[scales]\nage = 11.7\n"ward[T.b]" = 0.47\n"ward[T.c]" = 0.3'
+    trial, counts, real = study(hospitals(), "format = 2", LEVELS + tables), [], LevelCounter.__call__
+    site, cut = cabled(trial, "s1")
+    when("s1", at("step", 2), cut)
+    with mock.patch.object(LevelCounter, "__call__", lambda *both: counts.append(real(*both)) or real(*both)):
+        result = together(*trial.parties(s1=site))[3]
+    assert_pooled(result.params, result.bse, hospitals(), blurred=True)
+    assert len(counts) == 6 and len(set(map(tuple, counts))) == 3
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import collections
 import queue
 import random
+import socket
 import threading
 import time
 
@@ -118,6 +119,7 @@ def test_a_site_that_lost_power_is_not_taken_for_a_second_copy(consortium, add_u
     assert study.run(add_up, south=south, west=west) == ALL_WELL
 
 
+@pytest.mark.slow
 def test_a_frozen_server_is_called_so(consortium, add_up):
     study, lines = consortium(timeout=5), Lines()
     study.listeners["keyholder"].listen()
@@ -142,6 +144,15 @@ def test_all_meet_again_after_a_link_is_lost(consortium, add_up, proxy, caller, 
     assert role.meetings["north"] == (3 if how == "cut" else 2)
 
 
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_link_that_closes_in_one_direction_is_not_taken_for_tampering(consortium, add_up, proxy, end):
+    study = consortium()
+    cable = study.cable(proxy, "south", "aggregator")
+    role = upset(add_up, "north", lambda network: cable._sockets[end - 2].shutdown(socket.SHUT_WR))
+    assert study.run_resuming(role) == ALL_WELL
+
+
+@pytest.mark.slow
 def test_all_meet_again_after_the_bulk_channel_alone_is_lost(consortium, add_up, proxy):
     study = consortium(timeout=3)
     study.cable(proxy, "aggregator", "keyholder").damage("truncate", "up", 50_000, connection=1)
@@ -170,6 +181,7 @@ def test_a_party_that_is_shut_down_is_waited_for_and_learns_the_count(consortium
     assert history.meetings == 2
 
 
+@pytest.mark.slow
 def test_a_party_that_does_not_come_back_is_named(consortium, add_up):
     outcomes = consortium(timeout=1.5).run_resuming(upset(add_up, "south", throw(Shutdown)))
     assert isinstance(outcomes.pop("south"), Shutdown)
@@ -177,7 +189,7 @@ def test_a_party_that_does_not_come_back_is_named(consortium, add_up):
         assert error.peer == "south" and "south was shut down; it did not come back in time" in str(error)
 
 
-@pytest.mark.parametrize("cut_first", [False, True])
+@pytest.mark.parametrize("cut_first", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("culprit", "error", "words"),
     [
@@ -232,6 +244,7 @@ def test_ctrl_c_while_waiting_to_meet_again_ends_it_for_all(consortium, add_up):
 
 
 @pytest.mark.parametrize("returns", [True, False])
+@pytest.mark.slow
 def test_sites_that_have_their_result_stay_for_one_that_has_not(consortium, add_up, returns):
     study, others = consortium(timeout=30 if returns else 1.5), threading.Barrier(3)
     first_time = set(study.names[2:])
@@ -255,7 +268,7 @@ def test_sites_that_have_their_result_stay_for_one_that_has_not(consortium, add_
     assert [isinstance(outcomes[server], PeerError) for server in study.names[:2]] == [not returns] * 2
 
 
-@pytest.mark.parametrize("limit", [0, 2])
+@pytest.mark.parametrize("limit", [0, 1])
 def test_restarts_are_limited(consortium, add_up, proxy, limit):
     study = consortium()
     cable = study.cable(proxy, "south", "aggregator")

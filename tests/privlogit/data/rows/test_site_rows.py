@@ -8,6 +8,17 @@ import pytest
 from privlogit.errors import InputError
 
 
+@pytest.mark.parametrize("memory", [None, 0])
+def test_restored_rows_are_raw_again_and_can_be_rescaled(site_rows, memory):
+    x = np.random.default_rng(0).integers(0, 90, (50, 2)).astype(float)
+    with site_rows(x, np.zeros(50), memory=memory) as rows:
+        for centre in (0, 52.5):
+            rows.restore()
+            np.testing.assert_array_equal(rows.whole().x, x)
+            rows.rescale([centre, 3], [16, 0.5])
+        np.testing.assert_array_equal(rows.whole().x, (x - [52.5, 3]) / [16, 0.5])
+
+
 @pytest.mark.parametrize("memory", [None, 0, 9_000_000])
 def test_blocks_cover_the_rows_in_order_and_rescale(site_rows, memory):
     rng = np.random.default_rng(0)
