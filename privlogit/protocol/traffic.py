@@ -18,7 +18,15 @@ Prices = dict[
     str, dict[str, list[float]]
 ]  # by route and stage: the bytes for 1, terms, terms**2 and terms**3
 
-_BYTES_A_BIT = {DifferencePlan: 300, DescriptionPlan: 600, ValidationPlan: 150}
+# Between the servers in the other tasks, for each bit of a sum. Most of it is for what follows the sum.
+_BYTES_A_BIT = {
+    Sum.RISK_HISTOGRAMS: 135,
+    Sum.RISKS: 135,
+    Sum.HISTOGRAMS: 400,
+    Sum.TOTALS: 400,
+    Sum.SQUARE_TOTALS: 400,
+}
+_BYTES_A_COUNTED_BIT = 1300
 _ONLY_IN_TROUBLE = (Sum.RESTART, Sum.OVERLAP, Opening.JUMP, Opening.FAINT, Opening.SEPARATED)
 
 
@@ -42,11 +50,14 @@ def study_traffic(agenda: Agenda) -> Traffic:
 
 
 def _task_traffic(plan: DifferencePlan | DescriptionPlan | ValidationPlan) -> Traffic:
-    """The servers' work on these is about proportional to the bits that the sites send."""
     layouts = sum_layouts(plan)
-    sent = [layouts[message] for message in script_of(plan) if isinstance(message, Sum)]
-    bits = sum(layout.size * layout.slot_bits for layout in sent)
-    return Traffic(0, 0, bits * _BYTES_A_BIT[type(plan)], sum(layout.byte_size for layout in sent))
+    server = site = 0
+    for message in script_of(plan):
+        if isinstance(message, Sum):
+            layout = layouts[message]
+            server += layout.size * layout.slot_bits * _BYTES_A_BIT.get(message, _BYTES_A_COUNTED_BIT)
+            site += layout.byte_size
+    return Traffic(0, 0, server, site)
 
 
 def estimate_traffic(plan: Plan) -> Traffic:

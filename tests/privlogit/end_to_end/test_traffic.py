@@ -29,3 +29,19 @@ def test_check_foretells_the_traffic_of_servers_and_site(study, together, featur
     [ended] = trial.log("s0", "ended")
     assert 0.5 < foretold.server_bytes / result.cost.bytes < 2
     assert 0.5 < foretold.site_bytes / (ended["sent"] + ended["received"]) < 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "analysis",
+    ['describe = ["age", "ward"]\nby = "y"', 'describe = ["ward", "y"]', "validate = true\nfolds = 2"],
+)
+def test_check_foretells_the_traffic_of_other_analyses(study, together, hospitals, analysis):
+    levels = '[levels]\nward = ["a", "b", "c"]\ny = [0, 1]'
+    model = '[[analysis]]\nname = "model"\n' * analysis.startswith("describe")
+    trial = study(hospitals(), "format = 2", f'{levels}\n{model}[[analysis]]\nname = "other"\n{analysis}')
+    foretold = privlogit.check(trial.path, hospitals()[0]).traffic
+    result = together(*trial.parties())[-1]
+    [ended] = trial.log("s0", "ended")
+    assert 0.5 < foretold.server_bytes / sum(each.cost.bytes for each in result.values()) < 2
+    assert 0.5 < foretold.site_bytes / (ended["sent"] + ended["received"]) < 2
