@@ -50,8 +50,8 @@ def check(
     scheduler: Any = None,
 ) -> Preview | StudyPreview:
     """A site's dry run, offline: it finds what is wrong with the data, or says what `join` would do."""
+    from privlogit.study.dry_run import preview
     from privlogit.study.preparation import prepare
-    from privlogit.study.preview import preview
 
     loaded = load_study(study)
     guards = min_rows, min_rows_per_term, max_rounds

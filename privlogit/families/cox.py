@@ -2,12 +2,10 @@
 
 from typing import ClassVar
 
-import numpy as np
-
-from privlogit.families.base import Family, Response
+from privlogit.families.base import LogLinkFamily, Response
 
 
-class Cox(Family):
+class Cox(LogLinkFamily):
     """Its sums run over risk sets, and not row by row: see `privlogit.site.cox_sums`. `y` is the status."""
 
     name = "cox"
@@ -22,6 +20,3 @@ class Cox(Family):
 
     def degenerate(self, total: float, rest: float) -> str | None:
         return None if total > 0 else "there is no event at any site"
-
-    def mean(self, eta: np.ndarray) -> np.ndarray:
-        return np.exp(eta)

@@ -42,7 +42,8 @@ def disclosures(plan: Plan | DescriptionPlan) -> list[Disclosure]:
     ]
     if isinstance(plan, DescriptionPlan):
         return [*rows, *_openings(plan), _relayed(Relayed.SITE_KEY)]
-    plan, options = replace(plan, guarded_levels=1), plan.options
+    options = plan.options
+    plan = replace(plan, guarded_levels=1).penalised(min(options.penalties))  # which may open the most
     bits = [bit.sentence for bit in Bit.formats(plan)]
     rows.insert(
         1,
@@ -108,5 +109,5 @@ def _folds(folds: int, penalties: int) -> Disclosure:
         "folds",
         "sites",
         f"the counts, scales and iterates of {folds * penalties} more fits, each without one of {folds} "
-        "folds; beside the whole fit, they give each fold's rows, events and gradient, but not its loss",
+        "folds; beside the whole fit, they give each fold's rows, events and gradient",
     )
