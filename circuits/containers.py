@@ -23,6 +23,8 @@ def exact_array(values: Any) -> NDArray[Any]:
             values = [exact_array(item) for item in values]
         return np.array(values, dtype=object)
     if hasattr(type(values), "columns") and (columns := [_column(item) for item in _columns(values)]):
+        if others := [column.dtype.name for column in columns if column.dtype.kind not in "biufO"]:
+            raise TypeError(f"expected real numbers, not a column of {others[0]}")
         alike = len({column.dtype for column in columns}) == 1
         return np.stack(columns, axis=1, dtype=None if alike else object)
     if hasattr(values, "dtype") or hasattr(values, "to_pylist"):

@@ -117,3 +117,8 @@ def test_a_frame_keeps_a_large_integer_beside_a_float(session, secret, frame):
 def test_a_column_keeps_a_large_integer_beside_a_missing_value(session, secret, column):
     first, second = session.reveal(secret(column, "fixed80.8"), exact=True)
     assert first == BIG and math.isnan(second)
+
+
+def test_a_column_of_times_is_not_read_as_numbers(secret):
+    with pytest.raises(TypeError, match="column of datetime64"):
+        secret(pd.DataFrame({"day": np.array(["2020-01-01"], "M8[ns]"), "n": [1]}), "int64")
