@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,8 @@ import psutil
 
 import privlogit
 
+ROOT = Path(__file__).resolve().parents[1]
+
 
 class Run(NamedTuple):
     result: privlogit.Result
@@ -27,14 +30,27 @@ def measured_fit(formula: str | None, data: Any, **keywords: Any) -> Run:
     return _measured(lambda: privlogit.fit(formula, data, progress=False, **keywords))
 
 
-def measured_command(files: list[Path], *flags: str) -> Run:
-    """`privlogit fit`, in a process of its own."""
+def measured_command(files: list[Path], *flags: str, checkout: Path = ROOT) -> Run:
+    """`privlogit fit` as `checkout` has it, in a process of its own."""
 
     def fit() -> privlogit.Result:
         with tempfile.TemporaryDirectory() as folder:
             saved = Path(folder, "result.json")
-            command = [sys.executable, "-m", "privlogit", "fit", *files, *flags, "--quiet", "--json", saved]
-            if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                "privlogit",
+                "fit",
+                *files,
+                *flags,
+                "--quiet",
+                "--json",
+                saved,
+            ]
+            environment = os.environ | {"PYTHONPATH": str(checkout)}
+            done = subprocess.run(command, capture_output=True, text=True, env=environment)
+            if done.returncode:
                 sys.exit(done.stderr)
             return privlogit.Result.load(saved)
 

@@ -1,13 +1,14 @@
-"""A router between tun devices that holds every packet for a fixed time, for kernels without netem."""
+"""A router between tun devices that holds every packet for a time, for kernels without netem."""
 
 import fcntl
+import heapq
+import itertools
 import os
 import select
 import socket
 import struct
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -34,11 +35,11 @@ def tun_device(name: str) -> Iterator[int]:
 
 
 @contextmanager
-def delay_line(devices: Mapping[str, int], delay: float) -> Iterator[None]:
-    """Carry each IPv4 packet to the device with its destination address, `delay` seconds later."""
+def delay_line(devices: Mapping[str, int], delay: float, rate: float) -> Iterator[None]:
+    """Carry each IPv4 packet to its destination's device, `delay` seconds later, at `rate` bits a second."""
     stop = threading.Event()
     routes = {socket.inet_aton(address): device for address, device in devices.items()}
-    thread = threading.Thread(target=_carry, args=(routes, delay, stop), daemon=True)
+    thread = threading.Thread(target=_carry, args=(routes, delay, rate, stop), daemon=True)
     thread.start()
     try:
         yield
@@ -47,14 +48,16 @@ def delay_line(devices: Mapping[str, int], delay: float) -> Iterator[None]:
         thread.join()
 
 
-def _carry(routes: Mapping[bytes, int], delay: float, stop: threading.Event) -> None:
-    held: deque[tuple[float, bytes]] = deque()
+def _carry(routes: Mapping[bytes, int], delay: float, rate: float, stop: threading.Event) -> None:
+    held: list[tuple[float, int, bytes]] = []  # a heap, by the time of arrival
+    free, numbers = dict.fromkeys(routes, 0.0), itertools.count()  # when each link has sent what it holds
     while not stop.is_set():
         wait = max(0, held[0][0] - time.monotonic()) if held else IDLE_SECONDS
         for device in select.select(routes.values(), [], [], wait)[0]:
             packet = os.read(device, LARGEST_PACKET)
-            if packet[DESTINATION] in routes:
-                held.append((time.monotonic() + delay, packet))
+            if (to := packet[DESTINATION]) in routes:
+                free[to] = max(free[to], time.monotonic()) + 8 * len(packet) / rate
+                heapq.heappush(held, (free[to] + delay, next(numbers), packet))
         while held and held[0][0] <= time.monotonic():
-            _, packet = held.popleft()
+            *_, packet = heapq.heappop(held)
             os.write(routes[packet[DESTINATION]], packet)

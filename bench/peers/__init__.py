@@ -15,12 +15,15 @@ the sites' arithmetic and their sharing or encrypting of inputs, but no interpre
 
 - PrivLogit: `result.cost.seconds`. It includes connecting, the base OTs and building circuits. Unlike the
   peers, it also pools the columns' scales, tests convergence in secret in each round, and encrypts its links.
-  `hessian` inverts the Cholesky factor on shares, or substitutes when all garbled; `local` forms the inverse.
   The Paillier key is made while the caller imports and reads its data, so only a wait for it is counted.
 - MPyC: the first party's clock, from when all three are connected and have agreed their keys.
 - SPU: from the making of its two runtimes, so with the keys and OTs that Cheetah sets up on first use, but
-  after both programs have been traced and compiled. Its parties are threads, and use no sockets.
+  after both programs have been traced and compiled. Without `--link` its parties are threads.
   It runs with its default OT, Ferret, and again with SoftSpoken, which is quicker to set up.
+
+With `--link`, which needs root, each party has a network namespace of its own, and the bytes are all that
+leave the namespaces. PrivLogit then has five parties, and a step reaches the sites and returns in each round.
+SPU's first party plays the sites too.
 
 "Whole process" leaves nothing out. The error is the largest in any coefficient, against the same 15 steps in
 float64; for the default fit, which runs to convergence, it is against the maximum.

@@ -22,6 +22,13 @@ class Site(NamedTuple):
         return self.x.T @ (self.y - 1 / (1 + np.exp(-self.x @ beta))) / ROWS
 
 
+class Run(NamedTuple):
+    seconds: float
+    whole_process: float
+    beta: np.ndarray
+    bytes: int = 0  # sent by all the parties, where they have a link to count on
+
+
 def simulate(terms: int) -> list[Site]:
     """An intercept and correlated, standardised columns."""
     random = np.random.RandomState(terms)  # the one generator whose stream is the same in every NumPy

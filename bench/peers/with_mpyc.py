@@ -35,8 +35,9 @@ def invert(a: secfxp.array) -> secfxp.array:
 
 async def main(terms: int) -> None:
     site = simulate(terms)[mpc.pid]
+    own = mpc.parties[mpc.pid].host
     loop = asyncio.get_running_loop()
-    loop.create_server = partial(loop.create_server, host="127.0.0.1")  # MPyC would listen everywhere
+    loop.create_server = partial(loop.create_server, host=own)  # MPyC would listen everywhere
     async with mpc:
         await mpc.transfer(None)  # everyone is ready
         started = time.perf_counter()

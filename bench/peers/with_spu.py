@@ -1,12 +1,13 @@
-"""SPU's two Cheetah parties on the 128-bit ring, as threads with an in-memory link.
+"""SPU's two Cheetah parties on the 128-bit ring, as threads with an in-memory link, or apart.
 
-Arguments: TERMS, and the kind of OT, Ferret or Softspoken.
+Arguments: TERMS, and the kind of OT, Ferret or Softspoken. Apart, then this party's rank and both addresses.
 
 SPU's simulator would set up new runtimes for each call. These last, so the inverse stays in them as shares.
 """
 
 import json
 import os
+import pickle
 import sys
 import time
 from collections.abc import Callable
@@ -48,17 +49,29 @@ def compiled(function: Callable, shapes: dict[str, tuple[int, ...]], output: str
     )[0]
 
 
-class Parties:
-    def __init__(self, threads: ThreadPoolExecutor, ot: str) -> None:
-        config = spu.RuntimeConfig()  # the kind of OT has no Python type, so it comes as JSON
-        fields = {"protocol": "CHEETAH", "field": "FM128", "cheetah_2pc_config": {"ot_kind": f"YACL_{ot}"}}
-        config.ParseFromJsonString(json.dumps(fields))
-        link = spu.link.Desc()
-        for rank in RANKS:
-            link.add_party(f"party{rank}", f"thread{rank}")
-        self._threads, self._io = threads, spu.Io(len(RANKS), config)
+def configured(ot: str) -> spu.RuntimeConfig:
+    config = spu.RuntimeConfig()  # the kind of OT has no Python type, so it comes as JSON
+    fields = {"protocol": "CHEETAH", "field": "FM128", "cheetah_2pc_config": {"ot_kind": f"YACL_{ot}"}}
+    config.ParseFromJsonString(json.dumps(fields))
+    return config
+
+
+def described(addresses: list[str]) -> spu.link.Desc:
+    link = spu.link.Desc()
+    link.recv_timeout_ms = 120_000
+    for rank, address in enumerate(addresses):
+        link.add_party(f"party{rank}", address)
+    return link
+
+
+class Threads:
+    """Both parties, in this process."""
+
+    def __init__(self, ot: str) -> None:
+        config, link = configured(ot), described([f"thread{rank}" for rank in RANKS])
+        self._threads, self._io = ThreadPoolExecutor(len(RANKS)), spu.Io(len(RANKS), config)
         self._runtimes = list(
-            threads.map(lambda rank: spu.Runtime(spu.link.create_mem(link, rank), config), RANKS)
+            self._threads.map(lambda rank: spu.Runtime(spu.link.create_mem(link, rank), config), RANKS)
         )
 
     def run(self, program: spu.Executable, addends: list[np.ndarray]) -> None:
@@ -71,7 +84,32 @@ class Parties:
         return self._io.reconstruct([runtime.get_var(name) for runtime in self._runtimes])
 
 
-def main(terms: int, ot: str) -> None:
+class Linked:
+    """One party. The first also plays the sites, which spares SPU their links."""
+
+    def __init__(self, ot: str, link: spu.link.Context) -> None:
+        self._link, self._io = link, spu.Io(len(RANKS), configured(ot))
+        self._runtime = spu.Runtime(link.spawn(), configured(ot))
+
+    def run(self, program: spu.Executable, addends: list[np.ndarray]) -> None:
+        if self._link.rank == 0:
+            mine, theirs = zip(*(self._io.make_shares(addend, SECRET) for addend in addends), strict=True)
+            self._link.send_async(1, pickle.dumps(theirs))
+        else:
+            mine = pickle.loads(self._link.recv(0))
+        for name, share in zip(ADDENDS, mine, strict=True):
+            self._runtime.set_var(name, share)
+        self._runtime.run(program)
+
+    def open(self, name: str) -> np.ndarray | float:
+        share = self._runtime.get_var(name)
+        if self._link.rank == 0:
+            return self._io.reconstruct([share, pickle.loads(self._link.recv(1))])
+        self._link.send_async(0, pickle.dumps(share))
+        return 0.0
+
+
+def main(terms: int, ot: str, rank: int, addresses: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_platforms", "cpu")
     logging = libspu.logging.LogOptions()
@@ -80,16 +118,19 @@ def main(terms: int, ot: str) -> None:
     sites = simulate(terms)
     inversion = compiled(invert, dict.fromkeys(ADDENDS, (terms, terms)), "inverse")
     product = compiled(step, {"inverse": (terms, terms)} | dict.fromkeys(ADDENDS, (terms,)), "step")
-    with ThreadPoolExecutor(len(RANKS)) as threads:
-        started = time.perf_counter()
-        parties = Parties(threads, ot)
-        parties.run(inversion, [site.curvature() for site in sites])
-        beta = np.zeros(terms)
-        for _ in range(STEPS):
-            parties.run(product, [site.gradient(beta) for site in sites])
-            beta += parties.open("step")
-        report(time.perf_counter() - started, beta)
+    link = spu.link.create_brpc(described(addresses), rank) if addresses else None
+    started = time.perf_counter()
+    parties = Threads(ot) if link is None else Linked(ot, link)
+    parties.run(inversion, [site.curvature() for site in sites])
+    beta = np.zeros(terms)
+    for _ in range(STEPS):
+        parties.run(product, [site.gradient(beta) for site in sites])
+        beta += parties.open("step")
+    seconds = time.perf_counter() - started
+    if link is not None:
+        link.stop_link()
+    report(seconds, beta)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2])
+    main(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 0, sys.argv[4:])
