@@ -12,6 +12,7 @@ from privlogit import Result
 SERVERS, SITES = ("keyholder", "aggregator"), ("site1", "site2", "site3")
 PRIVLOGIT = (sys.executable, "-m", "privlogit")
 PORT = 7001
+NOT_CONVERGED = 3  # an exit status: the result says the rest
 TIME_LIMIT = 900  # seconds for one study
 
 
@@ -20,7 +21,7 @@ def finish(processes: list[subprocess.Popen[str]]) -> list[str]:
     deadline, outputs = time.monotonic() + TIME_LIMIT, []
     for process in processes:
         outputs.append(process.communicate(timeout=deadline - time.monotonic())[0])
-        if process.returncode:
+        if process.returncode not in (0, NOT_CONVERGED):
             raise subprocess.CalledProcessError(process.returncode, process.args)
     return outputs
 

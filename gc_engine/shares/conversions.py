@@ -16,7 +16,7 @@ from gc_engine.kernels.gilboa import product_bytes
 from gc_engine.rings.residues import Residues
 from gc_engine.share_products import Factor, transfer
 
-MASKED_SHARES = 33  # the kind of message
+MASKED_SHARES = 40  # the kind of message
 
 
 def leads(backend: Backend) -> bool:

@@ -7,21 +7,22 @@ from numpy.typing import NDArray
 
 from circuits.encoding import to_integers
 from circuits.types import Fixed
-from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.arrays.storage import fingerprint
 from gc_engine.arrays.wire_arithmetic import any_bit, either
 from gc_engine.backends.backend import Wires
 from gc_engine.rings.orders import Order
-from gc_engine.rings.residues import Residues, stack
-from gc_engine.rings.triples import Gram
+from gc_engine.rings.residues import Residues, concatenate, stack
+from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
 from gc_engine.shares.factors import Garbled, Nans, any_nan
 from gc_engine.shares.formats import carry_bits
+from gc_engine.shares.results import checked_number
 from gc_engine.shares.shared_array import SharedArray
 
 _PIVOT_HEADROOM = 4  # bits of the ring beyond the square of the largest entry
+_SHORT_COLUMN = 50  # up to so many rows, a triple for the scaling would cost more than it saves
 _CHECK_BITS, _CHECK_SCALE = 28, 12  # the checksum's weights have up to so many bits, below 2**-this
 _LEAST_FRACTION = 30
 
@@ -30,12 +31,15 @@ class Elimination:
     """The columns of L in A = L L', one at a time. The caller reads each pivot, and says how to scale it.
 
     Rows ride along below A: the public `probes`, a checksum, and the identity, which becomes the inverse of
-    L'. All their entries and L's are kept as `dtype`. Each is opened once, under a uniform mask, and the one
-    triple is the product of those masks. It is ordered here, so that it can be made before A is known.
+    L'. All their entries and L's are kept as `dtype`, and the `scales` are of that other type. Each entry is
+    opened once, under a uniform mask, and one triple holds all the masks' products. It is ordered here, so
+    that it can be made before A is known.
     """
 
-    def __init__(self, session: Session, size: int, probes: NDArray[np.float64], dtype: Fixed) -> None:
-        self._session, self._size, self._dtype = session, size, dtype
+    def __init__(
+        self, session: Session, size: int, probes: NDArray[np.float64], dtype: Fixed, scales: Fixed
+    ) -> None:
+        self._session, self._size, self._dtype, self._scales = session, size, dtype, scales
         if dtype.fraction < _LEAST_FRACTION or np.shape(probes)[1:] != (size,) or size < 1:
             raise ValueError(
                 f"expected a type with {_LEAST_FRACTION} fraction bits or more, and probes of {size} columns"
@@ -51,7 +55,10 @@ class Elimination:
         masks = Residues.random((self._reach + size, size), self._ring)
         masks = masks.where((rows > columns) & (rows <= self._reach + columns))
         self._held = stack([Residues.zeros(masks.shape, self._ring), masks], axis=2)  # opened part, and mask
-        self._order: Order | None = session.triples.place(Gram(masks, size))
+        # The factor's rows and the inverse's do not overlap, so one square holds them both.
+        folded = concatenate([masks[:size] + masks[self._reach :], masks[size : self._reach]])
+        self._order: Order | None = session.triples.place(Product(folded, masks[:size].T))
+        self._scaling = _Scaling(session, size, self._reach, dtype.bits + 1 + scales.fraction)
         self._done = 0
         self._column: conversions.Widening | None = None
 
@@ -69,7 +76,7 @@ class Elimination:
         if conversions.leads(backend):
             start[size : self._reach] = self._riders.resize(ring)
             start[self._reach + np.arange(size), np.arange(size)] = 1 << fraction
-        self._start = (start.resize(self._ring) << fraction) - self._order.shares()
+        self._start = (start.resize(self._ring) << fraction) - self._mask_products(self._order.shares())
         self._unscaled = Residues.zeros((size, size), self._dtype.bits + 1)
         self._nan, self._order = any_nan(backend, matrix.nans), None
 
@@ -98,14 +105,21 @@ class Elimination:
     def scale(self, reciprocal: SecretArray) -> None:
         """Finish the column, times one over the root of its pivot. Zero drops it."""
         backend, j, dtype = self._session.backend, self._done, self._dtype
-        if self._column is None or reciprocal.session is not self._session or reciprocal.size != 1:
-            raise ValueError("a column is scaled once, after it is read, by one number of its session")
+        if (
+            self._column is None
+            or reciprocal.session is not self._session
+            or (reciprocal.size, reciprocal.dtype) != (1, self._scales)
+        ):
+            raise ValueError(
+                f"a column is scaled once, after it is read, by one {self._scales} of its session"
+            )
         self._session.note(f"scale column {j} by {reciprocal.number}")
-        factor, places = Garbled(reciprocal), reciprocal.dtype.fraction
+        factor = Garbled(reciprocal)
         self._nan = either(backend, self._nan, any_nan(backend, factor.nans))
-        column, self._column = self._column.into(dtype.bits + 1 + places), None
-        selectors = factor.selectors(factor.wires.reshape(1, 1, 1, -1))
-        column = conversions.truncated(backend, selectors.times(column[None, None])[0, 0], places)
+        column, self._column = self._column.into(self._scaling.ring), None
+        column = conversions.truncated(
+            backend, self._scaling.product(j, factor, column), self._scales.fraction
+        )
         column = conversions.Widening(backend, column, dtype.bits).into(self._ring)
         rows = slice(j + 1, self._reach + j + 1)
         self._held[rows, j, 0] = conversions.open_masked(backend, column - self._held[rows, j, 1])
@@ -140,8 +154,39 @@ class Elimination:
     def _nans(self) -> Nans:
         return () if self._nan is None else (self._nan,)
 
+    def _mask_products(self, folded: Residues) -> Residues:
+        """Each row of masks times each of the factor's, from the product of the folded square.
+
+        Above its diagonal, that holds the inverse's products plus the mirror image of the factor's.
+        """
+        square = folded[: self._size]
+        return concatenate([folded, (square - square.T).triu()])
+
     def _secret(self, wires: Wires, fraction: int, dtype: Fixed) -> SecretArray:
-        return convert(self._session, exact_number(self._session, wires, fraction, self._nan), dtype)
+        return checked_number(self._session, wires, fraction, self._nan, dtype)
+
+
+class _Scaling:
+    """Multiplies each column by a garbled number: by a triple if the columns are long, else by its bits."""
+
+    def __init__(self, session: Session, columns: int, rows: int, ring: int) -> None:
+        self.ring, self._backend = ring, session.backend
+        self._order: Order | None = None
+        if rows > _SHORT_COLUMN:
+            self._masks = Residues.random((columns, rows + 1), ring)  # the number's, and then the column's
+            self._order = session.triples.place(Product.elementwise(self._masks[:, :1], self._masks[:, 1:]))
+
+    def product(self, j: int, factor: Garbled, column: Residues) -> Residues:
+        backend = self._backend
+        if self._order is None:
+            return factor.selectors(factor.wires.reshape(1, 1, 1, -1)).times(column[None, None])[0, 0]
+        number, masks = (
+            conversions.from_wires(backend, factor.wires.reshape(1, -1), self.ring),
+            self._masks[j],
+        )
+        opened = conversions.open_masked(backend, concatenate([number, column]) - masks)
+        whole = conversions.plus_public(backend, masks[1:], opened[1:])
+        return opened[0] * whole + masks[0] * opened[1:] + self._order.shares()[j]
 
 
 def _weights(size: int, bits: int) -> NDArray[np.int64]:

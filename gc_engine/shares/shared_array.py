@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from circuits.encoding import to_integers
 from circuits.types import Fixed
-from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
-from gc_engine.arrays.storage import fingerprint, wire_index
+from gc_engine.arrays.storage import fingerprint, outline, wire_index
 from gc_engine.arrays.wire_arithmetic import signed_wires
 from gc_engine.dtypes import Shape, TypeLike, as_type
 from gc_engine.rings import residues
@@ -23,6 +24,9 @@ from gc_engine.shares.factors import Garbled, Known, Nans
 from gc_engine.shares.formats import USUAL_RING, as_fixed, product_type, ring_for, sum_type
 from gc_engine.shares.matrix_triple import MatrixTriple
 from gc_engine.shares.powers_of_two import raised
+from gc_engine.shares.results import checked_number
+
+_Pending = Callable[[], Residues]
 
 
 class SharedArray:
@@ -33,13 +37,15 @@ class SharedArray:
     Rounding goes to either neighbour. One NaN makes the whole array NaN.
     """
 
-    __slots__ = ("_shares", "dtype", "nans", "number", "session")
+    __slots__ = ("_held", "dtype", "nans", "number", "session", "shape")
     __array_ufunc__ = None  # so that NumPy and secret arrays defer to the reflected operators
 
-    def __init__(self, session: Session, dtype: Fixed, shares: Residues, nans: Nans = ()) -> None:
+    def __init__(
+        self, session: Session, dtype: Fixed, shares: Residues | _Pending, nans: Nans = (), shape: Shape = ()
+    ) -> None:
         """For the engine's own use. The ring of `shares` is at least one bit wider than `dtype`."""
         self.session, self.dtype, self.nans = session, dtype, nans
-        self._shares = shares
+        self._held, self.shape = shares, shares.shape if isinstance(shares, Residues) else shape
         self.number = next(session.numbers)
 
     @classmethod
@@ -78,34 +84,37 @@ class SharedArray:
         shares = conversions.truncated(backend, self._shares.resize(self.dtype.bits + 1), places)
         [wires] = conversions.to_wires(backend, [shares])
         nan = factors.any_nan(backend, self.nans)
-        return convert(session, exact_number(session, wires, self.dtype.fraction - places, nan), result)
+        return checked_number(session, wires, self.dtype.fraction - places, nan, result)
 
-    def with_room(self, bits: int) -> SharedArray:
+    def with_room(self, bits: int = USUAL_RING) -> SharedArray:
         """The same values, in shares wide enough for exact results of so many `bits`.
 
-        An operation makes room by itself, in a round trip. This does it once for several.
+        An operation makes room by itself, in a round trip. This does it once for several. The garbler's half
+        waits until the result is used, so the round trip can be that of another step.
         """
-        return self._result("room", self.dtype, self._at_least(bits))
+        if bits <= self._shares.bits:
+            return self
+        self.session.note(f"room for {self.number}")
+        widening = conversions.Widening(self.session.backend, self._shares, self.dtype.bits)
+        return SharedArray(
+            self.session, self.dtype, partial(widening.into, max(bits, USUAL_RING)), self.nans, self.shape
+        )
 
     def shares(self, ring: int) -> Residues:
         """This party's shares modulo 2**ring, for the engine's own use. A wider ring takes a round trip."""
         if ring > self._shares.bits:
             self.session.note(f"widen {self.number}")
             widening = conversions.Widening(self.session.backend, self._shares, self.dtype.bits)
-            self._shares = widening.into(max(ring, USUAL_RING))
+            self._held = widening.into(max(ring, USUAL_RING))
         return self._shares.resize(ring)
 
     @property
-    def shape(self) -> Shape:
-        return self._shares.shape
-
-    @property
     def ndim(self) -> int:
-        return self._shares.ndim
+        return len(self.shape)
 
     @property
     def size(self) -> int:
-        return self._shares.size
+        return math.prod(self.shape)
 
     @property
     def T(self) -> SharedArray:
@@ -113,7 +122,7 @@ class SharedArray:
         return self._result("transpose", self.dtype, self._shares.T)
 
     def __len__(self) -> int:
-        return len(self._shares)
+        return len(outline(self.shape))
 
     def __repr__(self) -> str:
         return f"SharedArray(shape={self.shape}, dtype={self.dtype})"
@@ -235,6 +244,12 @@ class SharedArray:
 
     def __reduce__(self) -> str:
         raise TypeError("a shared array means nothing outside its session")
+
+    @property
+    def _shares(self) -> Residues:
+        if not isinstance(self._held, Residues):
+            self._held = self._held()
+        return self._held
 
     def _at_least(self, ring: int) -> Residues:
         return self.shares(max(ring, self._shares.bits))

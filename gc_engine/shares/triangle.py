@@ -5,7 +5,6 @@ from typing import Self
 import numpy as np
 
 from circuits.types import Fixed
-from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.rings.residues import Residues, concatenate
@@ -13,6 +12,7 @@ from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
 from gc_engine.shares.factors import Garbled, any_nan
 from gc_engine.shares.formats import product_type
+from gc_engine.shares.results import checked_number
 from gc_engine.shares.shared_array import SharedArray
 
 _FEW_PRODUCTS = 1400  # of numbers: so many cost less by oblivious transfer than the smallest triple does
@@ -62,7 +62,7 @@ class SharedTriangle:
         places = min(max(exact.fraction - dtype.fraction, 0), exact.bits - 3)
         [wires] = conversions.to_wires(backend, [conversions.truncated(backend, shares, places)])
         nan = any_nan(backend, self._matrix.nans + garbled.nans)
-        return convert(session, exact_number(session, wires, exact.fraction - places, nan), dtype)
+        return checked_number(session, wires, exact.fraction - places, nan, dtype)
 
     def _takes(self, vector: SecretArray) -> bool:
         return isinstance(vector.dtype, Fixed) and vector.dtype.bits <= self._vectors.bits

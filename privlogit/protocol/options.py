@@ -107,7 +107,7 @@ class Options:
     @property
     def route(self) -> str:
         """`products`, or its default."""
-        return self.products or ("garbled" if self.as_published else "shares")
+        return self.products or ("garbled" if self.as_published else "triples")
 
     @property
     def keeps_shares(self) -> bool:

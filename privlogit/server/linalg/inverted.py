@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits import Fixed
-from gc_engine import Elimination, SecretArray, Session, SharedArray, SharedTriangle, add, ldexp
+from gc_engine import Elimination, SecretArray, Session, SharedArray, SharedTriangle
 from gc_engine.support import lazy
-from privlogit.protocol.fixed_point import SHAPED, SHIFT_SUM, Formats
+from privlogit.protocol.fixed_point import SHAPED, Formats
 from privlogit.server.linalg.cholesky import probes
 
 
@@ -29,7 +29,7 @@ def order_masks(
     """For so many `solves` with a gradient, and as many `noises`. With none, any vector may come."""
     vectors = formats.score if solves else _any_vector(formats)
     return Masks(
-        Elimination(session, size, probes(size, growth), formats.column),
+        Elimination(session, size, probes(size, growth), formats.column, formats.reciprocal),
         SharedTriangle(
             session, size, formats.solver, vectors, solves and solves + 1
         ),  # and the intercept's row
@@ -60,8 +60,7 @@ class Inverted:
         return self._short.gram()[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
 
     def variances(self, dtype: Fixed) -> SecretArray:
-        squares = self._short[:, None, :].gram()[:, 0, 0].to_secret(dtype)
-        return ldexp(squares, add(self.shifts, self.shifts, SHIFT_SUM), dtype)
+        return self._scaled[:, None, :].gram()[:, 0, 0].to_secret(dtype)
 
     def revived(self, reciprocals: SecretArray) -> Inverted:
         """With these reciprocals, which are whole, and zero but at dropped terms. It cannot solve."""
@@ -81,7 +80,8 @@ class Inverted:
         scaled = self.upper.ldexp(
             self.shifts[:, None], _widened(self.formats.solver, self.upper, self.formats)
         )
-        return scaled.with_room(max(self.masks.forward.bits, self.masks.backward.bits))
+        squares = 2 * scaled.dtype.bits + len(scaled).bit_length() + 2
+        return scaled.with_room(max(self.masks.forward.bits, self.masks.backward.bits, squares))
 
     @lazy
     def _forward(self) -> SharedTriangle:

@@ -10,14 +10,14 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from circuits import Fixed
+from circuits import DType, Fixed
 from gc_engine import SecretArray, SharedArray, concatenate, ldexp, matmul, where
 
 Matrix = SecretArray | SharedArray
 Held = TypeVar("Held", bound=Matrix)
 
 
-def garbled(x: Matrix, dtype: Fixed) -> SecretArray:
+def garbled(x: Matrix, dtype: DType) -> SecretArray:
     if isinstance(x, SharedArray):
         return x.to_secret(dtype)
     return x if x.dtype == dtype else x.astype(dtype)
@@ -55,6 +55,11 @@ def shifted(x: Matrix, exponents: SecretArray, dtype: Fixed) -> Matrix:
 def shifted_within(x: Matrix, exponents: SecretArray, dtype: Fixed) -> Matrix:
     """For a result that is known to fit `dtype`."""
     return x.ldexp(exponents, dtype) if isinstance(x, SharedArray) else ldexp(x, exponents, dtype)
+
+
+def with_room(x: Matrix) -> Matrix:
+    """Shares get ready for products, in the round trip of whatever is garbled next."""
+    return x.with_room() if isinstance(x, SharedArray) else x
 
 
 def zeroed(condition: SecretArray, x: Matrix) -> Matrix:

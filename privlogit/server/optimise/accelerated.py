@@ -11,7 +11,7 @@ predicts are orthogonal to the columns and keep their signs, which separated dat
 from typing import NamedTuple
 
 from circuits import Int
-from gc_engine import SecretArray, exponent, isnan, ldexp, matmul, where, zeros_like
+from gc_engine import SecretArray, exponent, isnan, ldexp, matmul, stack, where, zeros_like
 from privlogit.protocol.fixed_point import SCALAR
 from privlogit.protocol.messages import SHORTEN_BITS, Opening, Sum
 from privlogit.protocol.plan import Ending
@@ -48,7 +48,7 @@ class Ascent:
         self._size = 1 if intercept_only else sites.plan.terms
         self._curvature = Sum.INTERCEPT_CURVATURE if intercept_only else Sum.CURVATURE
         self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
-        self._detour: SecretArray | None = None  # all that has been travelled since BFGS first took over
+        self._detour: list[SecretArray] | None = None  # the steps since BFGS first took over
         self._was_flat = False  # the last Newton step
         self._growth_bits = list(GROWTH_BITS)
         self._limits = Limits(sites, self._size)
@@ -141,17 +141,20 @@ class Ascent:
             self.score = self._score()
         self._refactor()
 
-    def _turn_back(self, detour: SecretArray) -> None:
+    def _turn_back(self, detour: list[SecretArray]) -> None:
         """Go on by Newton's method alone, from before the detour. It meets outliers from the safe side."""
         self._bfgs_steps, self._detour = [], None
-        self._sites.move(Opening.JUMP, -detour)
+        self._sites.move(
+            Opening.JUMP,
+            -stack([zeros_like(self.score.gradient, self._sites.formats.step), *detour]).sum(axis=0),
+        )
         self.score = self._score()
 
     def _reuse_factor(self, memory: Bfgs, step: SecretArray, steps: int) -> None:
         """Take BFGS steps until they arrive, stumble or have had their turn."""
         protocol = start_protocol(self._sites, self.factor)
         if self._detour is None:
-            self._detour = zeros_like(step)
+            self._detour = []
         for _ in range(steps):
             gradient = self.score.gradient
             corrected = memory.next_direction(step, gradient, protocol.step(gradient))
@@ -191,7 +194,7 @@ class Ascent:
             self.separation.note_iterate(separated)
             if improved:
                 if self._detour is not None:
-                    self._detour += step
+                    self._detour.append(step)
                 return step, cuts
             sites.shorten()
             step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1

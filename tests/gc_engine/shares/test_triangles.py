@@ -5,13 +5,13 @@ import pytest
 
 from gc_engine import Elimination, Fixed, Session, SharedTriangle, rsqrt, run_local
 from gc_engine.backends import Cleartext
-from gc_engine.shares import triangle
+from gc_engine.shares import elimination, triangle
 
 ENTRY, PIVOT, SCALE = Fixed(40, 30), Fixed(32, 30), Fixed(40, 30)
 
 
 def eliminate(session, matrix, probes, dropped=()):
-    columns, probed = Elimination(session, len(matrix), probes, ENTRY), []
+    columns, probed = Elimination(session, len(matrix), probes, ENTRY, SCALE), []
     columns.start(matrix)
     for j in range(len(matrix)):
         pivot, entries = columns.next_column(PIVOT, Fixed(30, 20))
@@ -24,8 +24,9 @@ def correlations(size):
     return np.corrcoef(np.random.default_rng(size).normal(size=(size, 4 * size + 1))).reshape(size, size) / 2
 
 
-@pytest.mark.parametrize("size", [1, 4])
-def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, size):
+@pytest.mark.parametrize(("size", "short"), [(1, 24), (4, 24), (4, 0)])
+def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, monkeypatch, size, short):
+    monkeypatch.setattr(elimination, "_SHORT_COLUMN", short)
     matrix, probes = correlations(size), np.linspace(-1, 1, 2 * size).reshape(2, size)
 
     def program(session):
@@ -68,7 +69,10 @@ def test_an_inverse_that_wraps_is_nan(play, shared, size, fits):
         assert np.isnan(inverse).all()
 
 
-def test_a_column_takes_two_round_trips(shared):
+@pytest.mark.parametrize("short", [0, 50])
+def test_a_column_takes_two_round_trips(shared, monkeypatch, short):
+    monkeypatch.setattr(elimination, "_SHORT_COLUMN", short)
+
     def round_trips(size):
         def program(session, *_):
             eliminate(session, shared(session, correlations(size), PIVOT), np.zeros((1, size)))
@@ -109,7 +113,7 @@ def test_steps_out_of_order_are_refused(shared, secret):
     session = Session(Cleartext())
     matrix, one = shared(session, np.eye(2), PIVOT), secret(session, 1, SCALE)
     columns, lower = (
-        Elimination(session, 2, np.zeros((1, 2)), ENTRY),
+        Elimination(session, 2, np.zeros((1, 2)), ENTRY, SCALE),
         SharedTriangle(session, 2, PIVOT, PIVOT, 1),
     )
     for text, mistake in [
