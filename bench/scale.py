@@ -83,7 +83,7 @@ def main() -> None:
         command.add_argument("--features", type=int, default=features)
         command.set_defaults(run=run)
     commands.choices["statsmodels"].add_argument("--repeats", type=int, default=3)
-    commands.choices["features"].add_argument("--products", default="shares")
+    commands.choices["features"].add_argument("--products")
     arguments = parser.parse_args()
     arguments.run(arguments)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import nnls
 
-from gc_engine import SecretArray, Session
+from gc_engine import SecretArray, Session, SharedArray
 from gc_engine.backends import Counter
 from gc_engine.paillier import Bridge, PublicKey, generate_key
 from privlogit.protocol import traffic
@@ -135,6 +135,10 @@ class _TypicalSites(Consortium):
     def pool(self, message: Sum) -> SecretArray:
         self.site_bytes += self.layouts[message].byte_size
         return self._bridge.to_secret(self.layouts[message])
+
+    def pool_shares(self, message: Sum) -> SharedArray:
+        self.site_bytes += self.layouts[message].byte_size
+        return self._bridge.to_shared(self.layouts[message])
 
     def lend_inverse(self, inverse: SecretArray) -> None:
         self.site_bytes += Notice.INVERSE.form(self.plan)

@@ -80,11 +80,13 @@ class Layout:
         return self.flag_bits + values * self.slot_bits
 
     def plaintext(self, raw: Iterable[int]) -> int:
-        return sum(value << self.width(slot) for slot, value in enumerate(raw))
+        step = self.slot_bits
+        return sum(value << slot * step for slot, value in enumerate(raw)) << self.flag_bits
 
     def offset(self, dtype: DType, values: int) -> int:
         """What makes so many slots non-negative, when each holds a `dtype`: it flips their sign bits."""
-        return self.plaintext([-dtype.min_raw] * values)
+        ones = ((1 << values * self.slot_bits) - 1) // ((1 << self.slot_bits) - 1)  # a one in each slot
+        return -dtype.min_raw * ones << self.flag_bits
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def fit(
         validate: Give a binary model's AUC, Brier score and calibration table, in `validation`.
         folds: Make those out of fold. A site's i-th used row, from 0, is in fold i mod `folds`.
         covariance: Open the full covariance too, which discloses more than the standard errors do.
-        products: Where matrix products run: "shares" or "garbled".
+        products: How the servers multiply matrices: "triples", "shares" or "garbled".
         precision: "blurred" shows the sites no more digits than they need, as a study does.
         missing_in: By column, a value or a list of values that mean missing there: {"age": 999}.
         rename: The model's names for columns that some sites call otherwise: {"Alter": "age"}.

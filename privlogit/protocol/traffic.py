@@ -98,7 +98,7 @@ def stages(plan: Plan) -> dict[str, float]:
 
 
 def server_bytes(plan: Plan, prices: Prices) -> int:
-    cubics = prices[plan.options.product_route]
+    cubics = prices[plan.options.route]
     return round(
         sum(
             times * price * plan.terms**power

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--products",
         choices=PRODUCTS,
-        help="where matrix products run (default shares; as published, garbled)",
+        help="how the servers multiply matrices (default triples; as published, garbled)",
     )
     add("--precision", choices=PRECISIONS, default="full", help="default full; a study's default is blurred")
     add("--max-rounds", type=int, metavar="N", help="default 100, or 10000 as published")

@@ -142,7 +142,7 @@ def test_equivalent_files_agree(load, folder):
         ("disease ~ age + sex", " disease~age+sex"),
         ("[1, 2, 3, 4]", "[1.0, 2, 3, 4]"),
         ("127.0.0.1:7001", "localhost:9001"),
-        setting('format = 1\nl2 = -0.0\nproducts = "shares"\nmax_rounds = 100\nevent = 1'),
+        setting('format = 1\nl2 = -0.0\nproducts = "triples"\nmax_rounds = 100\nevent = 1'),
         ("timeout = 600", ""),
         table(SCALING.replace("50", "50.0") + '"C(cp)[T.2]" = 1\n[guards]\nmin_rows_per_term = 3'),
     )
