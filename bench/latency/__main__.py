@@ -54,9 +54,7 @@ def benchmark(folder: Path, arguments: argparse.Namespace) -> None:
     with network(SERVERS + SITES, arguments.round_trip / 1e3, arguments.rate * 1e6) as (hosts, method):
         measured, rate = measure_link(*(hosts[name] for name in SERVERS))
         print(f"{arguments.features} features, {ROWS:,} rows, {len(SITES)} sites. Through {method},")
-        print(
-            f"the round trip is {measured * 1e3:.1f} ms; one stream carries {rate * 8e-6:.0f} Mbit/s.\n"
-        )
+        print(f"the round trip is {measured * 1e3:.1f} ms; one stream carries {rate * 8e-6:.0f} Mbit/s.\n")
         print_row(
             "Products", "Seconds", "Whole study", "Rounds", "Round trips", "MB", "Error, in SE", header=True
         )

@@ -126,7 +126,7 @@ class Elimination:
         self._done += 1
 
     def inverse(self) -> SharedArray:
-        """The inverse of L', which is upper triangular. It is NaN if an entry has outgrown `dtype`.
+        """The inverse of L', which is upper triangular. It is NaN if an entry has wrapped around in `dtype`.
 
         The checksum row is a combination of the identity's rows, but too small to overflow. So it stays
         that combination, unless one of them has wrapped.
@@ -144,7 +144,8 @@ class Elimination:
         limit = 2 * bits + _CHECK_SCALE + dtype.bits - dtype.fraction + 2 * carry_bits(size)
         gap = conversions.plus_public(backend, conversions.truncated(backend, gap, limit), 2)
         [wires] = conversions.to_wires(backend, [gap])
-        return SharedArray(self._session, dtype, inverse, (*self._nans, any_bit(backend, wires[2:])))
+        wider = Fixed(dtype.bits + 2, dtype.fraction)  # an entry just out of range may have come out right
+        return SharedArray(self._session, wider, inverse, (*self._nans, any_bit(backend, wires[2:])))
 
     def unscaled_inverse(self) -> SharedArray:
         """Each column of `inverse` as it was before its scaling, so also where that was zero."""

@@ -70,9 +70,9 @@ class Formats:
 
     @property
     def solver(self) -> Fixed:
-        """On shares, the inverse factor with its shifts. Its rounding is 2**-36 of a step, or less."""
+        """On shares, the inverse factor with its shifts. Its rounding is 2**-34 of a step, or less."""
         whole = self.inverse_factor.bits - self.inverse_factor.fraction + (self.least_diagonal - 1) // 2
-        fraction = 36 + self.curvature_bits // 2
+        fraction = 34 + self.curvature_bits // 2
         return Fixed(whole + fraction, fraction)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circuits import Fixed
-from gc_engine import SecretArray, exponent, ldexp, matmul, maximum, stack, where
+from gc_engine import SecretArray, exponent, isnan, ldexp, matmul, maximum, stack, where, zeros_like
 from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import VARIANCE, WIDE
 from privlogit.protocol.messages import Opening, Sum
@@ -26,6 +26,7 @@ from privlogit.server.linalg.matrices import (
 )
 
 _BREAD, _MEAT, _HALF = Fixed(92, 36), Fixed(66, 64), Fixed(116, 56)
+_DIAGONAL = Fixed(232, 120)  # holds any of M's, however it is shifted
 _BLOCK = Fixed(100, 98)
 _FEW_COLUMNS = 12  # a block of up to so many costs less without triples
 # A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
@@ -67,7 +68,7 @@ class RobustErrors:
         """If the model held, M would be about 2**model_bits times H."""
         rows, columns = np.tril_indices(len(factor.shifts))
         pairs = pair_shifts(factor.shifts)
-        diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), WIDE)
+        diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), _DIAGONAL)
         self._size = exponent(where(factor.dropped, 0, diagonal).max(), POWER)
         lost = factor.dropped[rows] | factor.dropped[columns]
         scaled = zeroed(lost, shifted_within(meat, pairs - self._size, _MEAT))
@@ -75,10 +76,13 @@ class RobustErrors:
         self._shifts = factor.shifts.astype(POWER)
         self._floor_bits = maximum(model_bits - _NOISE_BITS, self._size - _ROUNDING_BITS)
         self._first: SecretArray | None = None  # the model's covariances with the raw intercept
+        self._overflowed = zeros_like(factor.dropped)
         if intercept_row is not None:
             row = ldexp(intercept_row, factor.shifts, factor.formats.step)
             self._first, self._shifts[0] = garbled(product(self._model, row, _BREAD), _BREAD), 0
-            self._bread = joined([held_like(self._model, self._first[None]), self._model[1:]])
+            self._overflowed[0] = isnan(self._first).any()  # on shares, its NaN would spread to every term
+            first = where(self._overflowed[0], 0, self._first)
+            self._bread = joined([held_like(self._model, first[None]), self._model[1:]])
             self._first[0] = matmul(self._first, row, _BREAD)
         self._half = product(self._bread, symmetric(scaled), _HALF)
 
@@ -91,11 +95,12 @@ class RobustErrors:
         if self._first is not None:
             model[0] = self._first[0]
         floors = ldexp(model, 2 * self._shifts + self._floor_bits, WIDE)
-        return where(variances < floors, 0, variances)
+        return where(self._overflowed, np.nan, where(variances < floors, 0, variances))
 
     def block(self, terms: np.ndarray) -> SecretArray:
         products = garbled(product(self._half[terms], self._bread[terms].T, VARIANCE), VARIANCE)
-        shifts = self._shifts[terms]
+        shifts, overflowed = self._shifts[terms], self._overflowed[terms]
+        products = where(overflowed[:, None] | overflowed, np.nan, products)
         return ldexp(products, shifts[:, None] + shifts + self._size, WIDE)
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:

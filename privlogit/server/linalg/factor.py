@@ -82,7 +82,8 @@ def factorise(
     diagonal = diagonal_of(triangle)
     vanishing = diagonal < 2.0**-formats.least_diagonal
     shifts = where(vanishing, 0, (-exponent(diagonal) >> 1).astype(SHIFT))  # diagonal into [1/4, 1)
-    scaled = shifted_within(triangle, pair_shifts(shifts), formats.unit)  # no entry passes the diagonal's
+    unit = formats.column if isinstance(triangle, SharedArray) else formats.unit
+    scaled = shifted_within(triangle, pair_shifts(shifts), unit)  # no entry passes the diagonal's
     dropped = vanishing if aliased is None else vanishing | aliased
     if masks is None and isinstance(scaled, SecretArray):
         columns = GarbledColumns(symmetric(scaled), probes(size, growth), formats.unit)

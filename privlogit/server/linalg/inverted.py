@@ -13,6 +13,8 @@ from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SHAPED, Formats
 from privlogit.server.linalg.cholesky import probes
 
+_SPARE_BITS = 2  # by which `Elimination.inverse` is wider than a column
+
 
 class Masks(NamedTuple):
     """Those of one factorisation and its solves. Their triples can be made before the matrix is known."""
@@ -28,13 +30,12 @@ def order_masks(
 ) -> Masks:
     """For so many `solves` with a gradient, and as many `noises`. With none, any vector may come."""
     vectors = formats.score if solves else _any_vector(formats)
+    solver, short = (_wider(dtype, _SPARE_BITS) for dtype in (formats.solver, formats.inverse_factor))
     return Masks(
         Elimination(session, size, probes(size, growth), formats.column, formats.reciprocal),
-        SharedTriangle(
-            session, size, formats.solver, vectors, solves and solves + 1
-        ),  # and the intercept's row
-        SharedTriangle(session, size, formats.solver, formats.whitened, solves),
-        SharedTriangle(session, size, formats.inverse_factor, SHAPED, noises),
+        SharedTriangle(session, size, solver, vectors, solves and solves + 1),  # and the intercept's row
+        SharedTriangle(session, size, solver, formats.whitened, solves),
+        SharedTriangle(session, size, short, SHAPED, noises),
     )
 
 
@@ -102,5 +103,9 @@ def _any_vector(formats: Formats) -> Fixed:
 
 
 def _widened(dtype: Fixed, upper: SharedArray, formats: Formats) -> Fixed:
-    """With as many more bits as `revived` has given to `upper`."""
-    return Fixed(dtype.bits + upper.dtype.bits - formats.column.bits, dtype.fraction)
+    """With as many more bits as `upper` has than a column."""
+    return _wider(dtype, upper.dtype.bits - formats.column.bits)
+
+
+def _wider(dtype: Fixed, bits: int) -> Fixed:
+    return Fixed(dtype.bits + bits, dtype.fraction)

@@ -18,7 +18,7 @@ def pooled_factor(
     options, formats, masks = sites.plan.options, sites.formats, None
     if options.keeps_shares:
         size, growth = side_of(sites.layouts[curvature].size), formats.growth(first=aliased is None)
-        solves = 1 if sites.plan.lends_inverse else max(steps, 1)
+        solves = min(steps, 1) if sites.plan.lends_inverse else steps
         masks = order_masks(sites.session, size, formats, growth, solves, steps * options.blurred)
     return factorise(sites.collect_matrix(curvature), formats, aliased, masks)
 
