@@ -5,7 +5,7 @@ from gc_engine import Party, Session, SharedArray, run_local
 from gc_engine.backends import Cleartext
 
 
-@pytest.fixture(params=["two parties", "cleartext"])
+@pytest.fixture(params=["two parties", pytest.param("cleartext", marks=pytest.mark.slow)])
 def play(request):
     """What `program(session)` returns: at the evaluator, or in the clear."""
 

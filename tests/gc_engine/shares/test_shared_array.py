@@ -2,7 +2,9 @@
 
 import pickle
 import random
+import re
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -171,6 +173,12 @@ def test_each_share_alone_is_noise_and_the_counter_counts_the_bytes(shared, secr
     for ones, traffic in run_local(program):
         assert abs(ones - 0.5) < 0.06
         assert traffic == pytest.approx(count_gates(program).bytes, rel=0.01)
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[3] / "docs" / "shared-arrays.md").read_text(encoding="utf-8")
+    [example] = re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    exec(example, {})
 
 
 def test_misuse_is_named(shared, secret):

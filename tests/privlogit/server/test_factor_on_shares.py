@@ -38,7 +38,7 @@ def exact_inverse(matrix, dtype):
 
 
 @pytest.mark.parametrize(("formats", "spread"), [(narrowed(EXACT), (-20, -1)), (UNBOUNDED, (-20, 17))])
-@pytest.mark.parametrize("closeness", [1, 1e-5])
+@pytest.mark.parametrize("closeness", [pytest.param(1, marks=pytest.mark.slow), 1e-5])
 def test_nearly_singular_matrices_in_any_units_match_exact_arithmetic(formats, spread, closeness):
     x = np.random.default_rng(0).normal(size=(40, 6))
     x[:, 4] = x[:, 0] - x[:, 1] + closeness * x[:, 4]
@@ -90,7 +90,9 @@ def test_singular_and_indefinite_matrices_lose_the_terms_that_they_do_in_circuit
     clear = Session(Cleartext(), "shares")
     assert dropped.any()
     assert dropped.tolist() == clear.reveal(factor_of(clear, matrix, EXACT, False, aliased).dropped).tolist()
-    kept = exact_inverse(matrix[np.ix_(~dropped, ~dropped)], EXACT.curvature) if not dropped.all() else np.eye(0)
+    kept = (
+        exact_inverse(matrix[np.ix_(~dropped, ~dropped)], EXACT.curvature) if not dropped.all() else np.eye(0)
+    )
     np.testing.assert_allclose(variances[~dropped], kept.diagonal(), rtol=1e-5)
     assert not variances[dropped].any()
     assert revived[dropped].all()
@@ -104,6 +106,7 @@ def test_a_step_out_of_range_is_nan():
     assert np.isnan(between_parties(program)).tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_masks_that_are_made_ahead_serve_solves_and_noise():
     size, formats = 14, narrowed(EXACT)
     matrix = np.corrcoef(np.random.default_rng(2).normal(size=(size, 50))) / 2
