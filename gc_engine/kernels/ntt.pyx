@@ -188,10 +188,13 @@ def binomial_errors(random, bint portable=False):
     return out
 
 
-cdef bit_reversed_powers(root, p, size_t degree):
-    powers = np.ones(1, np.uint64)
-    while len(powers) < degree:
-        powers = np.concatenate([powers, powers * pow(root, degree // (2 * len(powers)), p) % p])
+cdef bit_reversed_powers(root, p, Py_ssize_t degree):
+    powers = np.ones(degree, np.uint64)
+    cdef Py_ssize_t known = 1
+    while known < degree:
+        products = powers[:known] * pow(root, degree // (2 * known), p)
+        powers[known : 2 * known] = products - products // p * p  # NumPy's remainder is far slower
+        known *= 2
     return powers
 
 

@@ -21,8 +21,8 @@ def _correction_bytes(term: CrossTerm) -> int:
 
 
 def cost(term: CrossTerm) -> int:
-    """Its traffic, and as much again for its work, which is on the scale of `Tiling.cost`."""
-    return 2 * (padded_ots(_ots(term)) * OT_BYTES + _correction_bytes(term))
+    """Its traffic, and a fifth more for its work, on the scale of `Tiling.cost`."""
+    return (padded_ots(_ots(term)) * OT_BYTES + _correction_bytes(term)) * 6 // 5
 
 
 def charge(backend: LocalBackend, term: CrossTerm) -> None:

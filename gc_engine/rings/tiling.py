@@ -24,14 +24,20 @@ Indices = NDArray[np.intp]
 
 SEED_BYTES = 16
 _MOST_DIGITS = 6
+_GROUPS = [base << power for base in (1, 3) for power in range(9)]  # the next member would skip many cells
 
-# The work for one prime, as the bytes of traffic that we would give to be spared it.
-_INPUT_WORK, _OUTPUT_WORK, _PRODUCT_WORK, _DENSE_PRODUCT_WORK = 20_000, 50_000, 1_500, 15_000
+# A plan's cost is its traffic, and 35 bytes for each microsecond of work. This is the work for one prime.
+_INPUT_WORK, _OUTPUT_WORK, _PRODUCT_WORK, _DENSE_PRODUCT_WORK = 9_000, 10_000, 250, 2_000
 LEAST_COST = 3 * (4 * PACKED_WORDS + _INPUT_WORK + _OUTPUT_WORK)  # no modulus has fewer than three primes
 
 
 def _ceil(size: int, piece: int) -> int:
     return -(-size // piece)
+
+
+def _evened(total: int, most: int) -> int:
+    """The least size that cuts `total` into as few pieces as `most` does."""
+    return _ceil(total, _ceil(total, most))
 
 
 def _cell(member: int) -> int:
@@ -147,19 +153,23 @@ def best_plan(term: CrossTerm) -> Plan | None:
 
 
 def _candidates(term: CrossTerm) -> Iterator[Tiling]:
-    rows = _ceil(term.rows, _ceil(term.rows, DEGREE))
+    rows = _evened(term.rows, DEGREE)
     strides = sorted({_ceil(rows, run) * run for run in (1, LEAST_RUN, 2 * LEAST_RUN, 4 * LEAST_RUN)})
-    fewest = [digits for digits in range(1, _MOST_DIGITS + 1) if Tiling(term, digits, 1, 1, 1, 1).moduli()]
-    for stride, members in itertools.product(strides, _sizes(term.batch, DEGREE)):
+    fitting = [digits for digits in range(1, _MOST_DIGITS + 1) if Tiling(term, digits, 1, 1, 1, 1).moduli()]
+    groups = sorted({_evened(term.batch, most) for most in _GROUPS})
+    for stride, members in itertools.product(strides, groups):
         places = DEGREE // stride // (2 * _cell(members - 1) + 1)
-        for width, digits in itertools.product(_sizes(term.columns, places), fewest[:3]):
-            yield Tiling(term, digits, members, stride, min(places // width, term.inner * digits), width)
+        for width in _sizes(term.columns, places):
+            depth = places // width
+            spare = [digits for digits in fitting[2:] if term.inner * digits <= depth]  # these add no input
+            for digits in fitting[:2] + spare[-1:]:
+                yield Tiling(term, digits, members, stride, min(depth, term.inner * digits), width)
 
 
 def _sizes(total: int, most: int) -> list[int]:
-    """Some sizes, up to `most`, of about equal pieces of `total`: each a quarter or more below the last."""
+    """Sizes, up to `most`, of about equal pieces of `total`. Each is an eighth or more below the last."""
     sizes, size = [], min(total, most)
     while size:
-        sizes.append(_ceil(total, _ceil(total, size)))
-        size = sizes[-1] * 3 // 4
+        sizes.append(_evened(total, size))
+        size = sizes[-1] * 7 // 8
     return sizes

@@ -72,6 +72,7 @@ def test_the_samplers_distributions():
         Tiling(term(203, 1, 4, 17, 33), 2, 1, 16, 32, 32),  # every place is used, so sums wrap around
         Tiling(term(64, 1, 45, 11, 31), 1, 1, 48, 11, 31),  # the same, where places do not divide the degree
         Tiling(term(100, 7, 20, 2, 3), 3, 4, 16, 4, 2),
+        Tiling(term(8, 1, DEGREE + 5, 1, 1), 1, 1, DEGREE, 1, 1),
         Tiling(term(256, 5, 3, 2, 2), 3, 5, 3, 4, 1),
     ],
     ids=lambda tiling: "-".join(map(str, tiling[1:])),

@@ -40,7 +40,7 @@ def expected(a, b, r, s, u, v, scalar, empty):
     ]
 
 
-@pytest.mark.parametrize("bits", [1, 64, 100, 192])
+@pytest.mark.parametrize("bits", [1, 64, 100, 192, 400])
 def test_shares_of_products(both, bits):
     def party(backend):
         mine = operands(bits)
