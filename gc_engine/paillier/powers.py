@@ -11,7 +11,6 @@ import numpy as np
 from gmpy2 import mpz
 from numpy.typing import NDArray
 
-from circuits.encoding import unpack
 from gc_engine.kernels.montgomery import EXPONENT_DIGIT_BITS, available_lanes, digit_shape, raise_lanes
 from gc_engine.paillier.power_table import power
 
@@ -54,7 +53,8 @@ def _in_lanes(batch: Sequence[Power], lanes: int) -> list[mpz]:
         for base, root in zip(bases, roots, strict=True)
     ]
     windows = _digits(exponents, -(-max(exponents).bit_length() // EXPONENT_DIGIT_BITS), EXPONENT_DIGIT_BITS)
-    found = raise_lanes([_digits(row, digits, bits) for row in zip(*numbers, strict=True)], windows, bits)
+    given = _digits([number for lane in numbers for number in lane], digits, bits)
+    found = raise_lanes(given.reshape(digits, lanes, -1).transpose(2, 0, 1), windows, bits)
     return [
         (gmpy2.pack(low, bits) + gmpy2.pack(high, bits) * root) % root**2
         for (low, high), root in zip(found.transpose(2, 0, 1).tolist(), roots[: len(batch)], strict=False)
@@ -66,6 +66,10 @@ def _halves(residue: mpz, root: mpz) -> tuple[mpz, mpz]:
     return low, high % root
 
 
-def _digits(numbers: Sequence[mpz], count: int, bits: int) -> NDArray[np.int64]:
-    """An array (count, len(numbers)), least significant digit first."""
-    return (unpack(numbers, count * bits).reshape(len(numbers), count, bits) @ (1 << np.arange(bits))).T
+def _digits(numbers: Sequence[mpz], count: int, bits: int) -> NDArray[np.uint64]:
+    """An array (count, len(numbers)), least significant digit first. A digit has at most 32 bits."""
+    size = count * bits // 32 + 2
+    data = b"".join([number.to_bytes(4 * size, "little") for number in numbers])
+    words = np.frombuffer(data, "<u4").reshape(-1, size).T.astype(np.uint64)
+    first, shift = np.divmod(np.arange(count, dtype=np.uint64) * bits, 32)
+    return (words[first] | words[first + 1] << 32) >> shift[:, None] & (1 << bits) - 1

@@ -16,7 +16,7 @@ from gc_engine.rings.residues import Residues, stack
 from gc_engine.rings.tiling import SEED_BYTES, Plan
 from gc_engine.transport.channel import Channel
 
-REQUEST, REPLY = 33, 34  # kinds of message
+REQUEST, REPLY = 34, 35  # kinds of message
 
 
 @dataclass

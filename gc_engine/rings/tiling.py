@@ -8,6 +8,7 @@ factor uses only the first coefficient of each place, and so multiplies all the 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gc_engine.backends.backend import Party
 from gc_engine.kernels.ntt import LEAST_RUN
 from gc_engine.rings import noise
 from gc_engine.rings.cross_terms import CrossTerm
@@ -145,9 +147,14 @@ class Plan(NamedTuple):
     moduli: noise.Moduli
 
 
-@lru_cache(maxsize=256)
 def best_plan(term: CrossTerm) -> Plan | None:
     """None if no modulus is wide enough. Only integers decide, so both parties choose alike."""
+    plan = _search(term._replace(owner=Party.GARBLER))  # one search serves both directions
+    return plan and plan._replace(tiling=plan.tiling._replace(term=term))
+
+
+@lru_cache(maxsize=256)
+def _search(term: CrossTerm) -> Plan | None:
     fitting = (Plan(t.cost(moduli), t, moduli) for t in _candidates(term) if (moduli := t.moduli()))
     return min(fitting, key=lambda plan: plan.cost, default=None)
 
@@ -159,17 +166,16 @@ def _candidates(term: CrossTerm) -> Iterator[Tiling]:
     groups = sorted({_evened(term.batch, most) for most in _GROUPS})
     for stride, members in itertools.product(strides, groups):
         places = DEGREE // stride // (2 * _cell(members - 1) + 1)
-        for width in _sizes(term.columns, places):
-            depth = places // width
-            spare = [digits for digits in fitting[2:] if term.inner * digits <= depth]  # these add no input
-            for digits in fitting[:2] + spare[-1:]:
-                yield Tiling(term, digits, members, stride, min(depth, term.inner * digits), width)
+        # More digits allow a narrower modulus, which pays if they all still fit one input.
+        spare = [digits for digits in fitting[2:] if digits * term.inner * term.columns <= places]
+        for digits in fitting[:2] + spare[-1:] if places else []:
+            steps = term.inner * digits
+            for width in _widths(term.columns, steps, places):
+                yield Tiling(term, digits, members, stride, min(places // width, steps), width)
 
 
-def _sizes(total: int, most: int) -> list[int]:
-    """Sizes, up to `most`, of about equal pieces of `total`. Each is an eighth or more below the last."""
-    sizes, size = [], min(total, most)
-    while size:
-        sizes.append(_evened(total, size))
-        size = sizes[-1] * 7 // 8
-    return sizes
+def _widths(columns: int, steps: int, places: int) -> list[int]:
+    """Those near the one at which inputs and outputs cost the same. An input costs about two outputs."""
+    balanced = max(math.isqrt(places * columns // (2 * steps)), places // steps)
+    widths = [_evened(columns, min(max(balanced * sixths // 6, 1), places)) for sixths in range(4, 10)]
+    return sorted(set(widths))
