@@ -45,13 +45,13 @@ def footnotes(cohort: CohortFigures) -> list[str]:
             "Counts are n (%). A percentage is of all the rows of its group, missing values included."
         )
     if any(isinstance(column, Numbers) for column in columns):
-        said.append("Quartiles are accurate to 1% of the standard deviation (SD).")
+        said.append("Quartiles are accurate to 1% of the standard deviation (SD), before rounding.")
     if "SMD" in headings:
         pairs = ", averaged over all pairs of groups" * (len(cohort.groups) > 2)
         said.append(f"SMD is the absolute standardised mean difference{pairs}, without missing values.")
     if cohort.dropped != 0 and cohort.by:
-        count = "Their number is suppressed." if cohort.dropped is None else f"There are {cohort.dropped:,}."
-        said.append(f"Rows that lack {cohort.by} are left out. {count}")
+        count = "their number is suppressed" if cohort.dropped is None else f"n = {cohort.dropped:,}"
+        said.append(f"Rows that lack {cohort.by} are left out ({count}).")
     if SUPPRESSED in cells:
         few = f"fewer than {cohort.min_cell}" if cohort.min_cell > 1 else "very few"
         said.append(

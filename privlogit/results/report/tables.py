@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeVar
 
 from privlogit.results.estimates import Estimates
@@ -98,8 +99,9 @@ def columns_of(
 
 def evenly(columns: Sequence[T], most: int) -> list[Sequence[T]]:
     """The columns of as few tables as can hold them, in nearly equal numbers."""
-    size = math.ceil(len(columns) / math.ceil(len(columns) / most))
-    return [columns[start : start + size] for start in range(0, len(columns), size)]
+    count = math.ceil(len(columns) / most)
+    ends = [math.ceil(len(columns) * at / count) for at in range(count + 1)]
+    return [columns[start:stop] for start, stop in pairwise(ends)]
 
 
 def resolutions(result: Estimates) -> list[float]:

@@ -16,6 +16,7 @@ from privlogit.results.report.methods import methods_paragraph
 from privlogit.results.report.page import render_page
 from privlogit.results.report.side_by_side import footnotes, models_table, tables_of
 from privlogit.results.report.study_page import render_cohort, render_study
+from privlogit.results.report.tables import evenly
 from privlogit.results.study_result import Declined
 from privlogit.results.validation import NO_CHOICE
 
@@ -88,6 +89,15 @@ def test_a_dozen_models_are_each_in_one_table(awkward_study):
     tables = tables_of(models)
     assert sorted(name for table in tables for name in table) == sorted(models)
     assert max(map(len, tables)) == 4
+
+
+def test_columns_are_shared_out_evenly():
+    assert [list(map(len, evenly(range(size), 4))) for size in (1, 4, 5, 13)] == [
+        [1],
+        [4],
+        [3, 2],
+        [4, 3, 3, 3],
+    ]
 
 
 def test_aics_of_different_rows_are_not_left_to_be_compared(result):
