@@ -6,9 +6,8 @@ from typing import Any
 
 from privlogit.errors import InputError
 from privlogit.files.fields import Fields
-from privlogit.files.plain_text import printable
 from privlogit.results.cohort_figures import CohortFigures, Group, LevelCounts, Numbers
-from privlogit.results.result_file import FORMAT, decode_cost
+from privlogit.results.result_file import FORMAT, decode_cost, require_result
 
 
 def encode_description(description: CohortFigures) -> dict[str, Any]:
@@ -30,9 +29,7 @@ def encode_description(description: CohortFigures) -> dict[str, Any]:
 
 
 def decode_cohort(document: Fields) -> CohortFigures:
-    document.require_format(FORMAT)
-    if "declined" in document:
-        raise InputError(f"this analysis has no result, since {printable(document.text('declined'))}")
+    require_result(document)
     if "coef" in document:
         raise InputError("it is the result of a model, and not a description")
     overall, groups = _decode_group(document.table("overall")), document.table("groups")

@@ -99,10 +99,14 @@ def parse_result(text: str, path: StrPath, decode: Callable[[Fields], T]) -> T:
         raise InputError(f"{path}: {error}") from None
 
 
-def decode_estimates(document: Fields) -> Estimates:
+def require_result(document: Fields) -> None:
     document.require_format(FORMAT)
     if "declined" in document:
         raise InputError(f"this analysis has no result, since {printable(document.text('declined'))}")
+
+
+def decode_estimates(document: Fields) -> Estimates:
+    require_result(document)
     if "groups" in document:
         raise InputError("it is a description, and not the result of a model")
     model = Model.from_dict(dict(document.table("model").values))
