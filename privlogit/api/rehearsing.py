@@ -44,7 +44,6 @@ def rehearse(
     from privlogit.site.role import Site
     from privlogit.study.preparation import (
         SiteChoices,
-        own_doubts,
         prepare,
         result_warnings,
         stamps,
@@ -84,7 +83,7 @@ def rehearse(
                 None if at else out, name, stamps(loaded, analyses, secret), status.warn, rehearsal=True
             )
             sites[name] = Site(agenda, analyses, ledger, status, doubts.append)
-            doubts += own_doubts(loaded, analyses)
+            doubts += [doubt for analysis in analyses.values() for doubt in analysis.doubts()]
         run_sites(servers, agenda, sites)
         ledger = sites[loaded.sites[0]].ledger
         result = study_result(loaded, ledger)

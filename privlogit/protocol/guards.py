@@ -39,8 +39,8 @@ class Guards:
 
     def __str__(self) -> str:
         return (
-            f"at least {self.min_rows} rows here and {self.min_rows_per_term:g} pooled rows a term; at most "
-            f"{self.max_rounds} rounds and {self.max_restarts} restarts. "
+            f"at least {self.min_rows} rows at each site and {self.min_rows_per_term:g} pooled rows a term; "
+            f"at most {self.max_rounds} rounds and {self.max_restarts} restarts. "
             f"The sites {'refuse' if self.refuse else 'are only warned'} if the "
             f"rows outside any one of them are under {self.min_other_rows_per_term:g} a term, or hold a "
             f"level fewer than {self.min_level_rows} times"

@@ -2,7 +2,8 @@
 
 import json
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -82,10 +83,16 @@ class Ledger:
 
     def publish(self, result: StudyResult) -> None:
         """Write the tables and the report."""
-        if self.folder is not None:
-            for stem, table in result.tables().items():
-                self._write(f"{stem}.csv", write_csv, table)
-            self._write("report.html", lambda path, _: result.save_report(path), None)
+        if self.folder is None:
+            return
+        tables = result.tables()
+        for stem in _table_stems(result):
+            if stem in tables:
+                self._write(f"{stem}.csv", write_csv, tables[stem])
+            else:
+                with suppress(OSError):  # an earlier run's table would pass for this one's
+                    (self.folder / f"{stem}.csv").unlink()
+        self._write("report.html", lambda path, _: result.save_report(path), None)
 
     def _recall(self, name: str, path: Path) -> None:
         if not path.is_file():
@@ -115,16 +122,20 @@ class Ledger:
                 self._warn(str(error))
 
 
-def require_room(folder: StrPath | None, names: Iterable[str], inputs: Iterable[StrPath | None]) -> None:
+def require_room(folder: StrPath | None, names: Collection[str], inputs: Iterable[StrPath | None]) -> None:
     """Refuse a folder in which a result would take the place of one of the command's other files."""
     if folder is None:
         return
-    files = [f"{name}.{ending}" for name in names for ending in ("json", "csv", "calibration.csv")]
-    for other, file in product(filter(None, inputs), [*files, "report.html", "report.models.csv"]):
+    files = [*(f"{name}.json" for name in names), *(f"{stem}.csv" for stem in _table_stems(names))]
+    for other, file in product(filter(None, inputs), [*files, "report.html"]):
         if same_file(path := Path(folder, file), other):
             raise InputError(
                 f"cannot write {path}: it is also another file of this command, and would be lost"
             )
+
+
+def _table_stems(names: Iterable[str]) -> list[str]:
+    return [*(stem for name in names for stem in (name, f"{name}.calibration")), "report.models"]
 
 
 def _encode(entry: Entry, rehearsal: bool = False) -> str:

@@ -15,7 +15,10 @@ from privlogit.site.ledger import Entry, Ledger
 from privlogit.site.subtraction import Differences, exposed_cells
 
 _PRIVATE_FAULT = "the rows have a fault, whose details stay with the site"
-_REMEDY = ". Give them the same rows, by a subset that leaves out the incomplete ones, or leave one out"
+_REMEDY = (
+    ". Missing values are the usual cause: give these analyses one subset that leaves such rows out. If all "
+    "the sites accept the risk, lower the guard"
+)
 
 
 class Site:
@@ -93,7 +96,10 @@ class Site:
         if self._differences is not None:
             causes += self._differences.objections(name, {*self.ledger.finished, *self._opened}, outcomes)
         if not causes and isinstance(analysis, ModelAnalysis):
-            causes, remedy = list(exposed_cells(analysis.model, outcomes)), ". Merge the rare levels"
+            causes, remedy = (
+                list(exposed_cells(analysis.model, outcomes)),
+                ". Merge the rare levels, or leave one of the two out",
+            )
         if causes and analysis.guards is not None and analysis.guards.refuse:
             raise Refusal(causes[0] + remedy)
         return [f"A site may be able to work out other sites' rows, since {cause}." for cause in causes[:1]]

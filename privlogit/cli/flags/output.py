@@ -18,7 +18,7 @@ _SAVERS = {"json": "save", "report": "save_report", "csv": "save_csv"}
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--json", metavar="OUT", help="save the result, for `privlogit predict` or Result.load")
+    add("--json", metavar="OUT", help="save the result, which can be loaded again")
     add("--report", metavar="FILE.html", help="write a self-contained page")
     add("--csv", metavar="FILE.csv", help="write the table")
     add("--quiet", action="store_true", help="show no progress")

@@ -18,6 +18,8 @@ from privlogit.formula.schema import Schema, read_schema
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.variable import Variable
 
+_FEW_CODES = 5
+
 
 def model_from_rows(
     spec: ModelSpec, schema: Schema, sites: Sequence[Tally], warnings: Sequence[str]
@@ -48,6 +50,13 @@ def cohort_from_rows(
     found, codes, doubts = _factors_from_rows(schema, sites, pooled)
     logical = [v.name for v in schema.predictors if "truth" in pooled.kinds[v.name]]
     levels = dict.fromkeys(logical, (False, True)) | {v.name: each for v, each in found.items()}
+    for name in (name for name in spec.columns if name not in levels and name not in spec.levels):
+        values = pooled.profiles[name].values
+        if pooled.profiles[name].whole and 1 < len(values) <= _FEW_CODES and not (values % 1).any():
+            listed = ",".join(f"{value:.0f}" for value in values)
+            doubts.append(
+                f"column {name!r} is summarised as a number; to count it, pass --levels {name}={listed}"
+            )
     return Cohort(replace(spec, levels={**levels, **spec.levels}), (*warnings, *doubts), codes)
 
 

@@ -233,6 +233,9 @@ def test_a_rehearsal_needs_no_keys_and_deals_out_one_table(listed, hospitals, tm
     saved = json.loads((tmp_path / "out/model.json").read_text())
     assert saved["rehearsal"] and len(saved["sites"]) == 3
     assert_pooled(saved["coef"], saved["se"], frames, blurred=True)
+    path.write_text(path.read_text() + 'subset = "age > 200"')
+    assert main(["rehearse", str(path), str(data), "--out", str(tmp_path / "out"), "--quiet"]) == 3
+    assert [each.name for each in (tmp_path / "out").glob("*.csv")] == ["table1.csv"]
 
 
 def test_no_result_lands_on_the_data(listed, hospitals, capsys):

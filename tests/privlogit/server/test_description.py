@@ -164,3 +164,9 @@ def _step(figures):
 def test_units_that_the_sums_cannot_hold(described, factor, fault):
     with pytest.raises(InputError, match=f"'x' would {fault}"):
         described(pd.DataFrame({"x": np.arange(20) * factor}), ["x"])
+
+
+def test_a_column_of_a_few_codes_draws_a_hint():
+    frame = pd.DataFrame({"cp": [1, 2, 4] * 9, "age": range(27)})
+    cohort, _ = load_cohorts([frame], CohortSpec(["cp", "age"]), 2)
+    assert cohort.warnings == ("column 'cp' is summarised as a number; to count it, pass --levels cp=1,2,4",)
