@@ -47,7 +47,7 @@ def compare(folder: Path, name: str, protocol: str, runs: int) -> None:
                 *errors(fits, truth["ridge"] if l2 else truth),
                 f"{fmean(fit.rounds for fit in fits):.3g} ({fmean(fit.factorisations for fit in fits):.3g})",
                 f"{median(fit.cost.seconds for fit in fits):.1f}",
-                f"{fmean(fit.cost.bytes for fit in fits) / 1e9:.2f}",
+                f"{fmean(fit.cost.bytes for fit in fits) / 1e6:,.0f}",
             )
 
 
@@ -59,7 +59,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3, help="of each precision, taken in turn")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    columns = "Coefficients, in SE", "SE, relative", "Rounds (factorisations)", "Seconds", "GB"
+    columns = "Coefficients, in SE", "SE, relative", "Rounds (factorisations)", "Seconds", "MB"
     print_row("Data", "Rows x terms", "Precision", *columns, header=True)
     for name in arguments.names or sorted(path.stem for path in arguments.folder.glob("*.json")):
         compare(arguments.folder, name, arguments.protocol, arguments.runs)

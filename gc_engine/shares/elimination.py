@@ -16,15 +16,15 @@ from gc_engine.rings.orders import Order
 from gc_engine.rings.residues import Residues, concatenate, stack
 from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
+from gc_engine.shares.column_scaling import ColumnScaling
 from gc_engine.shares.factors import Garbled, Nans, any_nan
 from gc_engine.shares.formats import carry_bits
 from gc_engine.shares.results import checked_number
 from gc_engine.shares.shared_array import SharedArray
 
 _PIVOT_HEADROOM = 4  # bits of the ring beyond the square of the largest entry
-_SHORT_COLUMN = 50  # up to so many rows, a triple for the scaling would cost more than it saves
 _CHECK_BITS, _CHECK_SCALE = 28, 12  # the checksum's weights have up to so many bits, below 2**-this
-_LEAST_FRACTION = 30
+_CHECK_MARGIN = 8  # bits by which one wrap passes the most that rounding can do
 
 
 class Elimination:
@@ -40,10 +40,10 @@ class Elimination:
         self, session: Session, size: int, probes: NDArray[np.float64], dtype: Fixed, scales: Fixed
     ) -> None:
         self._session, self._size, self._dtype, self._scales = session, size, dtype, scales
-        if dtype.fraction < _LEAST_FRACTION or np.shape(probes)[1:] != (size,) or size < 1:
-            raise ValueError(
-                f"expected a type with {_LEAST_FRACTION} fraction bits or more, and probes of {size} columns"
-            )
+        if size < 1 or np.shape(probes)[1:] != (size,):
+            raise ValueError(f"expected one column or more, and probes as wide, not {np.shape(probes)}")
+        if dtype.fraction < (least := _CHECK_SCALE + 2 * max(carry_bits(size), 5) + _CHECK_MARGIN):
+            raise ValueError(f"to tell rounding from overflow, {size} columns need {least} fraction bits")
         self._weight_bits = bits = min(_CHECK_BITS, dtype.fraction - _CHECK_SCALE)
         self._ring = max(2 * dtype.bits + _PIVOT_HEADROOM, dtype.bits + 3 * bits)
         riders = np.concatenate([probes, _weights(size, bits)[None] * 2.0 ** -(bits + _CHECK_SCALE)])
@@ -58,7 +58,7 @@ class Elimination:
         # The factor's rows and the inverse's do not overlap, so one square holds them both.
         folded = concatenate([masks[:size] + masks[self._reach :], masks[size : self._reach]])
         self._order: Order | None = session.triples.place(Product(folded, masks[:size].T))
-        self._scaling = _Scaling(session, size, self._reach, dtype.bits + 1 + scales.fraction)
+        self._scaling = ColumnScaling(session, size, self._reach, dtype.bits + 1 + scales.fraction)
         self._done = 0
         self._column: conversions.Widening | None = None
 
@@ -97,10 +97,9 @@ class Elimination:
         self._unscaled[: j + 1, j] = column[self._reach - j :].resize(self._dtype.bits + 1)
         places = max(fraction - probe_type.fraction, 0)
         probes = conversions.truncated(backend, column[self._size - j :][: self._probes], places)
-        wires = conversions.to_wires(backend, [column[0], probes.resize(min(probes.bits, probe_type.bits))])
-        return self._secret(wires[0], fraction, pivot_type), self._secret(
-            wires[1], fraction - places, probe_type
-        )
+        probes = probes.resize(min(probes.bits, probe_type.bits))
+        pivot, probed = conversions.to_wires(backend, [column[0], probes])
+        return self._secret(pivot, fraction, pivot_type), self._secret(probed, fraction - places, probe_type)
 
     def scale(self, reciprocal: SecretArray) -> None:
         """Finish the column, times one over the root of its pivot. Zero drops it."""
@@ -117,9 +116,8 @@ class Elimination:
         factor = Garbled(reciprocal)
         self._nan = either(backend, self._nan, any_nan(backend, factor.nans))
         column, self._column = self._column.into(self._scaling.ring), None
-        column = conversions.truncated(
-            backend, self._scaling.product(j, factor, column), self._scales.fraction
-        )
+        column = self._scaling.product(j, factor, column)
+        column = conversions.truncated(backend, column, self._scales.fraction)
         column = conversions.Widening(backend, column, dtype.bits).into(self._ring)
         rows = slice(j + 1, self._reach + j + 1)
         self._held[rows, j, 0] = conversions.open_masked(backend, column - self._held[rows, j, 1])
@@ -148,7 +146,7 @@ class Elimination:
         return SharedArray(self._session, wider, inverse, (*self._nans, any_bit(backend, wires[2:])))
 
     def unscaled_inverse(self) -> SharedArray:
-        """Each column of `inverse` as it was before its scaling, so also where that was zero."""
+        """Each column of `inverse` as it was before its scaling, so also where that was zero. Unchecked."""
         return SharedArray(self._session, self._dtype, self._unscaled.copy(), self._nans)
 
     @property
@@ -165,29 +163,6 @@ class Elimination:
 
     def _secret(self, wires: Wires, fraction: int, dtype: Fixed) -> SecretArray:
         return checked_number(self._session, wires, fraction, self._nan, dtype)
-
-
-class _Scaling:
-    """Multiplies each column by a garbled number: by a triple if the columns are long, else by its bits."""
-
-    def __init__(self, session: Session, columns: int, rows: int, ring: int) -> None:
-        self.ring, self._backend = ring, session.backend
-        self._order: Order | None = None
-        if rows > _SHORT_COLUMN:
-            self._masks = Residues.random((columns, rows + 1), ring)  # the number's, and then the column's
-            self._order = session.triples.place(Product.elementwise(self._masks[:, :1], self._masks[:, 1:]))
-
-    def product(self, j: int, factor: Garbled, column: Residues) -> Residues:
-        backend = self._backend
-        if self._order is None:
-            return factor.selectors(factor.wires.reshape(1, 1, 1, -1)).times(column[None, None])[0, 0]
-        number, masks = (
-            conversions.from_wires(backend, factor.wires.reshape(1, -1), self.ring),
-            self._masks[j],
-        )
-        opened = conversions.open_masked(backend, concatenate([number, column]) - masks)
-        whole = conversions.plus_public(backend, masks[1:], opened[1:])
-        return opened[0] * whole + masks[0] * opened[1:] + self._order.shares()[j]
 
 
 def _weights(size: int, bits: int) -> NDArray[np.int64]:

@@ -43,7 +43,10 @@ class SharedArray:
     def __init__(
         self, session: Session, dtype: Fixed, shares: Residues | _Pending, nans: Nans = (), shape: Shape = ()
     ) -> None:
-        """For the engine's own use. The ring of `shares` is at least one bit wider than `dtype`."""
+        """For the engine's own use. The ring of `shares` is at least one bit wider than `dtype`.
+
+        Shares that are still to be finished come as a function, with their `shape`.
+        """
         self.session, self.dtype, self.nans = session, dtype, nans
         self._held, self.shape = shares, shares.shape if isinstance(shares, Residues) else shape
         self.number = next(session.numbers)
@@ -186,7 +189,7 @@ class SharedArray:
         exact, result, ring = _product_formats(self, other, 1, dtype)
         mine = self.shares(ring)
         if isinstance(other, SharedArray):
-            shares = self.session.triples.place(Product.elementwise(mine, other.shares(ring))).shares()
+            shares = self._made(Product.elementwise(mine, other.shares(ring)))
         else:
             shares = factors.elementwise(other, mine)
         return self._rounded("multiply", shares, exact, result, other)
@@ -206,12 +209,9 @@ class SharedArray:
         mine = factors.stacked(self.shares(ring), left)
         if not isinstance(other, SharedArray):
             shares = factors.matrix_product(other, right, mine, on_left=False)
-        elif triple is None:
-            shares = self.session.triples.place(
-                Product(mine, factors.stacked(other.shares(ring), right))
-            ).shares()
         else:
-            shares = triple.product(self.session, mine, factors.stacked(other.shares(ring), right))
+            pair = mine, factors.stacked(other.shares(ring), right)
+            shares = self._made(Product(*pair)) if triple is None else triple.product(self.session, *pair)
         return self._rounded("matmul", shares.reshape(shape), exact, result, other)
 
     def gram(self) -> SharedArray:
@@ -219,7 +219,7 @@ class SharedArray:
         if self.ndim < 2:
             raise ValueError(f"a Gram matrix needs a matrix, not the shape {self.shape}")
         exact, _, ring = _product_formats(self, self, self.shape[-1], None)
-        return self._result("gram", exact, self.session.triples.place(Gram(self.shares(ring))).shares())
+        return self._result("gram", exact, self._made(Gram(self.shares(ring))))
 
     def ldexp(self, exponents: SecretArray, dtype: TypeLike | None = None) -> SharedArray:
         """`self * 2**exponents`. The cost grows with the range of the exponents' type."""
@@ -254,6 +254,9 @@ class SharedArray:
     def _at_least(self, ring: int) -> Residues:
         return self.shares(max(ring, self._shares.bits))
 
+    def _made(self, product: Product) -> Residues:
+        return self.session.triples.place(product).shares()
+
     def _operand(self, other: Any) -> SharedArray | Garbled | Known:
         if not isinstance(other, SharedArray | SecretArray):
             return Known(other)
@@ -264,11 +267,9 @@ class SharedArray:
     def _shared(self, other: Any) -> SharedArray:
         if isinstance(other, SecretArray):
             return SharedArray.from_secret(other)
-        return (
-            other
-            if isinstance(other, SharedArray)
-            else self.constant(self.session, other, Known(other).dtype)
-        )
+        if isinstance(other, SharedArray):
+            return other
+        return self.constant(self.session, other, Known(other).dtype)
 
     def _sum(self, step: str, other: Any, combine: Callable[[Residues, Residues], Residues]) -> SharedArray:
         parts = [self, self._shared(other)]
@@ -279,16 +280,15 @@ class SharedArray:
         places = exact.fraction - result.fraction
         if places < 0:
             shares = shares.resize(shares.bits - places) << -places
-        return self._result(
-            step, result, conversions.truncated(self.session.backend, shares, max(places, 0)), *others
-        )
+        else:
+            shares = conversions.truncated(self.session.backend, shares, places)
+        return self._result(step, result, shares, *others)
 
     def _result(self, step: str, dtype: Fixed, shares: Residues, *others: Any) -> SharedArray:
         numbers = [each.number for each in (self, *others)]
         self.session.note(f"{step} of {numbers} is {dtype} {shares.shape}")
-        return SharedArray(
-            self.session, dtype, shares, factors.joined(self.nans, *[each.nans for each in others])
-        )
+        nans = factors.joined(self.nans, *[each.nans for each in others])
+        return SharedArray(self.session, dtype, shares, nans)
 
 
 def _product_formats(a: SharedArray, b: Any, terms: int, dtype: TypeLike | None) -> tuple[Fixed, Fixed, int]:

@@ -17,7 +17,6 @@ from privlogit.server.linalg.matrices import (
     Matrix,
     diagonal_of,
     garbled,
-    held_like,
     joined,
     product,
     shifted_within,
@@ -44,10 +43,11 @@ class ModelErrors:
         return self._factor.variances(self._row)
 
     def block(self, terms: np.ndarray) -> SecretArray:
-        """The covariance of these terms. Only its lower triangle counts, and no variance of the intercept."""
-        block = garbled(self._matrix[np.ix_(terms, terms)], VARIANCE)
+        """The covariance of these terms, as a lower triangle. It has no true variance of the intercept."""
+        rows, columns = _pairs(terms)
+        block = garbled(self._matrix[rows, columns], VARIANCE)
         if self._row is not None and terms[0] == 0:
-            block[:, 0] = garbled(product(self._matrix[terms], self._row, VARIANCE), VARIANCE)
+            block[columns == 0] = garbled(product(self._matrix[terms], self._row, VARIANCE), VARIANCE)
         return block
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
@@ -82,7 +82,7 @@ class RobustErrors:
             self._first, self._shifts[0] = garbled(product(self._model, row, _BREAD), _BREAD), 0
             self._overflowed[0] = isnan(self._first).any()  # on shares, its NaN would spread to every term
             first = where(self._overflowed[0], 0, self._first)
-            self._bread = joined([held_like(self._model, first[None]), self._model[1:]])
+            self._bread = joined(first[None], self._model[1:])
             self._first[0] = matmul(self._first, row, _BREAD)
         self._half = product(self._bread, symmetric(scaled), _HALF)
 
@@ -98,16 +98,25 @@ class RobustErrors:
         return where(self._overflowed, np.nan, where(variances < floors, 0, variances))
 
     def block(self, terms: np.ndarray) -> SecretArray:
-        products = garbled(product(self._half[terms], self._bread[terms].T, VARIANCE), VARIANCE)
-        shifts, overflowed = self._shifts[terms], self._overflowed[terms]
-        products = where(overflowed[:, None] | overflowed, np.nan, products)
-        return ldexp(products, shifts[:, None] + shifts + self._size, WIDE)
+        rows, columns = _pairs(terms)
+        square = product(self._half[terms], self._bread[terms].T, VARIANCE)
+        products = garbled(square[np.tril_indices(len(terms))], VARIANCE)
+        if terms[0] == 0:
+            products[columns == 0] = where(self._overflowed[0], np.nan, products[columns == 0])
+        return ldexp(products, self._shifts[rows] + self._shifts[columns] + self._size, WIDE)
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
-        model, shifts = garbled(self._model[np.ix_(terms, terms)], _BREAD), self._shifts[terms]
+        rows, columns = _pairs(terms)
+        model = garbled(self._model[rows, columns], _BREAD)
         if self._first is not None and terms[0] == 0:
-            model[:, 0] = self._first[terms]
-        return ldexp(model, shifts[:, None] + shifts + self._floor_bits, WIDE)
+            model[columns == 0] = self._first[terms]
+        return ldexp(model, self._shifts[rows] + self._shifts[columns] + self._floor_bits, WIDE)
+
+
+def _pairs(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two terms of each entry of their lower triangle."""
+    rows, columns = np.tril_indices(len(terms))
+    return terms[rows], terms[columns]
 
 
 def open_uncertainty(
@@ -118,7 +127,7 @@ def open_uncertainty(
     sites.open_to_sites(Opening.VARIANCES, where(separated, 0, errors.variances()))
     if plan.options.covariance:
         rows, columns = np.tril_indices(plan.terms, -1)
-        entries = errors.block(np.arange(plan.terms))[rows, columns]
+        entries = errors.block(np.arange(plan.terms))[rows * (rows + 1) // 2 + columns]
         sites.open_to_sites(Opening.COVARIANCE, where(separated[rows] | separated[columns], 0, entries))
     if plan.joint_tests:
         coefficients = sites.collect(Sum.COEFFICIENTS)
@@ -147,14 +156,14 @@ def _wald(
     """b' V^-1 b for these columns, or -1 if one is separated or V is singular."""
     terms = np.array(columns)
     block, aliased = errors.block(terms), factor.dropped[terms]
-    size = exponent(block.diagonal().max(), POWER)
+    size = exponent(diagonal_of(block).max(), POWER)
 
-    def factored(matrix: SecretArray) -> Factor:
+    def factored(triangle: SecretArray) -> Factor:
         """It may be far from positive definite, so it is scaled in circuits, where an overflow shows."""
         formats, masks = factor.formats, None
         if on_shares and len(terms) > _FEW_COLUMNS:
-            masks = order_masks(matrix.session, len(terms), formats, formats.collapse_growth)
-        return factorise(ldexp(matrix[np.tril_indices(len(terms))], -size, _BLOCK), formats, aliased, masks)
+            masks = order_masks(triangle.session, len(terms), formats, formats.collapse_growth)
+        return factorise(ldexp(triangle, -size, _BLOCK), formats, aliased, masks)
 
     inner, floor = factored(block), errors.floor(terms)
     singular = inner.dropped if floor is None else inner.dropped | factored(block - floor).dropped

@@ -10,7 +10,15 @@ from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SHIFT, SHIFT_SUM, VARIANCE, Formats
 from privlogit.server.linalg.cholesky import GarbledColumns, cholesky, probes
 from privlogit.server.linalg.inverted import Inverted, Masks, order_masks
-from privlogit.server.linalg.matrices import Matrix, diagonal_of, shifted, shifted_within, side_of, symmetric
+from privlogit.server.linalg.matrices import (
+    Matrix,
+    diagonal_of,
+    shared,
+    shifted,
+    shifted_within,
+    side_of,
+    symmetric,
+)
 from privlogit.server.linalg.substituted import Substituted
 
 
@@ -85,20 +93,17 @@ def factorise(
     unit = formats.column if isinstance(triangle, SharedArray) else formats.unit
     scaled = shifted_within(triangle, pair_shifts(shifts), unit)  # no entry passes the diagonal's
     dropped = vanishing if aliased is None else vanishing | aliased
+    lower: Substituted | Inverted
     if masks is None and isinstance(scaled, SecretArray):
         columns = GarbledColumns(symmetric(scaled), probes(size, growth), formats.unit)
         reciprocals, dropped = cholesky(columns, dropped, growth, formats)
-        return Factor(
-            Substituted(columns.lower(), reciprocals, shifts, formats), reciprocals, shifts, dropped, formats
-        )
-    masks = masks or order_masks(session, size, formats, growth)
-    masks.columns.start(
-        symmetric(scaled if isinstance(scaled, SharedArray) else SharedArray.from_secret(scaled))
-    )
-    reciprocals, dropped = cholesky(masks.columns, dropped, growth, formats)
-    return Factor(
-        Inverted(masks.columns.inverse(), masks, shifts, formats), reciprocals, shifts, dropped, formats
-    )
+        lower = Substituted(columns.lower(), reciprocals, shifts, formats)
+    else:
+        masks = masks or order_masks(session, size, formats, growth)
+        masks.columns.start(symmetric(shared(scaled)))
+        reciprocals, dropped = cholesky(masks.columns, dropped, growth, formats)
+        lower = Inverted(masks.columns.inverse(), masks, shifts, formats)
+    return Factor(lower, reciprocals, shifts, dropped, formats)
 
 
 def pair_shifts(shifts: SecretArray, dtype: Int = SHIFT_SUM) -> SecretArray:

@@ -1,10 +1,9 @@
-"""The operations on a matrix, whether it is garbled or in additive shares. Vectors are always garbled.
+"""The operations on a matrix, whether it is garbled or in additive shares.
 
 A garbled result that outgrows its type is NaN. On shares, `product` and `shifted` keep every whole bit
 instead, and the range is checked by `garbled`. The two that end in `_within` check nothing there.
 """
 
-from collections.abc import Sequence
 from math import isqrt
 from typing import TypeVar, cast
 
@@ -23,14 +22,15 @@ def garbled(x: Matrix, dtype: DType) -> SecretArray:
     return x if x.dtype == dtype else x.astype(dtype)
 
 
-def held_like(model: Matrix, x: Matrix) -> Matrix:
-    return SharedArray.from_secret(x) if isinstance(model, SharedArray) and isinstance(x, SecretArray) else x
+def shared(x: Matrix) -> SharedArray:
+    return x if isinstance(x, SharedArray) else SharedArray.from_secret(x)
 
 
-def joined(parts: Sequence[Matrix], axis: int = 0) -> Matrix:
-    """They are all held alike."""
-    shared = [part for part in parts if isinstance(part, SharedArray)]
-    return SharedArray.concatenate(shared, axis) if shared else concatenate(parts, axis)
+def joined(first: Matrix, second: Matrix) -> Matrix:
+    """One above the other, in shares if either is."""
+    if isinstance(first, SecretArray) and isinstance(second, SecretArray):
+        return concatenate([first, second])
+    return SharedArray.concatenate([shared(first), shared(second)])
 
 
 def product(a: Matrix, b: Matrix, dtype: Fixed) -> Matrix:

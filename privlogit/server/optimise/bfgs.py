@@ -49,7 +49,7 @@ class Bfgs:
             inner = garbled(product_within(self._updates, gradient, self._inner), self._inner)
             direction += product_within(self._updates.T, inner.reshape(-1, 2)[:, ::-1].ravel(), self._vector)
         direction = direction.astype(self._vector)
-        basis = joined([taken[None], (self._direction - direction)[None]]).astype(self._vector)
+        basis = joined(taken[None], (self._direction - direction)[None]).astype(self._vector)
         products = garbled(
             product_within(basis, stack([self._gradient, gradient]).T, self._product), self._product
         )
@@ -58,7 +58,7 @@ class Bfgs:
         self._gradient, self._direction = gradient, (direction + rows[2]).astype(self._vector)
         update = with_room(rows[:2].astype(self._row))
         found = garbled(self._direction, plain.dtype)
-        self._updates = update if self._updates is None else joined([self._updates, update])
+        self._updates = update if self._updates is None else joined(self._updates, update)
         return found
 
     def _held(self, vector: SecretArray) -> Matrix:

@@ -5,7 +5,7 @@ import pytest
 
 from gc_engine import Elimination, Fixed, Session, SharedTriangle, rsqrt, run_local
 from gc_engine.backends import Cleartext
-from gc_engine.shares import elimination, triangle
+from gc_engine.shares import column_scaling, triangle
 
 ENTRY, PIVOT, SCALE = Fixed(40, 30), Fixed(32, 30), Fixed(40, 30)
 
@@ -26,7 +26,7 @@ def correlations(size):
 
 @pytest.mark.parametrize(("size", "short"), [(1, 24), (4, 24), (4, 0)])
 def test_the_inverse_factor_and_the_probes_match_numpy(play, shared, monkeypatch, size, short):
-    monkeypatch.setattr(elimination, "_SHORT_COLUMN", short)
+    monkeypatch.setattr(column_scaling, "_SHORT_COLUMN", short)
     matrix, probes = correlations(size), np.linspace(-1, 1, 2 * size).reshape(2, size)
 
     def program(session):
@@ -71,7 +71,7 @@ def test_an_inverse_that_wraps_is_nan(play, shared, size, fits):
 
 @pytest.mark.parametrize("short", [0, 50])
 def test_a_column_takes_two_round_trips(shared, monkeypatch, short):
-    monkeypatch.setattr(elimination, "_SHORT_COLUMN", short)
+    monkeypatch.setattr(column_scaling, "_SHORT_COLUMN", short)
 
     def round_trips(size):
         def program(session, *_):
@@ -117,6 +117,7 @@ def test_steps_out_of_order_are_refused(shared, secret):
         SharedTriangle(session, 2, PIVOT, PIVOT, 1),
     )
     for text, mistake in [
+        ("fraction bits", lambda: Elimination(session, 100, np.zeros((1, 100)), ENTRY, SCALE)),
         ("after start", lambda: columns.next_column(PIVOT, PIVOT)),
         ("in shape", lambda: columns.start(matrix[:1])),
         ("starts once", lambda: [columns.start(matrix) for _ in range(2)]),

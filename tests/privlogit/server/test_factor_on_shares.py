@@ -8,6 +8,7 @@ import pytest
 from gc_engine import Session, SharedArray, run_local
 from gc_engine.backends import Cleartext
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, SHAPED, UNBOUNDED, VARIANCE, narrowed
+from privlogit.server import uncertainty
 from privlogit.server.linalg.factor import factorise
 from privlogit.server.linalg.inverted import order_masks
 from privlogit.server.linalg.matrices import garbled, symmetric
@@ -177,3 +178,18 @@ def test_narrow_quasi_newton_steps_on_shares_follow_the_textbook(length):
             np.testing.assert_allclose(session.reveal(direction), inverse @ gradient, atol=2e-5 * length)
 
     between_parties(program)
+
+
+@pytest.mark.parametrize("clusters", [pytest.param(None, marks=pytest.mark.slow), 3])
+def test_joint_tests_on_shares_agree_with_circuits(clear_fit, draw, monkeypatch, clusters):
+    """Three clusters cannot support a test of three columns."""
+    monkeypatch.setattr(uncertainty, "_FEW_COLUMNS", 0)
+    x, y = draw()
+    options = {"se": "robust", "term_tests": True, "tested": [(1, 2, 3), (1, 2)], "cuts": [100, 250]}
+    if clusters:
+        options["cluster"] = np.searchsorted([100, 250], np.arange(len(y)), "right")
+    ours, theirs = (clear_fit(x, y, products=route, **options) for route in ("triples", "shares"))
+    statistics = [[statistic for statistic, _ in each.wald.values()] for each in (ours, theirs)]
+    assert np.isnan(statistics[0]).tolist() == [bool(clusters), False]
+    np.testing.assert_allclose(*statistics, rtol=1e-6)
+    np.testing.assert_allclose(ours.bse, theirs.bse, rtol=1e-6)
