@@ -1,7 +1,9 @@
 """Studies that go on after a lost link or a restart, and the guards that count across those."""
 
 import json
+import random
 import re
+import threading
 from pathlib import Path
 from unittest import mock
 
@@ -238,3 +240,42 @@ def test_other_models_cut_early_and_late_agree_with_r(study, together, cabled, w
     ours = ours.rename(index={"Intercept": "(Intercept)", "I(dose ** 2)": "I(dose^2)"}).loc[truth.index]
     np.testing.assert_allclose(ours.coef / truth.se, truth.coef / truth.se, rtol=0, atol=1e-6)
     np.testing.assert_allclose(ours.se, truth.se, rtol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("protocol", ["hessian", "local"])
+def test_links_cut_at_random_moments_change_no_figure(
+    study, together, hospitals, assert_pooled, proxy, protocol
+):
+    tables = """
+        [guards]
+        max_restarts = 50
+        [[analysis]]
+        name = "table"
+        describe = ["age", "ward"]
+        [[analysis]]
+        name = "model"
+        validate = true
+    """
+    trial = study(hospitals(), f'format = 2\ntimeout = 30\nprotocol = "{protocol}"', LEVELS + tables)
+    cables = {server: proxy(address) for server, address in trial.addresses.items()}
+    text = trial.path.read_text()
+    for server, cable in cables.items():
+        text = text.replace(trial.addresses[server], cable.address)
+    trial.path.write_text(text)
+    servers = {name: trial.party(name, bind=address) for name, address in trial.addresses.items()}
+    rng, over = random.Random(protocol), threading.Event()
+
+    def storm():
+        for _ in range(12):
+            if not over.wait(rng.expovariate(0.7)):
+                rng.choice(list(cables.values())).cut()
+
+    threading.Thread(target=storm, daemon=True).start()
+    outcomes = together(*trial.parties(**servers))
+    over.set()
+    assert outcomes[:2] == ["converged"] * 2, outcomes
+    for result in outcomes[2:]:
+        assert_pooled(result["model"].params, result["model"].bse, hospitals(), blurred=True)
+        mean = result["table"].overall.columns["age"].mean
+        assert mean == pytest.approx(pd.concat(hospitals()).age.mean(), abs=0.05)
