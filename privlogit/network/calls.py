@@ -4,7 +4,6 @@ The aggregator dials the keyholder twice (a link, then the bulk channel). A site
 once admitted there, the aggregator, so two copies of a site cannot take one server each.
 """
 
-import contextlib
 import socket
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -97,7 +96,7 @@ class Calls:
             try:
                 self._add_bulk(link, self._dial(server, seconds, retry, bulk=True)[0], listening=False)
             except Unreachable:
-                monitor.lose(link, _no_bulk(server))
+                self._give_up_on(link)
                 raise
 
     def _next_to_call(self) -> str | None:
@@ -187,13 +186,17 @@ class Calls:
                 link, Channel(sock, peer=link.peer, timeout=self._roster.timeout, keys=keys)
             )
         except OSError:
-            with contextlib.closing(sock):
-                self._monitor.lose(link, _no_bulk(link.peer))
+            sock.close()
+            self._give_up_on(link)
+
+    def _give_up_on(self, link: Link) -> None:
+        """The bulk channel did not open. If the study has ended, the link will soon say so."""
+        monitor = self._monitor
+        with monitor.changed:
+            monitor.changed.wait_for(lambda: not link.open, monitor.patience)
+            what = "could not open the channel between the servers"
+            monitor.lose(link, Failure(link.peer, what, resumable=True))
 
     def _turned_away(self, origin: str, reason: str) -> None:
         self._audit.record("turned away", origin=origin, reason=reason)
         self._progress(f"turned away {origin}: {reason}")
-
-
-def _no_bulk(peer: str) -> Failure:
-    return Failure(peer, "could not open the channel between the servers", resumable=True)

@@ -54,6 +54,11 @@ class Link:
         self._credit = WINDOW
         self._taken = 0
 
+    @property
+    def holds_data(self) -> bool:
+        """Whether any of a message has come that is not yet taken, if only part of a frame."""
+        return bool(self.inbox) or self._unparsed.startswith(bytes([Frame.DATA]))
+
     def send(self, data: bytes) -> None:
         self.unsent.append(memoryview(data))
         self.write()

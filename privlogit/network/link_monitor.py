@@ -88,7 +88,7 @@ class LinkMonitor:
             if not link.open:
                 return
             link.close()
-            if self.gathering and link.inbox:  # the peer had started, so the meeting goes with it
+            if self.gathering and link.holds_data:  # the peer had started, so the meeting goes with it
                 self.start()
             if self.gathering and failure.resumable:
                 self._forget(link.peer, failure)

@@ -12,7 +12,8 @@ import pytest
 from gc_engine.errors import PeerError
 from privlogit.errors import InputError, Shutdown
 from privlogit.network import Dispute, Refusal
-from privlogit.network.failure import MeetingHistory
+from privlogit.network.calls import Calls
+from privlogit.network.failure import Failure, MeetingHistory
 
 ALL_WELL = {"keyholder": None, "aggregator": None, "north": 14, "south": 14, "west": 14}
 LINKS = [("south", "keyholder"), ("south", "aggregator"), ("aggregator", "keyholder")]
@@ -216,6 +217,17 @@ def test_some_endings_are_final_even_during_a_loss(
     outcomes = study.run_resuming(role)
     assert outcomes.pop(culprit) is error and max(role.meetings.values()) == 1
     assert all(each.peer == culprit and words in str(each) for each in outcomes.values()), outcomes
+
+
+def test_an_ending_is_heard_between_the_aggregators_two_calls(consortium, add_up, monkeypatch):
+    def end_first(calls, sock):
+        sock.close()
+        time.sleep(0.1)
+        calls._monitor.fail(Failure("north", "has another study file"))
+
+    monkeypatch.setattr(Calls, "_admit_bulk", end_first)
+    outcomes = consortium(timeout=5).run(add_up)
+    assert "north has another study file" in str(outcomes["aggregator"])
 
 
 def test_ctrl_c_while_waiting_to_meet_again_ends_it_for_all(consortium, add_up):
