@@ -19,6 +19,8 @@ from gc_engine.transport.handshake import safe_excerpt
 _PLAN = 80
 _PLAN_FORMAT = struct.Struct("<32s96sQ")  # circuit digest, description, instances (0 with no input)
 _BATCH_WIRES = 1 << 21  # 32 MB of labels
+_BATCH_ANDS = 1 << 22  # enough to be worth a round trip; fewer labels then stay in the cache
+_BLOCK_LANES = 8  # the gate loop is fastest on multiples of this
 _PROGRESS_SECONDS = 5.0
 
 
@@ -52,7 +54,10 @@ def run_terminal(args: argparse.Namespace) -> None:
 
 def _batch_size(task: Task) -> int:
     """How many instances run at once. It bounds memory, whatever their number."""
-    return max(_BATCH_WIRES // max(sum(task.circuit.inputs) + sum(task.circuit.outputs), 1), 1)
+    circuit = task.circuit
+    most = _BATCH_WIRES // max(sum(circuit.inputs) + sum(circuit.outputs), 1)
+    enough = (_BATCH_ANDS // max(circuit.and_gates, 1) // _BLOCK_LANES + 1) * _BLOCK_LANES
+    return max(min(most, enough), 1)
 
 
 def _read_inputs(task: Task, party: Party, given: list[str]) -> Instances:

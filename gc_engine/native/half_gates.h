@@ -5,40 +5,42 @@
    constant 1, is the free-XOR offset. Each lane of each AND gate has its own table, and the k-th table of a
    group has the tweaks k and GROUP_ANDS + k. So no two half-gates share a tweak, whatever their labels. */
 
-/* All ones in each label whose colour bit is set. */
-#define COLOUR(v) -(SHUFFLE(v, 0, 0, 0, 0) & 1)
+/* Each label's colour bit, in all four of its words. */
+#define COLOUR(v) (SHUFFLE(v, 0, 0, 0, 0) & 1)
 
-/* n vecs of AND gates, the first of which is the k-th of its group. `offset` holds the offset and its sigma.
-   `out` may be `a` or `b`. */
+/* One or two vecs of AND gates, the first of which is the k-th of its group. `offset` holds the offset and its
+   sigma. `out` may be `a` or `b`. */
 TARGET INLINE void PATH(and_gates)(int garbling, const tweak_source *tweaks, const label *base, size_t k,
-                                   const label *offset, const vec *a, const vec *b, int n,
+                                   const vec *offset, const vec *a, const vec *b, int n,
                                    label *const *tables, vec *out) {
     /* sigma is linear, so the hashes of a wire's two labels differ by their ciphertexts and sigma(offset). */
     vec e[BATCH], rows[2];
     UNROLLED for (int v = 0; v < n; v++) {
         e[v] = SIGMA(a[v]), e[n + v] = SIGMA(b[v]);
-        if (garbling) e[2 * n + v] = e[v] ^ SPLAT(offset[1]), e[3 * n + v] = e[n + v] ^ SPLAT(offset[1]);
+        if (garbling) e[2 * n + v] = e[v] ^ offset[1], e[3 * n + v] = e[n + v] ^ offset[1];
     }
+    /* The operands are read again later. Kept in registers, they would push AES states out in every round. */
+    if (garbling && n > 1) __asm__("" : "+r"(a), "+r"(b));
     PATH(encrypt_tweaked)(tweaks, base, k, n, e, garbling ? 4 * n : 2 * n);
-    /* Read again what is needed now. Held in registers, it would push AES states out to memory in every round. */
-    if (n > 1) __asm__("" : "+r"(a), "+r"(b), "+r"(offset));
-    const vec delta = SPLAT(offset[0]), sigma_delta = SPLAT(offset[1]);
     UNROLLED for (int v = 0; v < n; v++, tables += WIDTH) {
         vec left = a[v], both = left ^ b[v], colour_a = COLOUR(left), colour_b = COLOUR(b[v]);
+        vec result = SIGMA(both) ^ e[v] ^ e[n + v];
         if (garbling) {
-            rows[0] = e[v] ^ e[2 * n + v] ^ sigma_delta ^ (colour_b & delta);
-            rows[1] = e[n + v] ^ e[3 * n + v] ^ sigma_delta ^ left;
+            vec second = e[n + v] ^ e[3 * n + v] ^ offset[1];
+            rows[0] = e[v] ^ e[2 * n + v] ^ offset[1] ^ WHERE(colour_b, offset[0]);
+            rows[1] = second ^ left;
             UNROLLED for (int i = 0; i < WIDTH; i++) {
                 tables[i][0] = ((const label *)&rows[0])[i];
                 tables[i][1] = ((const label *)&rows[1])[i];
             }
+            out[v] = result ^ WHERE(colour_a, rows[0]) ^ WHERE(colour_b, second);
         } else {
             const label *second[WIDTH];
             UNROLLED for (int i = 0; i < WIDTH; i++) second[i] = tables[i] + 1;
             rows[0] = GATHER(((const label *const *)tables));
             rows[1] = GATHER(second);
+            out[v] = result ^ WHERE(colour_a, rows[0]) ^ WHERE(colour_b, rows[1] ^ left);
         }
-        out[v] = SIGMA(both) ^ e[v] ^ e[n + v] ^ (colour_a & rows[0]) ^ (colour_b & (rows[1] ^ left));
     }
 }
 
@@ -61,7 +63,8 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
     tweak_source *tweaks = stream->tweaks;
     label *buffer = stream->tables, discarded[2] = {{0}};
     const label *base = stream->base, one = slots[lanes];
-    const label offset[2] = {one, {one[2], one[3], one[0] ^ one[2], one[1] ^ one[3]}};
+    const vec offsets[2] = {SPLAT(one), SIGMA(SPLAT(one))}, *offset = offsets;
+    __asm__("" : "+r"(offset) : "m"(offsets)); /* they too stay in memory */
     const gate *g = circuit->gates;
     size_t at = stream->at;
     for (const step *s = circuit->steps, *last = s + circuit->step_count; s < last; s++) {
@@ -79,11 +82,14 @@ TARGET INLINE int PATH(run)(int garbling, int whole, const schedule *circuit, la
             if (whole) {
                 const label *a = slots + g->a * lanes, *b = slots + g->b * lanes;
                 label *out = slots + g++->out * lanes;
+                label *table = buffer + 2 * at;
+                const size_t k = at % GROUP_ANDS;
+                at += BLOCK_LANES;
                 UNROLLED for (int line = 0; line < 2 * BLOCK_LANES; line += LINE_LABELS)
-                    __builtin_prefetch(buffer + 2 * (at + PREFETCH_ANDS) + line);
-                ROLLED for (int l = 0; l < BLOCK_LANES; l += 2 * WIDTH, at += 2 * WIDTH) {
-                    UNROLLED for (int i = 0; i < 2 * WIDTH; i++) tables[i] = buffer + 2 * (at + i);
-                    PATH(and_gates)(garbling, tweaks, base, at % GROUP_ANDS, offset, &VEC_AT(a + l),
+                    __builtin_prefetch(table + 2 * PREFETCH_ANDS + line);
+                ROLLED for (int l = 0; l < BLOCK_LANES; l += 2 * WIDTH) {
+                    UNROLLED for (int i = 0; i < 2 * WIDTH; i++) tables[i] = table + 2 * (l + i);
+                    PATH(and_gates)(garbling, tweaks, base, k + l, offset, &VEC_AT(a + l),
                                     &VEC_AT(b + l), 2, tables, &VEC_AT(out + l));
                 }
                 continue;

@@ -10,7 +10,8 @@
      SPLAT(x)                the vec with the label x in every place
      AES_STEP(r, s, k)       step r of 0 ... 10 on the vec s, which takes in round key r; or, to work on
                              an even number of vecs at once, AES_STEPS(r, states, keys, n)
-     SUB_COLUMNS(s, k)       SubBytes(s) ^ k, where each label of s is four equal words; or SUB_ALL_COLUMNS */
+     SUB_COLUMNS(s, k)       SubBytes(s) ^ k, where each label of s is four equal words; or SUB_ALL_COLUMNS
+     WHERE(bits, v)          optional: v in the words where `bits` is 1, and 0 where it is 0, with no branch */
 
 #define vec PATH(vec)
 typedef uint32_t vec __attribute__((vector_size(16 * WIDTH), aligned(1)));
@@ -21,6 +22,10 @@ typedef uint32_t vec __attribute__((vector_size(16 * WIDTH), aligned(1)));
 #ifndef AES_STEPS
 #define AES_STEPS(r, s, k, n) UNROLLED for (int v_ = 0; v_ < (n); v_++) s[v_] = AES_STEP(r, s[v_], k[v_])
 #define SUB_ALL_COLUMNS(s, k, n) UNROLLED for (int v_ = 0; v_ < (n); v_++) s[v_] = SUB_COLUMNS(s[v_], k[v_])
+#endif
+
+#ifndef WHERE
+#define WHERE(bits, v) (-(bits) & (v))
 #endif
 
 #include "aes.h"
@@ -49,3 +54,4 @@ static const aes_path PATH(path) = {
 #undef AES_STEPS
 #undef SUB_COLUMNS
 #undef SUB_ALL_COLUMNS
+#undef WHERE
