@@ -30,7 +30,7 @@ _ALWAYS_FOLDED = 8  # the first constants of each operation and type, so a short
 _WORTH_BUILDING = 1 << 16  # AND gates that one constant may take on wires, over all its uses
 _STEP_ANDS = 1 << 10  # what each use is charged beyond its gates
 _REMEMBERED = 256  # fewer than `operation` keeps, so what is folded is seldom built twice
-_FEW_WIRES = 1 << 12
+_FEW_WIRES = 1 << 12  # in an array whose gates take less time than Python does
 _COMPARISONS = ("lt", "le", "eq", "ne")
 _SHIFTS = ("shl", "shr", "ldexp")
 
@@ -100,8 +100,8 @@ class Folding:
     def _wires(self, session: Session, raw: int, dtype: DType) -> Wires:
         if self._byte_wires is None:
             self._byte_wires = session.backend.constant(unpack(np.arange(256), 8))
-        octets = bytearray((raw % (1 << dtype.bits)).to_bytes(dtype.bits // 8 + 1, "little"))
-        return self._byte_wires.take(octets, axis=0).ravel()[: dtype.wires]
+        octets = (raw % (1 << dtype.bits)).to_bytes(dtype.bits // 8 + 1, "little")
+        return self._byte_wires.take(np.frombuffer(octets, np.uint8), axis=0).ravel()[: dtype.wires]
 
 
 def with_python_number(name: str, a: Any, b: Any) -> SecretArray | None:

@@ -6,7 +6,7 @@ An input is a secret, so no message repeats it: each completes the sentence "the
 import re
 from abc import ABC, abstractmethod
 
-from circuits.encoding import Bits, describe_range, pack
+from circuits.encoding import Bits, describe_range, pack, rounded_quotient
 from circuits.types import DType, Fixed
 
 _MAX_DIGITS = 4000  # within Python's own limit on decimal conversions
@@ -107,11 +107,7 @@ class FixedPoint(Integer):
         return [raw & mask for raw in super().parse(texts)]
 
     def _raws(self, texts: list[str]) -> list[int]:
-        raws = []
-        for numerator, denominator in map(_ratio, texts):
-            raw, rest = divmod(numerator << self.dtype.fraction, denominator)
-            raws.append(raw + (2 * rest + raw % 2 > denominator))
-        return raws
+        return [rounded_quotient(top << self.dtype.fraction, bottom) for top, bottom in map(_ratio, texts)]
 
     def format(self, bits: Bits) -> list[str]:
         places = self.dtype.fraction

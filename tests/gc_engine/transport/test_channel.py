@@ -170,3 +170,11 @@ def test_a_reply_can_be_read_long_after_its_sender_has_closed(pair):
     time.sleep(0.5)  # our heartbeats now meet a closed socket
     alice.flush()
     assert alice.receive(2, 5) == b"reply"
+
+
+@pytest.mark.skipif(not hasattr(socket, "TCP_CONGESTION"), reason="needs Linux")
+def test_loopback_is_not_paced():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        ours = socket.create_connection(listener.getsockname())
+        with listener.accept()[0], Channel(ours):
+            assert ours.getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, 4) == b"reno"
