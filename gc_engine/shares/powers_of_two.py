@@ -1,9 +1,10 @@
 """Shares times two to a garbled power."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
+from circuits import words
 from circuits.builder import Builder
 from circuits.circuit import Circuit
 from gc_engine.backends.backend import Backend, Party, Wires
@@ -13,13 +14,13 @@ from gc_engine.shares.selectors import Selectors
 _DIGIT_BITS = 2
 
 
-def raised(backend: Backend, shares: Residues, exponents: Wires) -> Residues:
-    """Shares (count, m) times 2**(e + 2**(bits - 1)), for signed exponents e on wires (count, bits).
+def raised(backend: Backend, shares: Residues, exponents: Wires, span: range) -> Residues:
+    """Shares (count, m) times 2**(e - span.start), for signed exponents e in `span`, on wires (count, _).
 
     Each digit of the exponent chooses among four shifts. The parties take turns to send first, so a digit
     costs half a round trip.
     """
-    circuit = _digit_choices(exponents.shape[-1])
+    circuit = _digit_choices(exponents.shape[-1], span)
     choices = np.concatenate(backend.run(circuit, exponents), axis=-1)
     selectors = Selectors.of(backend, choices[:, None, :, None], signed=False)
     start, first = 0, Party.GARBLER
@@ -31,12 +32,13 @@ def raised(backend: Backend, shares: Residues, exponents: Wires) -> Residues:
     return shares
 
 
-@cache
-def _digit_choices(bits: int) -> Circuit:
-    """For each digit of the exponent with its sign bit flipped, whether it is 1, 2 and 3."""
+@lru_cache(maxsize=64)
+def _digit_choices(wires: int, span: range) -> Circuit:
+    """For each digit of the exponent less the least, whether it is 1, 2 and 3."""
     builder = Builder()
-    *low, sign = builder.input(bits)
-    unsigned, groups = [*low, builder.not_(sign)], []
+    bits, groups = max(len(span) - 1, 1).bit_length(), []
+    exponent = words.resize(builder.input(wires), bits)
+    unsigned = builder.ripple_add(exponent, words.resize(words.constant(-span.start), bits))
     for start in range(0, bits, _DIGIT_BITS):
         digit = unsigned[start : start + _DIGIT_BITS]
         if len(digit) == 2:

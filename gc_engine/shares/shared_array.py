@@ -26,6 +26,7 @@ from gc_engine.shares.matrix_triple import MatrixTriple
 from gc_engine.shares.powers_of_two import raised
 from gc_engine.shares.results import checked_number
 
+_MOST_EXPONENTS = 2048
 _Pending = Callable[[], Residues]
 
 
@@ -221,19 +222,23 @@ class SharedArray:
         exact, _, ring = _product_formats(self, self, self.shape[-1], None)
         return self._result("gram", exact, self._made(Gram(self.shares(ring))))
 
-    def ldexp(self, exponents: SecretArray, dtype: TypeLike | None = None) -> SharedArray:
-        """`self * 2**exponents`. The cost grows with the range of the exponents' type."""
+    def ldexp(
+        self, exponents: SecretArray, dtype: TypeLike | None = None, span: range | None = None
+    ) -> SharedArray:
+        """`self * 2**exponents`. The cost grows with the range of their type, or with a promised `span`."""
         if not isinstance(exponents, SecretArray) or isinstance(exponents.dtype, Fixed):
             raise TypeError("the exponents of ldexp() must be a secret array of an integer type")
         operand = self._operand(exponents)
         wires = signed_wires(exponents)
-        reach = 1 << wires.shape[-1] - 1
-        exact = Fixed(self.dtype.bits + 2 * reach - 1, self.dtype.fraction + reach)
+        span = range(exponents.dtype.min_raw, exponents.dtype.max_raw + 1) if span is None else span
+        if span.step != 1 or not span.start <= 0 < span.stop <= span.start + _MOST_EXPONENTS:
+            raise ValueError(f"exponents on shares need a span of up to {_MOST_EXPONENTS} that holds zero")
+        exact = Fixed(self.dtype.bits + len(span) - 1, self.dtype.fraction - span.start)
         result = exact if dtype is None else as_fixed(dtype)
         shape = np.broadcast_shapes(self.shape, exponents.shape)
         shares = self._at_least(ring_for(result, exact.fraction)).broadcast_to(shape)
         wires, columns = factors.by_rows(wires, shape)
-        shares = raised(self.session.backend, shares.reshape(len(wires), columns), wires)
+        shares = raised(self.session.backend, shares.reshape(len(wires), columns), wires, span)
         return self._rounded("ldexp", shares.reshape(shape), exact, result, operand)
 
     def __bool__(self) -> NoReturn:

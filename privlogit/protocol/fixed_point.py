@@ -62,6 +62,10 @@ class Formats:
         """Those before the point."""
         return self.curvature.bits - self.curvature.fraction
 
+    def shift_span(self, terms: int = 1) -> range:
+        """Where a sum of so many terms' shifts lies. Up to 128 sites can each send the largest diagonal."""
+        return range(-terms * ((self.curvature_bits + 7) // 2), terms * ((self.least_diagonal - 1) // 2) + 1)
+
     @property
     def column(self) -> Fixed:
         """On shares, a column of the factor with that of its inverse."""

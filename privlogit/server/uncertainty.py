@@ -26,6 +26,7 @@ from privlogit.server.linalg.matrices import (
 
 _BREAD, _MEAT, _HALF = Fixed(92, 36), Fixed(66, 64), Fixed(116, 56)
 _DIAGONAL = Fixed(232, 120)  # holds any of M's, however it is shifted
+_MEAT_SHIFTS = range(-160, 192)  # for any `_DIAGONAL`, and any pair's shift
 _BLOCK = Fixed(100, 98)
 _FEW_COLUMNS = 12  # a block of up to so many costs less without triples
 # A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
@@ -71,7 +72,7 @@ class RobustErrors:
         diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), _DIAGONAL)
         self._size = exponent(where(factor.dropped, 0, diagonal).max(), POWER)
         lost = factor.dropped[rows] | factor.dropped[columns]
-        scaled = zeroed(lost, shifted_within(meat, pairs - self._size, _MEAT))
+        scaled = zeroed(lost, shifted_within(meat, pairs - self._size, _MEAT_SHIFTS, _MEAT))
         self._bread = self._model = symmetric(factor.equilibrated_inverse(_BREAD))
         self._shifts = factor.shifts.astype(POWER)
         self._floor_bits = maximum(model_bits - _NOISE_BITS, self._size - _ROUNDING_BITS)

@@ -51,7 +51,9 @@ class Factor:
 
     def inverse(self, dtype: Fixed) -> Matrix:
         """The lower triangle of the inverse of H, row by row."""
-        return shifted(self.equilibrated_inverse(dtype), pair_shifts(self.shifts), dtype)
+        return shifted(
+            self.equilibrated_inverse(dtype), pair_shifts(self.shifts), self.formats.shift_span(2), dtype
+        )
 
     def equilibrated_inverse(self, dtype: Fixed) -> Matrix:
         """The same for D H D."""
@@ -91,7 +93,7 @@ def factorise(
     vanishing = diagonal < 2.0**-formats.least_diagonal
     shifts = where(vanishing, 0, (-exponent(diagonal) >> 1).astype(SHIFT))  # diagonal into [1/4, 1)
     unit = formats.column if isinstance(triangle, SharedArray) else formats.unit
-    scaled = shifted_within(triangle, pair_shifts(shifts), unit)  # no entry passes the diagonal's
+    scaled = shifted_within(triangle, pair_shifts(shifts), formats.shift_span(2), unit)
     dropped = vanishing if aliased is None else vanishing | aliased
     lower: Substituted | Inverted
     if masks is None and isinstance(scaled, SecretArray):

@@ -79,7 +79,9 @@ class Inverted:
     def _scaled(self) -> SharedArray:
         """D L'^-1, so that no vector needs shifting."""
         scaled = self.upper.ldexp(
-            self.shifts[:, None], _widened(self.formats.solver, self.upper, self.formats)
+            self.shifts[:, None],
+            _widened(self.formats.solver, self.upper, self.formats),
+            self.formats.shift_span(),
         )
         squares = 2 * scaled.dtype.bits + len(scaled).bit_length() + 2
         return scaled.with_room(max(self.masks.forward.bits, self.masks.backward.bits, squares))

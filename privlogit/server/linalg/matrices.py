@@ -46,15 +46,16 @@ def product_within(a: Matrix, b: SecretArray, dtype: Fixed) -> Matrix:
     return a.matmul(b, dtype) if isinstance(a, SharedArray) else matmul(a, b, dtype)
 
 
-def shifted(x: Matrix, exponents: SecretArray, dtype: Fixed) -> Matrix:
+def shifted(x: Matrix, exponents: SecretArray, span: range, dtype: Fixed) -> Matrix:
+    """x * 2**exponents, which lie in `span`."""
     if isinstance(x, SharedArray):
-        return x.ldexp(exponents).truncate(dtype.fraction)
+        return x.ldexp(exponents, span=span).truncate(dtype.fraction)
     return ldexp(x, exponents, dtype)
 
 
-def shifted_within(x: Matrix, exponents: SecretArray, dtype: Fixed) -> Matrix:
+def shifted_within(x: Matrix, exponents: SecretArray, span: range, dtype: Fixed) -> Matrix:
     """For a result that is known to fit `dtype`."""
-    return x.ldexp(exponents, dtype) if isinstance(x, SharedArray) else ldexp(x, exponents, dtype)
+    return x.ldexp(exponents, dtype, span) if isinstance(x, SharedArray) else ldexp(x, exponents, dtype)
 
 
 def with_room(x: Matrix) -> Matrix:

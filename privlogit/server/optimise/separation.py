@@ -9,7 +9,7 @@ overlap, answer it: the terms that they cannot determine are those that have no 
 
 from dataclasses import replace
 
-from circuits import Fixed, Int
+from circuits import Fixed
 from gc_engine import SecretArray, exponent, ldexp, matmul, where
 from privlogit.protocol.fixed_point import SCALAR
 from privlogit.protocol.messages import MAGNIFY_BITS, Sum
@@ -20,7 +20,7 @@ from privlogit.server.linalg.factor import Factor, factorise, pair_shifts
 from privlogit.server.linalg.matrices import diagonal_of, shifted_within
 
 FITTED = 1e-5  # gradient . step, by the overlap's own cross-products, when those rows are at their maximum
-_PAIR_SHIFT = Int(9)  # holds the exponent of any `OVERLAP`
+_PAIR_SHIFTS = range(-104, 161)  # for any sum of `OVERLAP`s
 _SCALED = Fixed(72, 62)  # below one, but for the sites' rounding of a column that is all but zero
 _RANK_GROWTH = 22  # clear of the terms that were nearly aliased, and of the rounding of an exact combination
 _ROUNDING_BITS = 46  # a column that varies by less than 2**-this of its scale is constant
@@ -37,7 +37,7 @@ class Overlap:
         triangle = sites.collect_matrix(Sum.OVERLAP)[: len(aliased) * (len(aliased) + 1) // 2]
         diagonal = diagonal_of(triangle)
         self.shifts = where(diagonal == 0, 0, -exponent(diagonal, POWER) >> 1)
-        scaled = shifted_within(triangle, pair_shifts(self.shifts, _PAIR_SHIFT), _SCALED)
+        scaled = shifted_within(triangle, pair_shifts(self.shifts, POWER), _PAIR_SHIFTS, _SCALED)
         sites.factorisations += 1
         self._factor = factorise(scaled, formats, aliased)
         self.free = self._factor.dropped & ~aliased

@@ -146,6 +146,15 @@ def test_ldexp_takes_every_exponent(play, shared, secret, dtype):
     assert (abs(rounded - exact) < 2**-6).all()
 
 
+def test_ldexp_takes_every_exponent_of_a_promised_span(play, shared, secret):
+    span = range(-3, 10)
+
+    def program(session):
+        return read(shared(session, -1.25, SMALL).ldexp(secret(session, list(span), Int(16)), span=span))
+
+    assert play(program).tolist() == [-1.25 * 2.0**e for e in span]
+
+
 def test_what_does_not_fit_and_what_came_from_a_nan_are_nan(play, shared, secret):
     def program(session):
         x, spoiled = shared(session, [1, 60], SMALL), secret(session, [1, 60], SMALL) * 2
@@ -192,6 +201,7 @@ def test_misuse_is_named(shared, secret):
         (ValueError, "other shapes", lambda: x.matmul(x[:, :1], triple=triple)),
         (ValueError, "is used", lambda: [x.matmul(x, triple=triple) for _ in range(2)]),
         (ValueError, "must be zero", lambda: x * 1e-60),
+        (ValueError, "a span", lambda: x.ldexp(secret(session, 1, Int(64)))),
         (TypeError, "two shared", lambda: x.matmul(np.ones(2), triple=triple)),
         (TypeError, "integer type", lambda: x.ldexp(x.to_secret())),
         (TypeError, "secret array", lambda: SharedArray.from_secret([1])),
