@@ -13,6 +13,7 @@ from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, write_text
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
+from privlogit.files.in_use import when_free
 from privlogit.network import Refusal
 
 FORMAT = 1
@@ -77,7 +78,7 @@ class Checkpoint:
         self.meetings, self._rows = 0, None
         try:
             if finished or self._warn or not self._fits:
-                self._path.unlink(missing_ok=True)
+                when_free(lambda: self._path.unlink(missing_ok=True))
             else:
                 self.write()
         except (OSError, InputError):  # which must not cost the result, or hide why there is none

@@ -12,7 +12,6 @@ import threading
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import pyreadstat
 import pytest
 
@@ -93,12 +92,14 @@ def test_a_file_that_is_held_for_a_moment_is_waited_for(tmp_path):
 
 
 def test_an_open_checkpoint_does_not_cost_the_result(tmp_path):
-    checkpoint = Checkpoint(tmp_path / "north.checkpoint", "heart", ["Intercept"])
-    checkpoint.keep(np.array([0.5]))
-    with (tmp_path / "north.checkpoint").open():
-        checkpoint.remove()
-    assert os.listdir(tmp_path) == ["north.checkpoint"]
-    checkpoint.remove()
+    path = tmp_path / "north.checkpoint"
+    checkpoint = Checkpoint(path, "heart", "settings", ["Intercept"])
+    checkpoint.begin(1)
+    with path.open():
+        checkpoint.end(finished=True)
+    assert path.exists()
+    threading.Timer(0.2, path.open().close).start()
+    checkpoint.end(finished=True)
     assert not os.listdir(tmp_path)
 
 

@@ -33,12 +33,16 @@ class Hospitals:
 
     def __init__(self, trial, cleanup):
         self.trial, self.processes, self._cleanup = trial, {}, cleanup
+        self._copiers = []
 
     def start(self, name, *flags, command=NATIVE, study=None, env=None):
         folder = self.trial.folder
         words = [study or word if word == self.trial.path else word for word in self.trial.words(name)]
         words = [*command, *words, "--audit", folder / f"{name}.log", *flags]
-        with open(folder / f"{name}.out", "ab") as output:
+        with open(folder / f"{name}.out", "ab") as file:  # to which a program under Wine cannot write itself
+            copier = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=file)
+        self._copiers.append(self._cleanup.enter_context(copier))
+        with copier.stdin as output:
             process = subprocess.Popen(
                 list(map(str, words)), stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=env
             )
@@ -70,6 +74,7 @@ class Hospitals:
     def statuses(self):
         """Each party's, once nothing of any of them is left: no process, open port or checkpoint."""
         statuses = {name: process.wait(PATIENCE) for name, process in self.processes.items()}
+        assert not any(copier.wait(PATIENCE) for copier in self._copiers)
         folder = self.trial.folder
         words = (each.info["cmdline"] or () for each in psutil.process_iter(["cmdline"]))
         assert not [line for line in words if any(f"{folder}/" in word for word in line)]
