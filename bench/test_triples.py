@@ -21,8 +21,7 @@ JOBS = {
     "101 x 101 times 101 x 15": lambda: Product(masks(101, 101), masks(101, 15)),
     "101 x 101 times 101 x 101": lambda: Product(masks(101, 101), masks(101, 101)),
     "101 x 101 times its transpose": lambda: Gram(masks(101, 101)),
-    "factorisation of 101 terms": lambda: Gram(masks(207, 101), 101),
-    "factorisation of 401 terms": lambda: Gram(masks(807, 401), 401),
+    "401 x 401 times 401 x 401": lambda: Product(masks(401, 401), masks(401, 401)),
 }
 
 

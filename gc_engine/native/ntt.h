@@ -79,25 +79,19 @@ TARGET INLINE void PATH(join)(words *x, words *y, factor w, words p) {
     *x = BELOW(sum, p + p), *y = PATH(times)(difference, w, p);
 }
 
-/* Two levels from `node` down, on its 4 * quarter vectors. */
-TARGET INLINE void PATH(split_twice)(factor_table roots, size_t node, words *x, size_t quarter, words p) {
+/* The levels of `node` and its children, on its 4 * quarter vectors. `joining` is a constant. */
+TARGET INLINE void PATH(two_levels)(int joining, factor_table roots, size_t node, words *x, size_t quarter, words p) {
     const factor top = PATH(factors)(roots, node, 1);
     const factor left = PATH(factors)(roots, 2 * node, 1), right = PATH(factors)(roots, 2 * node + 1, 1);
     for (words *end = x + quarter; x < end; x++) {
         words a = x[0], b = x[quarter], c = x[2 * quarter], d = x[3 * quarter];
-        PATH(split)(&a, &c, top, p), PATH(split)(&b, &d, top, p);
-        PATH(split)(&a, &b, left, p), PATH(split)(&c, &d, right, p);
-        x[0] = a, x[quarter] = b, x[2 * quarter] = c, x[3 * quarter] = d;
-    }
-}
-
-TARGET INLINE void PATH(join_twice)(factor_table roots, size_t node, words *x, size_t quarter, words p) {
-    const factor top = PATH(factors)(roots, node, 1);
-    const factor left = PATH(factors)(roots, 2 * node, 1), right = PATH(factors)(roots, 2 * node + 1, 1);
-    for (words *end = x + quarter; x < end; x++) {
-        words a = x[0], b = x[quarter], c = x[2 * quarter], d = x[3 * quarter];
-        PATH(join)(&a, &b, left, p), PATH(join)(&c, &d, right, p);
-        PATH(join)(&a, &c, top, p), PATH(join)(&b, &d, top, p);
+        if (joining) {
+            PATH(join)(&a, &b, left, p), PATH(join)(&c, &d, right, p);
+            PATH(join)(&a, &c, top, p), PATH(join)(&b, &d, top, p);
+        } else {
+            PATH(split)(&a, &c, top, p), PATH(split)(&b, &d, top, p);
+            PATH(split)(&a, &b, left, p), PATH(split)(&c, &d, right, p);
+        }
         x[0] = a, x[quarter] = b, x[2 * quarter] = c, x[3 * quarter] = d;
     }
 }
@@ -113,7 +107,7 @@ TARGET static void PATH(split_runs)(const prime_ring *ring, words *x, size_t run
         for (size_t i = 0; i < size; i++) PATH(split)(x + i, x + size + i, w, p);
     }
     for (; nodes < runs; nodes *= 4, size /= 4)
-        for (size_t i = 0; i < nodes; i++) PATH(split_twice)(roots, nodes + i, x + i * size, size / 4, p);
+        for (size_t i = 0; i < nodes; i++) PATH(two_levels)(0, roots, nodes + i, x + i * size, size / 4, p);
 }
 
 TARGET static void PATH(forward_columns)(const prime_ring *ring, uint32_t *x, size_t rows, size_t width) {
@@ -178,7 +172,7 @@ TARGET static void PATH(inverse)(const prime_ring *ring, uint32_t *x) {
         EACH_PAIR at[LOW] = v[LOW], at[LOW + HALF] = v[LOW + HALF];
     }
     for (size_t nodes = runs / 4, size = 8 * HALF; nodes; nodes /= 4, size *= 4)
-        for (size_t i = 0; i < nodes; i++) PATH(join_twice)(roots, nodes + i, vectors + i * size, size / 4, p);
+        for (size_t i = 0; i < nodes; i++) PATH(two_levels)(1, roots, nodes + i, vectors + i * size, size / 4, p);
     for (size_t i = 0; i < 2 * HALF * runs; i++) {
         const words scaled = PATH(times)(vectors[i], scale, p);
         vectors[i] = BELOW(scaled, p);

@@ -22,6 +22,8 @@ from gc_engine.rings.residues import Residues
 class Product:
     """a (*batch, n, k) @ b (*batch, k, m), of shares."""
 
+    owners: tuple[Party, ...] = tuple(Party)  # of the left factor, in each cross term
+
     def __init__(self, a: Residues, b: Residues) -> None:
         if min(a.ndim, b.ndim) < 2 or (*a.shape[:-2], a.shape[-1]) != b.shape[:-1]:
             raise ValueError(f"cannot multiply shares of shapes {a.shape} and {b.shape}")
@@ -36,12 +38,8 @@ class Product:
         """a * b, which broadcast."""
         return _Elementwise(a, b)
 
-    def crossed_rows(self, owner: Party) -> Residues:
-        """The last rows of `a`: those for which `owner`'s share must be multiplied by its peer's `b`."""
-        return self.a
-
-    def add_cross_term(self, total: Residues, owner: Party, term: Residues) -> None:
-        total[:, -term.shape[1] :] += term
+    def with_cross_term(self, total: Residues, term: Residues) -> Residues:
+        return total + term
 
     def finished(self, total: Residues) -> Residues:
         """The result, from its matrices (batch, n, m)."""
@@ -49,22 +47,15 @@ class Product:
 
 
 class Gram(Product):
-    """r @ r.T, of shares, or only its first `columns`.
+    """r @ r.T, of shares. Its two cross terms are each other's transposes, so only one is computed."""
 
-    In the square at the top, the two cross terms are each other's transposes, so only one is computed.
-    """
+    owners = (Party.GARBLER,)
 
-    def __init__(self, r: Residues, columns: int | None = None) -> None:
-        super().__init__(r, (r if columns is None else r[..., :columns, :]).T)
-        self._square = self.shape[-1]
+    def __init__(self, r: Residues) -> None:
+        super().__init__(r, r.T)
 
-    def crossed_rows(self, owner: Party) -> Residues:
-        return self.a if owner is Party.GARBLER else self.a[:, self._square :]
-
-    def add_cross_term(self, total: Residues, owner: Party, term: Residues) -> None:
-        super().add_cross_term(total, owner, term)
-        if owner is Party.GARBLER:
-            total[:, : self._square] += term[:, : self._square].T
+    def with_cross_term(self, total: Residues, term: Residues) -> Residues:
+        return total + term + term.T
 
 
 class _Elementwise(Product):
@@ -104,18 +95,18 @@ def multiply(backend: Backend, products: Sequence[Product]) -> list[Residues]:
         factors = [(term, _own_factor(backend.party, products[index], term)) for index, term in wanted]
         shares = cross(backend, factors)
         totals = [product.a @ product.b for product in products]
-        for (index, term), share in zip(wanted, shares, strict=True):
-            products[index].add_cross_term(totals[index], term.owner, share)
+        for (index, _), share in zip(wanted, shares, strict=True):
+            totals[index] = products[index].with_cross_term(totals[index], share)
         return [product.finished(total) for product, total in zip(products, totals, strict=True)]
 
 
 def _cross_terms(product: Product) -> list[CrossTerm]:
-    sizes = {owner: (*product.crossed_rows(owner).shape, product.b.shape[2]) for owner in Party}
-    return [CrossTerm(owner, product.a.bits, *sizes[owner]) for owner in Party if all(sizes[owner])]
+    sizes = (*product.a.shape, product.b.shape[2])
+    return [CrossTerm(owner, product.a.bits, *sizes) for owner in product.owners if all(sizes)]
 
 
 def _own_factor(party: Party, product: Product, term: CrossTerm) -> Residues:
-    return product.crossed_rows(party) if term.owner is party else product.b
+    return product.a if term.owner is party else product.b
 
 
 def _alone(backend: LocalBackend, product: Product) -> Residues:

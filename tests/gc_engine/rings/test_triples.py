@@ -17,7 +17,7 @@ def products(a, b, r, s, u, v, scalar, empty):
     return [
         Product(a, b),
         Gram(a),
-        Gram(r, 2),
+        Gram(r),
         Product(r, s),
         Product(r[:, :3], r[:3, :1]),
         Product.elementwise(u, v),
@@ -31,7 +31,7 @@ def expected(a, b, r, s, u, v, scalar, empty):
     return [
         a @ b,
         a @ a.swapaxes(1, 2),
-        r @ r[:2].T,
+        r @ r.T,
         r @ s,
         r[:, :3] @ r[:3, :1],
         u * v,
@@ -57,7 +57,7 @@ def test_shares_of_products(both, bits):
 
 def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
     def jobs(a, b):
-        return [Product(a, b), Product.elementwise(a[0], a[1]), Gram(a, 13), Product(b.T, a.T)]
+        return [Product(a, b), Product.elementwise(a[0], a[1]), Gram(a), Product(b.T, a.T)]
 
     def party(backend):
         multiply(backend, [Product.elementwise(*operands(8)[4:6])])  # the base OTs
@@ -71,7 +71,7 @@ def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
     (first, calls), (second, _) = both(party)
     a, b, *results = (x + y for x, y in zip(first, second, strict=True))
     counter, x, y = Counter(), a.to_ints(), b.to_ints()
-    for result, truth in zip(results, [x @ y, x[0] * x[1], x @ x[:13].T, y.T @ x.T], strict=True):
+    for result, truth in zip(results, [x @ y, x[0] * x[1], x @ x.T, y.T @ x.T], strict=True):
         assert result.to_ints().tolist() == (truth % 2**203).tolist()
     for traffic, ots, trips in calls:
         before = counter.traffic
@@ -79,7 +79,7 @@ def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
         assert 0 < traffic - (counter.traffic - before) < 1000  # the frames' headers
         assert (ots, trips) == (2 * 13 * 203, 1)
     assert calls[0][0] - calls[1][0] > 1_700_000
-    assert calls[1][0] < 8_000_000
+    assert calls[1][0] < 7_500_000
 
 
 def test_the_counter_knows_the_traffic_and_it_is_one_round_trip(both):
