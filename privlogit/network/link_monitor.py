@@ -65,10 +65,10 @@ class LinkMonitor:
     def add(self, peer: str, sock: socket.socket) -> Link:
         with self.changed:
             link = self.links[peer] = Link(peer, sock)
+            if self.failure:
+                self._post_failure(link, self.failure)
             if self._stopped:
                 link.close()
-            elif self.failure:
-                self._post_failure(link, self.failure)
             self.wake()
             self.changed.notify_all()
             return link

@@ -97,7 +97,7 @@ class Startup:
             self._departures[departure.culprit] = departure
             self._audit.record("left", peer=departure.culprit, reason=departure.what)
             self._progress(f"{departure}; it can still rejoin")
-        if self._name in SERVERS and not monitor.failure:
+        if self._name in SERVERS and monitor.gathering:
             other = AGGREGATOR if self._name == KEYHOLDER else KEYHOLDER
             lacking = [] if monitor.bulk and other in monitor.links else [other]
             lacking += [site for site in self._roster.sites if site not in monitor.links]
