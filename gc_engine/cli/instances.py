@@ -37,7 +37,7 @@ class Instances:
         step = max(_BITS_AT_ONCE // max(self._wires, 1), 1)
         first_blank = None
         for first, block in line_blocks(path):
-            lines = [line.strip() for line in _plain(block).split("\n")[:-1]]
+            lines = list(map(str.strip, _plain(block).split("\n")[:-1]))
             if first_blank is None and "" in lines:
                 first_blank = first + lines.index("")
             for start in range(0, len(lines), step):
@@ -49,7 +49,7 @@ class Instances:
 
     def _add_lines(self, path: str, first: int, lines: list[str]) -> None:
         try:
-            self._add([line for line in lines if line])
+            self._add(list(filter(None, lines)))
         except ValueError:  # Go through them again, one by one, to find the line.
             for number, line in enumerate(lines, first):
                 try:

@@ -5,6 +5,7 @@ An input is a secret, so no message repeats it: each completes the sentence "the
 
 import re
 from abc import ABC, abstractmethod
+from itertools import repeat
 
 from circuits.encoding import Bits, describe_range, pack, rounded_quotient
 from circuits.types import DType, Fixed
@@ -66,7 +67,7 @@ class Notation(ABC):
 
     def _raws(self, texts: list[str]) -> list[int]:
         try:
-            return [int(text, 0) for text in texts]
+            return list(map(int, texts, repeat(0)))
         except ValueError:
             return [_whole_number(text) for text in texts]
 

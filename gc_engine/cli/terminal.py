@@ -19,8 +19,7 @@ from gc_engine.transport.handshake import safe_excerpt
 _PLAN = 80
 _PLAN_FORMAT = struct.Struct("<32s96sQ")  # circuit digest, description, instances (0 with no input)
 _BATCH_WIRES = 1 << 21  # 32 MB of labels
-_BATCH_ANDS = 1 << 22  # enough to be worth a round trip; fewer labels then stay in the cache
-_BLOCK_LANES = 8  # the gate loop is fastest on multiples of this
+_LARGEST_REUSED_BLOCK = 31 << 20  # glibc goes up to 32 MiB
 _PROGRESS_SECONDS = 5.0
 
 
@@ -43,6 +42,7 @@ def run_terminal(args: argparse.Namespace) -> None:
             backend.note(b"terminal")  # The first step checks the peer's version and role.
             count = _agree(channel, task, own.count)
         step = _batch_size(task)
+        _keep_freed_memory()
         for start in range(0, count, step):
             if perf_counter() - told > _PROGRESS_SECONDS:
                 _tell(f"{start:,} of {count:,} instances done")
@@ -54,10 +54,15 @@ def run_terminal(args: argparse.Namespace) -> None:
 
 def _batch_size(task: Task) -> int:
     """How many instances run at once. It bounds memory, whatever their number."""
-    circuit = task.circuit
-    most = _BATCH_WIRES // max(sum(circuit.inputs) + sum(circuit.outputs), 1)
-    enough = (_BATCH_ANDS // max(circuit.and_gates, 1) // _BLOCK_LANES + 1) * _BLOCK_LANES
-    return max(min(most, enough), 1)
+    return max(_BATCH_WIRES // max(sum(task.circuit.inputs) + sum(task.circuit.outputs), 1), 1)
+
+
+def _keep_freed_memory() -> None:
+    """Have each batch reuse the last one's memory, which the system would otherwise take back and clear.
+
+    glibc keeps freed blocks that are no larger than the largest that it has had to unmap.
+    """
+    np.empty(_LARGEST_REUSED_BLOCK, np.uint8)
 
 
 def _read_inputs(task: Task, party: Party, given: list[str]) -> Instances:

@@ -12,6 +12,7 @@ from gc_engine.kernels.lanes cimport Group, Lanes
 
 cdef enum:
     TABLE_BYTES = 32
+    PAGE_BYTES = 4096
     MOST_BLOCKED_SLOTS = 1 << 16  # a wider circuit runs lane by lane, to bound memory
 
 
@@ -39,9 +40,11 @@ cdef class GateLoop:
         if not frame_bytes or frame_bytes % (GROUP_ANDS * TABLE_BYTES):
             raise ValueError(f"a frame is a multiple of {GROUP_ANDS * TABLE_BYTES} bytes")
         self.capacity = frame_bytes // TABLE_BYTES
-        memory = bytearray(<object>frame_bytes + PREFETCH_ANDS * TABLE_BYTES + 64)
-        self.tables = <label *>cache_aligned(memory)
-        self.frame = memoryview(memory)[<char *>self.tables - <char *>memory:]
+        memory = bytearray(<object>frame_bytes + PREFETCH_ANDS * TABLE_BYTES + PAGE_BYTES)
+        # The middle of a page, for the reason that `record_buffer` in transport/framing.py gives.
+        cdef size_t skipped = (PAGE_BYTES // 2 - <size_t><char *>memory) % PAGE_BYTES
+        self.tables = <label *>(<char *>memory + skipped)
+        self.frame = memoryview(memory)[skipped:]
         self.slot_memory = bytearray()
 
     def run(self, Lanes lanes not None):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, Self
 
 from gc_engine.errors import PeerError, ProgramMismatch
-from gc_engine.transport.framing import HEADER, MAX_FRAME, TAG_BYTES, BytesLike, Seal
+from gc_engine.transport.framing import HEADER, MAX_FRAME, TAG_BYTES, BytesLike, Seal, record_buffer
 from gc_engine.transport.stream import Stream, WriteDeadlock
 
 DEFAULT_TIMEOUT = 600.0
@@ -50,9 +50,7 @@ class Channel:
         self._sealer = Seal(keys[0]) if keys else None
         self._opener = Seal(keys[1]) if keys else None
         self._overhead = HEADER.size + (2 * TAG_BYTES if keys else 0)
-        self._outgoing, self._incoming = (
-            memoryview(bytearray(MAX_FRAME + TAG_BYTES if keys else 0)) for _ in range(2)
-        )
+        self._outgoing, self._incoming = (record_buffer(MAX_FRAME if keys else 0) for _ in range(2))
         self._header = memoryview(bytearray(HEADER.size))
         self._frames_sent = self._frames_wanted = 0
         self._sent_last = False

@@ -6,6 +6,7 @@ are separate records, so that a length is authenticated before anything is read 
 """
 
 import hmac
+import mmap
 import struct
 
 MAX_FRAME = 1 << 20
@@ -18,8 +19,18 @@ KEY_BYTES = 32
 REKEY_BYTES = 1 << 32
 _RECORD_COST = 256
 _NONCE_BYTES = 12
+_HALF_PAGE = 2048
 
 BytesLike = bytes | bytearray | memoryview
+
+
+def record_buffer(size: int) -> memoryview:
+    """Room to seal `size` bytes. It starts in the middle of a page.
+
+    The kernel puts a frame at the start of a page, so its body lands 32 bytes in. On Zen 3 a copy is ten
+    times as slow if it moves data 1 to 31 bytes along the page, as it would from a large `bytearray`.
+    """
+    return memoryview(mmap.mmap(-1, _HALF_PAGE + size + TAG_BYTES, access=mmap.ACCESS_COPY))[_HALF_PAGE:]
 
 
 class Seal:

@@ -11,8 +11,6 @@ from typing import NamedTuple
 import pytest
 
 from circuits import Builder, UInt, operation, write_bristol
-from gc_engine.cli import terminal
-from gc_engine.cli.task import load_task
 from gc_engine.transport.identity import create_identity
 
 COMMAND = [sys.executable, "-m", "gc_engine"]
@@ -124,14 +122,6 @@ def test_many_instances_keep_their_order_across_batches(compute):
     a, b = ([rng.getrandbits(64) for _ in range(25_000)] for _ in range(2))
     expected = [str((x - y) % 2**64) for x, y in zip(a, b, strict=True)]
     assert compute(["--circuit", "sub", "--type", "uint64"], a, b) == expected
-
-
-def test_a_large_circuit_runs_in_smaller_batches(compute):
-    a, b = range(-40, 40), range(2**300, 2**300 + 80)
-    assert compute(["--circuit", "mul", "--type", "int512"], a, b) == [
-        str(x * y) for x, y in zip(a, b, strict=True)
-    ]
-    assert terminal._batch_size(load_task("mul", "int512")) < len(a)
 
 
 def test_bristol_files_with_one_input_or_three(compute, tmp_path):
