@@ -45,12 +45,14 @@ class Bridge:
 
     def prepare(self, count: int) -> None:
         """Have the evaluator get ready, in the background, to bring in `count` ciphertexts."""
-        if self._exchange.masks and not self._exchange.floods:
-            self._exchange.randomisers.prepare(count)
+        exchange = self._exchange
+        if exchange.masks:
+            (exchange.quick_randomisers if exchange.floods else exchange.randomisers).prepare(count)
 
     def close(self) -> None:
         """Stop the work that `prepare` began. The session stays open."""
         self._exchange.randomisers.close()
+        self._exchange.quick_randomisers.close()
 
     def __enter__(self) -> Self:
         return self

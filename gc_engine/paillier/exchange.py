@@ -1,8 +1,10 @@
 """Whole plaintexts into a circuit and out of it, hidden from the keyholder by the evaluator's masks."""
 
+import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
 
 from gmpy2 import mpz
 
@@ -15,7 +17,7 @@ from gc_engine.backends.cleartext import Counter, LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.errors import DamagedCiphertext, PeerError
 from gc_engine.paillier.decryption import DAMAGED, SecretKey
-from gc_engine.paillier.encryption import encrypt_integer, flooding_randomiser, may_have_fixed_base
+from gc_engine.paillier.encryption import encrypt_integer, may_have_fixed_base
 from gc_engine.paillier.keys import PublicKey, ciphertext_size
 from gc_engine.paillier.packing import COUNT_BYTES, MASK_BITS
 from gc_engine.paillier.powers import batch_size
@@ -24,6 +26,7 @@ from gc_engine.paillier.randomisers import Randomisers
 TO_KEYHOLDER, FROM_KEYHOLDER = 48, 49
 BLOCK = 512  # plaintexts in one pass through a circuit: 16 MB of labels for each operand
 MASKED = "masked plaintexts"  # the name under which the keyholder's view of a value is opened
+_MOST_THREADS = 4  # beyond these, the part of a decryption that holds the GIL is the limit
 _MOST_ADDENDS = 1 << 8 * COUNT_BYTES  # one bound for all layouts, so that they share a table of powers
 
 
@@ -46,6 +49,7 @@ class Exchange:
         if self._secret is not None and self.backend.party is Party.EVALUATOR:
             raise ValueError("the evaluator must hold only the public Paillier key")
         self.randomisers = Randomisers(self.key)
+        self.quick_randomisers = Randomisers(self.key, _MOST_ADDENDS)
         self.floods = fresh and self.key.fixed_base  # whether packed sums take a power of the fixed base
 
     def bounded_in(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> Wires:
@@ -110,20 +114,26 @@ class Exchange:
             return list(self._decrypted(received, bounds))
 
     def _randomiser(self, ciphertext: mpz, floods: bool) -> mpz:
-        """A power of the fixed base takes less time than a decryption, so none is made ahead."""
         if floods and may_have_fixed_base(self.key, [ciphertext]):
-            return flooding_randomiser(self.key, _MOST_ADDENDS)
+            return self.quick_randomisers.take()
         return self.randomisers.take()
 
     def _decrypted(self, ciphertexts: Iterator[mpz], bounds: list[int]) -> Iterator[int]:
-        """A batch at a time, as they arrive."""
-        widths = iter(bounds)
-        while batch := list(islice(ciphertexts, batch_size())):
-            assert self._secret is not None
-            for plaintext in self._secret.decrypt_all(batch):
-                if plaintext.bit_length() > next(widths):
+        """A batch at a time, as they arrive, on several cores. Each ciphertext takes two powers."""
+        batches = iter(lambda: list(islice(ciphertexts, -(-batch_size() // 2))), [])
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "paillier decryption")
+        try:
+            plaintexts = chain.from_iterable(pool.map(self._decrypt_all, batches))
+            for plaintext, bound in zip(plaintexts, bounds, strict=False):
+                if plaintext.bit_length() > bound:
                     raise self._damaged()
                 yield int(plaintext)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _decrypt_all(self, batch: list[mpz]) -> list[mpz]:
+        assert self._secret is not None
+        return self._secret.decrypt_all(batch)
 
     def _damaged(self) -> ValueError:
         if not isinstance(self.backend, TwoPartyBackend):

@@ -1,20 +1,23 @@
-"""Full-size randomisers r**n, computed ahead, in batches, by a background thread."""
+"""Randomisers, computed ahead, in batches, by a background thread."""
 
 import threading
 
 from gmpy2 import mpz
 
-from gc_engine.paillier.encryption import random_root
+from gc_engine.paillier.encryption import flooding_randomiser, random_root
 from gc_engine.paillier.keys import PublicKey
 from gc_engine.paillier.powers import Power, batch_size, powers
 
 
 class Randomisers:
-    """Hands out each randomiser once. The thread lives only while it has work, and runs without the GIL."""
+    """Hands out each randomiser once. The thread lives only while it has work.
 
-    def __init__(self, key: PublicKey) -> None:
-        self._key = key
-        self._batch = batch_size()
+    They are full-size, r**n, which takes no GIL; or else those of `flooding_randomiser` for this `weight`.
+    """
+
+    def __init__(self, key: PublicKey, weight: int | None = None) -> None:
+        self._key, self._weight = key, weight
+        self._batch = batch_size() if weight is None else 1
         self._changed = threading.Condition()
         self._ready: list[mpz] = []
         self._wanted = 0  # batches not yet started
@@ -50,6 +53,8 @@ class Randomisers:
             self._ready.clear()
 
     def _compute(self) -> list[mpz]:
+        if self._weight is not None:
+            return [flooding_randomiser(self._key, self._weight)]
         n = self._key.n
         return powers([Power(random_root(self._key), n, n) for _ in range(self._batch)])
 

@@ -49,13 +49,14 @@ class Remote(Sites[AnyTask]):
             self._gather(Notice.ROLL_CALL, 0)
 
     def _encrypted_sum(self, message: Sum) -> EncryptedArray | None:
-        """While the sites work, the servers make whatever triples have been ordered."""
+        """While the sites work, the servers make whatever triples have been ordered, and randomisers."""
         layout = self.layouts[message]
         self._send(message.request)
         self.session.make_triples()
         if not self._aggregates:
             self._await_answers()
             return None
+        self._bridge.prepare(layout.ciphertexts)
         answers = self._gather(message, layout.byte_size)
         return reduce(add, (self._read(site, message, layout, payload) for site, payload in answers.items()))
 

@@ -22,15 +22,17 @@ LAYOUT = Layout(Int(100), 20, addends=4)
 @pytest.fixture
 def drawn(monkeypatch):
     """The kinds of randomiser that the bridge asks for."""
-    kinds, flooding, take = [], exchange.flooding_randomiser, randomisers.Randomisers.take
-    monkeypatch.setattr(
-        exchange, "flooding_randomiser", lambda *args: kinds.append("base") or flooding(*args)
-    )
-    monkeypatch.setattr(randomisers.Randomisers, "take", lambda self: kinds.append("full") or take(self))
+    kinds, take = [], randomisers.Randomisers.take
+
+    def noted(self):
+        kinds.append("full" if self._weight is None else "base")
+        return take(self)
+
+    monkeypatch.setattr(randomisers.Randomisers, "take", noted)
     return kinds
 
 
-def test_fresh_sums_come_in_by_the_fixed_base_and_start_no_thread(key, drawn):
+def test_fresh_sums_come_in_by_the_fixed_base_and_prepare_no_full_randomiser(key, drawn):
     total = encrypt(key.public, LAYOUT, range(20)) + encrypt(key.public, LAYOUT, [-7] * 20)
 
     def program(session, secret, array):
