@@ -17,7 +17,8 @@ from gc_engine import SecretArray, Session, SharedArray
 from gc_engine.backends import Counter
 from gc_engine.paillier import Bridge, PublicKey, generate_key
 from privlogit.protocol import traffic
-from privlogit.protocol.messages import Notice, Opening, Relayed, Sum, inverse_layout
+from privlogit.protocol.contents import inverse_layout
+from privlogit.protocol.messages import Notice, Opening, Relayed, Sum
 from privlogit.protocol.options import PRODUCTS, PROTOCOLS, Options
 from privlogit.protocol.plan import Plan, Shape
 from privlogit.protocol.traffic import Prices, Traffic, server_bytes, stages, typical_rounds

@@ -4,13 +4,25 @@ A row is a name, a format and a sentence. Its class says who sends it, and who l
 Every format follows from the plan alone, and is None where the plan has no such message.
 """
 
-import struct
 from collections.abc import Callable
 from enum import Enum, StrEnum, auto, nonmember
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 from circuits import Bool, DType, Fixed, Int
-from gc_engine.paillier import Layout, MatrixLayout, PublicKey
+from gc_engine.paillier import PublicKey
+from privlogit.protocol.contents import (
+    ALARMS,
+    REASON_BYTES,
+    REPORT,
+    STANDING_WORDS,
+    WHOLE_COUNTS,
+    WORD_BYTES,
+    Claims,
+    Counts,
+    Risks,
+    inverse_layout,
+    saved_words,
+)
 from privlogit.protocol.fixed_point import (
     AVERAGE,
     COUNT,
@@ -42,31 +54,10 @@ from privlogit.protocol.tasks import (
     ValidationPlan,
 )
 
-SHORTEN_BITS = 2  # a rejected step is cut to a quarter
-MAGNIFY_BITS = 12  # a faint term's column is enlarged by 2**this
-Number = TypeVar("Number")
-Truth = TypeVar("Truth")
-
 
 class Vector(NamedTuple):
     dtype: DType
     size: int
-
-
-class Counts(NamedTuple, Generic[Number]):
-    """The first `WHOLE_COUNTS` are whole numbers. The last three are those of the family."""
-
-    rows: Number
-    dropped: Number
-    events: Number
-    restarting: Number  # sites that hold coefficients from an interrupted run
-    uneven: Number  # sites with weights that are not whole numbers
-    clusters: Number
-    fingerprint: Number  # the sum of each site's keyed hash of its rows
-    weight: Number
-    total: Number
-    rest: Number
-    constant: Number
 
 
 class Digits(Enum):
@@ -78,58 +69,6 @@ class Digits(Enum):
     TOTAL = auto()  # a mean over the rows, with enough to give their total to 1e-3 of the dispersion
     ABSOLUTE = auto()  # to 1e-3
     NOISY = auto()  # a step
-
-
-class Alarms(NamedTuple, Generic[Truth]):
-    """Whether any of a site's rows raises each alarm. They end a score."""
-
-    overshot: Truth  # the step threw a row far to the wrong side, or a sum out of range
-    moved: Truth  # a Newton step changed a row's weight enough to matter to the standard errors
-    drifting: Truth  # a Newton step took a row's margin a half or more towards its outcome
-    retreating: Truth  # or took one noticeably away from it, or drifted one that is not yet fitted
-    misclassified: Truth  # the coefficients do not separate the outcomes
-
-
-class Claims(NamedTuple, Generic[Number]):
-    """What the sites verify besides the gradient."""
-
-    rows: Number
-    events: Number
-    weight: Number
-    loglik: Number
-    pearson: Number
-    ending: Number
-
-
-class Risks(NamedTuple, Generic[Number]):
-    """The sums over rows of like predicted risk."""
-
-    rows: Number
-    events: Number  # rows with any event
-    others: Number  # rows with anything else
-    weight: Number
-    observed: Number
-    predicted: Number
-
-
-class Report(NamedTuple):
-    """A server's last word on an analysis. `bytes` is what it sent, and what it got from the sites."""
-
-    ending: int  # a position in `Ending`, which for a description is the first
-    factorisations: int
-    and_gates: int
-    bytes: int
-    round_trips: int
-
-
-WHOLE_COUNTS = 7
-WORD_BYTES = 16  # of each number that the sites add up among themselves
-ALARMS = len(Alarms._fields)
-HIDDEN = -1  # stands for a suppressed count
-REASON_BYTES = 600
-MAX_ANALYSES = 50
-STANDING_WORDS = 1 + MAX_ANALYSES
-REPORT = struct.Struct("<5Q")
 
 
 class Message(StrEnum):
@@ -339,7 +278,6 @@ SCRIPTS: dict[type, tuple[Message, ...]] = {
 }
 # fmt: on
 
-MATRICES = (Sum.CURVATURE, Sum.INTERCEPT_CURVATURE, Sum.INFORMATION, Sum.MEAT, Sum.OVERLAP)
 _OUTSIDE_FITS = {message for script in SCRIPTS.values() for message in script}
 _OUTSIDE_FITS -= {Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES}
 
@@ -350,13 +288,6 @@ def script_of(plan: Task) -> list[Message]:
     if isinstance(plan, DescriptionPlan) and plan.summarised:
         script += script[-2:] * (plan.summarised - 1)
     return script
-
-
-def saved_words(plan: Plan | DescriptionPlan) -> int:
-    """Room for any result of this plan, packed."""
-    if isinstance(plan, DescriptionPlan):
-        return 4096 + 8 * plan.panels * plan.shown_lines
-    return 4096 + 32 * plan.terms + plan.options.round_limit + 2 * plan.terms**2 * plan.options.covariance
 
 
 def _vector(dtype: DType, size: int) -> Vector | None:
@@ -375,18 +306,3 @@ def _variance(plan: Plan) -> DType:
 
 def _sealed(words: int) -> int:
     return words * WORD_BYTES + 16
-
-
-def sum_layouts(plan: Task) -> dict[Sum, Layout]:
-    """How each sum is packed into ciphertexts. One that becomes shares needs room for twice the sites."""
-    doubled = MATRICES if plan.options.keeps_shares else ()
-    return {
-        message: Layout(dtype, (size,), plan.sites * (1 + (message in doubled)), plan.options.key_bits)
-        for message, (dtype, size) in Sum.formats(plan).items()
-    }
-
-
-def inverse_layout(plan: Plan) -> MatrixLayout:
-    """The inverse Hessian of `local`, packed for every site to multiply by its gradient."""
-    formats, shape = plan.formats, (plan.terms, plan.terms)
-    return MatrixLayout(formats.inverse, shape, formats.score, plan.sites, plan.options.key_bits)

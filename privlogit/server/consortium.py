@@ -8,7 +8,9 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from gc_engine import SecretArray, Session, SharedArray, concatenate, stack
-from privlogit.protocol.messages import ALARMS, Alarms, Bit, Notice, Opening, Sum, sum_layouts
+from privlogit.protocol.contents import ALARMS, Alarms
+from privlogit.protocol.layouts import sum_layouts
+from privlogit.protocol.messages import Bit, Notice, Opening, Sum
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
 from privlogit.server.blur import Metric, blur

@@ -13,8 +13,9 @@ from gc_engine import (
     subtract,
     where,
 )
+from privlogit.protocol.contents import HIDDEN
 from privlogit.protocol.fixed_point import AVERAGE, AVERAGE_SQUARE, SIGNIFICANT_BITS, SQUARE_TOTAL, TOTAL
-from privlogit.protocol.messages import HIDDEN, Opening, Sum
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
 from privlogit.server.consortium import Sites
 from privlogit.server.error_scale import POWER

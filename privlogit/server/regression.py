@@ -1,7 +1,8 @@
 """A whole fit, as both servers run it. They know no family, but only the `Shape` of its objective."""
 
 from gc_engine import SecretArray, ldexp, maximum, stack
-from privlogit.protocol.messages import WHOLE_COUNTS, Counts, Opening, Sum
+from privlogit.protocol.contents import WHOLE_COUNTS, Counts
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Score, Stop
 from privlogit.server.guards import check_guards

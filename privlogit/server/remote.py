@@ -8,7 +8,8 @@ from gc_engine import PeerError, SecretArray, Session, SharedArray
 from gc_engine.paillier import Bridge, EncryptedArray, Layout
 from gc_engine.transport import safe_excerpt
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
-from privlogit.protocol.messages import REASON_BYTES, Message, Notice, Opening, Sum, inverse_layout
+from privlogit.protocol.contents import REASON_BYTES, inverse_layout
+from privlogit.protocol.messages import Message, Notice, Opening, Sum
 from privlogit.protocol.plan import Plan
 from privlogit.server.consortium import AnyTask, Consortium, Sites
 

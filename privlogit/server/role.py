@@ -10,7 +10,8 @@ from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.network.public_key import receive_public_key
 from privlogit.network.relay import relay
 from privlogit.protocol.agenda import Agenda, Standing
-from privlogit.protocol.messages import REPORT, Notice, Relayed, Report
+from privlogit.protocol.contents import REPORT, Report
+from privlogit.protocol.messages import Notice, Relayed
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan, validation_of
 from privlogit.server.consortium import AnyTask

@@ -2,8 +2,9 @@
 
 from circuits import Int
 from gc_engine import SecretArray, concatenate, divide, matmul, stack, where, zeros_like
+from privlogit.protocol.contents import Risks
 from privlogit.protocol.fixed_point import RISK
-from privlogit.protocol.messages import Opening, Risks, Sum
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import BANDS, RISK_BINS, RISK_CELLS, ChoicePlan, ValidationPlan
 from privlogit.server.consortium import Sites
 from privlogit.server.scales import find_scales

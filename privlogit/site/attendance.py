@@ -12,18 +12,9 @@ from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute, Network
 from privlogit.network.public_key import receive_public_key
 from privlogit.network.roster import SERVERS
 from privlogit.protocol.agenda import Agenda
-from privlogit.protocol.messages import (
-    REASON_BYTES,
-    REPORT,
-    Notice,
-    Opening,
-    Relayed,
-    Report,
-    Sum,
-    inverse_layout,
-    script_of,
-    sum_layouts,
-)
+from privlogit.protocol.contents import REASON_BYTES, REPORT, Report, inverse_layout
+from privlogit.protocol.layouts import sum_layouts
+from privlogit.protocol.messages import Notice, Opening, Relayed, Sum, script_of
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
 from privlogit.site.member import Member

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from privlogit.errors import PooledFault
-from privlogit.protocol.messages import Opening, Report
+from privlogit.protocol.contents import Report
+from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result

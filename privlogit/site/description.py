@@ -12,7 +12,8 @@ from gc_engine.support import lazy
 from privlogit.data.cohort import Cohort
 from privlogit.data.rows import Block, SiteRows
 from privlogit.errors import InputError
-from privlogit.protocol.messages import HIDDEN, Opening, Sum
+from privlogit.protocol.contents import HIDDEN
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
 from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
 from privlogit.site.guards import unary

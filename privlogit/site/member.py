@@ -12,9 +12,10 @@ from privlogit.data import Model
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError, PooledFault
 from privlogit.network import Dispute, Refusal
+from privlogit.protocol.contents import Counts
 from privlogit.protocol.fixed_point import COUNT
 from privlogit.protocol.guards import Guards
-from privlogit.protocol.messages import Counts, Opening, Sum
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.plan import Plan
 from privlogit.site import sandwich, sums
 from privlogit.site.checkpoint import FitCheckpoint

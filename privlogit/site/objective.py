@@ -10,8 +10,8 @@ from circuits import Fixed
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError
 from privlogit.families import Family, Response
+from privlogit.protocol.contents import MAGNIFY_BITS, SHORTEN_BITS, Alarms, Counts
 from privlogit.protocol.fixed_point import FLOOR_BITS, MEAT
-from privlogit.protocol.messages import MAGNIFY_BITS, SHORTEN_BITS, Alarms, Counts
 from privlogit.protocol.plan import Plan
 from privlogit.site import sandwich, sums
 from privlogit.site.cox_sums import CoxSums

@@ -15,7 +15,8 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from gc_engine.paillier import EncryptedArray
 from privlogit.network import Dispute, Network
 from privlogit.network.relay import exchange
-from privlogit.protocol.messages import WORD_BYTES, Relayed
+from privlogit.protocol.contents import WORD_BYTES
+from privlogit.protocol.messages import Relayed
 from privlogit.protocol.tasks import Task
 
 _KEY_BYTES = 32

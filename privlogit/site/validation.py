@@ -12,8 +12,9 @@ import numpy as np
 from gc_engine.support import lazy
 from privlogit.data.rows import Block, SiteRows
 from privlogit.families import Family
+from privlogit.protocol.contents import Risks
 from privlogit.protocol.fixed_point import LOSS
-from privlogit.protocol.messages import Opening, Risks, Sum
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import RISK_BINS, RISK_CELLS, ChoicePlan, validation_of
 from privlogit.results.validation import Band, Validation
 from privlogit.site import sums

@@ -10,7 +10,8 @@ import secrets
 import numpy as np
 
 from privlogit.network import Dispute
-from privlogit.protocol.messages import Claims, Opening, Relayed
+from privlogit.protocol.contents import Claims
+from privlogit.protocol.messages import Opening, Relayed
 from privlogit.protocol.plan import PUBLISHED_TOLERANCE, Ending
 from privlogit.site.member import Member
 from privlogit.site.peers import Peers

@@ -16,8 +16,8 @@ from privlogit.data.rows.digest import values_digest
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan.source import open_source
 from privlogit.network import Refusal
+from privlogit.protocol.contents import WORD_BYTES
 from privlogit.protocol.disclosure import study_disclosures
-from privlogit.protocol.messages import WORD_BYTES
 from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan
 from privlogit.results.findings import Declined

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from circuits import Int
 from gc_engine import SecretArray, exponent, isnan, ldexp, matmul, stack, where, zeros_like
+from privlogit.protocol.contents import SHORTEN_BITS
 from privlogit.protocol.fixed_point import SCALAR
-from privlogit.protocol.messages import SHORTEN_BITS, Opening, Sum
+from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.plan import Ending
 from privlogit.server.blur import MOST_DAMPING, Metric, at_floor
 from privlogit.server.consortium import Consortium, Score, Stop

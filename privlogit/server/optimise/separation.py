@@ -11,8 +11,9 @@ from dataclasses import replace
 
 from circuits import Fixed
 from gc_engine import SecretArray, exponent, ldexp, matmul, where
+from privlogit.protocol.contents import MAGNIFY_BITS
 from privlogit.protocol.fixed_point import SCALAR
-from privlogit.protocol.messages import MAGNIFY_BITS, Sum
+from privlogit.protocol.messages import Sum
 from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Stop
 from privlogit.server.error_scale import POWER

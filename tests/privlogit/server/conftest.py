@@ -13,7 +13,8 @@ from gc_engine import Session
 from gc_engine.backends.cleartext import Cleartext
 from privlogit.data.planning import plan_for
 from privlogit.families import family_named
-from privlogit.protocol.messages import Notice, Opening, Report, Sum
+from privlogit.protocol.contents import Report
+from privlogit.protocol.messages import Notice, Opening, Sum
 from privlogit.protocol.options import Options
 from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Sites

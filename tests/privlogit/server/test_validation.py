@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 from privlogit.families import family_named
-from privlogit.protocol.messages import Counts
+from privlogit.protocol.contents import Counts
 from privlogit.protocol.options import Options
 from privlogit.protocol.plan import Plan
 from privlogit.server.validation import validate
