@@ -18,12 +18,12 @@ from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
 from privlogit.results.version import installed_version
-from privlogit.site import cautions
+from privlogit.site.advice import cautions
+from privlogit.site.advice.doubts import Doubts
 from privlogit.site.attendance import Attendance
 from privlogit.site.checkpoint import ONLY_FIT, Checkpoint
 from privlogit.site.conclusion import conclude
 from privlogit.site.description import Describer
-from privlogit.site.doubts import Doubts
 from privlogit.site.member import Member
 from privlogit.site.scaling import Scaling
 from privlogit.site.validation import Chooser, Predictions, Predictor, Validator

@@ -12,7 +12,7 @@ from privlogit.protocol.plan import Ending
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
 from privlogit.results.version import installed_version
-from privlogit.site import cautions
+from privlogit.site.advice import cautions
 from privlogit.site.member import Member
 from privlogit.site.uncertainty import Uncertainty, standardised_dispersion, uncertainty
 

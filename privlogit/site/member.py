@@ -17,7 +17,7 @@ from privlogit.protocol.fixed_point import COUNT
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.plan import Plan
-from privlogit.site import sandwich, sums
+from privlogit.site.blocks import sandwich, sums
 from privlogit.site.checkpoint import FitCheckpoint
 from privlogit.site.guards import SiteGuards
 from privlogit.site.objective import Objective

@@ -13,10 +13,10 @@ from privlogit.families import Family, Response
 from privlogit.protocol.contents import MAGNIFY_BITS, SHORTEN_BITS, Alarms, Counts
 from privlogit.protocol.fixed_point import FLOOR_BITS, MEAT
 from privlogit.protocol.plan import Plan
-from privlogit.site import sandwich, sums
-from privlogit.site.cox_sums import CoxSums
-from privlogit.site.risk_sets import RiskSets
-from privlogit.site.row_sums import SETTLED, Overlap, RowSums
+from privlogit.site.blocks import sandwich, sums
+from privlogit.site.blocks.cox_sums import CoxSums
+from privlogit.site.blocks.risk_sets import RiskSets
+from privlogit.site.blocks.row_sums import SETTLED, Overlap, RowSums
 from privlogit.site.scaling import Scaling
 
 OUTLIER_CURE = "Correct or remove its extreme values, or transform it, with log() for example."

@@ -8,7 +8,7 @@ import numpy as np
 
 from privlogit.errors import InputError
 from privlogit.protocol.plan import Plan
-from privlogit.site.sums import Moments
+from privlogit.site.blocks.sums import Moments
 
 LARGEST_BITS = 80  # columns must stay within 2**±80 (about 1e±24) in raw units
 OFFSET, OUTCOME = "the offset", "the outcome"

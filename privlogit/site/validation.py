@@ -17,7 +17,7 @@ from privlogit.protocol.fixed_point import LOSS
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import RISK_BINS, RISK_CELLS, ChoicePlan, validation_of
 from privlogit.results.validation import Band, Validation
-from privlogit.site import sums
+from privlogit.site.blocks import sums
 from privlogit.site.member import Member
 from privlogit.site.scaling import moment_shares
 

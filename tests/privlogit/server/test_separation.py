@@ -6,7 +6,7 @@ from privlogit.errors import InputError
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.options import PROTOCOLS, Options
 from privlogit.protocol.plan import Plan
-from privlogit.site.centring import centring_advice
+from privlogit.site.advice.centring import centring_advice
 from privlogit.site.member import Member
 from privlogit.site.scaling import pooled_scaling
 

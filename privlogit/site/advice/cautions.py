@@ -9,7 +9,7 @@ from privlogit.families import Family
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
 from privlogit.results.validation import NO_CHOICE, Validation
-from privlogit.site.centring import centring_advice
+from privlogit.site.advice.centring import centring_advice
 from privlogit.site.member import Member
 from privlogit.site.objective import OUTLIER_CURE
 

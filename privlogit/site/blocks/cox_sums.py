@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from privlogit.data.rows import Block
-from privlogit.site.risk_sets import RiskSets, centred
-from privlogit.site.row_sums import (
+from privlogit.site.blocks.risk_sets import RiskSets, centred
+from privlogit.site.blocks.row_sums import (
     DRIFT,
     FITTED,
     OUTLYING,
@@ -23,7 +23,7 @@ from privlogit.site.row_sums import (
     Overlap,
     overrun,
 )
-from privlogit.site.sums import weights_of
+from privlogit.site.blocks.sums import weights_of
 
 _APART = 25.0  # a gap in eta that leaves the lower row no part in a risk set; less will do for a light row
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from privlogit.data.rows import Block
 from privlogit.families import Family
-from privlogit.site.sums import weights_of
+from privlogit.site.blocks.sums import weights_of
 
 OVERSHOOT = 16.0  # a step may push a row this far to the wrong side, beyond twice where it was
 WEIGHTLESS = 50.0  # a row this far on the right side has no part in the Hessian

@@ -4,9 +4,9 @@ from itertools import compress
 
 from privlogit.data.profile.suspects import suspects
 from privlogit.protocol.messages import Opening
+from privlogit.site.advice.units import declared_unit_warnings, pooled_unit_warnings
 from privlogit.site.member import Member
 from privlogit.site.scaling import Scaling
-from privlogit.site.units import declared_unit_warnings, pooled_unit_warnings
 
 
 class Doubts:

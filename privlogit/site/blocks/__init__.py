@@ -1,0 +1,1 @@
+"""Sums over a site's blocks of rows. They know nothing of the other parties."""
