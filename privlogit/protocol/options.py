@@ -1,6 +1,6 @@
 """The choices that every party of a fit must share."""
 
-import math
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -131,7 +131,7 @@ def _penalties(given: Iterable[Any]) -> tuple[float, ...]:
     """In falling order, so that a tie goes to the simpler model."""
     values = list(given)
     for value in values:
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= sys.float_info.max:
             raise InputError(f"l2 must be a finite number, zero or more, not {value!r}")
     return tuple(sorted(set(map(float, values)), reverse=True))
 

@@ -71,6 +71,11 @@ def _read_analysis(top: Fields, own: Fields, sites: Sequence[str], used: set[tup
         raise InputError("it has both describe and formula; make them two analyses")
     if "key_bits" in own or "timeout" in own:
         raise InputError("key_bits and timeout are the whole study's; move them above the first [table]")
+    if own.values.get("event") is False and not isinstance(top.values.get("event", False), bool):
+        raise InputError(
+            "event = false would model the outcome value false, and does not clear the event at the top of "
+            "the file: name this model's event, or move that one into the analyses that need it"
+        )
     keys = _FOR_DESCRIPTIONS if is_description else _FOR_MODELS
     own.allow_only(("name", *keys, *["describe"] * (not is_description)))
     values = _settings(top, own, keys)
@@ -108,7 +113,7 @@ def _settings(top: Fields, own: Fields, keys: Sequence[str]) -> dict[str, Any]:
 
 def _require_used(document: Fields, used: set[tuple[str, ...]]) -> None:
     """What no analysis takes is a slip, and would otherwise pass unseen."""
-    for key in ("formula", "by", "folds"):
+    for key in ("formula", "weights", "by", "folds"):
         if key in document and (key,) not in used:
             raise InputError(f"no analysis takes the {key} at the top of the file, which is only a default")
     for key in (key for key in MODEL_TABLES if key in document):
