@@ -66,3 +66,8 @@ def quote(column: str) -> str:
     """The column as a formula spells it."""
     plain = re.fullmatch(r"[^\W\d][\w.]*", column) and column not in (*WORD_OPERATORS, *CONSTANTS)
     return column if plain else "`" + re.sub(r"([`\\])", r"\\\1", column) + "`"
+
+
+def words(text: str | None) -> list[list[str]] | None:
+    """A formula or a condition, apart from its spacing and its choice of quotation marks."""
+    return None if text is None else [[token.kind, token.text] for token in tokenize(text)]

@@ -10,6 +10,7 @@ import numpy as np
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.rows import Block, SiteRows
+from privlogit.formula.tokens import words
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import DifferencePlan
 from privlogit.results.cohort_figures import LevelCounts
@@ -90,7 +91,7 @@ def exposed_cells(model: Model, outcomes: Mapping[str, Outcome]) -> Iterator[str
     factors = [variable.subject for variable in schema.predictors if only_factors]
     tables = [{schema.outcome.subject}, *({schema.outcome.subject, factor} for factor in factors)]
     for name, description in outcomes.items():
-        if isinstance(description, Description) and description.subset == model.spec.subset:
+        if isinstance(description, Description) and words(description.subset) == words(model.spec.subset):
             for table in (table for table in _suppressed_tables(description) if table in tables):
                 yield (
                     f"its result would give the counts by {' and '.join(sorted(table))} that {name} "

@@ -9,7 +9,7 @@ from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.planning import description_plan, plan_for
 from privlogit.data.readers import ReadOptions
-from privlogit.formula.tokens import tokenize
+from privlogit.formula.tokens import words
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.guards import Guards
@@ -59,14 +59,14 @@ class Analysis:
         """All that settles the result, apart from the rows. Layout and spelled-out defaults do not count."""
         model, options = self.model, self.options
         fields = {
-            "subset": None if model.spec.subset is None else _words(model.spec.subset),
+            "subset": words(model.spec.subset),
             "levels": {name: list(levels) for name, levels in model.spec.levels.items()},
         }
         if isinstance(model, Cohort):
             asked = {"describe": model.spec.columns, "by": model.spec.by, "min_cell": self.guards.min_cell}
             return fields | asked | {"precision": options.precision, "key_bits": options.key_bits}
         return fields | {
-            "formula": _words(model.formula),
+            "formula": words(model.formula),
             "family": model.family.name,
             "link": model.family.link,
             "cluster": model.spec.cluster,
@@ -133,7 +133,7 @@ class Study:
         cohorts = {name: each.model for name, each in self.analyses.items() if isinstance(each.model, Cohort)}
         for (name, cohort), (other_name, other) in combinations(cohorts.items(), 2):
             shared = [column for column in cohort.spec.levels if column in other.spec.levels]
-            if shared and cohort.spec.subset != other.spec.subset:
+            if shared and words(cohort.spec.subset) != words(other.spec.subset):
                 said.append(
                     f"{name} and {other_name} count {', '.join(shared)} in different rows. Each suppresses "
                     "its own small cells, but their difference may give one"
@@ -165,7 +165,3 @@ class Study:
             **{f"{name}.certificate": self.roster.certificates[name].fingerprint for name in SERVERS},
             "sites": {name: certificate.fingerprint for name, certificate in self.roster.sites.items()},
         }
-
-
-def _words(text: str) -> list[list[str]]:
-    return [[token.kind, token.text] for token in tokenize(text)]

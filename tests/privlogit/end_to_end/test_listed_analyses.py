@@ -223,6 +223,17 @@ def test_a_model_may_not_give_what_the_description_suppresses(listed, hospitals)
 
 
 @slow
+def test_that_holds_however_the_subset_is_spaced(listed, hospitals):
+    frames = hospitals()
+    for frame in frames:
+        frame.loc[frame.ward == "c", "y"] = 0
+        frame.loc[(frame.ward == "c").idxmax(), "y"] = 1
+    crude, table = 'formula = "y ~ ward"\nsubset = "age>-999"', TABLE + '\nsubset = "age > -999"'
+    result = privlogit.rehearse(listed(frames, crude=crude, table1=table).path, frames, progress=False)
+    assert "counts by ward and y that table1 suppresses" in result["crude"].reason
+
+
+@slow
 def test_a_rehearsal_needs_no_keys_and_deals_out_one_table(listed, hospitals, tmp_path, assert_pooled):
     frames = hospitals()
     trial = listed(frames, table1=TABLE, model="")
