@@ -109,12 +109,18 @@ def _read_study(text: str, directory: Path, stand_ins: Sequence[str] | None) -> 
 
 
 def _rehearsed_sites(document: Fields, stand_ins: Sequence[str]) -> list[str]:
-    """A site for each table: the study's own, if they are as many. A lone table is dealt out among them."""
+    """A site for each table: the study's own, if they are as many. A lone table is dealt out among them.
+
+    A table that is named after a site is that site's, and the others take the rest in order.
+    """
     named = list(document.table("sites")) if "sites" in document else []
     require_distinct_names(named)
     if len(stand_ins) == 1:
         return named if len(named) > 1 else [f"site{number}" for number in (1, 2, 3)]
-    return named if len(named) == len(stand_ins) and set(named) != set(stand_ins) else list(stand_ins)
+    if len(named) != len(stand_ins):
+        return list(stand_ins)
+    unclaimed = (name for name in named if name not in stand_ins)
+    return [name if name in named else next(unclaimed) for name in stand_ins]
 
 
 def _read_columns(document: Fields, columns: set[str]) -> ReadOptions:

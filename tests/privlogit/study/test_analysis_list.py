@@ -117,6 +117,20 @@ def test_a_slip_is_named(load, text, cause):
         load(text)
 
 
+@pytest.mark.parametrize(
+    ("tables", "sites"),
+    [
+        (["a", "b"], ["north", "south"]),
+        (["south", "north"], ["south", "north"]),
+        (["south", "north_2024"], ["south", "north"]),
+        (["a", "south", "b"], ["a", "south", "b"]),
+    ],
+)
+def test_a_rehearsed_table_goes_to_the_site_that_it_is_named_after(tmp_path, tables, sites):
+    (path := tmp_path / "study.toml").write_text(TOP + MODEL + PARTIES)
+    assert load_study(path, tables).sites == sites
+
+
 def test_a_list_needs_format_2(load):
     with pytest.raises(InputError, match="needs format = 2"):
         load(MODEL, 'name = "heart"\n')
