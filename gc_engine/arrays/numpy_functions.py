@@ -5,7 +5,6 @@ Each takes the arguments of NumPy's that it can honour, under the same names and
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,15 +15,13 @@ from gc_engine.arrays import assembly, bins, bits, contractions, secret_keys, so
 from gc_engine.arrays.arithmetic import clip
 from gc_engine.arrays.logic import compare, isnan, where
 from gc_engine.arrays.numpy_calls import call, lacking
-from gc_engine.arrays.numpy_reductions import REDUCTIONS
+from gc_engine.arrays.numpy_reductions import REDUCTIONS, Function
 from gc_engine.arrays.promotion import BOOL, as_array
 from gc_engine.arrays.rearrangement import moved, pad, viewed
 from gc_engine.arrays.storage import holds_secret, is_secret, outline, session_of
 
 if TYPE_CHECKING:
     from gc_engine.arrays.secret_array import SecretArray
-
-Function = Callable[..., Any]
 
 
 def _percentile(a: SecretArray, q: Any, axis: Any = None, *, keepdims: bool = False) -> SecretArray:

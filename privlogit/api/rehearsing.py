@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -42,13 +43,7 @@ def rehearse(
     from privlogit.data.rows.spool import Budget
     from privlogit.site.ledger import Ledger, require_room
     from privlogit.site.role import Site
-    from privlogit.study.preparation import (
-        SiteChoices,
-        prepare,
-        result_warnings,
-        stamps,
-        study_result,
-    )
+    from privlogit.study.preparation import SiteChoices, prepare, result_warnings, stamps, study_result
     from privlogit.study.reader import load_study
 
     require_engine()
@@ -92,7 +87,7 @@ def rehearse(
 
 
 def _is_path(table: Any) -> bool:
-    return isinstance(table, str) or hasattr(table, "__fspath__")
+    return isinstance(table, str | os.PathLike)
 
 
 def _is_table(value: Any) -> bool:

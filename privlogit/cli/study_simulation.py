@@ -93,14 +93,14 @@ class StudySimulation:
         start = 0
         for _, chunk in source.chunks(list(batch), spelled):
             cells = {name: Cells(column) for name, column in chunk.columns.items()}
-            given = batch[start : (start := start + chunk.rows)].notna()
+            given = batch[start : start + chunk.rows].notna()
+            start += chunk.rows
             unfit = {f"column {name!r}": cells[name].missing & given[name].to_numpy() for name in cells}
             for schema in schemas:
                 evaluator = Evaluator(schema, cells, chunk.rows)
                 for variable in schema.evaluated:
-                    unfit[variable.title] = _unfit(schema, evaluator, variable) | unfit.get(
-                        variable.title, False
-                    )
+                    earlier = unfit.get(variable.title, False)
+                    unfit[variable.title] = _unfit(schema, evaluator, variable) | earlier
             for title, rows in unfit.items():
                 parts[title].append(rows)
         faults = {title: np.concatenate(each) for title, each in parts.items()}

@@ -100,9 +100,8 @@ class Cohort:
     ) -> Iterator[Slab]:
         columns = {}
         for variable, array in decode_values(self.schema, tally, values).items():
-            columns[variable.name] = (
-                np.where(array < 0, np.nan, array) if variable.name in self.counted else array
-            )
+            is_counted = variable.name in self.counted
+            columns[variable.name] = np.where(array < 0, np.nan, array) if is_counted else array
         groups = np.zeros(len(values[0])) if self.spec.by is None else columns[self.spec.by].astype(float)
         for rows, shape in slab_shapes(0, len(groups), len(self.terms)):
             x = np.stack([columns[name][rows].reshape(shape) for name in self.terms], axis=1, dtype=float)

@@ -1,6 +1,7 @@
 """Names from data and study files: tidied when they are read, and inert wherever they are shown."""
 
 import unicodedata
+from collections.abc import Iterable
 
 # Controls (terminal escapes, line breaks), format characters (direction overrides) and lone surrogates.
 _ACTIVE_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -37,3 +38,10 @@ def display_width(text: str) -> int:
         for each in text
         if unicodedata.category(each) not in ("Mn", "Me", "Cf")
     )
+
+
+def first_few(names: Iterable[str], most: int) -> str:
+    """Such as "a, b and 3 more"."""
+    names = list(names)
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

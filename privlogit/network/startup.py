@@ -14,6 +14,7 @@ from typing import Any
 
 from gc_engine import PeerError
 from gc_engine.transport import Acceptor, Identity, Proxy
+from privlogit.files.plain_text import first_few
 from privlogit.network.agreement import introduction
 from privlogit.network.audit import AuditLog
 from privlogit.network.calls import Calls
@@ -156,5 +157,4 @@ class Startup:
 
 
 def _short_list(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    return first_few(names, _NAMES_SHOWN)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from gc_engine.support import StrPath
 from privlogit.data import Model
 from privlogit.errors import FitWarning, InputError
-from privlogit.files.plain_text import printable
+from privlogit.files.plain_text import first_few, printable
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
 from privlogit.results.estimates import deviance_test, why_no_deviance_test, why_not_the_maximum
@@ -176,5 +176,4 @@ def _deviance_error(fit: Result) -> float:
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return printable(", ".join(names[:_MOST_NAMES])) + more
+    return printable(first_few(names, _MOST_NAMES))

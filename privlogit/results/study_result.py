@@ -59,9 +59,8 @@ class StudyResult(Findings, Mapping[str, Outcome]):
             effects = []
             for name, model in models.items():
                 frame = model.effects().assign(p=model.pvalues)
-                frame.loc[[not has_estimates(model) or term in model.separated for term in frame.index]] = (
-                    np.nan
-                )
+                lacking = [not has_estimates(model) or term in model.separated for term in frame.index]
+                frame.loc[lacking] = np.nan
                 effects.append(frame.add_prefix(f"{name}."))
             frames["report.models"] = pd.concat(effects, axis=1, sort=False).rename_axis("term")
         return frames

@@ -87,9 +87,8 @@ class ModelAnalysis:
     def _start_afresh(self) -> None:
         self.rows.restore()
         self.member = self._member(self.rows, self.plan, self._label, self._secret)
-        self._doubts = (
-            None if self.guards is None or not self.rows.rows else Doubts(self.member, self._declared)
-        )
+        can_doubt = self.guards is not None and self.rows.rows > 0
+        self._doubts = Doubts(self.member, self._declared) if can_doubt else None
 
     def _member(self, rows: SiteRows, plan: Plan, label: str, secret: bytes = b"") -> Member:
         guards, kept = self.guards, None

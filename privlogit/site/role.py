@@ -16,7 +16,8 @@ from privlogit.site.ledger import Entry, Ledger
 from privlogit.site.subtraction import Differences, exposed_cells
 
 _PRIVATE_FAULT = "the rows have a fault, whose details stay with the site"
-_REMEDY = (
+_CELLS_REMEDY = ". Merge the rare levels, or leave one of the two out"
+_ROWS_REMEDY = (
     ". Missing values are the usual cause: give these analyses one subset that leaves such rows out. If all "
     "the sites accept the risk, lower the guard"
 )
@@ -93,14 +94,11 @@ class Site:
     def _check_subtraction(self, name: str) -> list[str]:
         """Refuse, or give the warnings. Every site comes to the same verdict."""
         analysis, outcomes = self._analyses[name], self.ledger.outcomes
-        causes, remedy = list[str](), _REMEDY
+        causes, remedy = list[str](), _ROWS_REMEDY
         if self._differences is not None:
             causes += self._differences.objections(name, {*self.ledger.finished, *self._opened}, outcomes)
         if not causes and isinstance(analysis, ModelAnalysis):
-            causes, remedy = (
-                list(exposed_cells(analysis.model, outcomes)),
-                ". Merge the rare levels, or leave one of the two out",
-            )
+            causes, remedy = list(exposed_cells(analysis.model, outcomes)), _CELLS_REMEDY
         if causes and analysis.guards is not None and analysis.guards.refuse:
             raise Refusal(causes[0] + remedy)
         return [f"A site may be able to work out other sites' rows, since {cause}." for cause in causes[:1]]

@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import add
 
-import numpy as np
-
 from privlogit.data.profile.codes import written
 from privlogit.data.profile.column import Profile, Profiles
 from privlogit.data.rows import SiteRows
+from privlogit.files.plain_text import first_few
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.levels import Level, Value, outcome_key, preferred_spelling
 from privlogit.formula.schema import Schema
@@ -34,8 +33,7 @@ class ColumnFacts:
             held = " to ".join(map(written, self.range))
         else:
             levels = [f"{level} ({rows:,})" for level, rows in (self.levels or {}).items()]
-            more = len(levels) - _LEVELS_SHOWN
-            held = ", ".join(levels[:_LEVELS_SHOWN]) + f" and {more:,} more" * (more > 0)
+            held = first_few(levels, _LEVELS_SHOWN)
         return f"{held or 'no range or levels to show'}; {self.missing:,} missing"
 
 
@@ -67,10 +65,6 @@ def outcome_range(rows: SiteRows) -> tuple[float, float]:
     """After any transform."""
     ends = rows.reduce(lambda block: [float(block.y.min()), float(block.y.max())], add)
     return min(ends), max(ends)
-
-
-def count_clusters(rows: SiteRows) -> int:
-    return len(np.unique(np.concatenate(rows.reduce(lambda block: [np.unique(block.cluster)], add))))
 
 
 def _held(profile: Profile) -> dict[Value, int] | None:

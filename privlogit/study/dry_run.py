@@ -10,7 +10,7 @@ from privlogit.protocol.disclosure import disclosures, study_disclosures
 from privlogit.protocol.options import Options
 from privlogit.protocol.traffic import study_traffic
 from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis
-from privlogit.study.columns import column_facts, count_clusters, outcome_range
+from privlogit.study.columns import column_facts, outcome_range
 from privlogit.study.definition import Study
 from privlogit.study.preparation import own_doubts
 from privlogit.study.preview import DescriptionPreview, Preview, StudyPreview
@@ -79,7 +79,7 @@ def _of_model(study: Study, analysis: ModelAnalysis) -> Preview:
         event=None if model.event is None else str(model.event),
         notes=[*_notes(model, plan.options.robust), *_method_notes(plan.options)],
         outcome_range=outcome_range(rows) if counts and model.event is None else None,
-        clusters=count_clusters(rows) if counts and model.schema.cluster is not None else None,
+        clusters=round(counts.clusters) if counts and model.schema.cluster is not None else None,
         sites=tuple(study.sites),
         terms=model.terms,
         rows=rows.rows,

@@ -103,16 +103,10 @@ def stamps(study: Study, analyses: Mapping[str, SiteAnalysis], secret: bytes) ->
     for name, analysis in analyses.items():
         rows = analysis.rows
         values = rows.reduce(values_digest, add) % 2**64 if rows.rows else 0
-        facts = [
-            study.analyses[name].settings(),
-            sorted(study.sites),
-            rows.digest.hex(),
-            rows.dropped,
-            values,
-        ]
-        found[name] = hmac.digest(secret, json.dumps(facts, sort_keys=True).encode(), "sha256")[
-            :WORD_BYTES
-        ].hex()
+        settings = study.analyses[name].settings()
+        facts = [settings, sorted(study.sites), rows.digest.hex(), rows.dropped, values]
+        digest = hmac.digest(secret, json.dumps(facts, sort_keys=True).encode(), "sha256")
+        found[name] = digest[:WORD_BYTES].hex()
     return found
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from privlogit.files.plain_text import first_few
+
 _NAMES_SHOWN = 12
 
 
@@ -20,5 +22,4 @@ def quoted(text: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     """Names from a file, for a message."""
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(map(quoted, names[:_NAMES_SHOWN])) + more
+    return first_few(map(quoted, names), _NAMES_SHOWN)

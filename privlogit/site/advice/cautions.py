@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from privlogit.families import Family
+from privlogit.files.plain_text import first_few
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
 from privlogit.results.validation import NO_CHOICE, Validation
@@ -128,11 +129,9 @@ def aliasing(names: np.ndarray) -> str:
 def _inflation(member: Member) -> np.ndarray:
     """The opened variances. Robust ones carry the dispersion, which the least of them stands for."""
     variances = member.opened[Opening.VARIANCES]
-    return (
-        variances / min(1, variances[variances > 0].min(initial=1))
-        if member.plan.options.robust
-        else variances
-    )
+    if not member.plan.options.robust:
+        return variances
+    return variances / variances[variances > 0].min(initial=1)
 
 
 def _explain(ending: Ending, separated: np.ndarray, rounds: int, family: Family) -> str:
@@ -161,8 +160,7 @@ def _explain(ending: Ending, separated: np.ndarray, rounds: int, family: Family)
 
 
 def _listed(names: np.ndarray) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+    return first_few(names, _MOST_NAMES)
 
 
 def _terms(member: Member) -> np.ndarray:
