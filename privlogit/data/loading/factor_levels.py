@@ -27,8 +27,9 @@ def levels_from_rows(variable: Variable, sites: Sequence[Tally], pooled: Tally) 
         raise identifier_error(variable, last, f"{count:,} different values in {pooled.rows:,} rows")
     if count == 1:
         raise InputError(
-            f"{variable.title} is {last} in every complete row, and a factor needs two levels; leave it out"
-            + f", as in the formula '... ~ . - {quote(variable.subject)}'"
+            f"{variable.title} is {last} in every complete row, and a factor needs two levels; declare "
+            "its levels, or leave it out"
+            + f" (in a formula, '... ~ . - {quote(variable.subject)}')"
             * (variable.subject in pooled.kinds)
         )
     seen = list({*vocabulary, *pooled.seen[variable]})

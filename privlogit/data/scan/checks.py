@@ -57,7 +57,8 @@ def check_kinds(schema: Schema, uses: NumberUses, tally: Tally) -> None:
             factor = quote(column) if isinstance(variable.expression, ColumnRef) else variable.name
             raise InputError(
                 f"{variable.title} mixes text, {word}, with numbers such as {number}. Correct the text, "
-                f"{_MISSING}, or, if the column is a factor, write C({factor}) in its place in the formula"
+                f"{_MISSING}, or, if the column is a factor, declare its levels or write C({factor}) in its "
+                "place in a formula"
             )
         if variable.kind == "column" and column in sources(variable.expression):
             under = "" if variable.subject == column else f" under the name {variable.subject!r}"
@@ -112,8 +113,8 @@ def check_new_value(schema: Schema, variable: Variable, new: Sighting, vocabular
 def identifier_error(variable: Variable, last: Sighting, extent: str) -> InputError:
     return InputError(
         f"{variable.title} has {extent} (by {last.place}), so it looks like an identifier, a date or free "
-        "text, and each value would become a term. Leave it out, as in the formula '... ~ . - "
-        f"{quote(variable.subject)}'; if it should be numeric, remove units and separators; if it is a "
+        "text, and each value would become a term. Leave it out (in a formula, '... ~ . - "
+        f"{quote(variable.subject)}'); if it should be numeric, remove units and separators; if it is a "
         "factor, declare its levels"
     )
 
