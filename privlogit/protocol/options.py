@@ -1,6 +1,6 @@
 """The choices that every party of a fit must share."""
 
-import sys
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -131,9 +131,16 @@ def _penalties(given: Iterable[Any]) -> tuple[float, ...]:
     """In falling order, so that a tie goes to the simpler model."""
     values = list(given)
     for value in values:
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= sys.float_info.max:
+        if not _is_penalty(value):
             raise InputError(f"l2 must be a finite number, zero or more, not {value!r}")
     return tuple(sorted(set(map(float, values)), reverse=True))
+
+
+def _is_penalty(value: object) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+    except OverflowError:
+        return False
 
 
 def _require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

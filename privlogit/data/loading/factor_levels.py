@@ -26,11 +26,11 @@ def levels_from_rows(variable: Variable, sites: Sequence[Tally], pooled: Tally) 
     if count > MAX_UNDECLARED_LEVELS or (count >= _FEWEST_IDENTIFIERS and 2 * count > pooled.rows):
         raise identifier_error(variable, last, f"{count:,} different values in {pooled.rows:,} rows")
     if count == 1:
+        remedy = "leave it out"
+        if variable.subject in pooled.kinds:
+            remedy += f" (in a formula, '... ~ . - {quote(variable.subject)}')"
         raise InputError(
-            f"{variable.title} is {last} in every complete row, and a factor needs two levels; declare "
-            "its levels, or leave it out"
-            + f" (in a formula, '... ~ . - {quote(variable.subject)}')"
-            * (variable.subject in pooled.kinds)
+            f"{variable.title} is {last} in every complete row, and a factor needs two levels; {remedy}"
         )
     seen = list({*vocabulary, *pooled.seen[variable]})
     return _sorted(variable, seen, sites, pooled) if len(seen) <= MAX_UNDECLARED_LEVELS else levels

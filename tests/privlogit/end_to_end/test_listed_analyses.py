@@ -229,7 +229,8 @@ def test_that_holds_however_the_subset_is_spaced(listed, hospitals):
         frame.loc[frame.ward == "c", "y"] = 0
         frame.loc[(frame.ward == "c").idxmax(), "y"] = 1
     crude, table = 'formula = "y ~ ward"\nsubset = "age>-999"', TABLE + '\nsubset = "age > -999"'
-    result = privlogit.rehearse(listed(frames, crude=crude, table1=table).path, frames, progress=False)
+    trial = listed(frames, crude=crude, adjusted="", table1=table)
+    result = privlogit.rehearse(trial.path, frames, progress=False)
     assert "counts by ward and y that table1 suppresses" in result["crude"].reason
 
 
