@@ -25,18 +25,13 @@ def compare(name: str, files: list[Path], flags: list[str], other: Path, repeats
     for each in zip(*runs, strict=True):
         cost = each[0].result.cost
         medians.append(median(run.result.cost.seconds for run in each))
-        cells.append(
-            [
-                f"{cost.bytes / 1e6:,.0f}",
-                f"{medians[-1]:.2f}",
-                cost.round_trips,
-                f"{each[0].server_megabytes:.0f}",
-            ]
-        )
+        cells.append([f"{cost.bytes / 1e6:,.0f}", f"{medians[-1]:.2f}", cost.round_trips])
     theirs, ours = (run.result for run in runs[0])
     gap = max(np.abs((ours.coef - theirs.coef) / theirs.bse).max(), np.abs(ours.bse / theirs.bse - 1).max())
     pairs = [f"{new} ({old})" for old, new in zip(*cells, strict=True)]
-    print_row(name, *pairs, f"{medians[0] / medians[1]:.2f}", f"{gap:.0e}")
+    print_row(
+        name, *pairs, f"{medians[0] / medians[1]:.2f}", f"{gap:.0e}", f"{runs[0][1].server_megabytes:.0f}"
+    )
 
 
 def main() -> None:
@@ -49,12 +44,13 @@ def main() -> None:
     if not (arguments.other / "privlogit").is_dir():
         parser.error(f"{arguments.other} is not a checkout of this project")
     other, flags = arguments.other.resolve(), ["--outcome", "y"]
-    columns = "MB", "Seconds", "Round trips", "Server MB"
+    columns = "MB", "Seconds", "Round trips"
     print_row(
         "Features",
         *(f"{each} (other)" for each in columns),
         "Speed-up",
         "Largest difference, in SE",
+        "Server MB",
         header=True,
     )
     if arguments.wine:

@@ -131,7 +131,7 @@ def main() -> None:
     parser.add_argument("--fits", nargs="+", choices=FITS, default=FITS)
     parser.add_argument("--most-rows", type=int, default=1_000_000, help="a cap on the simulated rows")
     parser.add_argument("--runs", type=Path, default=Path("build/table2.json"))
-    parser.add_argument("--plots", type=Path, default=Path("docs/figures"))
+    parser.add_argument("--plots", type=Path, default=Path("build"))
     arguments = parser.parse_args()
     for name in arguments.sets:
         if name not in PAPER or (PAPER[name].source and arguments.data is None):
