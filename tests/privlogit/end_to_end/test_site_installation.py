@@ -135,7 +135,7 @@ def test_a_windows_site_gets_r_s_answer_in_every_family(windows_python, start, s
 
 
 @pytest.mark.slow
-def test_names_beyond_the_code_page_are_escaped_on_the_screen_and_whole_in_files(
+def test_windows_escapes_names_beyond_its_code_page_in_output_and_keeps_them_in_files(
     windows_python, start, study, together, hospitals
 ):
     frames = [frame.replace({"b": "é", "c": "病棟"}) for frame in hospitals()]
