@@ -6,8 +6,11 @@ from bench.reconstruction.view import patterns, tally
 from privlogit.protocol.fixed_point import FLOOR_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Opening
 from privlogit.server.blur import RELATIVE_BITS
+from privlogit.server.optimise.bfgs import STEERING_BITS
 
 ROUNDING = 3e-15  # of the sites' float64 sums
+SOLVING = 2.0**-35  # of the servers' solves, relative
+STEERING = 2.0 ** (6 - STEERING_BITS)  # and of their BFGS steps
 UNIFORM = 12**-0.5  # the spread of a rounding error, in steps
 
 
@@ -29,6 +32,8 @@ class Replay:
         self.own_counts = tally(own)
         self.own_events = np.r_[self.member.pooled.events, own.drop(columns="y").T @ own.y]
         self.others = round(self.rows) - len(own)
+        spreads, quarters = (self.member.opened[each] for each in (Opening.SPREADS, Opening.CENTRES))
+        self.means = ((quarters * np.exp2(spreads - 2.0) - scaling.centre) / scaling.scale)[1:]
         self.blurred = self.member.plan.options.blurred
 
     def predict(self, guesses):
@@ -49,7 +54,7 @@ class Replay:
                 turn = np.eye(len(s)) - s[:, None] * y[:, None] / (y @ s)[:, None, None]
                 inverse = turn @ inverse @ turn.swapaxes(1, 2) + np.outer(s, s) / (y @ s)[:, None, None]
             steps.append(np.einsum("gij,gj->gi", inverse, gradient))
-            self.noise.append((hessian[0].real, step))
+            self.noise.append((hessian[0].real, step, SOLVING if last is None else STEERING))
             last = beta, gradient
         row, beta = self.member.scaling.intercept_row(opened[Opening.ALIASED])[0], self.member.objective.beta
         covariance = np.linalg.inv(hessian)
@@ -61,20 +66,22 @@ class Replay:
         """(a, b) such that a @ (truth - guess) - b has unit variance. `slack` allows for curvature."""
         predicted = self.predict(guess + 1e-30j * (np.eye(len(guess)) if directions is None else directions))
         variances, opened = self.member.opened[Opening.VARIANCES], self.member.opened
-        observed = [step for _, step in self.noise]
-        observed += [variances, opened[Opening.LOGLIK], np.zeros(self.covariates), [1]]
+        observed = [step for _, step, _ in self.noise]
+        observed += [variances, opened[Opening.LOGLIK], self.means, [1]]
         weights, at = np.zeros((predicted.shape[1],) * 2), 0
-        for hessian, step in self.noise:
+        for hessian, step, rounding in self.noise:
             size = np.sqrt(step @ hessian @ step / len(step))
             noise = max(size * 2.0**-RELATIVE_BITS, 2.0**-FLOOR_BITS / self.rows**0.5) * self.blurred
             block = slice(at, at := at + len(step))
-            weights[block, block] = np.linalg.cholesky(hessian).T / (noise + size * slack + ROUNDING)
+            weights[block, block] = np.linalg.cholesky(hessian).T / (
+                noise + size * (slack + rounding) + ROUNDING
+            )
         if self.result_only:
             weights[: block.start] = 0
         last_bit = np.exp2(np.frexp(variances)[1] - SIGNIFICANT_BITS) * self.blurred
         loglik_bit = 2.0 ** -(np.frexp(self.rows)[1] + LOGLIK_BITS) * self.blurred
         spreads = np.r_[
-            last_bit * UNIFORM + variances * (slack + ROUNDING),
+            last_bit * UNIFORM + variances * (slack + SOLVING),
             loglik_bit * UNIFORM + ROUNDING,
             np.full(self.covariates, UNIFORM / 4),
             1e-3 / self.rows,
