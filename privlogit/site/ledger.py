@@ -104,6 +104,8 @@ class Ledger:
                 f"{error}. It is left as it is: move it away, or choose another folder"
             ) from None
         if entry is None:
+            if self.rehearsal and load_result(path, _is_real):
+                raise InputError(f"{path} is a real result, and is left as it is: rehearse in another folder")
             return
         if entry.stamps.get(self.site) != self.stamps[name]:
             raise InputError(
@@ -157,3 +159,7 @@ def _decode(document: Fields) -> Entry | None:
         decode_description(document) if "groups" in document else Result(**vars(decode_estimates(document)))
     )
     return Entry(outcome, {site: stamps.text(site) for site in stamps}, kept.texts("own_warnings"))
+
+
+def _is_real(document: Fields) -> bool:
+    return "rehearsal" not in document and "declined" not in document

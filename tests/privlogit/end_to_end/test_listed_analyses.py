@@ -283,3 +283,9 @@ def test_the_describe_command(hospitals, tmp_path, capsys):
     assert group["columns"]["ward"] == {"missing": 0, "counts": rows.ward.value_counts().to_dict()}
     assert list(group["columns"]["age"]) == ["missing", "mean", "sd", "q1", "median", "q3"]
     assert group["columns"]["age"]["sd"] == pytest.approx(rows.age.std(), rel=1e-12)
+
+
+def test_a_rehearsal_replaces_no_real_result(study, hospitals, tmp_path):
+    (tmp_path / "trial.json").write_text('{"format": 1, "coef": {}}')
+    with pytest.raises(InputError, match="is a real result, and is left as it is"):
+        privlogit.rehearse(study(hospitals()).path, hospitals(), tmp_path, progress=False)
