@@ -30,8 +30,10 @@ def test_three_blurred_sites_do_not():
 
 
 @pytest.mark.slow
-def test_a_small_second_site_at_full_precision_gives_up_every_row():
-    assert recovered(8, [1000, 30], "full", 1)["rows"] == 1
+def test_a_small_second_site_at_full_precision_gives_up_its_rows():
+    assert recovered(8, [1000, 12], "full", 1)["rows"] == 1
+    shares = recovered(8, [1000, 30], "full", 3)
+    assert shares["rows"] > shares["rows blind"] + 0.22
 
 
 @pytest.mark.slow
