@@ -228,6 +228,7 @@ def compare(case, frame, files, dropped, table):
         assert lies_in_span(ours, theirs) and lies_in_span(theirs, ours), "span"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_rows_and_columns_are_rs(seed, tmp_path):
     frame, grammar = draw_rows(seed), Grammar(seed)

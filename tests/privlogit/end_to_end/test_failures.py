@@ -46,6 +46,7 @@ def blamed(outcomes):
     return {outcome.peer for outcome in outcomes}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["keyholder", "aggregator", "s1"])
 @pytest.mark.parametrize("phase", ["counts", "centres", "step", "variances"])
 def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, victim, phase):
@@ -58,6 +59,7 @@ def test_a_killed_party_is_named_by_all(study, doom, together, hospitals, victim
     assert blamed(outcomes) == {victim}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["flip", "truncate"])
 @pytest.mark.parametrize(
     ("caller", "server", "connection", "direction", "at"),
@@ -78,6 +80,7 @@ def test_damage_in_flight_ends_the_study(
     assert blamed(together(*trial.parties(**{caller: party}))) <= {caller, server}
 
 
+@pytest.mark.slow
 def test_an_absent_site_is_status_4_for_all(study, together, hospitals, start):
     trial = study(hospitals(), "timeout = 4")
     process = start(*trial.words("s0"))

@@ -51,6 +51,7 @@ def test_each_protocol_gives_the_pooled_answer(hospitals, assert_pooled, protoco
     ]
 
 
+@pytest.mark.slow
 def test_the_product_routes_agree_to_the_bit_and_shares_move_less(hospitals):
     shares, garbled = (privlogit.fit(FORMULA, hospitals(), products=route) for route in ("shares", "garbled"))
     assert shares.params.equals(garbled.params)
@@ -58,6 +59,7 @@ def test_the_product_routes_agree_to_the_bit_and_shares_move_less(hospitals):
     assert shares.cost.bytes < garbled.cost.bytes / 2
 
 
+@pytest.mark.slow
 def test_a_3072_bit_key_with_weights_offset_and_covariance(hospitals):
     import statsmodels.api as sm
 
@@ -74,6 +76,7 @@ def test_a_3072_bit_key_with_weights_offset_and_covariance(hospitals):
     assert result.null_deviance == pytest.approx(truth.null_deviance)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_answer_of_memory(hospitals):
     import dask.dataframe
     import distributed
@@ -86,6 +89,7 @@ def test_a_dask_cluster_gives_the_answer_of_memory(hospitals):
     np.testing.assert_allclose([remote.params, remote.bse], [local.params, local.bse], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("protocol", "rounds"), [("local", 13), ("hessian", 13), ("newton", 5)])
 def test_wine_as_published(command, shared, protocol, rounds):
     reference = json.loads((shared / "data/wine.json").read_text())
@@ -140,6 +144,7 @@ def test_the_demo_agrees_with_its_plaintext_fit(capsys):
     assert float(capsys.readouterr().out.partition("Largest difference: ")[2].split()[0]) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("victim", "status"), [(None, 130), ("keyholder", 4), ("aggregator", 4)])
 def test_ctrl_c_or_a_death_stops_everything(start, table, victim, status):
     path = table(lambda frame: frame.assign(y=frame.y * (frame.ward != "c")))  # thousands of rounds

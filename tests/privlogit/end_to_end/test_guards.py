@@ -64,6 +64,7 @@ def test_a_level_must_be_common_outside_every_site(tripped, hospitals, counts, g
     assert tripped(holding(hospitals(), counts)) == guards
 
 
+@pytest.mark.slow
 def test_a_reference_level_a_crossed_cell_and_a_numeric_code_are_levels(tripped, hospitals):
     assert tripped(holding(hospitals(), (1, 1, 1), value="a")) == [LEVEL]
     assert tripped(holding(hospitals(), (1, 1, 1), value="a"), formula="y ~ ordered(ward)") == [LEVEL]

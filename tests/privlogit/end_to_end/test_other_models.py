@@ -124,6 +124,7 @@ def test_a_cox_study_with_declared_scales(study, together):
     assert_as_r(result, "hazards")
 
 
+@pytest.mark.slow
 def test_the_fingerprint_follows_the_rows_and_not_the_predictors(study, together):
     def fingerprint(trial):
         return together(*trial.parties())[-1].fingerprint

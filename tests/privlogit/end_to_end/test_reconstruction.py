@@ -18,10 +18,12 @@ def recovered(covariates, sizes, precision, seeds):
     return shares
 
 
+@pytest.mark.slow
 def test_three_sites_at_full_precision_give_up_their_table():
     assert recovered(5, [1000] * 3, "full", 1)["tables"] == 1
 
 
+@pytest.mark.slow
 def test_three_blurred_sites_do_not():
     shares = recovered(5, [1000] * 3, "blurred", 2)
     assert shares["tables"] == 0

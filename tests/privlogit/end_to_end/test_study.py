@@ -53,6 +53,7 @@ def test_the_four_heart_hospitals_as_six_processes(study, start, shared, setting
         )
 
 
+@pytest.mark.slow
 def test_twenty_sites(study, together, hospitals, assert_pooled):
     frames = hospitals(range(12, 32))
     outcomes = together(*study(frames).parties())

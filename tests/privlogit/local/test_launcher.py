@@ -109,6 +109,7 @@ def test_a_server_that_dies_before_it_listens(launch):
         servers.run({}, {"a": greetings, "b": greetings})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("role", "sign", "timeout"), [("keyholder", signal.SIGKILL, 60), ("aggregator", signal.SIGSTOP, 2)]
 )

@@ -100,6 +100,7 @@ def test_leaving_while_still_needed_is_a_failure(consortium, add_up):
     assert_blamed(outcomes, "south", "left before the end")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("culprit", ["keyholder", "south"])
 @pytest.mark.parametrize("how", ["stall", "close"])
 def test_a_party_cut_off_is_named_by_all_others(consortium, proxy, culprit, how):

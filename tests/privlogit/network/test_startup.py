@@ -40,6 +40,7 @@ def test_a_server_binds_another_address_than_it_is_known_by(consortium, add_up, 
     assert study.run(add_up, keyholder=lambda: study.play("keyholder", add_up, bind=inside)) == ALL_WELL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absent", ["keyholder", "aggregator", "south"])
 def test_everyone_names_an_absent_party(consortium, add_up, absent):
     outcomes = consortium(timeout=1.5).run(add_up, **{absent: None})

@@ -48,6 +48,7 @@ def test_it_matches_r_in_either_order(family_fit, family):
         assert (test.test, test.df, test.smaller, test.larger) == (ANOVA[family][0], 2, smaller, larger)
 
 
+@pytest.mark.slow
 @pytest.mark.posix
 def test_two_secure_fits_match_r(twelve):
     settings = {"family": "gamma", "link": "log", "weights": "w", "progress": False}

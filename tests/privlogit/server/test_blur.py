@@ -40,6 +40,7 @@ def both(clear_fit):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_units_weights_offset_and_event_rate(both, draw, seed):
     rng = np.random.default_rng(seed)

@@ -29,6 +29,7 @@ def truth(x, time, status, strata=0, offset=None):
     return fit.params / units, fit.bse / units, model.loglike(fit.params), model.loglike(0 * units)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_ties_strata_and_offset(clear_fit, seed):
     x, time, status = simulate(seed)
@@ -58,6 +59,7 @@ def test_times_that_differ_only_by_rounding_are_tied(clear_fit):
     np.testing.assert_allclose(*(fit.coef for fit in fits), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("kind", ["no events", "first to die", "in order"])
 def test_a_likelihood_that_only_rises_has_no_estimate(clear_fit, kind, precision):

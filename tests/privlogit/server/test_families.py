@@ -81,6 +81,7 @@ def assert_close(result, coef, covariance, tolerance=1e-4):
     np.testing.assert_allclose(result.bse, se, rtol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("family", "link"), KINDS)
 def test_any_scale_weights_and_offset(clear_fit, family, link, seed):
@@ -144,6 +145,7 @@ def test_without_an_intercept_and_with_a_penalty(clear_fit, family, link):
     np.testing.assert_allclose(result.bse * units, np.sqrt(inverse.diagonal() * result.dispersion), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(("family", "link"), [kind for kind in KINDS if "ga" not in kind[0]])
 def test_a_level_without_events_has_no_estimate(clear_fit, family, link, precision):

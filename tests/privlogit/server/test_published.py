@@ -43,6 +43,7 @@ def test_raw_units(clear_fit, draw, protocol, l2):
     assert_follows_the_paper(clear_fit(x, y, protocol=protocol, l2=l2, as_published=True), x, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("name", ["wine", "loans", "news"])
 def test_public_data(clear_fit, shared, name, protocol):
