@@ -1,7 +1,6 @@
 """One analysis at one site: its tasks, in the order that `server/role.py` has them, and its outcome."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 from privlogit.data import Model
@@ -63,9 +62,9 @@ class ModelAnalysis:
     def check_ranges(self) -> None:
         self.member.check_ranges()
 
-    def run(self, attendance: Attendance, sites: Sequence[str]) -> Result:
+    def run(self, attendance: Attendance) -> Result:
         """After a lost link this is called again, and goes on from the checkpoint."""
-        self.rows.watch = attendance.network.check
+        self.rows.watch = attendance.network.check  # so that a long pass does not outlast a peer's failure
         if self._begun:
             self._start_afresh()
         self._begun = True
@@ -82,7 +81,8 @@ class ModelAnalysis:
         report = attendance.finish(ending)
         self.own_warnings = [] if self._doubts is None else self._doubts.for_result()
         member.warnings += self.own_warnings
-        return replace(conclude(member, report, time.perf_counter() - started, sites), validation=validation)
+        result = conclude(member, report, time.perf_counter() - started, attendance.network.sites)
+        return replace(result, validation=validation)
 
     def _start_afresh(self) -> None:
         self.rows.restore()
@@ -154,7 +154,7 @@ class DescriptionAnalysis:
     def check_ranges(self) -> None:
         Describer(self.rows, self.model, self.plan).check_ranges()
 
-    def run(self, attendance: Attendance, sites: Sequence[str]) -> Description:
+    def run(self, attendance: Attendance) -> Description:
         started, cohort = time.perf_counter(), self.model
         self.rows.watch = attendance.network.check
         attendance.perform(describer := Describer(self.rows, cohort, self.plan))
@@ -167,7 +167,7 @@ class DescriptionAnalysis:
             dropped=describer.dropped,
             min_cell=self.plan.min_cell,
             precision=self.plan.options.precision,
-            sites=list(sites),
+            sites=list(attendance.network.sites),
             warnings=[*cohort.warnings, *self.own_warnings],
             cost=Cost(time.perf_counter() - started, report.and_gates, report.bytes, report.round_trips),
             version=installed_version() or "unknown",

@@ -6,7 +6,7 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from gc_engine import PeerError, combine_shares, share_size
-from gc_engine.paillier import EncryptedArray, EncryptedMatrix, encrypt
+from gc_engine.paillier import EncryptedArray, EncryptedMatrix, Layout, encrypt
 from gc_engine.transport import safe_excerpt
 from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute, Network
 from privlogit.network.public_key import receive_public_key
@@ -78,8 +78,7 @@ class Attendance:
     def fit(self, member: Member) -> Ending:
         """Take part until the servers stop, and verify the fit."""
         plan = self.peers.plan = member.plan
-        member.rows.watch = self.network.check  # so that a long pass does not outlast a peer's failure
-        sizes, inverse = _fit_messages(plan), None
+        sizes, layouts, inverse = _fit_messages(plan), sum_layouts(plan), None
         while True:
             kind, payload = self._receive(_expected(sizes, member))
             if kind == Notice.ENDING:
@@ -91,7 +90,7 @@ class Attendance:
             elif inverse is not None and kind == Sum.LOCAL_STEP.request:
                 self._answer(Sum.LOCAL_STEP, inverse @ member.contribute(Sum.LOCAL_STEP))
             else:
-                self._handle(member, kind, payload)
+                self._handle(member, layouts, kind, payload)
             if kind in (Opening.STEP, Opening.JUMP, Notice.SHORTEN):
                 self._say(f"round {len(member.history)}")
         if payload[0] >= len(Ending):
@@ -103,12 +102,13 @@ class Attendance:
 
     def perform(self, part: Part) -> None:
         """Take part in any other task, and confirm that all the sites were told the same."""
+        layouts = sum_layouts(part.plan)
         for message in script_of(part.plan):
             if isinstance(message, Sum):
                 expected = {message.request: 0}
             else:
                 expected = {message: share_size(*message.form(part.plan))}
-            self._handle(part, *self._receive(expected))
+            self._handle(part, layouts, *self._receive(expected))
         self._receive({Notice.ENDING: 1})
         self.peers.swap(Relayed.AGREEMENT, b"")
         self._accept()
@@ -155,13 +155,11 @@ class Attendance:
         self._owes_answer = kind in _REQUESTS or kind == Notice.ROLL_CALL
         return kind, payload
 
-    def _handle(self, part: Part, kind: str, payload: bytes) -> None:
+    def _handle(self, part: Part, layouts: Mapping[Sum, Layout], kind: str, payload: bytes) -> None:
         if message := _REQUESTS.get(kind):
             if message in _STAGES:
                 self._say(_STAGES[message])
-            self._answer(
-                message, encrypt(self._key, sum_layouts(part.plan)[message], part.contribute(message))
-            )
+            self._answer(message, encrypt(self._key, layouts[message], part.contribute(message)))
             return
         opening = _OPENINGS[kind]
         (dtype, size), other = opening.form(part.plan), self._other_share(kind, len(payload))

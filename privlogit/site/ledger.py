@@ -74,7 +74,8 @@ class Ledger:
 
     def keep(self, name: str, entry: Entry) -> None:
         self.finished[name] = entry
-        self._write(f"{name}.json", write_text, _encode(entry, self.rehearsal))
+        if self.folder is not None:
+            self._write(f"{name}.json", write_text, _encode(entry, self.rehearsal))
 
     def decline(self, name: str, reason: str) -> None:
         self.declined[name] = Declined(reason)

@@ -55,7 +55,7 @@ class Site:
         agenda, attendance = self._agenda, Attendance(network, self._agenda, self._progress)
         if not agenda.listed:
             [(name, analysis)] = self._analyses.items()
-            self.ledger.keep(name, Entry(analysis.run(attendance, network.sites), {}))
+            self.ledger.keep(name, Entry(analysis.run(attendance), {}))
             return
         stamps = self._compare_ledgers(attendance)
         due = [name for name in agenda.plans if name not in self.ledger.finished]
@@ -77,7 +77,7 @@ class Site:
             try:
                 require_rows(analysis)
                 cautions = self._check_subtraction(name)
-                outcome = analysis.run(attendance, attendance.network.sites)
+                outcome = analysis.run(attendance)
             except InputError as error:
                 reason = error.reason if isinstance(error, Refusal) else _PRIVATE_FAULT
                 if isinstance(error, PooledFault):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -108,7 +109,7 @@ class Study:
         """Which speaks for all on the key, and on the guards other than `max_rounds`."""
         return next(iter(self.analyses.values()))
 
-    @property
+    @cached_property
     def agenda(self) -> Agenda:
         """Descriptions run first, so that the sites know what a model must not give away."""
         order = sorted(self.analyses, key=lambda name: isinstance(self.analyses[name].model, Model))
