@@ -4,6 +4,7 @@ import functools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -25,6 +26,8 @@ class DaskCluster:
         self._users = 1
         self._lock = threading.Lock()
         self._client = _connect(scheduler) if self._owned else scheduler
+        with _reported():
+            self._client.run(_import_pandas)
 
     def share(self) -> "DaskCluster":
         with self._lock:
@@ -106,6 +109,11 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+
+
+def _import_pandas() -> None:
+    """Before any task: a new worker's threads can deadlock if several import it at once."""
+    import_module("pandas")
 
 
 def _rescaled(slabs: list[Slab], centre: np.ndarray, scale: np.ndarray) -> list[Slab]:
