@@ -20,6 +20,10 @@ class PooledFault(InputError):
     """Every site sees it in what was opened, and no server may be told of it."""
 
 
+class Abandoned(Exception):
+    """A site has declined the analysis. Every party is told why, at the same point of the protocol."""
+
+
 class FitWarning(UserWarning):
     """The result needs a second look: an aliased term, separation or no convergence."""
 

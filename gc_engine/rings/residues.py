@@ -97,12 +97,6 @@ class Residues:
         limbs.view(np.uint8)[..., : octets.shape[-1]] = octets
         return cls.reduced(limbs, bits)
 
-    def to_ints(self, signed: bool = False) -> NDArray[np.object_]:
-        data, size, sign = self.limbs.tobytes(), 8 * self.limbs.shape[-1], int(signed) << self.bits - 1
-        starts = range(0, len(data), size)
-        integers = [(int.from_bytes(data[start : start + size], "little") ^ sign) - sign for start in starts]
-        return np.array(integers, dtype=object).reshape(self.shape)
-
     def to_bits(self, width: int | None = None) -> Bits:
         """The low bits (*shape, width), least significant first."""
         count = self.bits if width is None else width

@@ -54,7 +54,6 @@ def describe(
         from privlogit.data.loading.sites import load_cohorts
         from privlogit.data.planning import description_plan
         from privlogit.data.readers import ReadOptions
-        from privlogit.results.description import Description
         from privlogit.site.analyses import DescriptionAnalysis
 
         read_options = (read_options or ReadOptions()).adding(missing_in, rename)
@@ -66,6 +65,6 @@ def describe(
         analyses = [DescriptionAnalysis(cleanup.enter_context(site), cohort, plan) for site in rows]
         for analysis in analyses:
             analysis.check_ranges()
-        description = run_analysis(servers, analyses, status, Description)
+        description = run_analysis(servers, analyses, status)
     warn_about(description.warnings)
     return description

@@ -101,7 +101,6 @@ def fit(
         from privlogit.data import ModelSpec, load_sites
         from privlogit.data.planning import plan_for
         from privlogit.data.readers import ReadOptions
-        from privlogit.results.result import Result
         from privlogit.site.analyses import ModelAnalysis
         from privlogit.study.method import suit_options
 
@@ -118,6 +117,6 @@ def fit(
             ModelAnalysis(cleanup.enter_context(site), model, plan, leader=not number)
             for number, site in enumerate(rows)
         ]
-        result = run_analysis(servers, analyses, status, Result)
+        result = run_analysis(servers, analyses, status)
     warn_about(result.warnings)
     return result

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, overload
 
 from privlogit.api.progress import Progress
 from privlogit.errors import InputError
@@ -16,11 +16,10 @@ if TYPE_CHECKING:
     from privlogit.protocol.agenda import Agenda
     from privlogit.results.description import Description
     from privlogit.results.result import Result
-    from privlogit.site.analyses import SiteAnalysis
+    from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis
     from privlogit.site.role import Site
 
 DEFAULT_SITES = 3
-T = TypeVar("T", "Result", "Description")
 
 
 def site_tables(data: Any, sites: int | None) -> tuple[list[Any], int | None]:
@@ -40,7 +39,15 @@ def run_sites(servers: Servers, agenda: Agenda, sites: Mapping[str, Site]) -> No
         servers.run(agenda.to_dict(), {name: site.run for name, site in sites.items()})
 
 
-def run_analysis(servers: Servers, analyses: Sequence[SiteAnalysis], status: Progress, kind: type[T]) -> T:
+@overload
+def run_analysis(servers: Servers, analyses: Sequence[ModelAnalysis], status: Progress) -> Result: ...
+@overload
+def run_analysis(
+    servers: Servers, analyses: Sequence[DescriptionAnalysis], status: Progress
+) -> Description: ...
+def run_analysis(
+    servers: Servers, analyses: Sequence[SiteAnalysis], status: Progress
+) -> Result | Description:
     """One analysis outside any study, given each site's side of it."""
     from privlogit.protocol.agenda import Agenda
     from privlogit.site.ledger import Ledger
@@ -52,6 +59,6 @@ def run_analysis(servers: Servers, analyses: Sequence[SiteAnalysis], status: Pro
         for number, analysis in enumerate(analyses, 1)
     }
     run_sites(servers, agenda, sites)
-    outcome = cast(T, sites["site1"].ledger.outcomes[""])
+    outcome = sites["site1"].ledger.finished[""].outcome
     names = [os.path.basename(analysis.rows.label) for analysis in analyses]
     return replace(outcome, sites=names, cost=replace(outcome.cost, seconds=time.perf_counter() - started))

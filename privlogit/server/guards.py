@@ -27,9 +27,13 @@ def check_differences(sites: Sites[DifferencePlan]) -> None:
 
 def rows_outside(digits: SecretArray) -> SecretArray:
     """Those outside the site with most. It is exact below the guard, and otherwise no less than the guard."""
-    return digits.sum(axis=-1) - (digits != 0).sum(axis=-1)
+    return digits.sum(axis=-1) - _most_at_one_site(digits)
+
+
+def _most_at_one_site(digits: SecretArray) -> SecretArray:
+    return (digits != 0).sum(axis=-1)
 
 
 def _are_few(digits: SecretArray) -> SecretArray:
-    least = digits.shape[-1]
-    return is_small(digits.sum(axis=-1), least) | is_small(rows_outside(digits), least)
+    least, rows = digits.shape[-1], digits.sum(axis=-1)
+    return is_small(rows, least) | is_small(rows - _most_at_one_site(digits), least)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from gc_engine import PeerError, Session
 from gc_engine.backends import Evaluator, Garbler
 from gc_engine.paillier import Bridge, PublicKey, SecretKey, generate_key
+from privlogit.errors import Abandoned
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.network.public_key import receive_public_key
 from privlogit.network.relay import relay
@@ -18,7 +19,7 @@ from privlogit.server.consortium import AnyTask
 from privlogit.server.description import describe
 from privlogit.server.guards import check_differences
 from privlogit.server.regression import run_regression
-from privlogit.server.remote import Abandoned, Remote, RemoteFit
+from privlogit.server.remote import Remote, RemoteFit
 from privlogit.server.validation import choose_penalty, validate
 
 T = TypeVar("T")

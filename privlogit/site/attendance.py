@@ -8,6 +8,7 @@ import numpy as np
 from gc_engine import PeerError, combine_shares, share_size
 from gc_engine.paillier import EncryptedArray, EncryptedMatrix, Layout, encrypt
 from gc_engine.transport import safe_excerpt
+from privlogit.errors import Abandoned
 from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute, Network
 from privlogit.network.public_key import receive_public_key
 from privlogit.network.roster import SERVERS
@@ -53,10 +54,6 @@ class Part(Protocol):
     def contribute(self, message: Sum) -> Any: ...
 
     def learn(self, message: Opening, values: np.ndarray, /) -> None: ...
-
-
-class Abandoned(Exception):
-    """A site has declined the analysis, and the aggregator has said why."""
 
 
 class Attendance:

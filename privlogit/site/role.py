@@ -4,14 +4,14 @@ import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from privlogit.errors import InputError, PooledFault
+from privlogit.errors import Abandoned, InputError, PooledFault
 from privlogit.network import Dispute, Network, Refusal
 from privlogit.network.roster import SERVERS
 from privlogit.protocol.agenda import Agenda, Standing
 from privlogit.protocol.contents import STANDING_WORDS, WORD_BYTES, saved_words
 from privlogit.protocol.messages import Notice, Relayed
 from privlogit.site.analyses import ModelAnalysis, SiteAnalysis, require_rows
-from privlogit.site.attendance import Abandoned, Attendance
+from privlogit.site.attendance import Attendance
 from privlogit.site.ledger import Entry, Ledger
 from privlogit.site.subtraction import Differences, exposed_cells
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 import pytest
+from plain_residues import to_ints
 
 from gc_engine.backends.backend import Party
 from gc_engine.kernels.ntt import LARGEST_ERROR
@@ -80,7 +81,7 @@ def test_the_samplers_distributions():
 def test_products_are_exact(both, tiling, value):
     a, b = factors(tiling.term, value)
     x, y = exchange(both, tiling, a, b)
-    assert (x + y).to_ints().tolist() == (a.to_ints() @ b.to_ints() % 2**a.bits).tolist()
+    assert to_ints(x + y).tolist() == (to_ints(a) @ to_ints(b) % 2**a.bits).tolist()
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -127,7 +128,7 @@ def product_noise(tiling, a, b):
     indices = tiling.result_indices(members, rows)
     heads, bodies = PublicKey(key.public_key()).multiply(left, b, tiling, indices, primes)
     excess = bodies - key.pads(heads, indices, a.bits) - ((a @ b).resize(bodies.bits) << FRACTION_BITS)
-    return abs(excess.to_ints(signed=True)).max() * modulus(primes) >> bodies.bits
+    return abs(to_ints(excess, signed=True)).max() * modulus(primes) >> bodies.bits
 
 
 def test_the_noise_bound_holds_and_the_worst_case_nears_it(monkeypatch):
@@ -146,7 +147,7 @@ def test_the_switch_is_short_by_less_than_the_primes_dropped():
     wide, switch = polynomials.WideIntegers(x), polynomials.ModulusSwitch(5, 2, 1)
     for index in (4, 3, 2):
         switch.drop(index, wide.modulo(index))
-    exact = x.to_ints() * modulus(2) // modulus(5)
+    exact = to_ints(x) * modulus(2) // modulus(5)
     shortfalls = [(exact - switch.quotient(index, wide.modulo(index))) % PRIMES[index] for index in (1, 0)]
     assert shortfalls[0].tolist() == shortfalls[1].tolist()
     assert set(shortfalls[0]) == {0, 1, 2}
@@ -157,7 +158,7 @@ def test_the_owner_decrypts_a_uniform_share_under_a_flood_of_half_a_unit(both):
     seen, _ = exchange(both, tiling, *factors(tiling.term, 0), "decrypted")
     seen += 1 << FRACTION_BITS - 2
     assert np.abs((seen >> FRACTION_BITS).to_bits(64).mean((0, 1, 2)) - 0.5).max() < 0.06
-    fractions = np.sort(seen.resize(FRACTION_BITS).to_ints().ravel() / 2**FRACTION_BITS)
+    fractions = np.sort(to_ints(seen.resize(FRACTION_BITS)).ravel() / 2**FRACTION_BITS)
     assert np.abs(fractions - np.linspace(0.25, 0.75, 4096)).max() < 0.04
 
 

@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import pytest
+from plain_residues import to_ints
 
 from gc_engine.rings.residues import Residues, concatenate, stack
 
@@ -22,7 +23,7 @@ def integers(seed, shape, bits):
 def same(x, expected):
     expected = np.array(expected, object)
     assert x.shape == expected.shape
-    assert x.to_ints().ravel().tolist() == [value % 2**x.bits for value in expected.flat]
+    assert to_ints(x).ravel().tolist() == [value % 2**x.bits for value in expected.flat]
 
 
 @pytest.mark.parametrize("bits", WIDTHS)
@@ -70,7 +71,7 @@ def test_shifts_and_resizing(bits):
 def test_conversions(bits):
     a = integers(6, (3, 4), bits).T
     x = Residues.from_ints(a.T, bits).T
-    assert x.to_ints(signed=True).tolist() == a.tolist()
+    assert to_ints(x, signed=True).tolist() == a.tolist()
     assert x.to_bits().tolist() == [[[v >> i & 1 for i in range(bits)] for v in row] for row in a]
     assert x.to_bytes() == b"".join((v % 2**bits).to_bytes(-(-bits // 8), "little") for v in a.flat)
     same(Residues.from_bits(x.to_bits(), 1024, signed=True), a)
@@ -95,9 +96,9 @@ def test_indexing_follows_numpy():
 
 def test_random_residues_are_new_and_fill_their_bits():
     x, y = Residues.random(4000, 131), Residues.random(4000, 131)
-    assert len({*x.to_ints(), *y.to_ints()}) == 8000
+    assert len({*to_ints(x), *to_ints(y)}) == 8000
     assert np.abs(x.to_bits().mean(0) - 0.5).max() < 0.07
-    assert max(x.to_ints()) < 2**131
+    assert max(to_ints(x)) < 2**131
 
 
 @pytest.mark.parametrize(

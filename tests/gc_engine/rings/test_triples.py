@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from plain_residues import to_ints
 
 from gc_engine.backends.cleartext import Cleartext, Counter
 from gc_engine.rings.residues import Residues
@@ -48,11 +49,11 @@ def test_shares_of_products(both, bits):
 
     (left, first), (right, second) = both(party)
     whole = [x + y for x, y in zip(left, right, strict=True)]
-    truths = expected(*(x.to_ints() for x in whole))
+    truths = expected(*(to_ints(x) for x in whole))
     for x, y, clear, truth in zip(
         first, second, multiply(Cleartext(), products(*whole)), truths, strict=True
     ):
-        assert (x + y).to_ints().tolist() == clear.to_ints().tolist() == np.array(truth % 2**bits).tolist()
+        assert to_ints(x + y).tolist() == to_ints(clear).tolist() == np.array(truth % 2**bits).tolist()
 
 
 def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
@@ -70,9 +71,9 @@ def test_both_methods_share_a_call_and_each_key_is_sent_once(both):
 
     (first, calls), (second, _) = both(party)
     a, b, *results = (x + y for x, y in zip(first, second, strict=True))
-    counter, x, y = Counter(), a.to_ints(), b.to_ints()
+    counter, x, y = Counter(), to_ints(a), to_ints(b)
     for result, truth in zip(results, [x @ y, x[0] * x[1], x @ x.T, y.T @ x.T], strict=True):
-        assert result.to_ints().tolist() == (truth % 2**203).tolist()
+        assert to_ints(result).tolist() == (truth % 2**203).tolist()
     for traffic, ots, trips in calls:
         before = counter.traffic
         multiply(counter, jobs(a, b))
