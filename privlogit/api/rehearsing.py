@@ -41,9 +41,10 @@ def rehearse(
     from privlogit.data.loading.splitting import site_names
     from privlogit.data.readers import ReadOptions
     from privlogit.data.rows.spool import Budget
+    from privlogit.protocol.contents import WORD_BYTES
     from privlogit.site.ledger import Ledger, require_room
     from privlogit.site.role import Site
-    from privlogit.study.preparation import SiteChoices, prepare, result_warnings, stamps, study_result
+    from privlogit.study.preparation import SiteChoices, prepare, result_warnings, study_result
     from privlogit.study.reader import load_study
 
     require_engine()
@@ -56,6 +57,7 @@ def rehearse(
     reading = (read_options or ReadOptions()).adding(missing_in, rename)
     choices, agenda = SiteChoices(read_options=reading, budget=Budget(memory)), loaded.agenda
     doubts, sites = list(loaded.cautions), {}
+    blank_stamps = dict.fromkeys(loaded.analyses, "00" * WORD_BYTES)  # a rehearsal is never taken up again
     if len(tables) == 1:
         doubts.append(
             f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, folds, "
@@ -74,9 +76,7 @@ def rehearse(
             analyses = stack.enter_context(
                 prepare(loaded, table, choices, name, label=label, part=part, secret=secret)
             )
-            ledger = Ledger(
-                None if at else out, name, stamps(loaded, analyses, secret), status.warn, rehearsal=True
-            )
+            ledger = Ledger(None if at else out, name, blank_stamps, status.warn, rehearsal=True)
             sites[name] = Site(agenda, analyses, ledger, status, doubts.append)
             doubts += [doubt for analysis in analyses.values() for doubt in analysis.doubts()]
         run_sites(servers, agenda, sites)

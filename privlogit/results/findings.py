@@ -11,10 +11,14 @@ from privlogit.results.estimates import Estimates
 
 @dataclass(frozen=True)
 class Declined:
-    """An analysis that a site would not or could not finish. The others went on."""
+    """An analysis that a site would not or could not finish. The others went on.
+
+    A description has no `formula`.
+    """
 
     reason: str
     warnings: Sequence[str] = ()
+    formula: str = ""
 
 
 Finding = Estimates | CohortFigures | Declined

@@ -21,6 +21,7 @@ from privlogit.results.spreadsheet import write_csv
 from privlogit.results.study_result import Outcome, StudyResult
 
 _MOST_UNPACKED = 128 << 20
+_SHOWED_ITERATES = "showed_iterates"
 
 
 class Entry(NamedTuple):
@@ -45,6 +46,7 @@ class Ledger:
     """`stamps` are this site's, by analysis. A file that cannot be written is `unsaved`, and stops nothing.
 
     Only the results of a study of listed analyses are kept from an earlier run, and those are never replaced.
+    So is the fact that an analysis with no result has shown iterates, for the guard against subtraction.
     """
 
     def __init__(
@@ -61,6 +63,7 @@ class Ledger:
         self.finished: dict[str, Entry] = {}
         self.declined: dict[str, Declined] = {}
         self.unsaved: list[str] = []
+        self._iterated: set[str] = set()
         if self.folder is not None:
             make_directory(self.folder)
             check_writable(self.folder / ".privlogit")
@@ -72,6 +75,11 @@ class Ledger:
         known: dict[str, Outcome] = {**self.declined, **{k: e.outcome for k, e in self.finished.items()}}
         return {name: known[name] for name in self.stamps if name in known}
 
+    @property
+    def opened(self) -> set[str]:
+        """The analyses whose rows the sites have learned of, by a result or by iterates alone."""
+        return {*self.finished, *self._iterated}
+
     def keep(self, name: str, entry: Entry) -> None:
         self.finished[name] = entry
         if self.folder is not None:
@@ -79,8 +87,13 @@ class Ledger:
 
     def decline(self, name: str, reason: str) -> None:
         self.declined[name] = Declined(reason)
-        document = {"format": FORMAT, "converged": False, "declined": reason}
-        self._write(f"{name}.json", write_text, strict_json(document))
+        self._save_no_result(name)
+
+    def note_iterates(self, name: str) -> None:
+        """The analysis has shown some, and has now been finished, declined or cut short."""
+        if name not in self.opened:
+            self._iterated.add(name)
+            self._save_no_result(name)
 
     def publish(self, result: StudyResult) -> None:
         """Write the tables and the report."""
@@ -95,18 +108,27 @@ class Ledger:
                     (self.folder / f"{stem}.csv").unlink()
         self._write("report.html", lambda path, _: result.save_report(path), None)
 
+    def _save_no_result(self, name: str) -> None:
+        reason = self.declined[name].reason if name in self.declined else "it was cut short"
+        document = {"format": FORMAT, "converged": False, "declined": reason}
+        if name in self._iterated and not self.rehearsal:
+            document[_SHOWED_ITERATES] = True
+        self._write(f"{name}.json", write_text, strict_json(document))
+
     def _recall(self, name: str, path: Path) -> None:
         if not path.is_file():
             return
         try:
-            entry = load_result(path, _decode)
+            entry, document = load_result(path, lambda document: (_decode(document), document))
         except InputError as error:
             raise InputError(
                 f"{error}. It is left as it is: move it away, or choose another folder"
             ) from None
+        if self.rehearsal and _is_real(document):
+            raise InputError(f"{path} is a real result, and is left as it is: rehearse in another folder")
         if entry is None:
-            if self.rehearsal and load_result(path, _is_real):
-                raise InputError(f"{path} is a real result, and is left as it is: rehearse in another folder")
+            if _SHOWED_ITERATES in document:
+                self._iterated.add(name)
             return
         if entry.stamps.get(self.site) != self.stamps[name]:
             raise InputError(
@@ -163,4 +185,4 @@ def _decode(document: Fields) -> Entry | None:
 
 
 def _is_real(document: Fields) -> bool:
-    return "rehearsal" not in document and "declined" not in document
+    return _SHOWED_ITERATES in document or ("rehearsal" not in document and "declined" not in document)

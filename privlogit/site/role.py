@@ -39,7 +39,6 @@ class Site:
     ) -> None:
         self.ledger = ledger
         self._agenda, self._analyses, self._progress, self._warn = agenda, analyses, progress, warn
-        self._opened: set[str] = set()  # declined, but only after some iterates
         self._differences = None
         if agenda.differences is not None:
             models = {name: analyses[name].model for name in agenda.plans}
@@ -68,7 +67,7 @@ class Site:
                 self._attempt(attendance, name, stamps[name])
             finally:
                 if attendance.steps > steps:
-                    self._opened.add(name)
+                    self.ledger.note_iterates(name)
 
     def _attempt(self, attendance: Attendance, name: str, stamps: Mapping[str, str]) -> None:
         """Run one analysis, or decline it."""
@@ -96,7 +95,7 @@ class Site:
         analysis, outcomes = self._analyses[name], self.ledger.outcomes
         causes, remedy = list[str](), _ROWS_REMEDY
         if self._differences is not None:
-            causes += self._differences.objections(name, {*self.ledger.finished, *self._opened}, outcomes)
+            causes += self._differences.objections(name, self.ledger.opened, outcomes)
         if not causes and isinstance(analysis, ModelAnalysis):
             causes, remedy = list(exposed_cells(analysis.model, outcomes)), _CELLS_REMEDY
         if causes and analysis.guards is not None and analysis.guards.refuse:

@@ -112,10 +112,14 @@ def stamps(study: Study, analyses: Mapping[str, SiteAnalysis], secret: bytes) ->
 
 def study_result(study: Study, ledger: Ledger) -> StudyResult:
     """The outcomes together, with their tables and their report written to the ledger's folder."""
+    outcomes = ledger.outcomes
+    for name, declined in ledger.declined.items():
+        if name not in ledger.finished and isinstance(model := study.analyses[name].model, Model):
+            outcomes[name] = replace(declined, formula=model.formula)
     result = StudyResult(
         name=study.name,
         sites=sorted(study.sites),
-        outcomes=ledger.outcomes,
+        outcomes=outcomes,
         disclosures=study_disclosures(study.agenda),
         guards=study.first.guards,
         warnings=study.cautions,

@@ -77,7 +77,7 @@ def _contents(study: Findings) -> str:
 
 def _subject(outcome: Finding) -> str:
     if isinstance(outcome, Declined):
-        return ""
+        return element("code", outcome.formula) if outcome.formula else ""
     if isinstance(outcome, CohortFigures):
         return element("span", table_one.title(outcome))
     return element("span", f"{outcome.model.family.heading}: ") + element("code", content.formula(outcome))

@@ -62,6 +62,8 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
     assert {"adjusted.json", "adjusted.csv", "empty.json", "table1.csv", "report.html"} <= {
         p.name for p in out.iterdir()
     }
+    assert result["empty"].formula == result["adjusted"].model.formula
+    assert f"<code>{result['empty'].formula}</code><div" in (out / "report.html").read_text()
     assert privlogit.Description.load(out / "table1.json").groups == result["table1"].groups
     assert privlogit.Result.load(out / "adjusted.json").params.equals(result["adjusted"].params)
     with pytest.raises(InputError, match="no result, since there are too few rows"):
@@ -187,6 +189,16 @@ def test_analyses_that_differ_by_a_few_rows(listed, hospitals, left_out, decline
     assert isinstance(result["whole"], privlogit.Result)
     assert isinstance(result["part"], Declined) == declined
     assert not declined or "those of whole leaves only a few" in result["part"].reason
+
+
+@slow
+def test_the_iterates_of_a_declined_analysis_are_remembered_by_later_runs(listed, together, hospitals):
+    frames = [frame.assign(keep=frame.index >= 1) for frame in hospitals()]
+    trial = listed(frames, whole="", part='subset = "keep"')
+    assert "guard of 1 round" in together(*trial.saving(s0={"max_rounds": 1}))[2]["whole"].reason
+    trial = listed(frames, part='subset = "keep"', whole="")
+    result = together(*trial.saving())[2]
+    assert "those of whole leaves only a few" in result["part"].reason and result["whole"].converged
 
 
 @slow
