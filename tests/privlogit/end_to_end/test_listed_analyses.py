@@ -196,7 +196,8 @@ def test_the_iterates_of_a_declined_analysis_are_remembered_by_later_runs(listed
     frames = [frame.assign(keep=frame.index >= 1) for frame in hospitals()]
     trial = listed(frames, whole="", part='subset = "keep"')
     assert "guard of 1 round" in together(*trial.saving(s0={"max_rounds": 1}))[2]["whole"].reason
-    trial = listed(frames, part='subset = "keep"', whole="")
+    whole = '[[analysis]]\nname = "whole"\n'
+    trial.path.write_text(f"{trial.path.read_text().replace(whole, '')}\n{whole}")  # now it comes last
     result = together(*trial.saving())[2]
     assert "those of whole leaves only a few" in result["part"].reason and result["whole"].converged
 
