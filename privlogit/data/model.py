@@ -19,6 +19,7 @@ from privlogit.data.scan.source import open_source
 from privlogit.data.scan.tally import Tally
 from privlogit.data.scan.value_labels import choose_labels
 from privlogit.errors import FitWarning, InputError
+from privlogit.files.plain_text import counted
 from privlogit.formula.cautions import (
     lost_references,
     reference_by_position,
@@ -191,7 +192,7 @@ class Model:
         return hash((self.formula, self.terms))
 
     def __repr__(self) -> str:
-        return f"<Model {cite(self.formula)}: {len(self.terms)} terms>"
+        return f"<Model {cite(self.formula)}: {counted(len(self.terms), 'term')}>"
 
 
 def _require_site_column(schema: Schema, table: Table) -> None:

@@ -40,6 +40,10 @@ def display_width(text: str) -> int:
     )
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def first_few(names: Iterable[str], most: int) -> str:
     """Such as "a, b and 3 more"."""
     names = list(names)

@@ -6,6 +6,7 @@ import math
 from typing import NoReturn
 
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 from privlogit.formula.arguments import as_float, bind, flag, is_missing, items, literal, number
 from privlogit.formula.dates import checked_format, day_number
 from privlogit.formula.expression import (
@@ -169,7 +170,7 @@ def _call(function: str, call: ast.Call) -> Expression:
         )
     arity = FUNCTIONS[name][0] if name in FUNCTIONS else 1
     if call.keywords or len(call.args) != arity:
-        raise InputError(f"{function}() takes {arity} unnamed argument{'s' * (arity > 1)}: {cite_tree(call)}")
+        raise InputError(f"{function}() takes {counted(arity, 'unnamed argument')}: {cite_tree(call)}")
     if name in FUNCTIONS:
         return Apply(name, tuple(map(numeric, call.args)))
     operand = translate(call.args[0])

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 from gc_engine import PeerError
 from gc_engine.support import StrPath
 from gc_engine.transport import Identity, Proxy
+from privlogit.files.plain_text import counted
 from privlogit.network.failure import MeetingHistory, MeetingLost
 from privlogit.network.messaging import Dispute, Network, Refusal, connect, listen
 from privlogit.network.roster import SERVERS, Roster
@@ -75,7 +76,7 @@ class _Meetings(Generic[T]):
     ) -> None:
         self.outcomes: list[T] = []
         self._meet, self._role, self._history, self._max_restarts = meet, role, history, max_restarts
-        self._used_up = f"the guard max_restarts allows no more than {max_restarts} restarts"
+        self._used_up = f"the guard max_restarts allows no more than {counted(max_restarts, 'restart')}"
 
     def hold(self, timeout: float, progress: Callable[[str], None]) -> None:
         history = self._history

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from privlogit.files.fields import Fields
+from privlogit.files.plain_text import counted
 
 MOST_LEVEL_ROWS = 100  # the secret test takes this many slots for each level
 
@@ -39,11 +40,12 @@ class Guards:
 
     def __str__(self) -> str:
         return (
-            f"at least {self.min_rows} rows at each site and {self.min_rows_per_term:g} pooled rows a term; "
-            f"at most {self.max_rounds} rounds and {self.max_restarts} restarts. "
+            f"at least {counted(self.min_rows, 'row')} at each site and {self.min_rows_per_term:g} pooled "
+            f"{'row' if self.min_rows_per_term == 1 else 'rows'} a term; "
+            f"at most {counted(self.max_rounds, 'round')} and {counted(self.max_restarts, 'restart')}. "
             f"The sites {'refuse' if self.refuse else 'are only warned'} if the "
             f"rows outside any one of them are under {self.min_other_rows_per_term:g} a term, or hold a "
-            f"level fewer than {self.min_level_rows} times"
+            f"level fewer than {counted(self.min_level_rows, 'time')}"
         )
 
     def tightened(

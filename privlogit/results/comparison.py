@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from gc_engine.support import StrPath
 from privlogit.data import Model
 from privlogit.errors import FitWarning, InputError
-from privlogit.files.plain_text import first_few, printable
+from privlogit.files.plain_text import counted, first_few, printable
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
 from privlogit.results.estimates import deviance_test, why_no_deviance_test, why_not_the_maximum
@@ -113,7 +113,7 @@ def _require_same_rows(first: Result, second: Result) -> None:
             "weights, has them in another order, or took part under another key"
         )
     elif first.events != second.events:
-        cause = f"the first has {first.events:,} events and the second {second.events:,}"
+        cause = f"the first has {counted(first.events, 'event')} and the second {second.events:,}"
     elif sorted(first.sites) != sorted(second.sites):
         cause = f"the first has the sites {_listed(first.sites)}, and the second {_listed(second.sites)}"
     else:

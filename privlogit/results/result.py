@@ -13,9 +13,8 @@ from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 from privlogit.families import Response
 from privlogit.files.atomic import write_text
-from privlogit.files.plain_text import printable
+from privlogit.files.plain_text import counted, printable
 from privlogit.results.estimates import Estimates, Floats
-from privlogit.results.report.number_text import counted
 from privlogit.results.report.page import render_page
 from privlogit.results.report.summary import Summary, model_summary
 from privlogit.results.result_file import decode_estimates, encode_estimates, load_result, strict_json
@@ -28,7 +27,8 @@ class Result(Estimates):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
-        return f"<Result of {self.model.formula!r}: {len(self.coef)} terms, {self.nobs} rows, {state}>"
+        terms = counted(len(self.coef), "term")
+        return f"<Result of {self.model.formula!r}: {terms}, {self.nobs} rows, {state}>"
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

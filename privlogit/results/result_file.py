@@ -13,7 +13,7 @@ from privlogit.data import Model
 from privlogit.errors import InputError
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
-from privlogit.files.plain_text import printable
+from privlogit.files.plain_text import counted, printable
 from privlogit.protocol.options import MAX_TERMS, Options
 from privlogit.results.estimates import Cost, Estimates, Floats
 from privlogit.results.significance import DevianceTest
@@ -245,5 +245,5 @@ def _covariance(document: Fields, size: int) -> Floats | None:
     items = document.items("covariance")
     rows = [_read_numbers(items.items(at)) for at in items]
     if len(rows) != size or any(len(row) != size for row in rows):
-        document.refuse("covariance", f"{size} rows of {size} numbers")
+        document.refuse("covariance", f"{counted(size, 'row')} of {counted(size, 'number')}")
     return np.array(rows)

@@ -8,6 +8,7 @@ from privlogit.data.cohort import Cohort
 from privlogit.data.profile.suspects import suspects
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 from privlogit.network import Refusal
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.plan import Ending, Plan
@@ -180,5 +181,5 @@ SiteAnalysis = ModelAnalysis | DescriptionAnalysis
 def require_rows(analysis: SiteAnalysis) -> None:
     rows, least = analysis.rows, 1 if analysis.guards is None else analysis.guards.min_rows
     if rows.rows < least:
-        held = rows.emptiness or f"{rows.label} has {rows.rows} complete rows"
+        held = rows.emptiness or f"{rows.label} has {counted(rows.rows, 'complete row')}"
         raise Refusal(f"there are too few rows: the guard min_rows asks for {least}", f". {held}")

@@ -14,6 +14,7 @@ from privlogit.files.atomic import check_writable, write_text
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
 from privlogit.files.in_use import when_free
+from privlogit.files.plain_text import counted
 from privlogit.network import Refusal
 
 FORMAT = 1
@@ -152,7 +153,8 @@ class FitCheckpoint:
         self._write()
         if self._resumed and self._fit.rounds > self._max_rounds:
             raise Refusal(
-                f"the fit has passed the guard of {self._max_rounds} rounds, counting across restarts"
+                f"the fit has passed the guard of {counted(self._max_rounds, 'round')}, "
+                "counting across restarts"
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gc_engine.support import lazy
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
+from privlogit.files.plain_text import counted
 from privlogit.network import Refusal
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.plan import Plan
@@ -28,7 +29,7 @@ class SiteGuards:
     def check_pooled(self, rows: float) -> None:
         if rows < self.limits.min_rows_per_term * self._plan.terms:
             raise Refusal(
-                f"the sites together have too few rows for {self._plan.terms} terms: the guard "
+                f"the sites together have too few rows for {counted(self._plan.terms, 'term')}: the guard "
                 f"min_rows_per_term asks for {self.limits.min_rows_per_term:g} a term"
             )
 
@@ -43,7 +44,7 @@ class SiteGuards:
         limits, causes = self.limits, []
         if few_others:
             causes.append(
-                f"the rows outside one site are too few for {self._plan.terms} terms: the guard "
+                f"the rows outside one site are too few for {counted(self._plan.terms, 'term')}: the guard "
                 f"min_other_rows_per_term asks for {limits.min_other_rows_per_term:g} a term"
                 + f", and min_differing_rows for {limits.min_differing_rows} in each fold"
                 * self._plan.is_fold

@@ -11,6 +11,7 @@ from gc_engine.support import lazy
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError, PooledFault
+from privlogit.files.plain_text import counted
 from privlogit.network import Dispute, Refusal
 from privlogit.protocol.contents import Counts
 from privlogit.protocol.fixed_point import COUNT
@@ -143,7 +144,7 @@ class Member:
         if self._guards is not None:
             limit = min(limit, self._guards.limits.max_rounds)
         if len(self.history) > limit:
-            raise Refusal(f"the fit has passed the guard of {limit} rounds")
+            raise Refusal(f"the fit has passed the guard of {counted(limit, 'round')}")
 
     def _take_counts(self, pooled: Counts[Any]) -> None:
         """The weights come as fractions, so that the sites' shares of the total add up exactly."""

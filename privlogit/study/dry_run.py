@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from privlogit.data import Model
+from privlogit.files.plain_text import counted
 from privlogit.network.validity import date_faults
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import disclosures, study_disclosures
@@ -70,7 +71,8 @@ def _of_model(study: Study, analysis: ModelAnalysis) -> Preview:
     warnings = list(model.warnings)
     if guards.max_rounds < plan.options.round_limit:
         ended = "analysis" if study.listed else "study"
-        warnings.append(f"this site will end the {ended} for all if it passes {guards.max_rounds} rounds")
+        limit = counted(guards.max_rounds, "round")
+        warnings.append(f"this site will end the {ended} for all if it passes {limit}")
     return Preview(
         name=study.name,
         formula=model.formula,

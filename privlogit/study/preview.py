@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 
 from privlogit.data.profile.codes import written
-from privlogit.files.plain_text import printable
+from privlogit.files.plain_text import counted, printable
 from privlogit.protocol.disclosure import LIMITS, Disclosure
 from privlogit.protocol.guards import Guards
 from privlogit.protocol.traffic import Traffic
@@ -136,8 +136,9 @@ def _page(
         f"Study: {study.name}",
         f"Sites ({len(study.sites)}): {', '.join(study.sites)}",
         f"Guards: {guards}{between * isinstance(study, StudyPreview)}",
-        f"Expected traffic, for a typical {traffic.rounds} rounds: {byte_size(traffic.site_bytes)} at each "
-        f"site, and {byte_size(traffic.server_bytes)} between the servers",
+        f"Expected traffic, for a typical {counted(traffic.rounds, 'round')}: "
+        f"{byte_size(traffic.site_bytes)} at each site, "
+        f"and {byte_size(traffic.server_bytes)} between the servers",
         *analyses,
         "",
         "The keyholder and the aggregator will each learn:",

@@ -12,6 +12,7 @@ from privlogit.cli.flags.reading import add_read_arguments, read_options_from
 from privlogit.data.readers import Table, open_table
 from privlogit.families import Response
 from privlogit.files.atomic import check_writable, open_atomic
+from privlogit.files.plain_text import counted
 
 _RELATIVE_HAZARD = (
     "the relative hazard is exp(x.beta), not centred: it compares a row with one of the same site and "
@@ -41,8 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
             file.write(f"{number},{'' if math.isnan(value) else value}\n".encode())
     cautions = [str(warning.message) for warning in caught]
     if empty := int(predicted.isna().sum()):
-        cause = "are incomplete or overflow" if caught else "are incomplete"  # an overflow always warns
-        cautions.append(f"no prediction for {empty:,} of {len(predicted):,} rows, which {cause}")
+        cause = "is incomplete" if empty == 1 else "are incomplete"
+        if caught:  # an overflow always warns
+            cause += " or overflows" if empty == 1 else " or overflow"
+        cautions.append(f"no prediction for {empty:,} of {counted(len(predicted), 'row')}, which {cause}")
     if numbers and numbers[-1] - numbers[0] >= len(numbers):
         cautions.append(
             f"some {unit}s of the data start no row (blank ones, say): match by the {unit} column"

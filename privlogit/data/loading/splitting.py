@@ -15,6 +15,7 @@ from privlogit.data.loading.pieces import Piece
 from privlogit.data.scan.groups import group_codes
 from privlogit.data.scan.scanner import Batch
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 from privlogit.formula.levels import level_key
 from privlogit.formula.schema import Schema
 
@@ -53,7 +54,7 @@ def split_table(schema: Schema, scan: Scan, names: Sequence[str]) -> tuple[list[
         elif schema.cluster is not None:
             if (clusters := len(np.unique(dealt))) < count:
                 raise InputError(
-                    f"{label} has {clusters} cluster{'s' * (clusters > 1)} in {schema.cluster.title}, too "
+                    f"{label} has {counted(clusters, 'cluster')} in {schema.cluster.title}, too "
                     f"few to split into {count} sites, since each must lie within one site"
                 )
             pieces = _deal(dealt, dealt, cells["rows"].to_numpy(), names)
@@ -81,7 +82,7 @@ def shared_clusters(schema: Schema, scans: Sequence[Scan]) -> Iterator[str]:
     held = np.concatenate([_cells(schema, scan)["cluster"].unique() for scan in scans])
     if shared := int(np.count_nonzero(np.unique(held, return_counts=True)[1] > 1)):
         yield (
-            f"{schema.cluster.title} has {shared:,} label{'s' * (shared > 1)} at more than one site. A "
+            f"{schema.cluster.title} has {counted(shared, 'label')} at more than one site. A "
             "cluster lies within one site, so the same label at two sites counts as two clusters; if they "
             "are one, the standard errors may be too small"
         )

@@ -24,6 +24,7 @@ from privlogit.data.readers.sql_output import is_footer, is_rule
 from privlogit.data.readers.table import Table, chunk_rows
 from privlogit.data.readers.text_stream import BLOCK_BYTES, TextStream
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 
 _TAIL_BYTES = 1 << 16
 
@@ -109,7 +110,7 @@ class DelimitedTable(Table):
             return True
         remedy = "Quote values that hold the delimiter" if len(fields) > layout.named else "Complete it"
         raise InputError(
-            f"{self.label}, line {record.line}: the row has {len(fields)} field{'s' * (len(fields) > 1)} "
+            f"{self.label}, line {record.line}: the row has {counted(len(fields), 'field')} "
             f"separated by {layout.delimiter!r}, but the header on line {layout.header_end} calls for "
             f"{layout.named}. {remedy} or remove the row; --delimiter and --header-line correct a wrong guess"
         )

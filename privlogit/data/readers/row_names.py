@@ -14,6 +14,7 @@ from privlogit.data.readers.complaints import quoted
 from privlogit.data.readers.header import Row
 from privlogit.data.readers.numerals import looks_numeric
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 
 _ROW_NUMBER = re.compile(r"[1-9][0-9]*(?:\.[0-9]+)?")  # R names a row that is drawn again 7.1
 _POINT_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
@@ -75,8 +76,8 @@ def find_row_names(header: Row, body: Sequence[Row], delimiter: str, is_quoted: 
         return probably_not
     raise InputError(
         f"{label}, line {body[0].line}: the row has {width} fields, but the header on line {header.line} has "
-        f"{named} names, so {quoted(name)} could name the first field or the second. If the rows start with "
-        f"R's row names, {remedy}. If not, end that line with one more name"
+        f"{counted(named, 'name')}, so {quoted(name)} could name the first field or the second. If the rows "
+        f"start with R's row names, {remedy}. If not, end that line with one more name"
     )
 
 

@@ -13,7 +13,7 @@ from privlogit.data.readers.column_names import ColumnNames
 from privlogit.data.readers.complaints import CellError, listed, quoted
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.errors import InputError
-from privlogit.files.plain_text import tidy
+from privlogit.files.plain_text import counted, tidy
 
 if TYPE_CHECKING:
     from privlogit.data.readers.cells import CellReader
@@ -82,7 +82,7 @@ class Table(ABC):
             raise InputError(f"{label} has no columns")
 
     def __repr__(self) -> str:
-        return f"<Table {self.label!r} of {len(self.columns)} columns>"
+        return f"<Table {self.label!r} of {counted(len(self.columns), 'column')}>"
 
     def _apply_options(self) -> None:
         """Rename all at once, so that two names may swap. A missing value may use either name."""

@@ -9,6 +9,7 @@ from privlogit.data.scan import binomial
 from privlogit.data.scan.comparisons import check_compared_columns
 from privlogit.data.scan.tally import Kinds, Locate, Sighting, Tally, Vocabulary
 from privlogit.errors import InputError
+from privlogit.files.plain_text import counted
 from privlogit.formula.expression import Apply, ColumnRef, Date, sources, walk
 from privlogit.formula.levels import cite, cite_all, is_numeral, level_key
 from privlogit.formula.limits import MAX_UNDECLARED_LEVELS
@@ -156,12 +157,14 @@ def no_rows_error(schema: Schema, label: str, tally: Tally) -> InputError:
 
 def _why_empty(schema: Schema, tally: Tally) -> str:
     column, gaps = next(iter(tally.gaps.most_common(1)), ("", 0))
-    outside = f"{tally.outside:,} rows are outside the subset"
+    outside = f"{counted(tally.outside, 'row')} {'is' if tally.outside == 1 else 'are'} outside the subset"
     if gaps:
-        missing = f"column {column!r} is missing in {gaps:,} of its {tally.dropped:,} incomplete rows"
+        missing = (
+            f"column {column!r} is missing in {gaps:,} of its {counted(tally.dropped, 'incomplete row')}"
+        )
         return f"{missing}, and {outside}" if tally.outside else missing
     if tally.dropped:
-        return f"the formula gives NA in {tally.dropped:,} rows"
+        return f"the formula gives NA in {counted(tally.dropped, 'row')}"
     if tally.outside:
         return f"{outside}; leave the site out, or change the subset"
     if schema.outcome is not None and schema.outcome.parts:

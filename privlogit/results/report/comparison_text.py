@@ -1,8 +1,8 @@
 """A comparison of two nested fits, for a terminal."""
 
+from privlogit.files.plain_text import counted
 from privlogit.results.estimates import Estimates
 from privlogit.results.report import content
-from privlogit.results.report.number_text import counted
 from privlogit.results.report.tables import TermRow
 from privlogit.results.report.text_layout import MIN_WIDTH, aligned, wrapped
 from privlogit.results.significance import DevianceTest

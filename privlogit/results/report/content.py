@@ -3,11 +3,11 @@
 from functools import partial
 
 from privlogit.families import Response
+from privlogit.files.plain_text import counted
 from privlogit.results.estimates import Cost, Estimates
 from privlogit.results.report.number_text import (
     amount,
     byte_size,
-    counted,
     decimals,
     duration,
     listed,

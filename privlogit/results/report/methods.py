@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from privlogit.files.plain_text import counted
 from privlogit.results.cohort_figures import CohortFigures, LevelCounts, Numbers
 from privlogit.results.estimates import Estimates
 from privlogit.results.findings import Declined, Findings, cohorts_of, models_of
 from privlogit.results.report import content
-from privlogit.results.report.number_text import counted, listed
+from privlogit.results.report.number_text import listed
 from privlogit.results.report.tables import has_estimates
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from privlogit.families import Family
-from privlogit.files.plain_text import first_few
+from privlogit.files.plain_text import counted, first_few
 from privlogit.protocol.messages import Opening
 from privlogit.protocol.plan import Ending
 from privlogit.results.validation import NO_CHOICE, Validation
@@ -156,7 +156,8 @@ def _explain(ending: Ending, separated: np.ndarray, rounds: int, family: Family)
                 "There is no estimate: a step or a variance overflowed its fixed-point range. Look for "
                 "nearly collinear terms, a huge offset, or declared scales far from the data; --l2 may help."
             )
-    return f"No convergence in {rounds} rounds. Raise --max-rounds; if the cause is separation, use --l2."
+    taken = counted(rounds, "round")
+    return f"No convergence in {taken}. Raise --max-rounds; if the cause is separation, use --l2."
 
 
 def _listed(names: np.ndarray) -> str:

@@ -40,6 +40,11 @@ def test_p_values_keep_their_precision_in_the_tail(make_result):
     assert_allclose(make_result("y ~ a", [-30, 9], [1, 1]).pvalues, 2 * norm.sf([30, 9]), rtol=1e-10)
 
 
+def test_one_term_is_singular(make_result):
+    assert repr(make_result("y ~ 1", [1])) == "<Result of 'y ~ 1': 1 term, 400 rows, converged>"
+    assert repr(make_result("y ~ a", [1, 2]).model).endswith(": 2 terms>")
+
+
 def test_aliased_terms_are_not_counted(make_result):
     fit = make_result("y ~ a + b", [1, 2, math.nan], [1, 1, math.nan], aliased=["b"])
     assert (fit.aic, fit.bic) == (400.5 + 4, 400.5 + 2 * math.log(400))
