@@ -93,6 +93,7 @@ class Stream:
         deadline = discarded + patience
         with contextlib.suppress(OSError):
             while not (self.push() and self._delivered()) and time.monotonic() < deadline:
+                _acknowledge_now(self._socket)
                 if (
                     self._wait(select.POLLHUP | (select.POLLOUT if self.outbox else 0), 0.002)
                     & ~select.POLLOUT
@@ -156,6 +157,12 @@ def _unpace_loopback(sock: socket.socket) -> None:
         with contextlib.suppress(OSError):
             if sock.getpeername()[0] in ("127.0.0.1", "::1"):
                 sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+
+
+def _acknowledge_now(sock: socket.socket) -> None:
+    """A peer that is finishing too would otherwise wait 40 ms for a delayed acknowledgement."""
+    if sys.platform == "linux" and sock.family != socket.AF_UNIX:
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 def _unacknowledged(sock: socket.socket) -> int:
