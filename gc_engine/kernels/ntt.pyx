@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE
-from libc.stdint cimport int8_t, uint32_t
+from libc.stdint cimport int8_t, uint32_t, uint64_t
 
 from gc_engine.kernels.buffers cimport start
 
@@ -68,12 +68,17 @@ cdef class PrimeRing:
         root = pow(base, p // (2 * degree), p)
         self.ring.roots = self.table(bit_reversed_powers(root, p, degree))
         self.ring.inverse_roots = self.table(bit_reversed_powers(pow(root, -1, p), p, degree))
-        self.ring.constants = self.table(np.array([1, 2**32 % int(p), pow(int(degree), -1, p)], np.uint64))
+        self.ring.constants = self.table(np.array([1, 2**32 % int(p), pow(int(degree), -1, p)], np.uint32))
 
     cdef factor_table table(self, values) except *:
-        both = np.array([values, (values << 32) // self.p], np.uint32)
-        self.tables.append(both)
-        return factor_table(words(both[0]), words(both[1]))
+        quotients = np.empty_like(values)
+        cdef const uint32_t *value = words(values)
+        cdef uint32_t *quotient = words(quotients, PyBUF_WRITABLE)
+        cdef size_t i
+        for i in range(<size_t>len(values)):
+            quotient[i] = (<uint64_t>value[i] << 32) // self.ring.p
+        self.tables += [values, quotients]
+        return factor_table(value, quotient)
 
     def forward(self, x):
         """From coefficients (..., degree) to values, whose products are those of the polynomials."""
@@ -188,12 +193,17 @@ def binomial_errors(random, bint portable=False):
     return out
 
 
-cdef bit_reversed_powers(root, p, Py_ssize_t degree):
-    powers = np.ones(degree, np.uint64)
-    cdef Py_ssize_t known = 1
+cdef bit_reversed_powers(root, uint64_t p, Py_ssize_t degree):
+    powers = np.ones(degree, np.uint32)
+    cdef uint32_t *power = words(powers, PyBUF_WRITABLE)
+    cdef uint64_t step, quotient, product
+    cdef Py_ssize_t i, known = 1
     while known < degree:
-        products = powers[:known] * pow(root, degree // (2 * known), p)
-        powers[known : 2 * known] = products - products // p * p  # NumPy's remainder is far slower
+        step = pow(root, <object>(degree // (2 * known)), <object>p)
+        quotient = (step << 32) // p
+        for i in range(known):  # Shoup's multiplication
+            product = power[i] * step - (power[i] * quotient >> 32) * p
+            power[known + i] = product - p if product >= p else product
         known *= 2
     return powers
 
