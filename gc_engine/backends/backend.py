@@ -10,8 +10,8 @@ import enum
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -81,6 +81,9 @@ class Backend(ABC):
     def finish(self) -> None:
         """Confirm with the peer that both parties ended the same program."""
 
+    def set_up(self) -> None:  # noqa: B027
+        """Run the base OTs now, if they have not run, and not when the first transfer needs them."""
+
     def input(self, owner: Party, shape: tuple[int, ...], bits: ArrayLike | None = None) -> Wires:
         """Wires of `shape`, whose last entry is the width, that carry bits which only `owner` passes."""
         owner, shape = Party(owner), tuple(map(operator.index, shape))
@@ -122,14 +125,9 @@ class Backend(ABC):
         with self.phase("output"):
             return self._open(share, recipients)
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
+    def phase(self, name: str) -> AbstractContextManager[None]:
         """Charge a block's time and traffic to `phases[name]`, except what an inner phase claims."""
-        outer = self._switch_phase(self.phases.setdefault(name, Phase()))
-        try:
-            yield
-        finally:
-            self._switch_phase(outer)
+        return _InPhase(self, self.phases.get(name) or self.phases.setdefault(name, Phase()))
 
     def _switch_phase(self, phase: Phase | None) -> Phase | None:
         previous, clock, traffic = self._phase, perf_counter(), self.traffic
@@ -162,6 +160,22 @@ class Backend(ABC):
     @abstractmethod
     def _open(self, share: Bits, recipients: frozenset[Party]) -> Bits | None:
         """The bits behind this party's share, if it is a recipient."""
+
+
+class _InPhase:
+    """A plain class, since a generator would cost several times as much in each of the many small steps."""
+
+    __slots__ = ("_backend", "_phase")
+
+    def __init__(self, backend: Backend, phase: Phase) -> None:
+        self._backend = backend
+        self._phase: Phase | None = phase
+
+    def __enter__(self) -> None:
+        self._phase = self._backend._switch_phase(self._phase)
+
+    def __exit__(self, *error: object) -> None:
+        self._backend._switch_phase(self._phase)
 
 
 def checked_bits(bits: ArrayLike) -> Bits:

@@ -52,6 +52,9 @@ class TwoPartyBackend(Backend):
             self._greet()
         self.channel.context = blake2b(self.channel.context + step, digest_size=8).digest()
 
+    def set_up(self) -> None:
+        _ = self._ot_sender if self.party is Party.GARBLER else self._ot_receiver
+
     def share(self, wires: Wires) -> Bits:
         self.channel.flush()  # the caller may now wait for a third party, who waits for the peer's share
         return super().share(wires)

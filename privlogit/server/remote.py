@@ -50,6 +50,7 @@ class Remote(Sites[AnyTask]):
         """While the sites work, the servers make whatever triples have been ordered, and randomisers."""
         layout = self.layouts[message]
         self._send(message.request)
+        self.session.backend.set_up()
         self.session.make_triples()
         if not self._aggregates:
             self._await_answers()
