@@ -5,7 +5,7 @@ import time
 import pytest
 
 from gc_engine import run_local
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Gram, Product, multiply
 
 BITS = 176

@@ -1,6 +1,7 @@
 """AES on the fastest path this processor has: the tweakable hash, seed expansion and the OT extension."""
 
 import os
+from functools import cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ cdef extern from "paths.h":
 
 LABEL = np.dtype("V16")
 PATH_VARIABLE = "GC_ENGINE_AES"
+SEED_BYTES = 8 * sizeof(label)  # of `random_words`: the cipher runs eight keys at once
 
 
 cdef dict supported_paths():
@@ -149,3 +151,14 @@ cdef class Cipher:
         cdef Labels to = Labels(out, blocks * BASE_OTS, True)
         with nogil:
             self.kernels.ot_send(chosen.start, delta.start, first, blocks, received.start, to.start)
+
+
+def random_words(count, seed=None):
+    """Uniform uint64 from AES in counter mode, under keys from `seed`, or else new ones from the system."""
+    keys = np.frombuffer(os.urandom(SEED_BYTES) if seed is None else seed, LABEL)
+    return _expander().expand(keys, -(-count // (2 * len(keys)))).view(np.uint64).ravel()[:count]
+
+
+@cache
+def _expander():
+    return Cipher(bytes(16))  # expansion reads none of its state, so threads may share it

@@ -36,8 +36,9 @@ INLINE void add_product(size_t n, limb *sum, const limb *a, const limb *b) {
     }
 }
 
-INLINE void combine_limbs(size_t n, int operation, size_t count, limb top, const limb *a, const limb *b, limb *out) {
-    for (size_t i = 0; i < count; i++, a += n, b += n, out += n) {
+INLINE void combine_limbs(size_t n, int operation, size_t count, limb top, const limb *a, const limb *b, int single,
+                          limb *out) {
+    for (size_t i = 0; i < count; i++, a += n, b += single ? 0 : n, out += n) {
         limb value[MAX_LIMBS];
         mask_limbs(n, value, a, operation == RESIDUE_MULTIPLY ? 0 : ~0ull);
         if (operation == RESIDUE_ADD) add_limbs(n, value, b);
@@ -48,8 +49,10 @@ INLINE void combine_limbs(size_t n, int operation, size_t count, limb top, const
     }
 }
 
-static void combine_residues(int operation, size_t count, size_t bits, const limb *a, const limb *b, limb *out) {
-    WITH_LIMBS(limbs_for(bits), combine_limbs(n, operation, count, top_mask(bits), a, b, out))
+/* If `single`, b is one element, which meets all of a's. */
+static void combine_residues(int operation, size_t count, size_t bits, const limb *a, const limb *b, int single,
+                             limb *out) {
+    WITH_LIMBS(limbs_for(bits), combine_limbs(n, operation, count, top_mask(bits), a, b, single, out))
 }
 
 INLINE void dot_limbs(size_t n, size_t inner, limb top, const limb *a, const limb *b, limb *out) {
@@ -93,14 +96,15 @@ INLINE limb limb_at(size_t n, const limb *number, limb fill, int64_t at) {
     return at < 0 ? 0 : at < (int64_t)n ? number[at] : fill;
 }
 
-/* out[i] = floor(x[i] 2^shifts[i]) modulo 2^out_bits. Each shift is far from the ends of int64. */
+/* out[i] = floor(x[i] 2^shifts[i]) modulo 2^out_bits, or with one `single` shift for all.
+   Each shift is far from the ends of int64. */
 static void shift_residues(size_t count, size_t bits, int is_signed, const limb *x, const int64_t *shifts,
-                           size_t out_bits, limb *out) {
+                           int single, size_t out_bits, limb *out) {
     const size_t n = limbs_for(bits), out_limbs = limbs_for(out_bits);
-    for (size_t i = 0; i < count; i++, x += n, out += out_limbs) {
+    for (size_t i = 0; i < count; i++, x += n, shifts += !single, out += out_limbs) {
         const limb fill = -(x[n - 1] >> (bits - 1) % LIMB_BITS & (limb)(is_signed != 0));
-        const unsigned part = (uint64_t)-shifts[i] % LIMB_BITS;
-        const int64_t first = (-shifts[i] - (int64_t)part) / LIMB_BITS;
+        const unsigned part = (uint64_t)-*shifts % LIMB_BITS;
+        const int64_t first = (-*shifts - (int64_t)part) / LIMB_BITS;
         limb value[MAX_LIMBS];
         copy_limbs(n, value, x);
         value[n - 1] |= fill & ~top_mask(bits);

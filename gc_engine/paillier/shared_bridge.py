@@ -13,9 +13,9 @@ from circuits.encoding import Bits, unpack
 from circuits.types import DType
 from gc_engine.arrays.wire_arithmetic import any_bit
 from gc_engine.backends.backend import Backend, Wires
+from gc_engine.kernels.residues import Residues
 from gc_engine.paillier.exchange import Exchange
 from gc_engine.paillier.packing import Layout
-from gc_engine.rings.residues import Residues
 from gc_engine.shares import conversions
 from gc_engine.shares.formats import USUAL_RING, as_fixed
 from gc_engine.shares.shared_array import SharedArray
@@ -45,5 +45,5 @@ def shares_in(exchange: Exchange, layout: Layout, dtype: DType, ciphertexts: Seq
 
 
 def _any_flag(backend: Backend, flags: Bits) -> Wires:
-    [counts] = conversions.to_wires(backend, [Residues.from_bits(flags)])
+    counts = conversions.to_wires(backend, Residues.from_bits(flags))
     return any_bit(backend, counts.ravel())

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 from gc_engine.backends.backend import Backend, Party
 from gc_engine.backends.cleartext import LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
+from gc_engine.kernels.residues import Residues, stack
 from gc_engine.rings.cross_terms import Side
 from gc_engine.rings.lattice import PUBLIC_KEY_BYTES, Ciphertexts, PublicKey, SecretKey, empty_packed
 from gc_engine.rings.noise import FRACTION_BITS, reply_bits
 from gc_engine.rings.polynomials import PRIMES, Words
-from gc_engine.rings.residues import Residues, stack
 from gc_engine.rings.tiling import SEED_BYTES, Plan
 from gc_engine.transport.channel import Channel
 

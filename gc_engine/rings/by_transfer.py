@@ -6,9 +6,9 @@ from gc_engine.backends.backend import OT_BYTES
 from gc_engine.backends.cleartext import LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.kernels.gilboa import product_bytes
+from gc_engine.kernels.residues import Residues
 from gc_engine.ot.extension import padded_ots
 from gc_engine.rings.cross_terms import CrossTerm, Side
-from gc_engine.rings.residues import Residues
 from gc_engine.share_products import Factor, transfer
 
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from gc_engine.backends.backend import Party
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 
 
 class CrossTerm(NamedTuple):

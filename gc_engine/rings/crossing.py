@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from gc_engine.backends.backend import Party
 from gc_engine.backends.cleartext import LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings import by_encryption, by_transfer
 from gc_engine.rings.cross_terms import CrossTerm, Side
-from gc_engine.rings.residues import Residues
 from gc_engine.rings.tiling import LEAST_COST, Plan, best_plan
 
 

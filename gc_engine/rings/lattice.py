@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings import polynomials
 from gc_engine.rings.noise import FRACTION_BITS
 from gc_engine.rings.polynomials import DEGREE, PACKED_WORDS, PRIMES, Words, prime_ring
-from gc_engine.rings.residues import Residues
 from gc_engine.rings.tiling import SEED_BYTES, Indices, Tiling
 
 PUBLIC_KEY_BYTES = SEED_BYTES + 4 * PACKED_WORDS * len(PRIMES)

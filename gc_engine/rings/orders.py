@@ -1,7 +1,7 @@
 """Products of masks that are ordered early, and made together when there is time."""
 
 from gc_engine.backends.backend import Backend
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Product, multiply
 
 

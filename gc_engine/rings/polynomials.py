@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from gc_engine.kernels.limb_arrays import weighted_sums
+from gc_engine.kernels.cipher import SEED_BYTES, random_words
 from gc_engine.kernels.ntt import PRIME_BITS, ROW_MULTIPLE, PrimeRing, binomial_errors
-from gc_engine.rings.residues import SEED_BYTES, Residues, random_words
+from gc_engine.kernels.residues import Residues, weighted_sums
 
 Words = NDArray[np.uint32]
 Small = NDArray[np.int8]
@@ -98,7 +98,7 @@ class WideIntegers:
 
 def fractions(remainders: Words, bits: int) -> Residues:
     """2**bits x / q, from x's remainders (primes, *shape). It is short by less than the sum of the primes."""
-    return Residues(weighted_sums(remainders, _unit_fractions(len(remainders), bits).limbs, bits), bits)
+    return weighted_sums(remainders, _unit_fractions(len(remainders), bits))
 
 
 @cache

@@ -14,9 +14,9 @@ from gc_engine.backends.backend import Backend, Party
 from gc_engine.backends.cleartext import Cleartext, LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.dtypes import Shape
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings.cross_terms import CrossTerm
 from gc_engine.rings.crossing import charge, cross
-from gc_engine.rings.residues import Residues
 
 
 class Product:

@@ -1,8 +1,8 @@
 """Shared columns that come one at a time, each times a garbled number."""
 
 from gc_engine.arrays.session import Session
+from gc_engine.kernels.residues import Residues, concatenate
 from gc_engine.rings.orders import Order
-from gc_engine.rings.residues import Residues, concatenate
 from gc_engine.rings.triples import Product
 from gc_engine.shares.conversions import from_wires, open_masked, plus_public
 from gc_engine.shares.factors import Garbled

@@ -13,7 +13,7 @@ from gc_engine.backends.backend import Backend, Party, Wires
 from gc_engine.backends.cleartext import LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.kernels.gilboa import product_bytes
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.share_products import Factor, transfer
 
 MASKED_SHARES = 40  # the kind of message
@@ -42,22 +42,26 @@ def truncated(backend: Backend, shares: Residues, places: int) -> Residues:
 def from_wires(backend: Backend, wires: Wires, ring: int) -> Residues:
     """Shares of the signed integers on `wires`. Only the garbler sends."""
     wires = wires[..., :ring]
-    one = Residues.from_ints(np.ones((), np.uint8), ring)
-    return _times_garblers(backend, Factor(wires, signed=True), one)
+    return _times_garblers(backend, Factor(wires, signed=True), Residues.from_ints(1, ring))
 
 
-def to_wires(backend: Backend, arrays: Sequence[Residues]) -> list[Wires]:
-    """The wires of each array's integers, as wide as its ring, in one round trip."""
+def addends(backend: Backend, arrays: Sequence[Residues]) -> list[tuple[Wires, Wires]]:
+    """The wires of both parties' shares of each array, in one round trip."""
     bits = [array.to_bits() for array in arrays]
     flat = np.concatenate([each.ravel() for each in bits])
-    first, second = (input_of(backend, party, flat) for party in (Party.EVALUATOR, Party.GARBLER))
-    sums, start = [], 0
+    first, second = input_of(backend, Party.EVALUATOR, flat), input_of(backend, Party.GARBLER, flat)
+    pairs, start = [], 0
     for each in bits:
-        word, part = UInt(each.shape[-1]), slice(start, start + each.size)
-        addends = first[part].reshape(each.shape), second[part].reshape(each.shape)
-        sums.append(backend.run(operation("add", (word, word), word), *addends)[0])
+        part = slice(start, start + each.size)
+        pairs.append((first[part].reshape(each.shape), second[part].reshape(each.shape)))
         start += each.size
-    return sums
+    return pairs
+
+
+def to_wires(backend: Backend, shares: Residues) -> Wires:
+    """The wires of the integers, as wide as their ring, in one round trip."""
+    word, [pair] = UInt(shares.bits), addends(backend, [shares])
+    return backend.run(operation("add", (word, word), word), *pair)[0]
 
 
 def input_of(backend: Backend, party: Party, bits: np.ndarray) -> Wires:

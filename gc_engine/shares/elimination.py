@@ -11,15 +11,14 @@ from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.arrays.storage import fingerprint
 from gc_engine.arrays.wire_arithmetic import any_bit, either
-from gc_engine.backends.backend import Wires
+from gc_engine.kernels.residues import Residues, concatenate, stack
 from gc_engine.rings.orders import Order
-from gc_engine.rings.residues import Residues, concatenate, stack
 from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
 from gc_engine.shares.column_scaling import ColumnScaling
 from gc_engine.shares.factors import Garbled, Nans, any_nan
 from gc_engine.shares.formats import carry_bits
-from gc_engine.shares.results import checked_number
+from gc_engine.shares.results import Wanted, to_numbers
 from gc_engine.shares.shared_array import SharedArray
 
 _PIVOT_HEADROOM = 4  # bits of the ring beyond the square of the largest entry
@@ -98,8 +97,13 @@ class Elimination:
         places = max(fraction - probe_type.fraction, 0)
         probes = conversions.truncated(backend, column[self._size - j :][: self._probes], places)
         probes = probes.resize(min(probes.bits, probe_type.bits))
-        pivot, probed = conversions.to_wires(backend, [column[0], probes])
-        return self._secret(pivot, fraction, pivot_type), self._secret(probed, fraction - places, probe_type)
+        pivot, probed = to_numbers(
+            self._session,
+            self._nan,
+            Wanted(column[0], fraction, pivot_type),
+            Wanted(probes, fraction - places, probe_type),
+        )
+        return pivot, probed
 
     def scale(self, reciprocal: SecretArray) -> None:
         """Finish the column, times one over the root of its pivot. Zero drops it."""
@@ -141,7 +145,7 @@ class Elimination:
         # A wrap adds 2**dtype.bits times two weights. Rounding, however magnified, stays within the limit.
         limit = 2 * bits + _CHECK_SCALE + dtype.bits - dtype.fraction + 2 * carry_bits(size)
         gap = conversions.plus_public(backend, conversions.truncated(backend, gap, limit), 2)
-        [wires] = conversions.to_wires(backend, [gap])
+        wires = conversions.to_wires(backend, gap)
         wider = Fixed(dtype.bits + 2, dtype.fraction)  # an entry just out of range may have come out right
         return SharedArray(self._session, wider, inverse, (*self._nans, any_bit(backend, wires[2:])))
 
@@ -160,9 +164,6 @@ class Elimination:
         """
         square = folded[: self._size]
         return concatenate([folded, (square - square.T).triu()])
-
-    def _secret(self, wires: Wires, fraction: int, dtype: Fixed) -> SecretArray:
-        return checked_number(self._session, wires, fraction, self._nan, dtype)
 
 
 def _weights(size: int, bits: int) -> NDArray[np.int64]:

@@ -13,7 +13,7 @@ from gc_engine.arrays.taint import anywhere, suspect
 from gc_engine.arrays.wire_arithmetic import any_bit, nan_flags
 from gc_engine.backends.backend import Backend, Wires
 from gc_engine.dtypes import Shape
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.shares.selectors import Selectors
 
 Nans = tuple[Wires, ...]  # single wires, of which any one makes an array NaN

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from gc_engine.arrays.session import Session
 from gc_engine.dtypes import TypeLike, as_shape
-from gc_engine.rings.residues import Residues, concatenate
+from gc_engine.kernels.residues import Residues, concatenate
 from gc_engine.rings.triples import Product
 from gc_engine.shares.conversions import open_masked, plus_public
 from gc_engine.shares.factors import matrix_shapes

@@ -8,7 +8,7 @@ from circuits import words
 from circuits.builder import Builder
 from circuits.circuit import Circuit
 from gc_engine.backends.backend import Backend, Party, Wires
-from gc_engine.rings.residues import Residues, stack
+from gc_engine.kernels.residues import Residues, stack
 from gc_engine.shares.selectors import Selectors
 
 _DIGIT_BITS = 2

@@ -1,33 +1,47 @@
-"""The garbled number that comes out of shares."""
+"""The garbled numbers that come out of shares."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
+from circuits import rounding, words
+from circuits.adders import exceeds
 from circuits.builder import Builder
 from circuits.circuit import Circuit
 from circuits.types import DType, Fixed
-from gc_engine.arrays.dispatch import convert, exact_number
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
-from gc_engine.arrays.wire_arithmetic import any_bit, either
+from gc_engine.arrays.taint import tainted
 from gc_engine.backends.backend import Wires
+from gc_engine.kernels.residues import Residues
+from gc_engine.shares.conversions import addends
 
 
-def checked_number(
-    session: Session, wires: Wires, fraction: int, nan: Wires | None, dtype: DType
-) -> SecretArray:
-    """Signed raw values as `dtype`. In fixed point, one that does not fit is NaN.
+class Wanted(NamedTuple):
+    """Shares of signed raw values, with `fraction` bits after the point, that are to become a `dtype`."""
 
-    Where nothing is left to round, a NaN keeps its digits, which saves a gate a bit. Opening clears them.
-    """
-    backend = session.backend
-    if isinstance(dtype, Fixed) and dtype.fraction == fraction and wires.shape[-1] > dtype.bits:
-        [strays] = backend.run(_unlike_sign(wires.shape[-1] - dtype.bits), wires[..., dtype.bits - 1 :])
-        wires, nan = wires[..., : dtype.bits], either(backend, nan, any_bit(backend, strays))
-    return convert(session, exact_number(session, wires, fraction, nan), dtype)
+    shares: Residues
+    fraction: int
+    dtype: DType
 
 
-@lru_cache(maxsize=64)
-def _unlike_sign(bits: int) -> Circuit:
+def to_numbers(session: Session, nan: Wires | None, *wanted: Wanted) -> list[SecretArray]:
+    """In one round trip. In fixed point, a value that does not fit is NaN, and so are all if `nan` is set."""
+    backend, flags, numbers = session.backend, [] if nan is None else [nan], []
+    pairs = addends(backend, [each.shares for each in wanted])
+    for (shares, fraction, dtype), pair in zip(wanted, pairs, strict=True):
+        [wires] = backend.run(_joining(shares.bits, fraction, dtype, nan is not None), *pair, *flags)
+        number = session.wrap(dtype, wires)
+        numbers.append(number if isinstance(dtype, Fixed) else tainted(number, nan))
+    return numbers
+
+
+@lru_cache(maxsize=128)
+def _joining(ring: int, fraction: int, dtype: DType, flagged: bool) -> Circuit:
+    """With nothing left to round, a NaN keeps its digits, which saves a gate a bit. Opening clears them."""
     builder = Builder()
-    sign, *above = builder.input(bits + 1)
-    return builder.build([builder.any(builder.flip(above, sign))])
+    word = builder.ripple_add(builder.input(ring), builder.input(ring))
+    [nan] = builder.input(1) if flagged else [0]
+    if isinstance(dtype, Fixed) and dtype.fraction == fraction:
+        nan = builder.or_(nan, exceeds(builder, word, dtype.bits))
+        return builder.build([*words.resize(word, dtype.bits), nan])
+    return builder.build(rounding.to_wires(builder, rounding.Value(word, fraction, nan), dtype))

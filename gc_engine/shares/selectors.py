@@ -8,7 +8,7 @@ from gc_engine.backends.backend import Backend, Party, Wires
 from gc_engine.backends.cleartext import LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.kernels.gilboa import product_bytes
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.share_products import Factor, transfer
 
 

@@ -16,15 +16,15 @@ from gc_engine.arrays.session import Session
 from gc_engine.arrays.storage import fingerprint, outline, wire_index
 from gc_engine.arrays.wire_arithmetic import signed_wires
 from gc_engine.dtypes import Shape, TypeLike, as_type
-from gc_engine.rings import residues
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels import residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Gram, Product
 from gc_engine.shares import conversions, factors
 from gc_engine.shares.factors import Garbled, Known, Nans
 from gc_engine.shares.formats import USUAL_RING, as_fixed, product_type, ring_for, sum_type
 from gc_engine.shares.matrix_triple import MatrixTriple
 from gc_engine.shares.powers_of_two import raised
-from gc_engine.shares.results import checked_number
+from gc_engine.shares.results import Wanted, to_numbers
 
 _MOST_EXPONENTS = 2048
 _Pending = Callable[[], Residues]
@@ -86,9 +86,8 @@ class SharedArray:
         places = max(self.dtype.fraction - result.fraction, 0) if isinstance(result, Fixed) else 0
         places = min(places, self.dtype.bits - 1)
         shares = conversions.truncated(backend, self._shares.resize(self.dtype.bits + 1), places)
-        [wires] = conversions.to_wires(backend, [shares])
         nan = factors.any_nan(backend, self.nans)
-        return checked_number(session, wires, self.dtype.fraction - places, nan, result)
+        return to_numbers(session, nan, Wanted(shares, self.dtype.fraction - places, result))[0]
 
     def with_room(self, bits: int = USUAL_RING) -> SharedArray:
         """The same values, in shares wide enough for exact results of so many `bits`.

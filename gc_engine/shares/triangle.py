@@ -7,12 +7,12 @@ import numpy as np
 from circuits.types import Fixed
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
-from gc_engine.rings.residues import Residues, concatenate
+from gc_engine.kernels.residues import Residues, concatenate
 from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
 from gc_engine.shares.factors import Garbled, any_nan
 from gc_engine.shares.formats import product_type
-from gc_engine.shares.results import checked_number
+from gc_engine.shares.results import Wanted, to_numbers
 from gc_engine.shares.shared_array import SharedArray
 
 _FEW_PRODUCTS = 1400  # of numbers: so many cost less by oblivious transfer than the smallest triple does
@@ -60,9 +60,8 @@ class SharedTriangle:
         garbled = Garbled(vector)
         shares = product(self._matrix, garbled, exact.bits)
         places = min(max(exact.fraction - dtype.fraction, 0), exact.bits - 3)
-        [wires] = conversions.to_wires(backend, [conversions.truncated(backend, shares, places)])
-        nan = any_nan(backend, self._matrix.nans + garbled.nans)
-        return checked_number(session, wires, exact.fraction - places, nan, dtype)
+        wanted = Wanted(conversions.truncated(backend, shares, places), exact.fraction - places, dtype)
+        return to_numbers(session, any_nan(backend, self._matrix.nans + garbled.nans), wanted)[0]
 
     def _takes(self, vector: SecretArray) -> bool:
         return isinstance(vector.dtype, Fixed) and vector.dtype.bits <= self._vectors.bits

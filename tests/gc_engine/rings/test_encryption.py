@@ -10,12 +10,12 @@ from plain_residues import to_ints
 
 from gc_engine.backends.backend import Party
 from gc_engine.kernels.ntt import LARGEST_ERROR
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings import by_encryption, noise, polynomials
 from gc_engine.rings.cross_terms import CrossTerm
 from gc_engine.rings.lattice import PublicKey, SecretKey
 from gc_engine.rings.noise import FRACTION_BITS
 from gc_engine.rings.polynomials import DEGREE, PRIMES, modulus
-from gc_engine.rings.residues import Residues
 from gc_engine.rings.tiling import Plan, Tiling, best_plan
 
 

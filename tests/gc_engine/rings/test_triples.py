@@ -5,7 +5,7 @@ import pytest
 from plain_residues import to_ints
 
 from gc_engine.backends.cleartext import Cleartext, Counter
-from gc_engine.rings.residues import Residues
+from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Gram, Product, multiply
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from plain_residues import to_ints
 
-from gc_engine.rings.residues import Residues, concatenate, stack
+from gc_engine.kernels.residues import Residues, concatenate, stack
 
 WIDTHS = [1, 7, 63, 64, 65, 128, 176, 192, 255, 256, 300, 1024]
 
@@ -74,7 +74,7 @@ def test_conversions(bits):
     assert to_ints(x, signed=True).tolist() == a.tolist()
     assert x.to_bits().tolist() == [[[v >> i & 1 for i in range(bits)] for v in row] for row in a]
     assert x.to_bytes() == b"".join((v % 2**bits).to_bytes(-(-bits // 8), "little") for v in a.flat)
-    same(Residues.from_bits(x.to_bits(), 1024, signed=True), a)
+    same(Residues.from_bits(x.to_bits(), 1024, is_signed=True), a)
     same(Residues.from_bytes(x.to_bytes(), a.shape, bits), a)
     same(Residues.from_bytes(b"\xff" * x.byte_size, a.shape, bits), np.full(a.shape, -1))
 
