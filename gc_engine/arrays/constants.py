@@ -77,10 +77,9 @@ class Folding:
         session, dtype = secret.session, secret.dtype
         if len(self._earliest.get((name, dtype, constant_first), ())) < _ALWAYS_FOLDED:
             return None
-        fixed = isinstance(dtype, Fixed)
         if type(number) is int:
             raw = number << dtype.fraction
-        elif fixed and math.isfinite(number):
+        elif dtype.fraction and math.isfinite(number):  # whole numbers are compared with the exact float
             top, bottom = number.as_integer_ratio()
             raw = rounded_quotient(top << dtype.fraction, bottom)
         else:
@@ -89,7 +88,7 @@ class Folding:
             return None
         if secret.taint is not None or secret.wires.size > _FEW_WIRES:
             return None
-        general = dtype if fixed or raw < 0 else _unsigned(raw.bit_length())
+        general = dtype if isinstance(dtype, Fixed) or raw < 0 else _unsigned(raw.bit_length())
         result = BOOL if name in _COMPARISONS else dtype
         session.note(f"{name} {secret.number} {'after' if constant_first else 'before'} {raw:x}")
         formats, wires = (dtype, general), (secret.wires, self._wires(session, raw, general))

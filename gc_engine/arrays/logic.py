@@ -31,7 +31,7 @@ def compare(name: str, a: Any, b: Any) -> SecretArray:
 def _threshold(operand: Operand, other: Operand) -> Argument:
     """A public side is rounded as an input of the other's type would be, so that 0.1 equals 0.1.
 
-    It stays exact against whole numbers, and where rounding would make it zero.
+    It stays exact against whole numbers. One that would become zero is half a step, which compares alike.
     """
     if not isinstance(operand, Public):
         return operand
@@ -40,7 +40,8 @@ def _threshold(operand: Operand, other: Operand) -> Argument:
     operand = operand.bounded(other_type)
     raw, dtype = operand.scaled(other_type.fraction or None)
     if operand.lost(raw):
-        raw, dtype = operand.scaled()
+        halves = 2 * raw + (raw == 0) * np.where(operand.values < 0, -1, operand.values > 0).astype(object)
+        raw, dtype = np.array(halves, object), Fixed(dtype.bits + 1, dtype.fraction + 1)
     return known(session, raw, dtype)
 
 

@@ -15,6 +15,7 @@ ARITHMETIC += [operator.lt, operator.le, operator.eq, gc.maximum]
 BITWISE = [operator.and_, operator.or_, operator.xor, operator.lshift, operator.rshift, gc.ldexp]
 CASES = [
     ("int8", [-128, -7, 0, 3, 127], [-127, -3, 7, 100, 129], ARITHMETIC + BITWISE),
+    ("fixed8.0", [-7, -6, 6, 7, np.nan], [6.5, -6.5, 6.75, 7], ARITHMETIC),
     ("uint8", [0, 3, 200, 255], [3, 255, 2.75], ARITHMETIC + BITWISE),
     (
         "fixed12.5",

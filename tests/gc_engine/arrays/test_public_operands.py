@@ -122,3 +122,11 @@ def test_a_column_keeps_a_large_integer_beside_a_missing_value(session, secret, 
 def test_a_column_of_times_is_not_read_as_numbers(secret):
     with pytest.raises(TypeError, match="column of datetime64"):
         secret(pd.DataFrame({"day": np.array(["2020-01-01"], "M8[ns]"), "n": [1]}), "int64")
+
+
+def test_a_tiny_threshold_is_exact_and_leaves_the_others_rounded(secret, check):
+    values, thresholds = np.array([[-0.1], [0], [0.1], [2**-16]]), [0.1, -0.1, 0, 1e-20, -1e-20, 1e30]
+    for compare in (op.lt, op.le, op.eq, op.gt):
+        check(compare(secret(values, "fixed32.16"), thresholds), compare(values, thresholds))
+        for threshold in thresholds:
+            check(compare(secret(values, "fixed32.16"), threshold), compare(values, threshold))
