@@ -87,7 +87,7 @@ def any_true(terms: SecretArray) -> SecretArray:
     session, terms = terms.session, convert(terms.session, terms, BOOL)
     if terms.taint is not None and len(terms):
         return reduced(operator.or_, terms)  # one true element that is not tainted decides
-    return session.wrap(BOOL, any_bit(session.backend, np.moveaxis(terms.wires[..., 0], 0, -1)).copy())
+    return session.wrap(BOOL, any_bit(session.backend, np.moveaxis(terms.wires[..., 0], 0, -1)))
 
 
 def all_true(terms: SecretArray) -> SecretArray:

@@ -80,11 +80,11 @@ class ReusedMatrix:
         self._rows, self._columns = len(columns), self._columns + columns.shape[1]
         if columns.taint is not None:
             kept = None if self._taint is None else self._taint[-self._rows :]
-            self._taint = either(backend, kept, along(backend, columns.taint.copy(), 1))
+            self._taint = either(backend, kept, along(backend, columns.taint, 1))
         if not columns.size:
             return
         earlier = None if self._flags is None else self._flags[-self._rows :]
-        self._flags = either(backend, earlier, any_bit(backend, columns.wires[..., -1].copy()))
+        self._flags = either(backend, earlier, any_bit(backend, columns.wires[..., -1]))
         self._store.extend(columns.wires[..., :-1].swapaxes(0, 1))
 
 

@@ -112,14 +112,14 @@ def total(backend: Backend, terms: Wires, width: int) -> Wires:
 
 
 def any_bit(backend: Backend, bits: Wires) -> Wires:
-    """The OR along the last axis, as wires (..., 1)."""
+    """The OR along the last axis, as new wires (..., 1)."""
     lanes = bits.shape[:-1]
     while (count := bits.shape[-1]) > 1:
         word = min(_WORD, count if count <= 8 else -(-count // 8) * 8)
         words = -(-count // word)
         padded = widen(bits, words * word, signed=False).reshape(*lanes, words, word)
         bits = backend.run(nonzero_circuit(UInt(word)), padded)[0][..., 0]
-    return widen(bits, 1, signed=False)
+    return widen(bits, 1, signed=False).copy()
 
 
 def count_ones(backend: Backend, bits: Wires, width: int) -> Wires:

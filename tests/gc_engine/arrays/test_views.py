@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gc_engine as gc
-from gc_engine import Fixed, Int
+from gc_engine import Fixed, Int, SharedArray
 
 VALUES = np.arange(24).reshape(2, 3, 4) - 7
 KEYS = [
@@ -122,3 +122,10 @@ def test_bad_indices(secret):
         x[0, 0] = x[0, :, 0]
     with pytest.raises(ValueError, match="read-only"):
         x[0].diagonal()[0] = 1
+
+
+def test_shares_keep_the_nan_of_an_array_that_is_written_later(secret, check):
+    x = secret([np.nan], "fixed32.16")
+    shared = SharedArray.from_secret(x)
+    x[0] = 5
+    check(shared.to_secret(), [np.nan])
