@@ -19,7 +19,7 @@ def exact_array(values: Any) -> NDArray[Any]:
     if isinstance(values, bytes):
         return np.frombuffer(values, np.uint8)
     if isinstance(values, list | tuple):
-        if values and hasattr(values[0], "__len__"):
+        if values and hasattr(values[0], "__len__") and not isinstance(values[0], str):
             values = [exact_array(item) for item in values]
         return np.array(values, dtype=object)
     if hasattr(type(values), "columns") and (columns := [_column(item) for item in _columns(values)]):

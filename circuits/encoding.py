@@ -110,7 +110,7 @@ def _to_float(raw: int, fraction: int) -> float:
     try:
         return raw / (1 << fraction)
     except OverflowError:
-        raise OverflowError("a value is too large for float64: read its raw integer with pack()") from None
+        raise OverflowError("a value is too large for float64: read it with exact=True") from None
 
 
 def _scale(values: Any, dtype: DType) -> tuple[NDArray[Any], NDArray[np.bool_]]:

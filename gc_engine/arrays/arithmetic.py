@@ -12,7 +12,15 @@ import numpy as np
 from circuits.types import DType, Fixed, Int
 from gc_engine.arrays.constants import with_python_number
 from gc_engine.arrays.dispatch import Argument, as_secret, convert, exact_number, known, operate
-from gc_engine.arrays.promotion import BOOL, Operand, as_operand, real_type, result_type, roomier
+from gc_engine.arrays.promotion import (
+    BOOL,
+    Operand,
+    as_operand,
+    real_type,
+    result_type,
+    roomier,
+    secret_operand,
+)
 from gc_engine.arrays.public import Public, vanishing
 from gc_engine.arrays.public_products import public_dot
 from gc_engine.arrays.storage import fingerprint, session_of
@@ -92,9 +100,9 @@ def _aligned(operand: Operand, other: Operand, result: DType) -> Argument:
     return known(session, raw, dtype)
 
 
-def check_range(operand: Public, result: DType) -> None:
-    """Refuse whole numbers that an integer result would wrap. A fixed-point result turns NaN instead."""
-    if not operand.whole or isinstance(result, Fixed):
+def check_range(operand: Operand, result: DType) -> None:
+    """Refuse public integers that an integer result would wrap. A fixed-point result turns NaN instead."""
+    if not isinstance(operand, Public) or not operand.whole or isinstance(result, Fixed):
         return
     if operand.shape or not result.min_raw <= operand.values.item() <= result.max_raw:
         operand.encode(result)
@@ -191,8 +199,7 @@ def _whole_quotient(name: str, a: Operand, b: Operand) -> SecretArray:
     growth = _growth(a, b)
     result = real_type(None, a, b, magnitude=growth) if growth else result_type(None, a, b)
     for operand in (a, b):
-        if isinstance(operand, Public):
-            check_range(operand, result)
+        check_range(operand, result)
     return _quotient(name, a, b, Int(8) if result == BOOL else result)
 
 
@@ -225,7 +232,7 @@ def rsqrt(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
 
 
 def _root(name: str, x: SecretArray, dtype: TypeLike | None) -> SecretArray:
-    session_of(x)
+    x = secret_operand(x)
     return operate(name, real_type(dtype, x), x)
 
 
@@ -242,7 +249,7 @@ def ldexp(x: Any, exponent: Any, dtype: TypeLike | None = None) -> SecretArray:
 
 def exponent(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
     """The least e with `abs(x) < 2**e`, as `numpy.frexp` gives; for zero, the least that there can be."""
-    session_of(x)
+    x = secret_operand(x)
     return operate("exponent", result_type(dtype or _EXPONENT), x)
 
 

@@ -10,7 +10,7 @@ from numpy.lib.array_utils import normalize_axis_index
 
 from circuits.types import DType, Fixed
 from gc_engine.arrays.dispatch import convert
-from gc_engine.arrays.promotion import BOOL, as_operand, result_type
+from gc_engine.arrays.promotion import BOOL, as_operand, result_type, secret_operand
 from gc_engine.arrays.storage import outline, session_of, wire_index
 from gc_engine.dtypes import TypeLike
 
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 def zeros_like(x: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
     """Zeros in the shape of `x`, to assign into."""
-    return session_of(x).zeros(x.shape, dtype or x.dtype)
+    x = secret_operand(x)
+    return x.session.zeros(x.shape, dtype or x.dtype)
 
 
 def concatenate(arrays: Iterable[Any], axis: int = 0, dtype: TypeLike | None = None) -> SecretArray:

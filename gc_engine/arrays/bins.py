@@ -37,8 +37,12 @@ def bincount(x: Any, weights: Any = None, minlength: int = 0) -> SecretArray:
 
 
 def histogram(a: SecretArray, bins: Any = 10, range: Any = None, *, weights: Any = None) -> tuple[Any, Any]:
-    if not np.ndim(bins) and range is None:
-        raise ValueError("numpy.histogram needs the bins' edges, or their range: a secret cannot set them")
+    if isinstance(bins, str) or (not np.ndim(bins) and range is None):
+        raise ValueError(
+            "numpy.histogram needs the bins' edges, or their number and range: a secret cannot set them"
+        )
+    if weights is not None and as_array(weights).shape != as_array(a).shape:
+        raise ValueError("numpy.histogram takes one weight for each value, in the same shape")
     edges = np.histogram_bin_edges([], bins, range)
     x = as_secret(session_of(a, weights), a).reshape(-1, 1)
     below = concatenate([x < edges[:-1], x <= edges[-1:]], axis=1)
@@ -72,7 +76,8 @@ def isin(element: Any, test_elements: Any, assume_unique: bool = False, invert: 
 
 
 def digitize(x: Any, bins: Any, right: bool = False) -> SecretArray:
-    if is_secret(bins) or np.any(np.diff(bins) < 0):
+    edges = as_array(bins)
+    if is_secret(edges) or edges.ndim != 1 or np.any(edges[1:] < edges[:-1]):
         raise ValueError("numpy.digitize takes public bins in rising order: see numpy.searchsorted")
     return searchsorted(bins, x, "left" if right else "right")
 
@@ -81,9 +86,9 @@ def interp(x: Any, xp: Any, fp: Any) -> SecretArray:
     """A public broken line at a secret place, to within a step. It is level beyond its ends."""
     if is_secret(as_operand(xp)) or is_secret(as_operand(fp)):
         raise TypeError("numpy.interp takes public points")
-    knots, heights = (np.frompyfunc(Fraction, 1, 1)(as_array(points)) for points in (xp, fp))
-    if np.ndim(knots) != 1 or np.shape(knots) != np.shape(heights) or np.any(np.diff(knots) <= 0):
-        raise ValueError("numpy.interp takes rising xp, and as many fp")
+    knots, heights = Public(xp).fractions(), Public(fp).fractions()
+    if knots.ndim != 1 or not knots.size or knots.shape != heights.shape or np.any(np.diff(knots) <= 0):
+        raise ValueError("numpy.interp takes one or more rising xp, and as many fp")
     result = real_type(None, x, Public(heights))
     slopes = np.concatenate([[0], np.diff(heights) / np.diff(knots), [0]])
     intercepts = np.concatenate([heights[:1], heights - slopes[1:] * knots])

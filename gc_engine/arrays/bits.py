@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 from circuits.types import UInt
 from gc_engine.arrays.dispatch import operate
 from gc_engine.arrays.logic import require_whole
-from gc_engine.arrays.promotion import BOOL
+from gc_engine.arrays.promotion import BOOL, secret_operand
 from gc_engine.arrays.rearrangement import pad
 from gc_engine.arrays.scans import along_axis
-from gc_engine.arrays.storage import session_of
 from gc_engine.arrays.taint import along, suspect, tainted
 from gc_engine.arrays.wire_arithmetic import widen, without_nan_values
 from gc_engine.dtypes import BYTE, TypeLike, as_type
@@ -21,7 +20,8 @@ if TYPE_CHECKING:
 
 def to_bits(x: SecretArray) -> SecretArray:
     """The raw bits of each number, least significant first, as bools along a new last axis."""
-    session = session_of(x)
+    x = secret_operand(x)
+    session = x.session
     session.note(f"bits of {x.number}")
     bits, flags = without_nan_values(x)[..., : x.dtype.bits, None].copy(), suspect(x)
     return tainted(session.wrap(BOOL, bits), None if flags is None else flags[..., None])
@@ -29,7 +29,8 @@ def to_bits(x: SecretArray) -> SecretArray:
 
 def from_bits(bits: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
     """The numbers whose raw bits lie along the last axis: unsigned, unless `dtype` says otherwise."""
-    session = session_of(bits)
+    bits = secret_operand(bits)
+    session = bits.session
     if bits.dtype != BOOL or not bits.ndim:
         raise TypeError(f"expected bools along an axis, not {bits!r}")
     result = UInt(bits.shape[-1]) if dtype is None else as_type(dtype)
@@ -42,6 +43,7 @@ def from_bits(bits: SecretArray, dtype: TypeLike | None = None) -> SecretArray:
 
 def to_bytes(x: SecretArray, byteorder: str = "big") -> SecretArray:
     """The raw bytes of each number along a new last axis, as `int.to_bytes` gives them."""
+    x = secret_operand(x)
     bits = to_bits(x)
     if x.dtype.bits % 8:
         raise TypeError(f"{x.dtype} is not a whole number of bytes: use astype()")
@@ -50,7 +52,7 @@ def to_bytes(x: SecretArray, byteorder: str = "big") -> SecretArray:
 
 def from_bytes(octets: SecretArray, dtype: TypeLike | None = None, byteorder: str = "big") -> SecretArray:
     """The numbers whose raw bytes lie along the last axis: unsigned, unless `dtype` says otherwise."""
-    session_of(octets)
+    octets = secret_operand(octets)
     if octets.dtype != BYTE or not octets.ndim:
         raise TypeError(f"expected uint8 along an axis, not {octets!r}")
     bits = to_bits(octets[..., :: _direction(byteorder)])

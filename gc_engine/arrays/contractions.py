@@ -89,11 +89,14 @@ def convolve(a: Any, v: Any, mode: str = "full") -> SecretArray:
 
 
 def polyval(p: Any, x: Any) -> SecretArray:
-    """By Horner's rule, with each step rounded."""
+    """By Horner's rule, with each step rounded. A public leading coefficient keeps its precision."""
     session, p, x = session_of(p, x), as_array(p), as_operand(x)
-    result = session.zeros(x.shape, result_type(None, as_operand(p), x))
-    for place, coefficient in enumerate(p):
-        result = (multiply(result, x) if place else result) + coefficient
+    dtype = result_type(None, as_operand(p), x)
+    if len(p) < 2:
+        return sum(p, session.zeros(x.shape, dtype))
+    result: SecretArray = p[0]
+    for coefficient in p[1:]:
+        result = multiply(result, x, dtype) + coefficient
     return result
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from circuits.types import Int, UInt
-from gc_engine.arrays.arithmetic import multiply
+from gc_engine.arrays.arithmetic import check_range, multiply
 from gc_engine.arrays.dispatch import as_secret, operate
 from gc_engine.arrays.logic import require_whole, undefined_where, where
 from gc_engine.arrays.promotion import Operand, as_operand, result_type
@@ -20,11 +20,14 @@ if TYPE_CHECKING:
 def gcd(a: Any, b: Any) -> SecretArray:
     a, b = as_operand(a), as_operand(b)
     require_whole(a, b)
+    result = result_type(None, a, b)
+    for operand in (a, b):
+        check_range(operand, result)
     first, second = _magnitudes(a, b)
     for _ in _steps(first):
         done = second == 0
         first, second = where(done, first, second), where(done, 0, first % second)
-    return first.astype(result_type(None, a, b))
+    return first.astype(result)
 
 
 def inverse(a: Any, modulus: Operand) -> SecretArray:

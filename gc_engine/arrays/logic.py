@@ -10,7 +10,7 @@ from circuits.types import Fixed, Int
 from gc_engine.arrays.arithmetic import aligned, exactly, is_whole
 from gc_engine.arrays.constants import with_python_number
 from gc_engine.arrays.dispatch import Argument, convert, known, operate
-from gc_engine.arrays.promotion import BOOL, Operand, as_operand, result_type
+from gc_engine.arrays.promotion import BOOL, Operand, as_operand, result_type, secret_operand
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.storage import fingerprint, session_of
 from gc_engine.arrays.taint import tainted
@@ -72,7 +72,8 @@ def require_whole(*operands: Operand) -> None:
 
 def isnan(x: SecretArray) -> SecretArray:
     """Where a fixed-point value has overflowed or is undefined. It costs no gates."""
-    session = session_of(x)
+    x = secret_operand(x)
+    session = x.session
     if not isinstance(x.dtype, Fixed):
         return tainted(session.zeros(x.shape, BOOL), x.taint)
     session.note(f"isnan {x.number}")

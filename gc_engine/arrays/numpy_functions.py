@@ -5,7 +5,6 @@ Each takes the arguments of NumPy's that it can honour, under the same names and
 
 from __future__ import annotations
 
-from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from gc_engine.arrays.logic import compare, isnan, where
 from gc_engine.arrays.numpy_calls import call, lacking
 from gc_engine.arrays.numpy_reductions import REDUCTIONS, Function
 from gc_engine.arrays.promotion import BOOL, as_array
+from gc_engine.arrays.public import Public
 from gc_engine.arrays.rearrangement import moved, pad, viewed
 from gc_engine.arrays.storage import holds_secret, is_secret, outline, session_of
 
@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 
 
 def _percentile(a: SecretArray, q: Any, axis: Any = None, *, keepdims: bool = False) -> SecretArray:
-    levels = np.frompyfunc(lambda level: Fraction(level) / 100, 1, 1)(np.asarray(q))
-    return sorting.quantile(a, levels, axis, keepdims)
+    return sorting.quantile(a, Public(q).fractions() / 100, axis, keepdims)
 
 
 def _average(a: Any, axis: int | None = None, weights: Any = None) -> SecretArray:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from circuits.types import Bool, DType, Fixed, Int, UInt
 from gc_engine.arrays.public import Public
-from gc_engine.arrays.storage import Storage, holds_secret
+from gc_engine.arrays.storage import Storage, holds_secret, session_of
 from gc_engine.dtypes import TypeLike, as_type
 
 if TYPE_CHECKING:
@@ -28,6 +28,12 @@ def as_operand(value: Any) -> Operand:
     if isinstance(value, list | tuple) and holds_secret(value):
         value = np.stack([as_array(item) if holds_secret(item) else item for item in value])
     return value if isinstance(value, Storage | Public) else Public(value)  # type: ignore[return-value]
+
+
+def secret_operand(value: Any) -> SecretArray:
+    """The only operand of a function, which must therefore be secret."""
+    session_of(value)
+    return cast("SecretArray", as_operand(value))
 
 
 def as_array(value: Any) -> Any:

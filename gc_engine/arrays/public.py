@@ -109,6 +109,10 @@ class Public:
             return False
         return any(bottom & (bottom - 1) for _, bottom in map(_ratio, self.values.flat))
 
+    def fractions(self) -> NDArray[np.object_]:
+        """The exact values."""
+        return np.array(np.frompyfunc(lambda item: Fraction(*_ratio(item)), 1, 1)(self.values), dtype=object)
+
     def as_ratio(self, common: bool = False) -> tuple[Public, Public]:
         """Whole numerators and denominators: one of each for every value, or one denominator for all."""
         tops, bottoms = (np.array(part, dtype=object) for part in np.frompyfunc(_ratio, 1, 2)(self.values))

@@ -57,7 +57,8 @@ class ReusedMatrix:
         self._check(vector, vector.dtype if shorter else self._vectors)
         width = self._width - self._vectors.bits + vector.dtype.bits
         if len(vector) != self._columns:
-            raise ValueError(f"a matrix of {self._columns} columns cannot multiply a vector of {len(vector)}")
+            columns = f"{self._columns} column{'s' * (self._columns != 1)}"
+            raise ValueError(f"a matrix of {columns} cannot multiply a vector of {len(vector)}")
         session.note(f"reused {self._number} @ {vector.number}")
         if self._rows and self._columns:
             sums = widen(self._store.times(vector.wires[:, :-1], width), width)

@@ -89,7 +89,7 @@ def _axes_taken(parts: list[Any], shape: Shape) -> list[Shape]:
     counts = [0 if part is None or part is ... else part.ndim if _is_mask(part) else 1 for part in parts]
     spare = len(shape) - sum(counts)
     if spare < 0:
-        raise IndexError(f"too many indices for an array of {len(shape)} axes")
+        raise IndexError(f"too many indices for an array of shape {shape}")
     sizes = iter(shape)
     return [
         tuple(islice(sizes, spare if part is ... else count))
@@ -200,7 +200,7 @@ def take_along_axis(x: Any, indices: Any, axis: int | None = -1) -> SecretArray:
     if axis is None:
         x, axis = x.ravel(), 0
     if np.ndim(indices) != x.ndim:
-        raise ValueError(f"the indices must have {x.ndim} axes, as the array has")
+        raise ValueError(f"the indices must have as many axes as the array, which has {x.ndim}")
     key = list(np.indices(x.shape, sparse=True))
     key[axis] = indices
     return x[tuple(key)]

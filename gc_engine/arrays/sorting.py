@@ -24,7 +24,7 @@ from gc_engine.arrays.bits import from_bits, to_bits
 from gc_engine.arrays.dispatch import as_secret
 from gc_engine.arrays.logic import isnan
 from gc_engine.arrays.matmul import matmul
-from gc_engine.arrays.promotion import DEFAULT_INT, fractional
+from gc_engine.arrays.promotion import DEFAULT_INT, fractional, secret_operand
 from gc_engine.arrays.public import Public
 from gc_engine.arrays.reductions import Axis, gathered
 from gc_engine.arrays.scans import along_axis
@@ -64,8 +64,8 @@ def sort(x: Any, axis: int | None = -1, by: Any = None) -> SecretArray:
 
 def argsort(x: SecretArray, axis: int | None = -1) -> SecretArray:
     """The indices that sort `x`. Equal values keep their order."""
-    session = session_of(x)
-    x, axis = along_axis(as_secret(session, x), axis)
+    x, axis = along_axis(secret_operand(x), axis)
+    session = x.session
     session.note(f"argsort {x.number} along {axis}")
     places = np.moveaxis(_order(x, axis), 0, axis)
     return _spoiled_by(x, axis, session.wrap(UInt(places.shape[-1]), places).astype(DEFAULT_INT))
@@ -89,13 +89,12 @@ def median(x: SecretArray, axis: Axis = None, keepdims: bool = False) -> SecretA
 
 def quantile(x: SecretArray, q: Any, axis: Axis = None, keepdims: bool = False) -> SecretArray:
     """For public levels from 0 to 1, by NumPy's default of linear interpolation."""
-    session, levels = session_of(x), Public(q).values
+    x, levels = secret_operand(x), Public(q).values
     if not levels.size or not np.all((levels >= 0) & (levels <= 1)):
         raise ValueError(
             "the level of a quantile must be from 0 to 1, and that of a percentile from 0 to 100"
         )
-    x = as_secret(session, x)
-    terms = gathered(x, axis, keepdims)
+    session, terms = x.session, gathered(x, axis, keepdims)
     if not len(terms):
         raise ValueError("an empty array has no median or quantile")
     ranks = [Fraction(level) * (len(terms) - 1) for level in levels.ravel().tolist()]
@@ -173,11 +172,8 @@ def _exchange(dtype: DType, place_bits: int) -> Circuit:
     """The lesser, the greater, and whether they swapped. Each is a place, which breaks ties, and a number."""
     builder = Builder()
     a, b = builder.input(place_bits + dtype.wires), builder.input(place_bits + dtype.wires)
-    first, second = (
-        [*a, 0],
-        [*b, 0],
-    )  # with the sign bit inverted they compare as unsigned, and NaN is greatest
-    for key in (first, second):
+    first, second = [*a, 0], [*b, 0]
+    for key in (first, second):  # with the sign bit inverted they compare as unsigned, and NaN is greatest
         key[place_bits + dtype.bits - 1] ^= dtype.signed
     swapped = adders.less(builder, second, first)
     return builder.build(*_swapped_if(builder, swapped, a, b), [swapped])

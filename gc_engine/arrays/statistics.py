@@ -82,7 +82,7 @@ def _scatter(rows: SecretArray, ddof: int, products: Products = vecdot) -> tuple
     """n * sum(x * y) - sum(x) * sum(y) along the last axis, and what to divide it by."""
     count = rows.shape[-1]
     if count <= max(operator.index(ddof), 0):
-        raise ValueError(f"{count} values have no variance with ddof={ddof}")
+        raise ValueError(f"a sample of {count} has no variance with ddof={ddof}")
     totals = rows.sum(-1, Fixed(rows.dtype.bits + 1 + count.bit_length(), rows.dtype.fraction), keepdims=True)
     wide = _product_type(totals.dtype)
     scaled = multiply(products(rows, rows, _product_type(rows.dtype, count)), count, wide)
@@ -102,8 +102,10 @@ def weighted_mean(x: Any, weights: Any, axis: int | None) -> SecretArray:
     )
     result = real_type(None, as_operand(x), as_operand(weights))
     if not is_secret(weights):
-        exact = np.frompyfunc(Fraction, 1, 1)(weights)
-        return vecdot(x, exact / exact.sum(-1, keepdims=True), result)
+        exact = Public(weights).fractions()
+        if not (totals := exact.sum(-1, keepdims=True)).all():
+            raise ZeroDivisionError("the weights sum to zero")
+        return vecdot(x, exact / totals, result)
     total = weights.sum(-1, roomier(weights.dtype, weights.size.bit_length()))
     return divide(vecdot(x, weights, _product_type(result, x.shape[-1])), total, result)
 
@@ -116,6 +118,6 @@ def norm(x: SecretArray, ord: Any = None, axis: Axis = None, keepdims: bool = Fa
         rows = _as_rows(terms)
         return sqrt(vecdot(rows, rows, _product_type(x.dtype, len(terms))), result)
     if axes != 1 or ord not in (1, np.inf):
-        raise TypeError(f"numpy.linalg.norm has no ord={ord!r} over {axes} axes for secret arrays")
+        raise TypeError(f"numpy.linalg.norm has no {axes}-dimensional ord={ord!r} for secret arrays")
     sizes = operate("abs", x.dtype if isinstance(x.dtype, Fixed) else Int(x.dtype.bits + 1), terms)
     return sizes.sum(0, result) if ord == 1 else sizes.max(0).astype(result)

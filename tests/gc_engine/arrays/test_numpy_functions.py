@@ -207,3 +207,27 @@ def test_a_result_is_a_view_exactly_where_numpys_is(view, check_overflow):
 def test_what_we_lack_is_named(session, text, error, message):
     with pytest.raises(error, match=message):
         run_all(session, [text])
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda u: np.histogram(u, "auto", (0, 10)), ValueError, "their number and range"),
+        (lambda u: np.histogram(u, [0, 3, 9], weights=np.ones((3, 2))), ValueError, "in the same shape"),
+        (lambda u: np.digitize(u, np.array([5, 2], np.uint8)), ValueError, "rising order"),
+        (lambda u: np.gcd(u, 1000), ValueError, "does not fit uint8"),
+        (lambda u: np.average(u, 0, [1, -1]), ZeroDivisionError, "weights sum to zero"),
+        (lambda u: np.interp(u, [], []), ValueError, "one or more rising xp"),
+        (lambda u: np.interp(u, [0, np.inf], [1, 2]), ValueError, "must be finite"),
+        (lambda u: np.percentile(u, np.nan), ValueError, "must be finite"),
+    ],
+)
+def test_arguments_that_would_give_a_wrong_answer_are_refused(secret, call, error, words):
+    with pytest.raises(error, match=words):
+        call(secret([[0, 2, 3], [4, 5, 9]], "uint8"))
+
+
+@pytest.mark.parametrize("name", ["sqrt", "rsqrt", "exponent", "isnan", "to_bits", "to_bytes", "zeros_like"])
+def test_a_list_of_secrets_serves_as_an_array(session, secret, check, name):
+    x, function = secret([1, 9], "uint8"), getattr(gc, name)
+    check(function([x[0], x[1]]), session.reveal(function(x)))
