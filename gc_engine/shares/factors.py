@@ -1,6 +1,7 @@
 """Products of shares with a factor that is garbled or public, and the shapes of matrix products."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gc_engine.kernels.residues import Residues
 from gc_engine.shares.selectors import Selectors
 
 Nans = tuple[Wires, ...]  # single wires, of which any one makes an array NaN
+Pending = Callable[[], Residues]  # it finishes a step, which may take a message, and is called once
 _PUBLIC_FRACTION = 128  # the most bits that a public operand keeps after the point
 
 
@@ -57,14 +59,15 @@ def joined(*groups: Nans) -> Nans:
     return tuple({id(flag): flag for group in groups for flag in group}.values())
 
 
-def elementwise(factor: Garbled | Known, shares: Residues) -> Residues:
+def elementwise(factor: Garbled | Known, shares: Residues) -> Pending:
     """factor * shares, which broadcast."""
     if isinstance(factor, Known):
-        return shares * factor.raw
+        return lambda: shares * factor.raw
     shape = np.broadcast_shapes(factor.shape, shares.shape)
     wires, columns = by_rows(factor.wires, shape)
     selectors = factor.selectors(wires[:, None, None])
-    return selectors.times(shares.broadcast_to(shape).reshape(len(wires), 1, columns)).reshape(shape)
+    finish = selectors.begin(shares.broadcast_to(shape).reshape(len(wires), 1, columns))
+    return lambda: finish().reshape(shape)
 
 
 def by_rows(wires: Wires, shape: Shape) -> tuple[Wires, int]:
@@ -76,17 +79,18 @@ def by_rows(wires: Wires, shape: Shape) -> tuple[Wires, int]:
     return spread.reshape(-1, width), math.prod(shape[kept:])
 
 
-def matrix_product(factor: Garbled | Known, shape: Shape, shares: Residues, on_left: bool) -> Residues:
+def matrix_product(factor: Garbled | Known, shape: Shape, shares: Residues, on_left: bool) -> Pending:
     """factor @ shares, or shares @ factor. As `matrix_shapes` has it, the factor takes `shape`."""
     if isinstance(factor, Known):
         public = stacked(Residues.from_ints(factor.raw, shares.bits), shape)
-        return public @ shares if on_left else shares @ public
+        return lambda: public @ shares if on_left else shares @ public
     wires = factor.wires.reshape(*_as_matrix(factor.shape, shape), factor.dtype.bits)
     wires = np.broadcast_to(wires, (*shape, wires.shape[-1]))
     wires = wires.reshape(len(shares), *wires.shape[-3:])
     if on_left:
-        return factor.selectors(wires).times(shares)
-    return factor.selectors(wires.swapaxes(1, 2)).times(shares.T).T
+        return factor.selectors(wires).begin(shares)
+    finish = factor.selectors(wires.swapaxes(1, 2)).begin(shares.T)
+    return lambda: finish().T
 
 
 def matrix_shapes(a: Shape, b: Shape) -> tuple[Shape, Shape, Shape]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gc_engine.backends.backend import Backend, Party, Wires
@@ -42,20 +43,32 @@ class Selectors(NamedTuple):
 
     def times(self, shares: Residues, first: Party = Party.GARBLER) -> Residues:
         """Shares (batch, n, m) of these (batch, n, k) @ shares (batch, k, m). Each party sends once."""
+        return self.begin(shares, first)()
+
+    def begin(self, shares: Residues, first: Party = Party.GARBLER) -> Callable[[], Residues]:
+        """`times` as far as the `first` party's message. Call what it gives, once, for the rest."""
         backend, ring = self.backend, shares.bits
         wires, labels = self.wires[..., :ring], self.labels[..., :ring]
         backend.note(f"select {wires.shape} {self.signed:d} from {shares.shape} {ring}".encode())
         sums = Residues.zeros((*wires.shape[:2], shares.shape[2]), ring)
         if not (wires.size and shares.size):
-            return sums
-        with backend.phase("products"):
-            if isinstance(backend, LocalBackend):
+            return lambda: sums
+        if isinstance(backend, LocalBackend):
+            with backend.phase("products"):
                 backend.charge(payload=2 * sums.size * wires.shape[2] * product_bytes(wires.shape[3], ring))
-                return Residues.from_bits(wires, ring, self.signed) @ shares
-            assert isinstance(backend, TwoPartyBackend)
-            ways = {Party.GARBLER: (wires, None), Party.EVALUATOR: (labels, backend.share(wires))}
-            for sender in (first, first.other):
-                through, bits = ways[sender]
-                factor = Factor(through, self.signed)
+            return lambda: Residues.from_bits(wires, ring, self.signed) @ shares
+        assert isinstance(backend, TwoPartyBackend)
+        ways = {Party.GARBLER: (wires, None), Party.EVALUATOR: (labels, backend.share(wires))}
+
+        def send(sender: Party) -> None:
+            through, bits = ways[sender]
+            factor = Factor(through, self.signed)
+            with backend.phase("products"):
                 transfer(backend, sender, factor, bits, shares.limbs[:, None], sums.limbs, ring)
+
+        def finish() -> Residues:
+            send(first.other)
             return Residues.reduced(sums.limbs, ring)
+
+        send(first)
+        return finish

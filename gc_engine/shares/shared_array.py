@@ -20,14 +20,13 @@ from gc_engine.kernels import residues
 from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Gram, Product
 from gc_engine.shares import conversions, factors
-from gc_engine.shares.factors import Garbled, Known, Nans
+from gc_engine.shares.factors import Garbled, Known, Nans, Pending
 from gc_engine.shares.formats import USUAL_RING, as_fixed, product_type, ring_for, sum_type
 from gc_engine.shares.matrix_triple import MatrixTriple
 from gc_engine.shares.powers_of_two import raised
 from gc_engine.shares.results import Wanted, to_numbers
 
 _MOST_EXPONENTS = 2048
-_Pending = Callable[[], Residues]
 
 
 class SharedArray:
@@ -42,7 +41,7 @@ class SharedArray:
     __array_ufunc__ = None  # so that NumPy and secret arrays defer to the reflected operators
 
     def __init__(
-        self, session: Session, dtype: Fixed, shares: Residues | _Pending, nans: Nans = (), shape: Shape = ()
+        self, session: Session, dtype: Fixed, shares: Residues | Pending, nans: Nans = (), shape: Shape = ()
     ) -> None:
         """For the engine's own use. The ring of `shares` is at least one bit wider than `dtype`.
 
@@ -179,19 +178,18 @@ class SharedArray:
         other = self._operand(other)
         left, right, shape = factors.matrix_shapes(other.shape, self.shape)
         exact, _, ring = _product_formats(self, other, left[-1], None)
-        shares = factors.matrix_product(other, left, factors.stacked(self.shares(ring), right), on_left=True)
-        return self._result("reflected matmul", exact, shares.reshape(shape), other)
+        finish = factors.matrix_product(other, left, factors.stacked(self.shares(ring), right), on_left=True)
+        return self._begun("reflected matmul", finish, shape, exact, exact, other)
 
     def multiply(self, other: Any, dtype: TypeLike | None = None) -> SharedArray:
         """`self * other`, which may be shared, garbled or public."""
         other = self._operand(other)
-        np.broadcast_shapes(self.shape, other.shape)
+        shape = np.broadcast_shapes(self.shape, other.shape)
         exact, result, ring = _product_formats(self, other, 1, dtype)
         mine = self.shares(ring)
-        if isinstance(other, SharedArray):
-            shares = self._made(Product.elementwise(mine, other.shares(ring)))
-        else:
-            shares = factors.elementwise(other, mine)
+        if not isinstance(other, SharedArray):
+            return self._begun("multiply", factors.elementwise(other, mine), shape, exact, result, other)
+        shares = self._made(Product.elementwise(mine, other.shares(ring)))
         return self._rounded("multiply", shares, exact, result, other)
 
     def matmul(
@@ -208,18 +206,20 @@ class SharedArray:
             raise TypeError("a triple serves a product of two shared arrays")
         mine = factors.stacked(self.shares(ring), left)
         if not isinstance(other, SharedArray):
-            shares = factors.matrix_product(other, right, mine, on_left=False)
-        else:
-            pair = mine, factors.stacked(other.shares(ring), right)
-            shares = self._made(Product(*pair)) if triple is None else triple.product(self.session, *pair)
+            finish = factors.matrix_product(other, right, mine, on_left=False)
+            return self._begun("matmul", finish, shape, exact, result, other)
+        pair = mine, factors.stacked(other.shares(ring), right)
+        shares = self._made(Product(*pair)) if triple is None else triple.product(self.session, *pair)
         return self._rounded("matmul", shares.reshape(shape), exact, result, other)
 
-    def gram(self) -> SharedArray:
-        """`self @ self.T`, at half the cost."""
+    def gram(self, triple: MatrixTriple | None = None) -> SharedArray:
+        """`self @ self.T`, at half the cost. Its `triple` is one that was given a single factor."""
         if self.ndim < 2:
             raise ValueError(f"a Gram matrix needs a matrix, not the shape {self.shape}")
         exact, _, ring = _product_formats(self, self, self.shape[-1], None)
-        return self._result("gram", exact, self._made(Gram(self.shares(ring))))
+        mine = self.shares(ring)
+        shares = self._made(Gram(mine)) if triple is None else triple.gram(self.session, mine)
+        return self._result("gram", exact, shares)
 
     def ldexp(
         self, exponents: SecretArray, dtype: TypeLike | None = None, span: range | None = None
@@ -281,12 +281,24 @@ class SharedArray:
         return self._result(step, dtype, combine(*_aligned(parts, dtype)), parts[1])
 
     def _rounded(self, step: str, shares: Residues, exact: Fixed, result: Fixed, *others: Any) -> SharedArray:
-        places = exact.fraction - result.fraction
+        return self._result(step, result, self._moved(shares, exact.fraction - result.fraction), *others)
+
+    def _begun(
+        self, step: str, finish: Pending, shape: Shape, exact: Fixed, result: Fixed, other: Garbled | Known
+    ) -> SharedArray:
+        """The evaluator's half of a product waits until that is used, so several can share a round trip."""
+        self.session.note(f"{step} of {[self.number, other.number]} is {result} {shape}")
+
+        def finished() -> Residues:
+            return self._moved(finish().reshape(shape), exact.fraction - result.fraction)
+
+        return SharedArray(self.session, result, finished, factors.joined(self.nans, other.nans), shape)
+
+    def _moved(self, shares: Residues, places: int) -> Residues:
+        """With so many fewer bits after the point."""
         if places < 0:
-            shares = shares.resize(shares.bits - places) << -places
-        else:
-            shares = conversions.truncated(self.session.backend, shares, places)
-        return self._result(step, result, shares, *others)
+            return shares.resize(shares.bits - places) << -places
+        return conversions.truncated(self.session.backend, shares, places)
 
     def _result(self, step: str, dtype: Fixed, shares: Residues, *others: Any) -> SharedArray:
         numbers = [each.number for each in (self, *others)]

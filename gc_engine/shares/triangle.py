@@ -45,8 +45,11 @@ class SharedTriangle:
         self._matrix = matrix if matrix.dtype == self._dtype else matrix.astype(self._dtype)
         return self
 
-    def times(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
-        """`matrix @ vector`, in one round trip. It is exact until rounded, and NaN if it does not fit."""
+    def times(self, vector: SecretArray, dtype: Fixed, whole_bits: int | None = None) -> SecretArray:
+        """`matrix @ vector`, in one round trip. It is exact until rounded, and NaN if it does not fit.
+
+        `whole_bits` is a promise that so many before the point hold the result, which then costs less.
+        """
         session, backend = self._session, self._session.backend
         if self._matrix is None:
             raise ValueError("the triangle has not been loaded")
@@ -58,8 +61,9 @@ class SharedTriangle:
         exact = product_type(self._dtype, vector.dtype, self._size)
         product = self._masked if self._masks_pay else self._selected
         garbled = Garbled(vector)
-        shares = product(self._matrix, garbled, exact.bits)
-        places = min(max(exact.fraction - dtype.fraction, 0), exact.bits - 3)
+        ring = exact.bits if whole_bits is None else min(exact.bits, max(exact.fraction + whole_bits, 3))
+        shares = product(self._matrix, garbled, ring)
+        places = min(max(exact.fraction - dtype.fraction, 0), ring - 3)
         wanted = Wanted(conversions.truncated(backend, shares, places), exact.fraction - places, dtype)
         return to_numbers(session, any_nan(backend, self._matrix.nans + garbled.nans), wanted)[0]
 

@@ -91,6 +91,36 @@ def test_matrix_products_are_exact_with_every_kind_of_factor(play, shared, secre
     assert play(program) == [np.asarray(a @ b).tolist()] * 6
 
 
+@pytest.mark.parametrize("shape", [(3, 4), (2, 1, 3)])
+def test_a_gram_matrix_from_a_triple_is_exact_and_makes_no_other(play, shared, shape):
+    a = draw(SMALL, *shape)
+
+    def program(session):
+        triple = MatrixTriple(session, shape, Fixed(20, 3))
+        session.make_triples()
+        x, made = shared(session, a, SMALL), session.backend.phases["triples"].bytes
+        with pytest.raises(ValueError, match="other shapes"):
+            x.matmul(x.T, triple=triple)
+        return read(x.gram(triple)).tolist(), session.backend.phases["triples"].bytes - made
+
+    assert play(program) == ((a @ a.swapaxes(-1, -2)).tolist(), 0)
+
+
+def test_products_with_garbled_factors_share_a_round_trip(shared, secret):
+    a, b = draw(SMALL, 3), draw(SMALL, 3, seed=1)
+
+    def program(session, *_):
+        x, y, trips = shared(session, a, SMALL), secret(session, b, SMALL), []
+        for count in (1, 1, 4):  # the first also sets up the transfers
+            before = session.backend.channel.round_trips
+            products = [x * y if at % 2 else x[:, None] @ y[:1] for at in range(count)]
+            total = read(SharedArray.concatenate(products))
+            trips.append(session.backend.channel.round_trips - before)
+        return total.tolist(), trips[2] - trips[1]
+
+    assert run_local(program)[1] == ([*(a * b[0]), *(a * b)] * 2, 0)
+
+
 @pytest.mark.parametrize("shape", [(), (3,), (2, 1), (2, 3), (4, 1, 1)])
 def test_elementwise_products_broadcast(play, shared, secret, shape):
     a, b = draw(SMALL, 2, 3), draw(UInt(5), *shape)[()] + 0

@@ -109,6 +109,23 @@ def test_a_triangle_is_exact_at_the_ends_of_its_types_however_often_it_is_used(
     assert np.isnan(too_long).tolist() == [False, False, False, True]
 
 
+@pytest.mark.parametrize("few", [0, 1000])
+def test_a_triangles_promised_range_holds_its_ends_and_costs_less(play, shared, secret, monkeypatch, few):
+    monkeypatch.setattr(triangle, "_FEW_PRODUCTS", few)
+    number = Fixed(40, 4)
+
+    def program(session):
+        lower = SharedTriangle(session, 2, number, number, 3).load(shared(session, [[2, 0], [1, -1]], number))
+        vector, found, costs = secret(session, [-64, -191.5], number), [], []
+        for whole_bits in (None, None, 8):
+            before = session.backend.traffic
+            found.append(session.reveal(lower.times(vector, Fixed(12, 4), whole_bits)).tolist())
+            costs.append(session.backend.traffic - before)
+        return found, costs[2] < costs[1]
+
+    assert play(program) == ([[-128, 127.5]] * 3, True)
+
+
 def test_steps_out_of_order_are_refused(shared, secret):
     session = Session(Cleartext())
     matrix, one = shared(session, np.eye(2), PIVOT), secret(session, 1, SCALE)
