@@ -1,7 +1,8 @@
-from .acceptor import Acceptor as Acceptor, TurnedAway as TurnedAway
+from .acceptor import Acceptor as Acceptor
 from .address import Address as Address
 from .channel import Channel as Channel, ConnectionLost as ConnectionLost
 from .dialer import Barred as Barred, Unreachable as Unreachable, dial as dial
+from .failures import TurnedAway as TurnedAway
 from .handshake import (
     MalformedMessage as MalformedMessage,
     leave_tls as leave_tls,

@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import selectors
 import socket
-import ssl
 import threading
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gc_engine.transport.address import Address
-from gc_engine.transport.handshake import MalformedMessage, read_greeting
+from gc_engine.transport.failures import describe
+from gc_engine.transport.handshake import read_greeting
 
 if TYPE_CHECKING:
     from gc_engine.transport.tls import PinnedTls
@@ -20,11 +20,6 @@ if TYPE_CHECKING:
 HANDSHAKE_SECONDS = 10.0
 MAX_PENDING = 200
 _MAX_REPORTS = 100
-_OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}  # by OpenSSL's X509_V_ERR codes
-
-
-class TurnedAway(OSError):
-    """Raised by `admit`, with the reason."""
 
 
 class Acceptor:
@@ -100,24 +95,3 @@ class Acceptor:
                 with contextlib.suppress(OSError):
                     # SSLSocket.shutdown would drop the TLS state under the thread that is using it.
                     socket.socket.shutdown(self._pending.pop(0), socket.SHUT_RDWR)
-
-
-def describe(error: OSError) -> str:
-    """Why a connection came to nothing, in words that hold no text from the other end."""
-    if isinstance(error, TurnedAway):
-        return str(error)
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return "its certificate " + _OUT_OF_DATE.get(getattr(error, "verify_code", 0), "is not a pinned one")
-    if isinstance(error, socket.gaierror):
-        return "its name cannot be looked up"
-    if isinstance(error, ConnectionRefusedError):
-        return "connection refused"
-    if isinstance(error, TimeoutError):
-        return "it stayed silent"
-    if isinstance(error, ConnectionError | ssl.SSLEOFError | ssl.SSLZeroReturnError):
-        return "it hung up"
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed: {str(error.reason).lower().replace('_', ' ')}"
-    if isinstance(error, MalformedMessage):
-        return "it speaks another protocol, or only one side uses TLS"
-    return str(error.strerror).lower()

@@ -13,6 +13,8 @@ class Address(NamedTuple):
     def parse(cls, address: str | tuple[str, int]) -> Self:
         """Read "host:port" or "[IPv6]:port"."""
         if isinstance(address, tuple):
+            if not 0 <= address[1] <= 65535:  # the system would take it modulo 65536
+                raise ValueError(f"a port is from 0 to 65535, not {address[1]}")
             return cls(*address[:2])
         host, _, port = str(address).rpartition(":")
         bracketed = host.startswith("[") and host.endswith("]")

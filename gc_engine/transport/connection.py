@@ -12,10 +12,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gc_engine.errors import PeerError, ProgramMismatch
-from gc_engine.transport.acceptor import Acceptor, TurnedAway, describe
+from gc_engine.transport.acceptor import Acceptor
 from gc_engine.transport.address import Address
 from gc_engine.transport.channel import DEFAULT_TIMEOUT, Channel
 from gc_engine.transport.dialer import dial
+from gc_engine.transport.failures import TurnedAway, describe
 from gc_engine.transport.handshake import leave_tls, safe_excerpt, send_greeting
 
 if TYPE_CHECKING:

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gc_engine.errors import PeerError
-from gc_engine.transport.acceptor import HANDSHAKE_SECONDS, describe
+from gc_engine.transport.acceptor import HANDSHAKE_SECONDS
 from gc_engine.transport.address import Address
+from gc_engine.transport.failures import StepFailed, describe
 from gc_engine.transport.handshake import read_greeting, send_greeting
-from gc_engine.transport.proxy import Proxy, StepFailed
+from gc_engine.transport.proxy import Proxy
 
 if TYPE_CHECKING:
     from gc_engine.transport.tls import PinnedTls

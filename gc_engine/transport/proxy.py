@@ -9,20 +9,12 @@ from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import unquote_to_bytes
 
-from gc_engine.transport.acceptor import describe
 from gc_engine.transport.address import Address
+from gc_engine.transport.failures import StepFailed, describe
 
 _DEFAULT_PORTS = {"http": 80, "socks5": 1080, "socks5h": 1080}
 _MAX_SOCKS_BYTES = 255
 _SOCKS_NOT_ALLOWED, _SOCKS_REFUSED = 2, 5  # RFC 1928, section 6
-
-
-class StepFailed(OSError):
-    """One `step` of a call failed, for the reason in the message. If `lasting`, another call would too."""
-
-    def __init__(self, step: str, reason: str, *, lasting: bool = False) -> None:
-        super().__init__(reason)
-        self.step, self.lasting = step, lasting
 
 
 @dataclass(frozen=True)

@@ -201,3 +201,8 @@ def test_addresses():
     ]:
         with pytest.raises(ValueError, match="HOST:PORT"):
             Address.parse(text)
+
+
+def test_a_port_out_of_range_is_not_wrapped():
+    with pytest.raises(ValueError, match="a port is from 0 to 65535, not 99999"):
+        Address.parse(("127.0.0.1", 99999))
