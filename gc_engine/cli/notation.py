@@ -82,9 +82,8 @@ class Hexadecimal(Notation):
     prints_hexadecimal = True
 
     def __init__(self, width: int) -> None:
-        super().__init__(
-            width, width, range(-((1 << width) // 2), 1 << width), f"does not fit in {width} bits"
-        )
+        misfit = f"does not fit in {width} bit{'s' * (width != 1)}"
+        super().__init__(width, width, range(-((1 << width) // 2), 1 << width), misfit)
 
     def format(self, bits: Bits) -> list[str]:
         return list(map(hex, pack(bits).tolist()))

@@ -72,7 +72,7 @@ def test_a_bad_line_is_found_far_into_a_file(tmp_path):
         ("pow --input 1", "neither a file nor one of add"),
         (". --input 1", "cannot read ."),
         ("empty.txt --input 1", "empty.txt, line 1"),
-        ("and.txt --input 2", "does not fit in 1 bits"),
+        ("and.txt --input 2", "does not fit in 1 bit\n"),
         ("and.txt --input 1 --type int8", "--type is for the named circuits"),
         ("add --input 1 --listen nonsense", "HOST:PORT"),
         ("add --input 1 --timeout 0", "timeout"),
