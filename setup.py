@@ -20,7 +20,7 @@ def extension(source: Path) -> Extension:
         [str(source)],
         include_dirs=[str(NATIVE)],
         depends=[str(header) for header in sorted(NATIVE.glob("*.h"))],
-        extra_compile_args=["-O3", "-g0"],
+        extra_compile_args=["-O3", "-g0", "-fno-fast-math"],
     )
 
 

@@ -18,8 +18,9 @@ from gc_engine.paillier import (
     generate_key,
     key_to_phe,
     powers,
+    randomisers,
 )
-from gc_engine.paillier.encryption import encrypt_integer
+from gc_engine.paillier.encryption import encrypt_integers
 
 VALUE = Fixed(64, 40)
 TERMS = 20
@@ -55,28 +56,32 @@ def bridged(key, program, held=None):
     return run_local(party, key, held)[1]
 
 
-@pytest.mark.benchmark(group="Paillier: encrypt one plaintext, before packing")
+@pytest.mark.benchmark(group="Paillier: encrypt eight plaintexts, before packing")
 class TestEncrypt:
-    def test_phe(self, benchmark, key, private):
-        assert key.decrypt(benchmark(private.public_key.raw_encrypt, 12345)) == 12345
+    plaintexts = tuple(range(8))
 
+    def test_phe(self, benchmark, key, private):
+        made = benchmark(lambda: [private.public_key.raw_encrypt(value) for value in self.plaintexts])
+        assert key.decrypt(made[7]) == 7
+
+    @pytest.mark.parametrize("lanes", [*available_lanes(), 1])
     @pytest.mark.parametrize("table", ["small", "large"])
-    def test_ours(self, benchmark, key, private, monkeypatch, table):
-        monkeypatch.setattr(fixed_base, "LARGE_FROM", 1 if table == "large" else 0)
+    def test_ours(self, benchmark, key, private, monkeypatch, table, lanes):
+        """One lane is GMP. Nothing is made ahead, so this is the whole cost."""
+        monkeypatch.setattr(fixed_base, "LARGE_FROM", 1 if table == "large" else 2**60)
+        monkeypatch.setattr(fixed_base, "batch_size", lambda: lanes)
+        monkeypatch.setattr(randomisers, "MOST_AHEAD", 0)
         forget_tables()
-        encrypt_integer(key.public, 0)
-        assert private.raw_decrypt(int(benchmark(encrypt_integer, key.public, 12345))) == 12345
+        encrypt_integers(key.public, self.plaintexts)
+        assert private.raw_decrypt(int(benchmark(encrypt_integers, key.public, self.plaintexts)[7])) == 7
 
     def test_ours_under_an_unmarked_key(self, benchmark, key):
-        assert key.decrypt(benchmark(encrypt_integer, PublicKey(key.public.n), 12345)) == 12345
+        assert key.decrypt(benchmark(encrypt_integers, PublicKey(key.public.n), self.plaintexts)[7]) == 7
 
-    def test_ours_with_building_the_table(self, benchmark, key):
-        arguments = (key.public, 1)
-        benchmark.pedantic(
-            encrypt_integer,
-            setup=lambda: (forget_tables() or arguments, {}),
-            rounds=5,
-        )
+    def test_ours_with_building_the_table(self, benchmark, key, monkeypatch):
+        monkeypatch.setattr(randomisers, "MOST_AHEAD", 0)
+        arguments = (key.public, self.plaintexts)
+        benchmark.pedantic(encrypt_integers, setup=lambda: (forget_tables() or arguments, {}), rounds=5)
 
 
 @pytest.mark.benchmark(group="Paillier: decrypt one plaintext")

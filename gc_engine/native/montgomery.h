@@ -1,130 +1,211 @@
-/* Powers modulo a square m^2, one in each lane of a vector. Included once for each path, by power_paths.h,
-   which defines PATH(name), TARGET, LANES, and TIMES(a, b): the products of the lanes' low 32 bits.
+/* Arithmetic modulo a square m^2, one residue in each lane of a vector. Included once for each path, by
+   power_paths.h, which defines PATH(name), TARGET, LANES, and FUSED(a, b, c): a b + c with one rounding.
 
-   A residue is held as a + b m, with a and b below 2 m, so every product and reduction has the length of m and
-   not of m^2. With R above 16 m, Montgomery's reduction finds the u that makes a c + u m = R a'. Then
+   A residue is held as a + b m, with |a| and |b| below m, so every product and reduction has the length of m and
+   not of m^2. With R above 8 m, Montgomery's reduction finds the u that makes a c + u m = R a'. Then
 
        (a + b m)(c + d m) / R  =  a'  +  ((a d + b c - u) / R mod m) m      (mod m^2).
 
-   Digits are short enough for a column of products to be summed in 64 bits, with no carry until the end.
-   No branch or address depends on a base, an exponent or a modulus. */
+   m is -1 modulo the radix, so each digit of u is simply the last digit of its column.
+
+   A digit is an integer of at most half the radix in size, held in a double. Nothing is lost to rounding: a sum
+   that starts from `rounder` can hold only multiples of the radix, and a second FUSED finds what it dropped of each
+   product. `digit_shape` keeps every other value an integer below 2^53.
+
+   No branch or address depends on a base, an exponent or a modulus, except where `products` reads its table. */
 
 #define vec PATH(vec)
+#define mask PATH(mask)
 #define ring PATH(ring)
-typedef uint64_t vec __attribute__((vector_size(8 * LANES), may_alias));
+#define sum PATH(sum)
+typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
+typedef int64_t mask __attribute__((vector_size(8 * LANES), may_alias));
 
 typedef struct {
     size_t digits;
-    unsigned bits;
-    vec mask, inverse;      /* 2^bits - 1, and -1 / m modulo 2^bits */
-    const vec *m, *balance; /* 1 - R modulo m, which turns the complement of u into -u */
-    vec *low, *high, *u;    /* scratch: the columns of the two halves of a product, and a quotient */
+    vec rounder, unit; /* 1.5 * 2^52 times the radix, and 1 / radix */
+    vec *w;            /* m + 1 */
+    vec *u;            /* scratch: the quotients of the two reductions */
 } ring;
 
-/* Adds x[0 .. ROWS) times y[from .. n) to the columns t. `from` is 0, or ROWS to skip the first columns. */
-TARGET INLINE void PATH(add_rows)(vec *t, const vec *x, int doubled, const vec *y, size_t from, size_t n) {
-    const vec x0 = x[0] << doubled, x1 = x[1] << doubled, x2 = x[2] << doubled, x3 = x[3] << doubled;
-    vec y1 = {0}, y2 = {0}, y3 = {0};
-    if (from) y1 = y[3], y2 = y[2], y3 = y[1];
-    for (size_t block = from; block < n; block += ROWS) {
-        UNROLLED for (size_t j = block; j < block + ROWS; j++) {
-            const vec y0 = y[j];
-            t[j] += TIMES(x0, y0) + TIMES(x1, y1) + TIMES(x2, y2) + TIMES(x3, y3);
-            y3 = y2, y2 = y1, y1 = y0;
-        }
-    }
-    t[n] += TIMES(x1, y1) + TIMES(x2, y2) + TIMES(x3, y3);
-    t[n + 1] += TIMES(x2, y1) + TIMES(x3, y2);
-    t[n + 2] += TIMES(x3, y1);
+/* Products that add up to high + low, less the rounder that `high` began with. */
+typedef struct {
+    vec high, low;
+} sum;
+
+TARGET INLINE void PATH(add_product)(sum *s, vec x, vec y) {
+    const vec high = FUSED(x, y, s->high);
+    s->low += FUSED(x, y, s->high - high);
+    s->high = high;
 }
 
-TARGET static void PATH(add_product)(vec *t, const vec *x, int doubled, const vec *y, size_t n) {
-    for (size_t i = 0; i < n; i += ROWS) PATH(add_rows)(t + i, x + i, doubled, y, 0, n);
+/* Twice one sum and once another, without their rounders. */
+TARGET INLINE sum PATH(twice_plus)(const ring *r, sum twice, sum once) {
+    const vec two = (vec){0} + 2;
+    return (sum){FUSED(two, twice.high - r->rounder, once.high - r->rounder), FUSED(two, twice.low, once.low)};
 }
 
-TARGET static void PATH(add_square)(vec *t, const vec *x, size_t n) {
-    for (size_t i = 0; i < n; i += ROWS) {
-        PATH(add_rows)(t + 2 * i, x + i, 0, x + i, 0, ROWS);
-        PATH(add_rows)(t + 2 * i + ROWS, x + i, 1, x + i + ROWS, 0, n - i - ROWS);
-    }
+/* The last digit of a column that is free of rounders. The rest goes to `carry`. */
+TARGET INLINE vec PATH(last_digit)(const ring *r, sum column, vec *carry) {
+    const vec rounded = (column.low + r->rounder) - r->rounder;
+    *carry = (column.high + rounded) * r->unit;
+    return column.low - rounded;
 }
 
-/* out = (t + u m) / R, for the u that makes it exact. Leaves u in the ring, and zeros in t. */
-TARGET static void PATH(reduce)(const ring *r, vec *t, vec *out) {
+/* The first half of the columns give the quotients, and the second half the result. */
+TARGET INLINE void PATH(end_column)(const ring *r, size_t column, sum a, sum b, vec carry[2], vec *out) {
     const size_t n = r->digits;
-    const unsigned bits = r->bits;
-    const vec *m = r->m, mask = r->mask, inverse = r->inverse, zero = {0};
-    vec carry = zero, *u = r->u;
-    for (size_t i = 0; i < n; i += ROWS, t += ROWS, u += ROWS) {
-        UNROLLED for (int row = 0; row < ROWS; row++) {
-            vec column = t[row];
-            UNROLLED for (int earlier = 0; earlier < row; earlier++) column += TIMES(u[earlier], m[row - earlier]);
-            column += carry;
-            u[row] = TIMES(column, inverse) & mask;
-            carry = (column + TIMES(u[row], m[0])) >> bits;
-            t[row] = zero;
-        }
-        PATH(add_rows)(t, u, 0, m, ROWS, n);
-    }
-    for (size_t i = 0; i < n; i++) {
-        carry += t[i];
-        t[i] = zero, out[i] = carry & mask, carry >>= bits;
-    }
-}
-
-/* out = x y / R. A residue is the digits of a and then those of b. Any of the three may be the same. */
-TARGET static void PATH(multiply)(const ring *r, const vec *x, const vec *y, vec *out) {
-    const size_t n = r->digits;
-    PATH(add_product)(r->high, x, x == y, y + n, n);
-    if (x == y) {
-        PATH(add_square)(r->low, x, n);
+    const vec digit = PATH(last_digit)(r, a, &carry[0]);
+    if (column < n) {
+        b.low -= digit;
+        r->u[column] = digit, r->u[n + column] = PATH(last_digit)(r, b, &carry[1]);
     } else {
-        PATH(add_product)(r->high, y, 0, x + n, n);
-        PATH(add_product)(r->low, x, 0, y, n);
+        out[column - n] = digit, out[column] = PATH(last_digit)(r, b, &carry[1]);
     }
-    PATH(reduce)(r, r->low, out);
-    for (size_t i = 0; i < n; i++) r->high[i] += (r->u[i] ^ r->mask) + r->balance[i];
-    PATH(reduce)(r, r->high, out + n);
+}
+
+/* x = x y / R, a column at a time. A residue is the digits of a and then those of b.
+   A column reads its own digits of u and v before they are found, but only to multiply them by w[0], which is 0. */
+TARGET static void PATH(multiply)(const ring *r, vec *x, const vec *y) {
+    const size_t n = r->digits;
+    const vec *a = x, *b = x + n, *c = y, *d = y + n, *u = r->u, *v = u + n, *w = r->w, zero = {0};
+    vec carry[2] = {zero, zero};
+    for (size_t column = 0; column < 2 * n - 1; column++) {
+        const size_t first = column < n ? 0 : column - n + 1, last = column - first;
+        sum ac = {r->rounder, zero}, ad = ac, bc = ac, uw = {-r->rounder, carry[0]}, vw = {-r->rounder, carry[1]};
+        ROLLED for (size_t i = first, j = last; i <= last; i++, j--) {
+            PATH(add_product)(&ac, a[i], c[j]);
+            PATH(add_product)(&ad, a[i], d[j]);
+            PATH(add_product)(&bc, b[i], c[j]);
+            PATH(add_product)(&uw, u[i], w[j]);
+            PATH(add_product)(&vw, v[i], w[j]);
+        }
+        const sum of_a = {ac.high + uw.high, ac.low + uw.low};
+        const sum of_b = {(ad.high + vw.high) + (bc.high - r->rounder), ad.low + bc.low + vw.low};
+        PATH(end_column)(r, column, of_a, of_b, carry, x);
+    }
+    x[n - 1] = carry[0], x[2 * n - 1] = carry[1];
+}
+
+/* x = x x / R. Each column goes from its middle outwards, so that the newest digits of u and v come last. */
+TARGET static void PATH(square)(const ring *r, vec *x) {
+    const size_t n = r->digits;
+    const vec *a = x, *b = x + n, *u = r->u, *v = u + n, *w = r->w, zero = {0};
+    vec carry[2] = {zero, zero};
+    for (size_t column = 0; column < 2 * n - 1; column++) {
+        const size_t first = column < n ? 0 : column - n + 1;
+        size_t i = (column + 1) / 2, j = column / 2;
+        sum aa = {r->rounder, zero}, ab = aa, uw = {r->rounder, carry[0]}, vw = {r->rounder, carry[1]};
+        if (i == j) {
+            PATH(add_product)(&uw, a[i], a[i]);
+            PATH(add_product)(&ab, a[i], b[i]);
+            PATH(add_product)(&uw, u[i], w[i]);
+            PATH(add_product)(&vw, v[i], w[i]);
+        }
+        ROLLED while (i > first) {
+            i--, j++;
+            PATH(add_product)(&aa, a[i], a[j]);
+            PATH(add_product)(&ab, a[i], b[j]);
+            PATH(add_product)(&uw, u[i], w[j]);
+            PATH(add_product)(&vw, v[i], w[j]);
+            PATH(add_product)(&ab, a[j], b[i]);
+            PATH(add_product)(&uw, u[j], w[i]);
+            PATH(add_product)(&vw, v[j], w[i]);
+        }
+        PATH(end_column)(r, column, PATH(twice_plus)(r, aa, uw), PATH(twice_plus)(r, ab, vw), carry, x);
+    }
+    x[n - 1] = carry[0], x[2 * n - 1] = carry[1];
+}
+
+/* Takes the first three numbers of the scratch space. */
+TARGET static ring PATH(make_ring)(const batch_shape *shape) {
+    const double radix = (double)((uint64_t)1 << shape->bits);
+    const vec zero = {0};
+    vec *scratch = shape->scratch;
+    memset(scratch, 0, 3 * shape->digits * sizeof(vec));
+    return (ring){shape->digits, zero + 0x1.8p52 * radix, zero + 1 / radix, scratch, scratch + shape->digits};
+}
+
+TARGET INLINE void PATH(fill_lane)(vec *out, size_t lane, const double *digits, size_t size) {
+    for (size_t i = 0; i < size; i++) out[i][lane] = digits[i];
+}
+
+TARGET static void PATH(give_results)(const batch_shape *shape, size_t start, const vec *x) {
+    const size_t size = 2 * shape->digits;
+    for (size_t lane = 0; lane < LANES && start + lane < shape->count; lane++)
+        for (size_t i = 0; i < size; i++) shape->results[(start + lane) * size + i] = x[i][lane];
 }
 
 /* Each lane takes the entry that its window names. Every entry is read. */
-TARGET static void PATH(look_up)(const vec *table, size_t size, vec window, vec *out) {
-    memset(out, 0, size * sizeof(vec));
-    for (uint64_t entry = 0; entry < TABLE_ENTRIES; entry++, table += size) {
-        const vec chosen = (vec)(window == entry);
-        for (size_t i = 0; i < size; i++) out[i] |= table[i] & chosen;
+TARGET static void PATH(look_up)(const vec *table, size_t size, mask window, vec *out) {
+    mask chosen[TABLE_ENTRIES];
+    for (int64_t entry = 0; entry < TABLE_ENTRIES; entry++) chosen[entry] = (mask)(window == entry);
+    for (size_t i = 0; i < size; i++) {
+        mask digit = {0};
+        UNROLLED for (size_t entry = 0; entry < TABLE_ENTRIES; entry++)
+            digit |= (mask)table[entry * size + i] & chosen[entry];
+        out[i] = (vec)digit;
     }
 }
 
-TARGET static void PATH(powers)(const power_batch *batch) {
-    const size_t n = batch->digits, size = 2 * n;
-    vec *given = batch->scratch, *table = given + size, *power = table + TABLE_ENTRIES * size;
-    vec *factor = power + size, *columns = factor + size, window;
-    memcpy(given, batch->numbers, GIVEN_NUMBERS * n * sizeof(vec));
-    memset(columns, 0, (2 * size + ROWS) * sizeof(vec));
-    ring r = {n, batch->bits, {0}, {0}, given, given + n, columns, columns + size, columns + 2 * size + ROWS};
-    r.mask += ((uint64_t)1 << r.bits) - 1;
-    r.inverse += 1; /* right to one bit, and each step of Newton's doubles that */
-    for (int step = 0; step < 5; step++) r.inverse = TIMES(r.inverse, TIMES(r.inverse, r.m[0]) + 2);
-
-    for (size_t entry = 2; entry < TABLE_ENTRIES; entry++)
-        PATH(multiply)(&r, table + (entry - 1) * size, table + size, table + entry * size);
-    memcpy(power, table, size * sizeof(vec));
-    for (size_t i = batch->window_count; i--;) {
-        for (int bit = 0; bit < WINDOW_BITS; bit++) PATH(multiply)(&r, power, power, power);
-        memcpy(&window, batch->windows + i * LANES, sizeof window);
-        PATH(look_up)(table, size, window, factor);
-        PATH(multiply)(&r, power, factor, power);
+TARGET static void PATH(powers)(const batch_shape *shape, const power_batch *batch) {
+    const size_t n = shape->digits, size = 2 * n, windows = batch->exponent_bytes * 8 / WINDOW_BITS;
+    const ring r = PATH(make_ring)(shape);
+    vec *power = r.u + size, *factor = power + size, *table = factor + size;
+    for (size_t start = 0; start < shape->count; start += LANES) {
+        for (size_t lane = 0; lane < LANES; lane++) {
+            const double *given = batch->numbers + row_of(shape, start + lane) * GIVEN_NUMBERS * n;
+            PATH(fill_lane)(r.w, lane, given, n);
+            PATH(fill_lane)(table, lane, given + n, 2 * size);
+        }
+        for (size_t entry = 2; entry < TABLE_ENTRIES; entry++) {
+            memcpy(table + entry * size, table + (entry - 1) * size, size * sizeof(vec));
+            PATH(multiply)(&r, table + entry * size, table + size);
+        }
+        memcpy(power, table, size * sizeof(vec));
+        for (size_t i = windows; i--;) {
+            mask window = {0};
+            for (size_t lane = 0; lane < LANES; lane++) {
+                const uint8_t *exponent = batch->exponents + row_of(shape, start + lane) * batch->exponent_bytes;
+                window[lane] = exponent[i * WINDOW_BITS / 8] >> i * WINDOW_BITS % 8 & (TABLE_ENTRIES - 1);
+            }
+            for (int bit = 0; bit < WINDOW_BITS; bit++) PATH(square)(&r, power);
+            PATH(look_up)(table, size, window, factor);
+            PATH(multiply)(&r, power, factor);
+        }
+        memset(factor, 0, size * sizeof(vec));
+        factor[0] += 1;
+        PATH(multiply)(&r, power, factor);
+        PATH(give_results)(shape, start, power);
     }
-    memset(factor, 0, size * sizeof(vec));
-    factor[0] += 1;
-    PATH(multiply)(&r, power, factor, power);
-    memcpy(batch->result, power, size * sizeof(vec));
 }
+
+TARGET static void PATH(products)(const batch_shape *shape, const product_batch *batch) {
+    const size_t size = 2 * shape->digits;
+    const ring r = PATH(make_ring)(shape);
+    vec *product = r.u + size, *factor = product + size;
+    for (size_t lane = 0; lane < LANES; lane++) PATH(fill_lane)(r.w, lane, batch->modulus, shape->digits);
+    for (size_t start = 0; start < shape->count; start += LANES) {
+        for (size_t step = 0; step < batch->steps; step++) {
+            for (size_t lane = 0; lane < LANES; lane++) {
+                const uint32_t *choice = batch->choices + row_of(shape, start + lane) * batch->steps + step;
+                PATH(fill_lane)(step ? factor : product, lane, batch->table + choice[0] * size, size);
+                if (step + 1 < batch->steps) prefetch_digits(batch->table + choice[1] * size, size);
+            }
+            if (step) PATH(multiply)(&r, product, factor);
+            for (uint32_t i = 0; i < batch->squarings[step]; i++) PATH(square)(&r, product);
+        }
+        PATH(give_results)(shape, start, product);
+    }
+}
+
+static const power_kernel PATH(kernel) = {PATH(powers), PATH(products)};
 
 #undef vec
+#undef mask
 #undef ring
+#undef sum
 #undef PATH
 #undef TARGET
 #undef LANES
-#undef TIMES
+#undef FUSED

@@ -8,7 +8,7 @@ from typing import Any
 from gmpy2 import mpz
 
 from circuits.encoding import to_integers
-from gc_engine.paillier.encryption import encrypt_integer
+from gc_engine.paillier.encryption import encrypt_integers
 from gc_engine.paillier.keys import PublicKey
 from gc_engine.paillier.packing import COUNT_BYTES, Layout, check_key, tag, untagged
 
@@ -65,5 +65,5 @@ def encrypt(key: PublicKey, layout: Layout, values: Any) -> EncryptedArray:
     if raw.shape != layout.shape:
         raise ValueError(f"the layout has the shape {layout.shape}, but the values have {raw.shape}")
     flat = raw.ravel().tolist()
-    plaintexts = (layout.plaintext(flat[at : at + layout.slots]) for at in range(0, len(flat), layout.slots))
-    return EncryptedArray(key, layout, (encrypt_integer(key, plaintext) for plaintext in plaintexts))
+    plaintexts = [layout.plaintext(flat[at : at + layout.slots]) for at in range(0, len(flat), layout.slots)]
+    return EncryptedArray(key, layout, encrypt_integers(key, plaintexts))

@@ -9,7 +9,8 @@ from gmpy2 import mpz
 
 from circuits.encoding import to_integers, unpack
 from gc_engine.paillier.encrypted_array import EncryptedArray
-from gc_engine.paillier.encryption import flooding_randomiser, full_randomiser, may_have_fixed_base
+from gc_engine.paillier.encryption import flooding_bits, full_randomiser, may_have_fixed_base
+from gc_engine.paillier.fixed_base import random_powers
 from gc_engine.paillier.keys import PublicKey, ciphertext_size
 from gc_engine.paillier.packing import MatrixLayout, check_key, tag, untagged
 from gc_engine.paillier.power_table import PowerTable, power, subset_digits
@@ -48,7 +49,7 @@ class EncryptedMatrix:
             )
         digits = subset_digits(unpack(raw - dtype.min_raw, dtype.bits), self._group)
         products = (table.product(digits) * constant % key.n_square for table, constant in self._tables)
-        hidden = (product * self._randomiser() % key.n_square for product in products)
+        hidden = (a * b % key.n_square for a, b in zip(products, self._randomisers(), strict=True))
         return EncryptedArray(key, self.layout.product, hidden)
 
     def to_bytes(self) -> bytes:
@@ -66,11 +67,13 @@ class EncryptedMatrix:
     def __repr__(self) -> str:
         return f"<EncryptedMatrix of {self.layout.dtype}, shape {self.layout.shape}>"
 
-    def _randomiser(self) -> mpz:
+    def _randomisers(self) -> list[mpz]:
+        key, layout = self.key, self.layout
         if not self._has_fixed_base:
-            return full_randomiser(self.key)
+            return [full_randomiser(key) for _ in range(layout.product.ciphertexts)]
         # Counting all the ciphertexts, not only the columns, makes the bound hold for all outputs together.
-        return flooding_randomiser(self.key, self.layout.ciphertexts << self.layout.vector_dtype.bits)
+        bits = flooding_bits(key, layout.ciphertexts << layout.vector_dtype.bits)
+        return random_powers(key, bits, layout.product.ciphertexts)
 
     @lazy
     def _has_fixed_base(self) -> bool:

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
+from typing import TypeVar
 
 from gmpy2 import mpz
 
@@ -17,7 +18,7 @@ from gc_engine.backends.cleartext import Counter, LocalBackend
 from gc_engine.backends.two_party import TwoPartyBackend
 from gc_engine.errors import DamagedCiphertext, PeerError
 from gc_engine.paillier.decryption import DAMAGED, SecretKey
-from gc_engine.paillier.encryption import encrypt_integer, may_have_fixed_base
+from gc_engine.paillier.encryption import encrypt_integers, flooding_bits, may_have_fixed_base
 from gc_engine.paillier.keys import PublicKey, ciphertext_size
 from gc_engine.paillier.packing import COUNT_BYTES, MASK_BITS
 from gc_engine.paillier.powers import batch_size
@@ -26,8 +27,11 @@ from gc_engine.paillier.randomisers import Randomisers
 TO_KEYHOLDER, FROM_KEYHOLDER = 48, 49
 BLOCK = 512  # plaintexts in one pass through a circuit: 16 MB of labels for each operand
 MASKED = "masked plaintexts"  # the name under which the keyholder's view of a value is opened
+_SENT_TOGETHER = 8
 _MOST_THREADS = 4  # beyond these, the part of a decryption that holds the GIL is the limit
 _MOST_ADDENDS = 1 << 8 * COUNT_BYTES  # one bound for all layouts, so that they share a table of powers
+
+T = TypeVar("T")
 
 
 class Exchange:
@@ -49,7 +53,7 @@ class Exchange:
         if self._secret is not None and self.backend.party is Party.EVALUATOR:
             raise ValueError("the evaluator must hold only the public Paillier key")
         self.randomisers = Randomisers(self.key)
-        self.quick_randomisers = Randomisers(self.key, _MOST_ADDENDS)
+        self.quick_randomisers = Randomisers(self.key, flooding_bits(self.key, _MOST_ADDENDS))
         self.floods = fresh and self.key.fixed_base  # whether packed sums take a power of the fixed base
 
     def bounded_in(self, ciphertexts: Iterable[mpz], widths: Sequence[int]) -> Wires:
@@ -85,7 +89,9 @@ class Exchange:
 
     def encrypted_for_evaluator(self, plaintexts: Iterable[int], count: int) -> list[mpz]:
         """The keyholder encrypts `count` plaintexts, and the evaluator gets the ciphertexts."""
-        ciphertexts = (encrypt_integer(self.key, plaintext) for plaintext in plaintexts)
+        ciphertexts = chain.from_iterable(
+            encrypt_integers(self.key, batch) for batch in _batches(plaintexts, _SENT_TOGETHER)
+        )
         with self.backend.phase("paillier"):
             return list(self._transfer(Party.GARBLER, FROM_KEYHOLDER, ciphertexts, count))
 
@@ -111,7 +117,10 @@ class Exchange:
         )
         received = self._transfer(Party.EVALUATOR, TO_KEYHOLDER, hidden, count)
         with self.backend.phase("paillier"):
-            return list(self._decrypted(received, bounds))
+            plaintexts = list(self._decrypted(received, bounds))
+        if self.masks and floods:
+            self.quick_randomisers.anticipate(count)  # while the keyholder decrypts
+        return plaintexts
 
     def _randomiser(self, ciphertext: mpz, floods: bool) -> mpz:
         if floods and may_have_fixed_base(self.key, [ciphertext]):
@@ -120,10 +129,11 @@ class Exchange:
 
     def _decrypted(self, ciphertexts: Iterator[mpz], bounds: list[int]) -> Iterator[int]:
         """A batch at a time, as they arrive, on several cores. Each ciphertext takes two powers."""
-        batches = iter(lambda: list(islice(ciphertexts, -(-batch_size() // 2))), [])
+        size = -(-batch_size() // 2)
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "paillier decryption")
+        each = pool.map if len(bounds) > size else map  # one batch needs no thread
         try:
-            plaintexts = chain.from_iterable(pool.map(self._decrypt_all, batches))
+            plaintexts = chain.from_iterable(each(self._decrypt_all, _batches(ciphertexts, size)))
             for plaintext, bound in zip(plaintexts, bounds, strict=False):
                 if plaintext.bit_length() > bound:
                     raise self._damaged()
@@ -147,7 +157,7 @@ class Exchange:
         )
 
     def _transfer(self, sender: Party, kind: int, ciphertexts: Iterable[mpz], count: int) -> Iterator[mpz]:
-        """Yields to the receiver. Each ciphertext leaves when ready, so the parties' work overlaps."""
+        """Yields to the receiver. Ciphertexts leave a few at a time, so the parties' work overlaps."""
         if isinstance(self.backend, LocalBackend):
             self.backend.charge(payload=count * ciphertext_size(self.key.bits))
             yield from () if self.counts else ciphertexts
@@ -155,8 +165,9 @@ class Exchange:
         assert isinstance(self.backend, TwoPartyBackend)
         channel = self.backend.channel
         if self.backend.party is sender:
-            for ciphertext in ciphertexts:
-                channel.send(kind, self.key.write_ciphertexts([ciphertext]))
+            for batch in _batches(ciphertexts, _SENT_TOGETHER):
+                for ciphertext in batch:
+                    channel.send(kind, self.key.write_ciphertexts([ciphertext]))
                 channel.flush()
             return
         for _ in range(count):
@@ -165,3 +176,8 @@ class Exchange:
                 yield from self.key.read_ciphertexts(data)
             except ValueError:
                 raise PeerError(f"{channel.peer} sent a ciphertext out of range", channel.peer) from None
+
+
+def _batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    return iter(lambda: list(islice(remaining, size)), [])

@@ -6,48 +6,56 @@ This is the variant of Damgard, Jurik and Nielsen (2010), and is only for keys t
 import hashlib
 import os
 import threading
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
 from gmpy2 import mpz
 
 from gc_engine.paillier.keys import PublicKey
-from gc_engine.paillier.power_table import PowerTable, power, subset_digits
+from gc_engine.paillier.power_table import Comb
+from gc_engine.paillier.powers import Power, batch_size, powers
 
-# (bases in a group, groups). The small comb pays for itself at once; the large one after LARGE_FROM uses.
-SMALL_COMB = (7, 5)
-LARGE_COMB = (11, 6)
-LARGE_FROM = 400
-ROUNDING_BITS = LARGE_COMB[0] * LARGE_COMB[1]  # a comb rounds an exponent up to pieces of equal length
+# (pieces in a group, groups). The small comb pays for itself at once; the large one after LARGE_FROM uses.
+SMALL_COMB, LARGE_COMB = (7, 5), (11, 6)
+SMALL_LANE_COMB, LARGE_LANE_COMB = (9, 4), (13, 4)
+LARGE_FROM = 600
+ROUNDING_BITS = 66  # a comb rounds an exponent up to pieces of equal length, and none has more pieces
+_MOST_AT_ONCE = 256  # a long call to the kernel could not be interrupted
 
 _lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child would otherwise wait for a thread that it does not have
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
-def random_power(key: PublicKey, bits: int) -> mpz:
-    """The key's base to a uniform exponent of `bits` bits, or up to `ROUNDING_BITS` more.
+def random_powers(key: PublicKey, bits: int, count: int) -> list[mpz]:
+    """The key's base to `count` uniform exponents of `bits` bits, or up to `ROUNDING_BITS` more.
 
     The threads of a process share one table for each key and length.
     """
     with _lock:
-        comb = _combs(key, bits).next_comb()
-    return comb.random_power()
+        comb = _combs(copy(key), bits).comb_for(count)  # the cache must not keep the caller's key alive
+    sizes = (min(count - done, _MOST_AT_ONCE) for done in range(0, count, _MOST_AT_ONCE))
+    return [power for size in sizes for power in comb.random_powers(size)]
 
 
 class _Comb:
-    """Powers of `base` by a Lim-Lee comb: the exponent is cut into pieces that share their squarings."""
+    """A comb in the kernel's lanes if there are any, or else GMP's."""
 
     def __init__(self, key: PublicKey, base: mpz, bits: int, group: int, groups: int) -> None:
-        self._group = group
-        self._pieces = group * groups
-        self._piece_bits = -(-bits // self._pieces)
-        bases = [base]
-        while len(bases) < self._pieces:
-            bases.append(power(bases[-1], mpz(1) << self._piece_bits, key.n_square))
-        self._table = PowerTable(key, bases, group)
+        rows = -(-bits // (group * groups))
+        self._group, self._shape = group, (rows, groups)
+        if batch_size() == 1:
+            self._powers = Comb(key, base, group, groups, rows).powers
+        else:
+            from gc_engine.paillier.in_lanes import LaneComb
 
-    def random_power(self) -> mpz:
-        exponent = np.frombuffer(os.urandom(self._pieces * self._piece_bits), np.uint8) & np.uint8(1)
-        return self._table.product(subset_digits(exponent.reshape(self._pieces, -1), self._group))
+            self._powers = LaneComb(key.n, base, group, groups, rows, batch_size()).powers
+
+    def random_powers(self, count: int) -> list[mpz]:
+        rows, groups = self._shape
+        words = np.frombuffer(os.urandom(2 * count * rows * groups), np.uint16)
+        return self._powers(words.reshape(count, rows, groups) >> np.uint16(16 - self._group))
 
 
 class _Combs:
@@ -55,17 +63,21 @@ class _Combs:
 
     def __init__(self, key: PublicKey, bits: int) -> None:
         self._key, self._bits = key, bits
-        self._comb = _Comb(key, _base(key), bits, *SMALL_COMB)
+        self._comb: _Comb | None = None
         self._uses = 0
 
-    def next_comb(self) -> _Comb:
-        self._uses += 1
-        if self._uses == LARGE_FROM:
-            self._comb = _Comb(self._key, _base(self._key), self._bits, *LARGE_COMB)
+    def comb_for(self, count: int) -> _Comb:
+        if self._comb is None or self._uses < LARGE_FROM <= self._uses + count:
+            small, large = (
+                (SMALL_COMB, LARGE_COMB) if batch_size() == 1 else (SMALL_LANE_COMB, LARGE_LANE_COMB)
+            )
+            shape = small if self._uses + count < LARGE_FROM else large
+            self._comb = _Comb(self._key, _base(self._key), self._bits, *shape)
+        self._uses += count
         return self._comb
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _combs(key: PublicKey, bits: int) -> _Combs:
     return _Combs(key, bits)
 
@@ -75,4 +87,4 @@ def _base(key: PublicKey) -> mpz:
     # Hashing n gives all parties one base, so that a ciphertext and its re-randomiser share a subgroup.
     digest = hashlib.shake_256(b"paillier fixed base" + key.to_bytes()).digest(key.bits // 8 + 32)
     root = mpz(int.from_bytes(digest, "big"))
-    return power(-root * root % key.n, key.n, key.n_square)
+    return powers([Power(-root * root % key.n, key.n, key.n)])[0]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import gmpy2
 from gmpy2 import mpz
 
 MIN_KEY_BITS = 2048
 MAX_KEY_BITS = 8192
+_OUT_OF_RANGE = "a Paillier ciphertext is out of range for its key"
 
 
 def check_key_bits(bits: int) -> None:
@@ -37,8 +39,7 @@ class PublicKey:
         self.n = mpz(n)
         self.bits = self.n.bit_length()
         check_key_bits(self.bits)
-        has_small_factor = gmpy2.gcd(self.n, gmpy2.primorial(10_000)) != 1
-        if self.n < 0 or has_small_factor or gmpy2.is_power(self.n) or gmpy2.is_strong_prp(self.n, 2):
+        if not _may_be_modulus(self.n):
             raise ValueError("the Paillier modulus is not a product of two large primes")
         if fixed_base and self.n % 4 != 1:
             raise ValueError("the Paillier modulus is marked fixed_base, but generate_key did not make it")
@@ -63,13 +64,13 @@ class PublicKey:
 
     def add_plaintext(self, ciphertext: mpz, plaintext: int | mpz) -> mpz:
         """An encryption of the sum, with the randomness of `ciphertext`."""
-        return (ciphertext + ciphertext * plaintext % self.n * self.n) % self.n_square
+        return (ciphertext + ciphertext % self.n * plaintext % self.n * self.n) % self.n_square
 
-    def checked(self, ciphertext: int) -> mpz:
+    def checked(self, ciphertext: int | mpz) -> mpz:
         """`ciphertext`, if it is a unit modulo n squared, as every encryption is."""
         value = mpz(ciphertext)
         if not 0 < value < self.n_square or gmpy2.gcd(value, self.n) != 1:
-            raise ValueError("a Paillier ciphertext is out of range for its key")
+            raise ValueError(_OUT_OF_RANGE)
         return value
 
     def write_ciphertexts(self, ciphertexts: Iterable[mpz]) -> bytes:
@@ -78,7 +79,14 @@ class PublicKey:
 
     def read_ciphertexts(self, data: bytes) -> list[mpz]:
         size = ciphertext_size(self.bits)
-        return [self.checked(int.from_bytes(data[at : at + size], "big")) for at in range(0, len(data), size)]
+        values = [mpz.from_bytes(data[at : at + size], "big") for at in range(0, len(data), size)]
+        product = mpz(1)
+        for value in values:
+            product = value % self.n * product % self.n
+        self.checked(product)  # a unit only if they all are, which saves a gcd for each
+        if max(values, default=0) >= self.n_square:
+            raise ValueError(_OUT_OF_RANGE)
+        return values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PublicKey) and self.n == other.n
@@ -88,3 +96,10 @@ class PublicKey:
 
     def __repr__(self) -> str:
         return f"<PublicKey of {self.bits} bits>"
+
+
+@lru_cache(maxsize=4)
+def _may_be_modulus(n: mpz) -> bool:
+    """The parties in one process share the answer, which takes a long power."""
+    has_small_factor = gmpy2.gcd(n, gmpy2.primorial(10_000)) != 1
+    return not (n < 0 or has_small_factor or gmpy2.is_power(n) or gmpy2.is_strong_prp(n, 2))

@@ -41,6 +41,23 @@ class PowerTable:
         return self._key.add_plaintext(result, logs)
 
 
+class Comb:
+    """Powers of `base` by a Lim-Lee comb: the exponent is cut into pieces that share their squarings.
+
+    There are `groups` groups of `group` pieces, and each piece has `rows` bits.
+    """
+
+    def __init__(self, key: PublicKey, base: mpz, group: int, groups: int, rows: int) -> None:
+        bases = [base]
+        while len(bases) < group * groups:
+            bases.append(power(bases[-1], mpz(1) << rows, key.n_square))
+        self._table = PowerTable(key, bases, group)
+
+    def powers(self, subsets: NDArray[np.uint16]) -> list[mpz]:
+        """For exponents (count, rows, groups), each as `subset_digits` arranges its pieces."""
+        return [self._table.product(digits) for digits in subsets.tolist()]
+
+
 def subset_digits(exponents: NDArray[np.uint8], group: int) -> list[list[int]]:
     """Exponents, a row of bits for each base, as one subset of each group for each bit from the top down."""
     count, width = exponents.shape

@@ -50,12 +50,12 @@ class Remote(Sites[AnyTask]):
         """While the sites work, the servers make whatever triples have been ordered, and randomisers."""
         layout = self.layouts[message]
         self._send(message.request)
+        self._bridge.prepare(layout.ciphertexts)
         self.session.backend.set_up()
         self.session.make_triples()
         if not self._aggregates:
             self._await_answers()
             return None
-        self._bridge.prepare(layout.ciphertexts)
         answers = self._gather(message, layout.byte_size)
         return reduce(add, (self._read(site, message, layout, payload) for site, payload in answers.items()))
 

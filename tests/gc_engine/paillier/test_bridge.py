@@ -182,7 +182,7 @@ def test_what_the_keyholder_decrypts_is_masked_and_rerandomised(key, bridged, mo
 
 def test_what_the_keyholder_encrypts_is_masked(key, monkeypatch):
     layout, seen, opened = Layout(UInt(50), 2), [], []
-    monkeypatch.setattr(exchange, "encrypt_integer", lambda _, plaintext: seen.append(plaintext) or 1)
+    monkeypatch.setattr(exchange, "encrypt_integers", lambda _, batch: seen.extend(batch) or [1] * len(batch))
     session = Session(Cleartext(), on_open=lambda *what: opened.append(what))
     for _ in range(2):
         Bridge(session, key).to_encrypted(layout, session.zeros(2, UInt(50)))

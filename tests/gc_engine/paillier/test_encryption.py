@@ -22,7 +22,7 @@ from gc_engine.paillier import (
     key_from_phe,
     key_to_phe,
 )
-from gc_engine.paillier.encryption import encrypt_integer
+from gc_engine.paillier.encryption import encrypt_integers
 
 LAYOUT = MatrixLayout(Int(8), (1, 2), Int(8))
 
@@ -81,22 +81,23 @@ def test_a_mark_that_the_modulus_belies_is_refused(key, foreign_key):
 
 
 def test_only_a_marked_key_uses_the_fixed_base(key, foreign_key, roots):
-    assert key.decrypt(encrypt_integer(key.public, 9)) == 9 and not roots
+    assert key.decrypt(encrypt_integers(key.public, [9])[0]) == 9 and not roots
     for public in (PublicKey(key.public.n), foreign_key.public):
         n = int(public.n)
-        assert encrypt_integer(public, 9) == (1 + 9 * n) * pow(roots[-1], n, n * n) % (n * n)
+        assert encrypt_integers(public, [9])[0] == (1 + 9 * n) * pow(roots[-1], n, n * n) % (n * n)
         assert roots[-1].bit_length() > 2000 and gmpy2.jacobi(roots[-1], n) == -1
 
 
-@pytest.mark.parametrize("uses", [0, 1], ids=["small comb", "large comb"])
+@pytest.mark.parametrize("uses", [2**30, 1], ids=["small comb", "large comb"])
 @pytest.mark.parametrize("vector_bits", [1, 64, 300])
 def test_a_products_exponent_is_64_bits_longer_than_what_it_hides(key, monkeypatch, uses, vector_bits):
     # With the base 1 + n, a ciphertext of zero shows its exponent as its plaintext.
     monkeypatch.setattr(fixed_base, "_base", lambda public: public.n + 1)
     monkeypatch.setattr(fixed_base, "_combs", fixed_base._Combs)
+    monkeypatch.setattr(encryption, "_by_key", {})
     monkeypatch.setattr(fixed_base, "LARGE_FROM", uses)
     monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
-    layout, largest = MatrixLayout(Int(8), (1, 40), UInt(vector_bits)), encrypt_integer(key.public, 0)
+    layout, largest = MatrixLayout(Int(8), (1, 40), UInt(vector_bits)), encrypt_integers(key.public, [0])[0]
     matrix = EncryptedMatrix(key.public, layout, [largest] * layout.ciphertexts, fresh=True)
     least, most = (key.decrypt((matrix @ ([raw] * 40)).ciphertexts[0]) for raw in (0, 2**vector_bits - 1))
     flood = least - key.decrypt(largest)
@@ -122,7 +123,7 @@ def test_a_matrix_put_together_by_hand_takes_the_full_randomiser(key, roots):
     first, second, flag = lent(key).ciphertexts
     (product,) = (EncryptedMatrix(key.public, LAYOUT, [first, second, flag]) @ [2, 7]).ciphertexts
     assert product == first**2 * second**7 * flag * pow(roots[0], n, n_square) % n_square
-    mixed = EncryptedMatrix(key.public, LAYOUT, [first, encrypt_integer(PublicKey(n), 1), flag])
+    mixed = EncryptedMatrix(key.public, LAYOUT, [first, encrypt_integers(PublicKey(n), [1])[0], flag])
     roots.clear()
     assert decrypt(key, EncryptedMatrix.from_bytes(key.public, LAYOUT, mixed.to_bytes()) @ [2, 7]) == [13]
     assert len(roots) == 1

@@ -16,7 +16,7 @@ from gc_engine.paillier import (
     key_to_phe,
     randomisers,
 )
-from gc_engine.paillier.encryption import encrypt_integer
+from gc_engine.paillier.encryption import encrypt_integers
 from gc_engine.paillier.power_table import PowerTable, subset_digits
 from gc_engine.paillier.randomisers import Randomisers
 
@@ -24,15 +24,15 @@ from gc_engine.paillier.randomisers import Randomisers
 def test_our_ciphertexts_decrypt_with_phe_and_the_reverse(key):
     private, n = key_to_phe(key), int(key.public.n)
     for plaintext in (0, 1, n - 1, random.Random(1).randrange(n)):
-        assert private.raw_decrypt(int(encrypt_integer(key.public, plaintext))) == plaintext
+        assert private.raw_decrypt(int(encrypt_integers(key.public, [plaintext])[0])) == plaintext
         assert key.decrypt(private.public_key.raw_encrypt(plaintext)) == plaintext
-    assert private.raw_decrypt(int(encrypt_integer(key.public, -5))) == n - 5
+    assert private.raw_decrypt(int(encrypt_integers(key.public, [-5])[0])) == n - 5
     assert key_from_phe(private).public == key_from_phe(private.public_key) == key.public
 
 
 @pytest.mark.parametrize("bits", [1, 1023, 1024, 1025])
 def test_short_plaintexts_decrypt_on_either_side_of_half_the_key(key, bits):
-    assert key.decrypt(encrypt_integer(key.public, 2**bits - 1), bits) == 2**bits - 1
+    assert key.decrypt(encrypt_integers(key.public, [2**bits - 1])[0], bits) == 2**bits - 1
 
 
 @pytest.mark.parametrize("bits", [512, 1024, 2047, 2049])
@@ -79,17 +79,20 @@ def test_power_table_matches_plain_powers(key, group):
     assert PowerTable(key.public, bases, group).product(digits) == expected % modulus
 
 
-@pytest.mark.parametrize("shape", [fixed_base.SMALL_COMB, fixed_base.LARGE_COMB])
+@pytest.mark.parametrize(
+    "shape",
+    [fixed_base.SMALL_COMB, fixed_base.LARGE_COMB, fixed_base.SMALL_LANE_COMB, fixed_base.LARGE_LANE_COMB],
+)
 def test_the_comb_draws_an_exponent_of_half_the_key(key, monkeypatch, shape):
     comb = fixed_base._Comb(key.public, key.public.n + 1, 1024, *shape)
     monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
-    exponent = comb.random_power() // key.public.n  # (1 + n)**e is 1 + e n
+    exponent = comb.random_powers(1)[0] // key.public.n  # (1 + n)**e is 1 + e n
     assert exponent.bit_count() == exponent.bit_length() >= 1024
     assert exponent.bit_length() <= 1024 + fixed_base.ROUNDING_BITS
 
 
 def test_encryption_is_randomised(key):
-    assert len({encrypt_integer(key.public, 7) for _ in range(20)}) == 20
+    assert len({encrypt_integers(key.public, [7])[0] for _ in range(20)}) == 20
 
 
 def test_randomisers_are_fresh_encryptions_of_zero_and_the_thread_ends(key):
@@ -108,7 +111,7 @@ def test_randomisers_are_fresh_encryptions_of_zero_and_the_thread_ends(key):
 def test_preparing_again_only_tops_up(key, monkeypatch):
     monkeypatch.setattr(randomisers, "batch_size", lambda: 3)
     pool, made = Randomisers(key.public), iter(range(100))
-    monkeypatch.setattr(pool, "_compute", lambda: list(islice(made, 3)))
+    monkeypatch.setattr(pool, "_compute", lambda count: list(islice(made, count)))
     for _ in range(3):
         pool.prepare(4)
     assert sorted(pool.take() for _ in range(6)) == list(range(6))
