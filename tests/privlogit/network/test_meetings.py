@@ -286,7 +286,10 @@ def test_restarts_are_limited(consortium, add_up, proxy, limit):
     cable = study.cable(proxy, "south", "aggregator")
     role = upset(add_up, "north", lambda network: cable.cut(), times=99)
     for error in study.run_resuming(role, limit).values():
-        assert isinstance(error, PeerError) and f"no more than {limit} restarts" in str(error)
+        assert isinstance(error, PeerError)
+        assert str(error).endswith(
+            "no more than 1 restart" if limit == 1 else f"no more than {limit} restarts"
+        )
     assert role.meetings["north"] == limit + 1
 
 
