@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, QUADRATIC, UNBOUNDED, Formats, narrowed
@@ -39,7 +40,7 @@ class Plan:
     min_cell: int = 5  # of a calibration table
     is_fold: bool = False  # a fit to all but one fold, of which the sites need only the coefficients
 
-    @property
+    @cached_property
     def formats(self) -> Formats:
         if not self.shape.bounded:
             return QUADRATIC if self.shape.quadratic else UNBOUNDED
