@@ -36,3 +36,14 @@ def as_shape(shape: int | Iterable[int]) -> Shape:
     if any(size < 0 for size in sizes):
         raise ValueError(f"an array cannot have the shape {sizes}")
     return sizes
+
+
+def matrix_shapes(a: Shape, b: Shape) -> tuple[Shape, Shape, Shape]:
+    """The factors' shapes as (*batch, n, k) and (*batch, k, m), and that of the product by NumPy's rules."""
+    if not a or not b:
+        raise ValueError("a matrix product takes no scalars: use *")
+    if a[-1] != b[-2:][0]:
+        raise ValueError(f"cannot multiply matrices of shapes {a} and {b}: the inner sizes differ")
+    batch = a[:-2] if a[:-2] == b[:-2] else np.broadcast_shapes(a[:-2], b[:-2])
+    rows, columns = a[-2:-1], b[1:][-1:]
+    return (*batch, *(rows or (1,)), a[-1]), (*batch, a[-1], *(columns or (1,))), (*batch, *rows, *columns)

@@ -23,7 +23,7 @@ from gc_engine.arrays.storage import broadcast_wires, session_of
 from gc_engine.arrays.taint import tainted
 from gc_engine.arrays.wire_arithmetic import any_bit, either, headroom, signed_wires, widen
 from gc_engine.backends.backend import Wires
-from gc_engine.dtypes import Shape, TypeLike
+from gc_engine.dtypes import Shape, TypeLike, matrix_shapes
 from gc_engine.share_products import exact_matmul, runs_on_shares
 
 if TYPE_CHECKING:
@@ -50,7 +50,8 @@ def matmul(
     a, b = as_operand(a), as_operand(b)
     offsets = [as_operand(item) for item in (add, subtract_from) if item is not None]
     result = result_type(dtype, a, b, *offsets)
-    stacked, shape = _shapes(a.shape, b.shape)
+    (*batch, rows, _), (*_, columns), shape = matrix_shapes(a.shape, b.shape)
+    stacked = (*batch, rows, columns)
     if (rational := _over_one_denominator(a, b, result, add, subtract_from)) is not None:
         return rational
     left = _Side(a, b, result, len(stacked), is_left=True)
@@ -141,17 +142,6 @@ class _Side:
 
     def flags_of(self, block: Block) -> Wires | None:
         return None if self.flags is None else self.flags[self._within(block)]
-
-
-def _shapes(a: Shape, b: Shape) -> tuple[Shape, Shape]:
-    """The product's shape as (*batch, n, m), and as it is returned, without the axis that a vector lacks."""
-    if not a or not b:
-        raise ValueError("a matrix product takes no scalars: use *")
-    if a[-1] != b[-2:][0]:
-        raise ValueError(f"cannot multiply matrices of shapes {a} and {b}: the inner sizes differ")
-    batch = np.broadcast_shapes(a[:-2], b[:-2]) if a[:-2] != b[:-2] else a[:-2]
-    rows, columns = a[-2:-1], b[1:][-1:]
-    return (*batch, *(rows or (1,)), *(columns or (1,))), (*batch, *rows, *columns)
 
 
 def _spread(session: Session, offset: Operand, result: DType, shape: Shape) -> SecretArray:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 _Bits = NDArray[np.uint8]
 _Shape = tuple[int, ...]
 
+MAX_BITS: int
+
 class Residues:
     limbs: NDArray[np.uint64]
     bits: int

@@ -33,7 +33,8 @@ cdef extern from "residues.h" nogil:
     void shift_residues(size_t, size_t, bint, const limb *, const int64_t *, bint, size_t, limb *)
 
 cdef object ndarray = np.ndarray, empty = np.empty, zeros = np.zeros, contiguous = np.ascontiguousarray
-cdef object LIMB = np.dtype(np.uint64), EVERY_LIMB = slice(None), MAX_BITS = MAX_LIMBS * LIMB_BITS
+cdef object LIMB = np.dtype(np.uint64), EVERY_LIMB = slice(None)
+MAX_BITS = MAX_LIMBS * LIMB_BITS
 
 
 cdef class Residues:

@@ -1,4 +1,4 @@
-"""Products of shares with a factor that is garbled or public, and the shapes of matrix products."""
+"""Products of shares with a factor that is garbled or public."""
 
 import math
 from collections.abc import Callable
@@ -91,16 +91,6 @@ def matrix_product(factor: Garbled | Known, shape: Shape, shares: Residues, on_l
         return factor.selectors(wires).begin(shares)
     finish = factor.selectors(wires.swapaxes(1, 2)).begin(shares.T)
     return lambda: finish().T
-
-
-def matrix_shapes(a: Shape, b: Shape) -> tuple[Shape, Shape, Shape]:
-    """The factors' shapes as (*batch, n, k) and (*batch, k, m), and that of the product by NumPy's rules."""
-    if not a or not b:
-        raise ValueError("a matrix product takes no scalars: use *")
-    if a[-1] != b[-2:][0]:
-        raise ValueError(f"cannot multiply matrices of shapes {a} and {b}: the inner sizes differ")
-    batch, rows, columns = np.broadcast_shapes(a[:-2], b[:-2]), a[-2:-1], b[1:][-1:]
-    return (*batch, *(rows or (1,)), a[-1]), (*batch, a[-1], *(columns or (1,))), (*batch, *rows, *columns)
 
 
 def stacked(x: Residues, shape: Shape) -> Residues:

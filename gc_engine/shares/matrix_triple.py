@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable
 
 from gc_engine.arrays.session import Session
-from gc_engine.dtypes import TypeLike, as_shape
+from gc_engine.dtypes import TypeLike, as_shape, matrix_shapes
 from gc_engine.kernels.residues import Residues, concatenate
 from gc_engine.rings.triples import Gram, Product
 from gc_engine.shares.conversions import open_masked, plus_public
-from gc_engine.shares.factors import matrix_shapes
 from gc_engine.shares.formats import as_fixed, product_type
 
 

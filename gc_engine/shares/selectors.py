@@ -56,7 +56,8 @@ class Selectors(NamedTuple):
         if isinstance(backend, LocalBackend):
             with backend.phase("products"):
                 backend.charge(payload=2 * sums.size * wires.shape[2] * product_bytes(wires.shape[3], ring))
-            return lambda: Residues.from_bits(wires, ring, self.signed) @ shares
+            whole = Residues.from_bits(wires, ring, self.signed) @ shares
+            return lambda: whole
         assert isinstance(backend, TwoPartyBackend)
         ways = {Party.GARBLER: (wires, None), Party.EVALUATOR: (labels, backend.share(wires))}
 

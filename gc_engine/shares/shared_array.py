@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
 
 from circuits.encoding import to_integers
 from circuits.types import Fixed
@@ -15,7 +16,7 @@ from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.arrays.storage import fingerprint, outline, wire_index
 from gc_engine.arrays.wire_arithmetic import signed_wires
-from gc_engine.dtypes import Shape, TypeLike, as_type
+from gc_engine.dtypes import Shape, TypeLike, as_type, matrix_shapes
 from gc_engine.kernels import residues
 from gc_engine.kernels.residues import Residues
 from gc_engine.rings.triples import Gram, Product
@@ -64,8 +65,8 @@ class SharedArray:
     @classmethod
     def constant(cls, session: Session, values: Any, dtype: TypeLike) -> SharedArray:
         """Public values, rounded as an input is. Both parties pass them."""
-        dtype = as_fixed(dtype)
-        public = Residues.from_ints(to_integers(values, dtype), max(dtype.bits + 2, USUAL_RING))
+        raw, dtype = to_integers(values, as_type(dtype)), as_fixed(dtype)
+        public = Residues.from_ints(raw, max(dtype.bits + 2, USUAL_RING))
         session.note(f"shared constant {dtype} {fingerprint(public.limbs)}")
         return cls(session, dtype, public.where(conversions.leads(session.backend)))
 
@@ -73,6 +74,9 @@ class SharedArray:
     def concatenate(arrays: Iterable[SharedArray], axis: int = 0) -> SharedArray:
         """Join them along an existing axis, in a type that holds them all."""
         parts = list(arrays)
+        if not parts or not all(isinstance(part, SharedArray) for part in parts):
+            raise TypeError("expected one shared array or more: from_secret() makes them of garbled ones")
+        np.concatenate([outline(part.shape) for part in parts], axis)  # which raises, in the arrays' own axes
         dtype = sum_type([part.dtype for part in parts], 1)
         shares = residues.concatenate(_aligned(parts, dtype), axis)
         return parts[0]._result(f"concatenate {axis}", dtype, shares, *parts[1:])
@@ -129,13 +133,20 @@ class SharedArray:
     def __repr__(self) -> str:
         return f"SharedArray(shape={self.shape}, dtype={self.dtype})"
 
+    def __iter__(self) -> Iterator[SharedArray]:
+        return (self[index] for index in range(len(self)))
+
     def __getitem__(self, key: Any) -> SharedArray:
-        return self._result(f"index {wire_index(key)[1]}", self.dtype, self._shares[key])
+        description = wire_index(key)[1]
+        outline(self.shape)[key]  # which raises, in the array's own axes
+        return self._result(f"index {description}", self.dtype, self._shares[key])
 
     def reshape(self, *shape: Any) -> SharedArray:
         return self._result("reshape", self.dtype, self._shares.reshape(*shape))
 
     def diagonal(self) -> SharedArray:
+        if self.ndim < 2:
+            raise ValueError(f"a diagonal needs a matrix, not the shape {self.shape}")
         return self._result("diagonal", self.dtype, self._shares.diagonal())
 
     def astype(self, dtype: TypeLike) -> SharedArray:
@@ -163,7 +174,8 @@ class SharedArray:
         return self._result("negate", dtype, -self._at_least(dtype.bits + 1))
 
     def sum(self, axis: int | None = None) -> SharedArray:
-        dtype = sum_type([self.dtype], self.size if axis is None else self.shape[axis])
+        terms = self.size if axis is None else self.shape[normalize_axis_index(axis, self.ndim)]
+        dtype = sum_type([self.dtype], terms)
         return self._result(f"sum {axis}", dtype, self._at_least(dtype.bits + 1).sum(axis))
 
     def __mul__(self, other: Any) -> SharedArray:
@@ -176,7 +188,7 @@ class SharedArray:
 
     def __rmatmul__(self, other: Any) -> SharedArray:
         other = self._operand(other)
-        left, right, shape = factors.matrix_shapes(other.shape, self.shape)
+        left, right, shape = matrix_shapes(other.shape, self.shape)
         exact, _, ring = _product_formats(self, other, left[-1], None)
         finish = factors.matrix_product(other, left, factors.stacked(self.shares(ring), right), on_left=True)
         return self._begun("reflected matmul", finish, shape, exact, exact, other)
@@ -200,7 +212,7 @@ class SharedArray:
         Two shared arrays use up a `triple` that was made ahead, or else take as long as making one would.
         """
         other = self._operand(other)
-        left, right, shape = factors.matrix_shapes(self.shape, other.shape)
+        left, right, shape = matrix_shapes(self.shape, other.shape)
         exact, result, ring = _product_formats(self, other, left[-1], dtype)
         if triple is not None and not isinstance(other, SharedArray):
             raise TypeError("a triple serves a product of two shared arrays")
@@ -243,6 +255,12 @@ class SharedArray:
     def __bool__(self) -> NoReturn:
         raise TypeError("a shared array has no readable value: convert it with to_secret(), and reveal that")
 
+    def _compare(self, other: object) -> NoReturn:
+        raise TypeError("shares cannot be compared: convert them with to_secret() first")
+
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _compare
+    __hash__ = None  # type: ignore[assignment]
+
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         self.__bool__()
 
@@ -277,6 +295,7 @@ class SharedArray:
 
     def _sum(self, step: str, other: Any, combine: Callable[[Residues, Residues], Residues]) -> SharedArray:
         parts = [self, self._shared(other)]
+        np.broadcast_shapes(self.shape, parts[1].shape)
         dtype = sum_type([part.dtype for part in parts], 2)
         return self._result(step, dtype, combine(*_aligned(parts, dtype)), parts[1])
 
@@ -311,7 +330,9 @@ def _product_formats(a: SharedArray, b: Any, terms: int, dtype: TypeLike | None)
     """The exact type of a sum of products, that of the result, and a ring with a bit to spare."""
     exact = product_type(a.dtype, b.dtype, terms)
     result = exact if dtype is None else as_fixed(dtype)
-    return exact, result, ring_for(result, exact.fraction) + 1
+    if (ring := ring_for(result, exact.fraction) + 1) > residues.MAX_BITS:
+        raise ValueError(f"this product needs {ring} bits, too many for shares: truncate() or give a dtype")
+    return exact, result, ring
 
 
 def _aligned(parts: Sequence[SharedArray], dtype: Fixed) -> list[Residues]:

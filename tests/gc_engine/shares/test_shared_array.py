@@ -194,6 +194,16 @@ def test_what_does_not_fit_and_what_came_from_a_nan_are_nan(play, shared, secret
     assert play(program) == [[False, True], [True, True], [True]]
 
 
+def test_a_product_keeps_the_factor_as_it_was(play, shared, secret):
+    def program(session):
+        x, factor = shared(session, [1, 2], SMALL), secret(session, [3, 4], SMALL)
+        products = x * factor, x @ factor
+        factor[0] = 50
+        return [read(each).tolist() for each in products]
+
+    assert play(program) == [[3, 8], 11]
+
+
 def test_a_hidden_overflow_stays_visible_through_shares():
     session = Session(Cleartext(), check_overflow=True)
     hidden = (session.input("garbler", [60.0], SMALL) * 2 > 0).astype(Int(8))
@@ -236,6 +246,20 @@ def test_misuse_is_named(shared, secret):
         (TypeError, "integer type", lambda: x.ldexp(x.to_secret())),
         (TypeError, "secret array", lambda: SharedArray.from_secret([1])),
         (TypeError, "to_secret", lambda: bool(x)),
+        (TypeError, "cannot be compared", lambda: x == 0),
+        (TypeError, "cannot be compared", lambda: 0 in x),
+        (TypeError, "cannot be compared", lambda: np.float64(1) < x),
+        (TypeError, "unsized", lambda: list(x[0, 0])),
+        (TypeError, "one shared array or more", lambda: SharedArray.concatenate([])),
+        (TypeError, "one shared array or more", lambda: SharedArray.concatenate([x, x.to_secret()])),
+        (ValueError, "has 2 dimension", lambda: SharedArray.concatenate([x, x[0]])),
+        (ValueError, "not a whole number", lambda: SharedArray.constant(session, [1.5], "uint8")),
+        (ValueError, "does not fit", lambda: SharedArray.constant(session, [-5], "uint8")),
+        (IndexError, "1-dimensional, but 2", lambda: x[0][0, 0]),
+        (ValueError, "needs a matrix", lambda: x[0].diagonal()),
+        (ValueError, r"shape \(2,\) and arg 1 with shape \(3,\)", lambda: x[0] + np.ones(3)),
+        (ValueError, "axis 3 is out of bounds", lambda: x.sum(3)),
+        (ValueError, "too many for shares", lambda: (wide := x.astype(Fixed(2100, 5))) * wide),
         (TypeError, "to_secret", lambda: np.asarray(x)),
         (TypeError, "outside its session", lambda: pickle.dumps(x)),
     ]:
