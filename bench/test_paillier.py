@@ -68,7 +68,9 @@ class TestEncrypt:
     @pytest.mark.parametrize("table", ["small", "large"])
     def test_ours(self, benchmark, key, private, monkeypatch, table, lanes):
         """One lane is GMP. Nothing is made ahead, so this is the whole cost."""
-        monkeypatch.setattr(fixed_base, "LARGE_FROM", 1 if table == "large" else 2**60)
+        for name in ("GMP_COMBS", "LANE_COMBS"):
+            shapes = getattr(fixed_base, name)
+            monkeypatch.setattr(fixed_base, name, {0: shapes[max(shapes) if table == "large" else 0]})
         monkeypatch.setattr(fixed_base, "batch_size", lambda: lanes)
         monkeypatch.setattr(randomisers, "MOST_AHEAD", 0)
         forget_tables()

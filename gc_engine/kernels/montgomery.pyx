@@ -1,4 +1,4 @@
-"""Powers and products modulo squares, one in each lane of a vector; see native/montgomery.h."""
+"""Powers and products modulo squares, one in each lane of a vector; see native/power_loops.h."""
 
 import numpy as np
 

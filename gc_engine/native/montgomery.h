@@ -1,5 +1,4 @@
-/* Arithmetic modulo a square m^2, one residue in each lane of a vector. Included once for each path, by
-   power_paths.h, which defines PATH(name), TARGET, LANES, and FUSED(a, b, c): a b + c with one rounding.
+/* Products modulo a square m^2, one in each lane of a vector, for power_loops.h.
 
    A residue is held as a + b m, with |a| and |b| below m, so every product and reduction has the length of m and
    not of m^2. With R above 8 m, Montgomery's reduction finds the u that makes a c + u m = R a'. Then
@@ -10,22 +9,20 @@
 
    A digit is an integer of at most half the radix in size, held in a double. Nothing is lost to rounding: a sum
    that starts from `rounder` can hold only multiples of the radix, and a second FUSED finds what it dropped of each
-   product. `digit_shape` keeps every other value an integer below 2^53.
-
-   No branch or address depends on a base, an exponent or a modulus, except where `products` reads its table. */
+   product. `digit_shape` keeps every other value an integer below 2^53. */
 
 #define vec PATH(vec)
-#define mask PATH(mask)
 #define ring PATH(ring)
 #define sum PATH(sum)
 typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
-typedef int64_t mask __attribute__((vector_size(8 * LANES), may_alias));
 
 typedef struct {
-    size_t digits;
-    vec rounder, unit; /* 1.5 * 2^52 times the radix, and 1 / radix */
-    vec *w;            /* m + 1 */
-    vec *u;            /* scratch: the quotients of the two reductions */
+    size_t digits, size; /* `size` vectors hold a residue */
+    int paired;          /* whether a and b lie in neighbouring lanes, rather than one after the other */
+    vec rounder, unit;   /* 1.5 * 2^52 times the radix, and 1 / radix */
+    vec odd;             /* 1 in the odd lanes, and 0 in the even ones */
+    vec *w;              /* m + 1 */
+    vec *u;              /* scratch: the quotients of the two reductions, or one and a paired product's factors */
 } ring;
 
 /* Products that add up to high + low, less the rounder that `high` began with. */
@@ -66,7 +63,7 @@ TARGET INLINE void PATH(end_column)(const ring *r, size_t column, sum a, sum b, 
 
 /* x = x y / R, a column at a time. A residue is the digits of a and then those of b.
    A column reads its own digits of u and v before they are found, but only to multiply them by w[0], which is 0. */
-TARGET static void PATH(multiply)(const ring *r, vec *x, const vec *y) {
+TARGET static void PATH(multiply_apart)(const ring *r, vec *x, const vec *y) {
     const size_t n = r->digits;
     const vec *a = x, *b = x + n, *c = y, *d = y + n, *u = r->u, *v = u + n, *w = r->w, zero = {0};
     vec carry[2] = {zero, zero};
@@ -88,7 +85,7 @@ TARGET static void PATH(multiply)(const ring *r, vec *x, const vec *y) {
 }
 
 /* x = x x / R. Each column goes from its middle outwards, so that the newest digits of u and v come last. */
-TARGET static void PATH(square)(const ring *r, vec *x) {
+TARGET static void PATH(square_apart)(const ring *r, vec *x) {
     const size_t n = r->digits;
     const vec *a = x, *b = x + n, *u = r->u, *v = u + n, *w = r->w, zero = {0};
     vec carry[2] = {zero, zero};
@@ -117,95 +114,52 @@ TARGET static void PATH(square)(const ring *r, vec *x) {
     x[n - 1] = carry[0], x[2 * n - 1] = carry[1];
 }
 
-/* Takes the first three numbers of the scratch space. */
-TARGET static ring PATH(make_ring)(const batch_shape *shape) {
-    const double radix = (double)((uint64_t)1 << shape->bits);
-    const vec zero = {0};
-    vec *scratch = shape->scratch;
-    memset(scratch, 0, 3 * shape->digits * sizeof(vec));
-    return (ring){shape->digits, zero + 0x1.8p52 * radix, zero + 1 / radix, scratch, scratch + shape->digits};
-}
-
-TARGET INLINE void PATH(fill_lane)(vec *out, size_t lane, const double *digits, size_t size) {
-    for (size_t i = 0; i < size; i++) out[i][lane] = digits[i];
-}
-
-TARGET static void PATH(give_results)(const batch_shape *shape, size_t start, const vec *x) {
-    const size_t size = 2 * shape->digits;
-    for (size_t lane = 0; lane < LANES && start + lane < shape->count; lane++)
-        for (size_t i = 0; i < size; i++) shape->results[(start + lane) * size + i] = x[i][lane];
-}
-
-/* Each lane takes the entry that its window names. Every entry is read. */
-TARGET static void PATH(look_up)(const vec *table, size_t size, mask window, vec *out) {
-    mask chosen[TABLE_ENTRIES];
-    for (int64_t entry = 0; entry < TABLE_ENTRIES; entry++) chosen[entry] = (mask)(window == entry);
-    for (size_t i = 0; i < size; i++) {
-        mask digit = {0};
-        UNROLLED for (size_t entry = 0; entry < TABLE_ENTRIES; entry++)
-            digit |= (mask)table[entry * size + i] & chosen[entry];
-        out[i] = (vec)digit;
+/* x = x y / R, for half as many residues in little more than half the time. The even lanes find a', and the odd
+   ones b'. A square has no need of the products b c, as it can double a d. */
+TARGET INLINE void PATH(multiply_paired)(const ring *r, vec *x, const vec *y, const int square) {
+    const size_t n = r->digits;
+    const vec *w = r->w, zero = {0};
+    vec *u = r->u, *a = u + n, *b = a + n, *c = b + n, carry = zero;
+    for (size_t i = 0; i < n; i++) {
+        a[i] = EVEN(x[i]);
+        if (square) b[i] = FUSED(x[i], r->odd, x[i]);
+        else b[i] = x[i] * r->odd, c[i] = EVEN(y[i]);
     }
-}
-
-TARGET static void PATH(powers)(const batch_shape *shape, const power_batch *batch) {
-    const size_t n = shape->digits, size = 2 * n, windows = batch->exponent_bytes * 8 / WINDOW_BITS;
-    const ring r = PATH(make_ring)(shape);
-    vec *power = r.u + size, *factor = power + size, *table = factor + size;
-    for (size_t start = 0; start < shape->count; start += LANES) {
-        for (size_t lane = 0; lane < LANES; lane++) {
-            const double *given = batch->numbers + row_of(shape, start + lane) * GIVEN_NUMBERS * n;
-            PATH(fill_lane)(r.w, lane, given, n);
-            PATH(fill_lane)(table, lane, given + n, 2 * size);
+    if (square) y = b;
+    for (size_t column = 0; column < 2 * n - 1; column++) {
+        const size_t first = column < n ? 0 : column - n + 1;
+        size_t i = (column + 1) / 2, j = column / 2;
+        sum xy = {r->rounder, zero}, yx = xy, uw = {-r->rounder, zero}, wu = uw;
+        if (i == j) {
+            PATH(add_product)(&xy, a[i], y[i]);
+            if (!square) PATH(add_product)(&yx, b[i], c[i]);
+            PATH(add_product)(&uw, u[i], w[i]);
         }
-        for (size_t entry = 2; entry < TABLE_ENTRIES; entry++) {
-            memcpy(table + entry * size, table + (entry - 1) * size, size * sizeof(vec));
-            PATH(multiply)(&r, table + entry * size, table + size);
+        ROLLED while (i > first) {
+            i--, j++;
+            PATH(add_product)(&xy, a[i], y[j]);
+            PATH(add_product)(&yx, a[j], y[i]);
+            PATH(add_product)(&uw, u[i], w[j]);
+            PATH(add_product)(&wu, u[j], w[i]);
+            if (!square) PATH(add_product)(&xy, b[i], c[j]);
+            if (!square) PATH(add_product)(&yx, b[j], c[i]);
         }
-        memcpy(power, table, size * sizeof(vec));
-        for (size_t i = windows; i--;) {
-            mask window = {0};
-            for (size_t lane = 0; lane < LANES; lane++) {
-                const uint8_t *exponent = batch->exponents + row_of(shape, start + lane) * batch->exponent_bytes;
-                window[lane] = exponent[i * WINDOW_BITS / 8] >> i * WINDOW_BITS % 8 & (TABLE_ENTRIES - 1);
-            }
-            for (int bit = 0; bit < WINDOW_BITS; bit++) PATH(square)(&r, power);
-            PATH(look_up)(table, size, window, factor);
-            PATH(multiply)(&r, power, factor);
+        sum all = {(xy.high + uw.high) + (yx.high + wu.high), (xy.low + yx.low + uw.low + carry) + wu.low};
+        const vec digit = PATH(last_digit)(r, all, &carry);
+        if (column < n) {
+            all.low = FUSED(EVEN(digit), -r->odd, all.low);
+            u[column] = PATH(last_digit)(r, all, &carry);
+        } else {
+            x[column - n] = digit;
         }
-        memset(factor, 0, size * sizeof(vec));
-        factor[0] += 1;
-        PATH(multiply)(&r, power, factor);
-        PATH(give_results)(shape, start, power);
     }
+    x[n - 1] = carry;
 }
 
-TARGET static void PATH(products)(const batch_shape *shape, const product_batch *batch) {
-    const size_t size = 2 * shape->digits;
-    const ring r = PATH(make_ring)(shape);
-    vec *product = r.u + size, *factor = product + size;
-    for (size_t lane = 0; lane < LANES; lane++) PATH(fill_lane)(r.w, lane, batch->modulus, shape->digits);
-    for (size_t start = 0; start < shape->count; start += LANES) {
-        for (size_t step = 0; step < batch->steps; step++) {
-            for (size_t lane = 0; lane < LANES; lane++) {
-                const uint32_t *choice = batch->choices + row_of(shape, start + lane) * batch->steps + step;
-                PATH(fill_lane)(step ? factor : product, lane, batch->table + choice[0] * size, size);
-                if (step + 1 < batch->steps) prefetch_digits(batch->table + choice[1] * size, size);
-            }
-            if (step) PATH(multiply)(&r, product, factor);
-            for (uint32_t i = 0; i < batch->squarings[step]; i++) PATH(square)(&r, product);
-        }
-        PATH(give_results)(shape, start, product);
-    }
+TARGET static void PATH(multiply)(const ring *r, vec *x, const vec *y) {
+    r->paired ? PATH(multiply_paired)(r, x, y, 0) : PATH(multiply_apart)(r, x, y);
 }
 
-static const power_kernel PATH(kernel) = {PATH(powers), PATH(products)};
-
-#undef vec
-#undef mask
-#undef ring
-#undef sum
-#undef PATH
-#undef TARGET
-#undef LANES
-#undef FUSED
+TARGET static void PATH(square)(const ring *r, vec *x) {
+    r->paired ? PATH(multiply_paired)(r, x, x, 1) : PATH(square_apart)(r, x);
+}

@@ -1,4 +1,4 @@
-/* The instruction sets that raise several numbers to powers at once; see montgomery.h. */
+/* The instruction sets that raise several numbers to powers at once; see power_loops.h. */
 #ifndef GC_POWER_PATHS_H
 #define GC_POWER_PATHS_H
 
@@ -13,7 +13,8 @@ enum {
     TABLE_ENTRIES = 1 << WINDOW_BITS,
     GIVEN_NUMBERS = 5,
     TO_NEAREST = 0x1f80, /* as MXCSR has it, with no traps */
-    SCRATCH_NUMBERS = 2 * TABLE_ENTRIES + 7
+    RING_NUMBERS = 5,
+    SCRATCH_NUMBERS = RING_NUMBERS + 4 + 2 * TABLE_ENTRIES
 };
 
 /* A number is `digits` digits of `bits` bits, least significant first, and R = 2^(digits * bits). */
@@ -45,9 +46,6 @@ typedef struct {
     void (*products)(const batch_shape *, const product_batch *);
 } power_kernel;
 
-/* Lanes beyond the end of a batch repeat its last row. */
-INLINE size_t row_of(const batch_shape *shape, size_t row) { return row < shape->count ? row : shape->count - 1; }
-
 INLINE void prefetch_digits(const double *digits, size_t size) {
     for (size_t i = 0; i < size; i += 64 / sizeof(double)) __builtin_prefetch(digits + i);
 }
@@ -59,13 +57,15 @@ INLINE void prefetch_digits(const double *digits, size_t size) {
 #define TARGET __attribute__((target("avx512f")))
 #define LANES 8
 #define FUSED _mm512_fmadd_pd
-#include "montgomery.h"
+#define EVEN _mm512_movedup_pd
+#include "power_loops.h"
 
 #define PATH(name) avx2_##name
 #define TARGET __attribute__((target("avx2,fma")))
 #define LANES 4
 #define FUSED _mm256_fmadd_pd
-#include "montgomery.h"
+#define EVEN _mm256_movedup_pd
+#include "power_loops.h"
 
 /* The kernels need rounding to nearest, whatever the program around them has chosen. This gives the old mode. */
 static unsigned swap_rounding(unsigned mode) {

@@ -16,10 +16,9 @@ from gc_engine.paillier.keys import PublicKey
 from gc_engine.paillier.power_table import Comb
 from gc_engine.paillier.powers import Power, batch_size, powers
 
-# (pieces in a group, groups). The small comb pays for itself at once; the large one after LARGE_FROM uses.
-SMALL_COMB, LARGE_COMB = (7, 5), (11, 6)
-SMALL_LANE_COMB, LARGE_LANE_COMB = (9, 4), (13, 4)
-LARGE_FROM = 600
+# From so many uses on, a comb of (pieces in a group, groups) pays for building it.
+GMP_COMBS = {0: (7, 5), 400: (11, 6)}
+LANE_COMBS = {0: (8, 4), 400: (11, 4), 3000: (13, 4)}
 ROUNDING_BITS = 66  # a comb rounds an exponent up to pieces of equal length, and none has more pieces
 _MOST_AT_ONCE = 256  # a long call to the kernel could not be interrupted
 
@@ -43,8 +42,8 @@ class _Comb:
     """A comb in the kernel's lanes if there are any, or else GMP's."""
 
     def __init__(self, key: PublicKey, base: mpz, bits: int, group: int, groups: int) -> None:
-        rows = -(-bits // (group * groups))
-        self._group, self._shape = group, (rows, groups)
+        self.shape = group, groups
+        self._rows = rows = -(-bits // (group * groups))
         if batch_size() == 1:
             self._powers = Comb(key, base, group, groups, rows).powers
         else:
@@ -53,13 +52,13 @@ class _Comb:
             self._powers = LaneComb(key.n, base, group, groups, rows, batch_size()).powers
 
     def random_powers(self, count: int) -> list[mpz]:
-        rows, groups = self._shape
-        words = np.frombuffer(os.urandom(2 * count * rows * groups), np.uint16)
-        return self._powers(words.reshape(count, rows, groups) >> np.uint16(16 - self._group))
+        group, groups = self.shape
+        words = np.frombuffer(os.urandom(2 * count * self._rows * groups), np.uint16)
+        return self._powers(words.reshape(count, self._rows, groups) >> np.uint16(16 - group))
 
 
 class _Combs:
-    """The small comb at first, and the large one once it will pay."""
+    """A small comb at first, and a larger one once it will pay."""
 
     def __init__(self, key: PublicKey, bits: int) -> None:
         self._key, self._bits = key, bits
@@ -67,13 +66,11 @@ class _Combs:
         self._uses = 0
 
     def comb_for(self, count: int) -> _Comb:
-        if self._comb is None or self._uses < LARGE_FROM <= self._uses + count:
-            small, large = (
-                (SMALL_COMB, LARGE_COMB) if batch_size() == 1 else (SMALL_LANE_COMB, LARGE_LANE_COMB)
-            )
-            shape = small if self._uses + count < LARGE_FROM else large
-            self._comb = _Comb(self._key, _base(self._key), self._bits, *shape)
         self._uses += count
+        shapes = GMP_COMBS if batch_size() == 1 else LANE_COMBS
+        shape = shapes[max(uses for uses in shapes if uses <= self._uses)]
+        if self._comb is None or self._comb.shape != shape:
+            self._comb = _Comb(self._key, _base(self._key), self._bits, *shape)
         return self._comb
 
 

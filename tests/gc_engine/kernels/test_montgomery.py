@@ -33,7 +33,9 @@ def test_powers_match_python_up_to_each_limit_of_the_digits(lanes, bits):
     rng, full = random.Random(bits), 2**bits - 1
     roots = [full, 2 ** (bits - 1) + 1, *(rng.getrandbits(bits) | 1 for _ in range(6))]
     bases = [full**2 - 1, *(rng.getrandbits(2 * bits + 5) for _ in range(7))]
-    check([(base, rng.getrandbits(12), root) for base, root in zip(bases, roots, strict=True)])
+    cases = [(base, rng.getrandbits(12), root) for base, root in zip(bases, roots, strict=True)]
+    check(cases)
+    check(cases[:2])
 
 
 def test_each_lane_has_its_own_base_exponent_and_modulus(lanes):
@@ -47,8 +49,14 @@ def test_each_lane_has_its_own_base_exponent_and_modulus(lanes):
 
 def test_whole_exponents_match_python(lanes):
     rng = random.Random(2)
-    check([(rng.getrandbits(2048), rng.getrandbits(1024), rng.getrandbits(1024) | 1) for _ in range(5)])
-    check([])
+    check([(rng.getrandbits(2048), rng.getrandbits(1024), rng.getrandbits(1024) | 1) for _ in range(10)])
+
+
+def test_every_size_of_batch_matches_python(lanes):
+    """A batch that ends by filling half the lanes, or fewer, takes two for each residue."""
+    rng = random.Random(5)
+    for count in range(14):
+        check([(rng.getrandbits(400), rng.getrandbits(40), rng.getrandbits(200) | 1) for _ in range(count)])
 
 
 def test_a_double_holds_every_column_exactly():
@@ -81,7 +89,8 @@ def test_numbers_go_to_digits_and_back(width):
 @each_kernel
 @pytest.mark.parametrize("root_bits", [1024, 2048, 3072, 8192, *LIMITS])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_largest_digits_lose_nothing(width, root_bits, sign):
+@pytest.mark.parametrize("paired", [False, True])
+def test_the_largest_digits_lose_nothing(width, root_bits, sign, paired):
     """Their products have the largest high parts, and the largest low parts, all of one sign."""
     kernel = Kernel(width, root_bits)
     half, radix = 2 ** (kernel.bits - 1), 2 ** (kernel.digits * kernel.bits)
@@ -96,11 +105,13 @@ def test_the_largest_digits_lose_nothing(width, root_bits, sign):
         assert max(map(abs, halves)) < root and abs(residues).max() <= half
         return [(a + b * root) % square for a, b in zip(halves[::2], halves[1::2], strict=True)]
 
+    def products(choices, squarings):
+        batches = [[row] * (1 if paired else width) for row in choices]
+        return values(np.array([kernel.products(modulus, table, batch, squarings)[0] for batch in batches]))
+
     given, pairs = values(table), list(np.ndindex(len(fills), len(fills)))
-    products = kernel.products(modulus, table, pairs, [0, 0])
-    assert values(products) == [given[i] * given[j] * inverse % square for i, j in pairs]
-    squares = kernel.products(modulus, table, np.arange(len(fills))[:, None], [1])
-    assert values(squares) == [value * value * inverse % square for value in given]
+    assert products(pairs, [0, 0]) == [given[i] * given[j] * inverse % square for i, j in pairs]
+    assert products(np.ndindex(len(fills)), [1]) == [value * value * inverse % square for value in given]
 
 
 @each_kernel

@@ -1,7 +1,10 @@
+import functools
+
 import phe
 import pytest
 
-from gc_engine.paillier import Bridge, generate_key, key_from_phe
+from gc_engine.paillier import Bridge, encryption, fixed_base, generate_key, key_from_phe
+from gc_engine.paillier.powers import batch_size
 from gc_engine.programs import run_local
 
 
@@ -36,3 +39,18 @@ def bridged(key):
         return run_local(party, key, value)
 
     return run
+
+
+@pytest.fixture(
+    params=[(1, 0), (1, 400), (0, 0), (0, 400)], ids=["small", "large", "small lanes", "large lanes"]
+)
+def shown_exponents(request, monkeypatch):
+    """With the base 1 + n, a power's plaintext is its exponent. All ones give the longest."""
+    lanes, uses = request.param
+    shapes = "GMP_COMBS" if lanes == 1 else "LANE_COMBS"
+    monkeypatch.setattr(fixed_base, shapes, {0: getattr(fixed_base, shapes)[uses]})
+    monkeypatch.setattr(fixed_base, "batch_size", lambda: lanes or batch_size())
+    monkeypatch.setattr(fixed_base, "_base", lambda public: public.n + 1)
+    monkeypatch.setattr(fixed_base, "_combs", functools.cache(fixed_base._Combs))
+    monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
+    monkeypatch.setattr(encryption, "_by_key", {})

@@ -17,7 +17,6 @@ from gc_engine.paillier import (
     decrypt,
     encrypt,
     encryption,
-    fixed_base,
     generate_key,
     key_from_phe,
     key_to_phe,
@@ -88,15 +87,8 @@ def test_only_a_marked_key_uses_the_fixed_base(key, foreign_key, roots):
         assert roots[-1].bit_length() > 2000 and gmpy2.jacobi(roots[-1], n) == -1
 
 
-@pytest.mark.parametrize("uses", [2**30, 1], ids=["small comb", "large comb"])
 @pytest.mark.parametrize("vector_bits", [1, 64, 300])
-def test_a_products_exponent_is_64_bits_longer_than_what_it_hides(key, monkeypatch, uses, vector_bits):
-    # With the base 1 + n, a ciphertext of zero shows its exponent as its plaintext.
-    monkeypatch.setattr(fixed_base, "_base", lambda public: public.n + 1)
-    monkeypatch.setattr(fixed_base, "_combs", fixed_base._Combs)
-    monkeypatch.setattr(encryption, "_by_key", {})
-    monkeypatch.setattr(fixed_base, "LARGE_FROM", uses)
-    monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
+def test_a_products_exponent_is_64_bits_longer_than_what_it_hides(key, shown_exponents, vector_bits):
     layout, largest = MatrixLayout(Int(8), (1, 40), UInt(vector_bits)), encrypt_integers(key.public, [0])[0]
     matrix = EncryptedMatrix(key.public, layout, [largest] * layout.ciphertexts, fresh=True)
     least, most = (key.decrypt((matrix @ ([raw] * 40)).ciphertexts[0]) for raw in (0, 2**vector_bits - 1))

@@ -10,9 +10,7 @@ from gc_engine.paillier import (
     Layout,
     PublicKey,
     encrypt,
-    encryption,
     exchange,
-    fixed_base,
     key_to_phe,
     randomisers,
 )
@@ -58,14 +56,7 @@ def test_anything_else_takes_a_full_randomiser(key, foreign_key, drawn):
     assert drawn == ["full"] * 7
 
 
-@pytest.mark.parametrize("uses", [2**30, 1], ids=["small comb", "large comb"])
-def test_the_exponent_is_64_bits_longer_than_any_sums(key, monkeypatch, uses):
-    """With the base 1 + n, a power's plaintext is its exponent. All ones give the longest."""
-    monkeypatch.setattr(fixed_base, "_base", lambda public: public.n + 1)
-    monkeypatch.setattr(fixed_base, "_combs", fixed_base._Combs)
-    monkeypatch.setattr(encryption, "_by_key", {})
-    monkeypatch.setattr(fixed_base, "LARGE_FROM", uses)
-    monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)
+def test_the_exponent_is_64_bits_longer_than_any_sums(key, shown_exponents):
     addend = encrypt_integers(key.public, [0])[0]
     flood = exchange.Exchange(Session(Cleartext()), key, fresh=True)._randomiser(addend, floods=True)
     assert key.decrypt(flood) >= key.decrypt(addend) * 2**32 * 2**64

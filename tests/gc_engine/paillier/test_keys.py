@@ -79,10 +79,7 @@ def test_power_table_matches_plain_powers(key, group):
     assert PowerTable(key.public, bases, group).product(digits) == expected % modulus
 
 
-@pytest.mark.parametrize(
-    "shape",
-    [fixed_base.SMALL_COMB, fixed_base.LARGE_COMB, fixed_base.SMALL_LANE_COMB, fixed_base.LARGE_LANE_COMB],
-)
+@pytest.mark.parametrize("shape", [*fixed_base.GMP_COMBS.values(), *fixed_base.LANE_COMBS.values()])
 def test_the_comb_draws_an_exponent_of_half_the_key(key, monkeypatch, shape):
     comb = fixed_base._Comb(key.public, key.public.n + 1, 1024, *shape)
     monkeypatch.setattr(fixed_base.os, "urandom", lambda size: b"\xff" * size)

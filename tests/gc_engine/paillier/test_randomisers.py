@@ -51,7 +51,7 @@ def settled(stock):
 @pytest.mark.parametrize("lanes", [*available_lanes(), 1])
 @pytest.mark.parametrize("bits", [2048, 3072])
 def test_a_comb_raises_the_base_to_the_exponent_that_it_drew(monkeypatch, lanes, bits):
-    key, (group, groups) = generate_key(bits), fixed_base.SMALL_COMB
+    key, (group, groups) = generate_key(bits), fixed_base.GMP_COMBS[0]
     rows, n = -(-bits // 2 // (group * groups)), key.public.n
     words = np.random.default_rng(bits).integers(2**16, size=(2, rows, groups), dtype=np.uint16)
     monkeypatch.setattr(fixed_base, "batch_size", lambda: lanes)
@@ -68,17 +68,17 @@ def test_a_comb_raises_the_base_to_the_exponent_that_it_drew(monkeypatch, lanes,
 
 
 def test_no_comb_rounds_by_more_than_the_flooding_allows_for():
-    shapes = [shape for name, shape in vars(fixed_base).items() if name.endswith("_COMB")]
-    assert len(shapes) == 4
+    shapes = [*fixed_base.GMP_COMBS.values(), *fixed_base.LANE_COMBS.values()]
     assert all(group * groups <= fixed_base.ROUNDING_BITS and group <= 16 for group, groups in shapes)
 
 
-def test_the_large_comb_takes_over_once(key, monkeypatch):
-    monkeypatch.setattr(fixed_base, "_Comb", lambda *arguments: [arguments[-2]])
-    combs = fixed_base._Combs(key.public, 1024)
-    small, same, large, still = map(combs.comb_for, [1, fixed_base.LARGE_FROM - 2, 1, 10**6])
-    assert small is same and large is still and small < large
-    assert fixed_base._Combs(key.public, 1024).comb_for(fixed_base.LARGE_FROM) == large
+def test_each_larger_comb_takes_over_once(key, monkeypatch):
+    for shapes in ("GMP_COMBS", "LANE_COMBS"):
+        monkeypatch.setattr(fixed_base, shapes, {0: (2, 1), 10: (3, 1), 50: (4, 1)})
+    small, same, larger, largest, still = map(fixed_base._Combs(key.public, 8).comb_for, [1, 8, 1, 40, 999])
+    assert small is same and largest is still
+    assert [comb.shape[0] for comb in (small, larger, largest)] == [2, 3, 4]
+    assert fixed_base._Combs(key.public, 8).comb_for(50).shape == (4, 1)
 
 
 def test_a_size_that_recurs_is_made_ahead_but_not_without_bound(key, monkeypatch):
