@@ -5,12 +5,12 @@ import numpy as np
 from bench.reconstruction.view import patterns, tally
 from privlogit.protocol.fixed_point import FLOOR_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Opening
-from privlogit.server.blur import RELATIVE_BITS
-from privlogit.server.optimise.bfgs import STEERING_BITS
+from privlogit.server.noise import RELATIVE_BITS
+from privlogit.server.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS
 
 ROUNDING = 3e-15  # of the sites' float64 sums
 SOLVING = 2.0**-35  # of the servers' solves, relative
-STEERING = 2.0 ** (6 - STEERING_BITS)  # and of their BFGS steps
+STEERING = 2.0 ** (6 - STEERING_BITS), 2.0 ** (6 - BLURRED_STEERING_BITS)  # of BFGS steps: full, and blurred
 UNIFORM = 12**-0.5  # the spread of a rounding error, in steps
 
 
@@ -54,7 +54,7 @@ class Replay:
                 turn = np.eye(len(s)) - s[:, None] * y[:, None] / (y @ s)[:, None, None]
                 inverse = turn @ inverse @ turn.swapaxes(1, 2) + np.outer(s, s) / (y @ s)[:, None, None]
             steps.append(np.einsum("gij,gj->gi", inverse, gradient))
-            self.noise.append((hessian[0].real, step, SOLVING if last is None else STEERING))
+            self.noise.append((hessian[0].real, step, SOLVING if last is None else STEERING[self.blurred]))
             last = beta, gradient
         row, beta = self.member.scaling.intercept_row(opened[Opening.ALIASED])[0], self.member.objective.beta
         covariance = np.linalg.inv(hessian)

@@ -100,7 +100,7 @@ class Elimination:
         probes = probes.resize(min(probes.bits, probe_type.bits))
         pivot, probed = to_numbers(
             self._session,
-            self._nan,
+            self._nans,
             Wanted(column[0], fraction, pivot_type),
             Wanted(probes, fraction - places, probe_type),
         )

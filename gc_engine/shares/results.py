@@ -11,9 +11,9 @@ from circuits.types import DType, Fixed
 from gc_engine.arrays.secret_array import SecretArray
 from gc_engine.arrays.session import Session
 from gc_engine.arrays.taint import tainted
-from gc_engine.backends.backend import Wires
 from gc_engine.kernels.residues import Residues
 from gc_engine.shares.conversions import addends
+from gc_engine.shares.factors import Nans, any_nan
 
 
 class Wanted(NamedTuple):
@@ -24,10 +24,12 @@ class Wanted(NamedTuple):
     dtype: DType
 
 
-def to_numbers(session: Session, nan: Wires | None, *wanted: Wanted) -> list[SecretArray]:
-    """In one round trip. In fixed point, a value that does not fit is NaN, and so are all if `nan` is set."""
-    backend, flags, numbers = session.backend, [] if nan is None else [nan], []
+def to_numbers(session: Session, nans: Nans, *wanted: Wanted) -> list[SecretArray]:
+    """In one round trip. In fixed point, a value that does not fit is NaN, and with `nans` so are all."""
+    backend, numbers = session.backend, []
     pairs = addends(backend, [each.shares for each in wanted])
+    nan = any_nan(backend, nans)  # any sooner, its gates would cost a round trip
+    flags = [] if nan is None else [nan]
     for (shares, fraction, dtype), pair in zip(wanted, pairs, strict=True):
         [wires] = backend.run(_joining(shares.bits, fraction, dtype, nan is not None), *pair, *flags)
         number = session.wrap(dtype, wires)

@@ -89,8 +89,7 @@ class SharedArray:
         places = max(self.dtype.fraction - result.fraction, 0) if isinstance(result, Fixed) else 0
         places = min(places, self.dtype.bits - 1)
         shares = conversions.truncated(backend, self._shares.resize(self.dtype.bits + 1), places)
-        nan = factors.any_nan(backend, self.nans)
-        return to_numbers(session, nan, Wanted(shares, self.dtype.fraction - places, result))[0]
+        return to_numbers(session, self.nans, Wanted(shares, self.dtype.fraction - places, result))[0]
 
     def with_room(self, bits: int = USUAL_RING) -> SharedArray:
         """The same values, in shares wide enough for exact results of so many `bits`.

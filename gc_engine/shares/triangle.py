@@ -10,7 +10,7 @@ from gc_engine.arrays.session import Session
 from gc_engine.kernels.residues import Residues, concatenate
 from gc_engine.rings.triples import Product
 from gc_engine.shares import conversions
-from gc_engine.shares.factors import Garbled, any_nan
+from gc_engine.shares.factors import Garbled
 from gc_engine.shares.formats import product_type
 from gc_engine.shares.results import Wanted, to_numbers
 from gc_engine.shares.shared_array import SharedArray
@@ -65,7 +65,7 @@ class SharedTriangle:
         shares = product(self._matrix, garbled, ring)
         places = min(max(exact.fraction - dtype.fraction, 0), ring - 3)
         wanted = Wanted(conversions.truncated(backend, shares, places), exact.fraction - places, dtype)
-        return to_numbers(session, any_nan(backend, self._matrix.nans + garbled.nans), wanted)[0]
+        return to_numbers(session, self._matrix.nans + garbled.nans, wanted)[0]
 
     def _takes(self, vector: SecretArray) -> bool:
         return isinstance(vector.dtype, Fixed) and vector.dtype.bits <= self._vectors.bits

@@ -30,10 +30,10 @@ AVERAGE_SQUARE = Fixed(256, 128)
 LOSS = Fixed(112, 56)  # a deviance, divided as a fit's sums are
 RISK_TOTAL = Fixed(54, 20)  # a sum over rows whose weights average one
 RISK = Fixed(50, 48)
-SHAPED = Fixed(52, 22)  # a step's noise, before it is sized
 
 # What a blurred fit opens.
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
+FINE_BITS = 24  # a whitened step's noise reaches so far below the last bit that is opened
 LOGLIK_BITS = 10  # bits after the point of a log-likelihood
 BRIEF_BITS = 12  # of an AUC, or a risk in a calibration table
 SIGNIFICANT_BITS = 16  # of any other real number
@@ -65,6 +65,22 @@ class Formats:
     def shift_span(self, terms: int = 1) -> range:
         """Where a sum of so many terms' shifts lies. Up to 128 sites can each send the largest diagonal."""
         return range(-terms * ((self.curvature_bits + 7) // 2), terms * ((self.least_diagonal - 1) // 2) + 1)
+
+    @property
+    def steering(self) -> Fixed:
+        """A whitened BFGS direction. One that outgrows this hands over to Newton's method."""
+        fraction = min(self.opened_fraction + 8, self.step.fraction)
+        return Fixed(12 + fraction, fraction)
+
+    @property
+    def opened(self) -> Fixed:
+        """A blurred step."""
+        return Fixed(self.step.bits - self.step.fraction + self.opened_fraction, self.opened_fraction)
+
+    def noisy(self, whitened: Fixed) -> Fixed:
+        """A vector of that type with its noise."""
+        fraction = self.opened_fraction + FINE_BITS
+        return Fixed(whitened.bits - whitened.fraction + fraction, fraction)
 
     @property
     def column(self) -> Fixed:

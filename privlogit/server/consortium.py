@@ -13,9 +13,11 @@ from privlogit.protocol.layouts import sum_layouts
 from privlogit.protocol.messages import Bit, Notice, Opening, Sum
 from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
-from privlogit.server.blur import Metric, blur
+from privlogit.server.blur import blur
 from privlogit.server.error_scale import ErrorScale
 from privlogit.server.linalg.matrices import Matrix
+from privlogit.server.noise import NoisyStep
+from privlogit.server.steps import Step
 
 AnyTask = TypeVar("AnyTask", bound=Task)
 
@@ -58,17 +60,18 @@ class Sites(ABC, Generic[AnyTask]):
         return self.pool(message).astype(self.layouts[message].dtype)
 
     def open_to_sites(
-        self, message: Opening, value: SecretArray, metric: Metric | SecretArray | None = None
+        self, message: Opening, value: SecretArray | Step, places: SecretArray | None = None
     ) -> SecretArray:
         """The one way in which sites are told anything of the data. It gives the value as they saw it.
 
-        A blurred fit shortens every real number here, and adds to a step the noise that `metric` describes.
-        For a figure that is measured against a spread, `metric` is the places to keep after the point.
+        A blurred fit shortens every real number here, and passes no step but a `NoisyStep`. For a figure that
+        is measured against a spread, `places` are the bits to keep after the point.
         """
         dtype, size = message.form(self.plan)
-        value = value.astype(dtype)
-        if self.plan.options.blurred:
-            value = blur(message.digits, value, self.scale, metric)
+        noisy = isinstance(value, NoisyStep)
+        value = (value.change if isinstance(value, Step) else value).astype(dtype)
+        if self.plan.options.blurred and not noisy:
+            value = blur(message.digits, value, self.scale, places)
         padding = self.session.zeros((size - len(value),), dtype)  # the null model's step has one term
         self._send_shares(message, concatenate([value, padding]))
         return value
@@ -125,10 +128,10 @@ class Consortium(Sites[Plan]):
             self.measure_errors(self.latest.pearson)
         return self.latest
 
-    def move(self, message: Opening, step: SecretArray, metric: Metric | None = None) -> SecretArray:
+    def move(self, message: Opening, step: SecretArray | Step) -> SecretArray:
         """Have the sites take a step or a jump, and give it as they took it."""
         self._count_round()
-        return self.open_to_sites(message, step, metric)
+        return self.open_to_sites(message, step)
 
     def shorten(self) -> None:
         self._count_round()

@@ -34,15 +34,15 @@ class Factor:
 
     def solve(self, gradient: SecretArray) -> SecretArray:
         """Solve H step = gradient."""
-        return self.lower.unwhiten(self.lower.whiten(gradient, self.formats.whitened))
+        return self.unwhiten(self.whiten(gradient, self.formats.whitened))
 
-    def whiten(self, vector: SecretArray) -> SecretArray:
-        """L^-1 D vector, whose square is vector' H^-1 vector."""
-        return self.lower.whiten(vector, self.formats.step)
+    def whiten(self, vector: SecretArray, dtype: Fixed | None = None, steers: bool = False) -> SecretArray:
+        """L^-1 D vector, whose square is vector' H^-1 vector. One that only `steers` is checked less."""
+        return self.lower.whiten(vector, dtype or self.formats.step, steers)
 
-    def colour(self, vector: SecretArray) -> SecretArray:
-        """L'^-1 vector. With the shifts, it turns noise of unit variance into noise of covariance H^-1."""
-        return self.lower.colour(vector)
+    def unwhiten(self, vector: SecretArray, dtype: Fixed | None = None) -> SecretArray:
+        """D L'^-1 vector. That turns noise of unit variance into noise of covariance H^-1."""
+        return self.lower.unwhiten(vector, dtype or self.formats.step)
 
     @lazy
     def error_bits(self) -> SecretArray:

@@ -10,8 +10,9 @@ import numpy as np
 from circuits import Fixed
 from gc_engine import Elimination, SecretArray, Session, SharedArray, SharedTriangle
 from gc_engine.support import lazy
-from privlogit.protocol.fixed_point import SHAPED, Formats
+from privlogit.protocol.fixed_point import Formats
 from privlogit.server.linalg.cholesky import probes
+from privlogit.server.linalg.matrices import guarded
 
 _SPARE_BITS = 2  # by which `Elimination.inverse` is wider than a column
 
@@ -22,20 +23,20 @@ class Masks(NamedTuple):
     columns: Elimination
     forward: SharedTriangle
     backward: SharedTriangle
-    noise: SharedTriangle
 
 
 def order_masks(
     session: Session, size: int, formats: Formats, growth: int, solves: int = 0, noises: int = 0
 ) -> Masks:
-    """For so many `solves` with a gradient, and as many `noises`. With none, any vector may come."""
+    """For so many `solves` with a gradient, and so many `noises`. With none, any vector may come."""
     vectors = formats.score if solves else _any_vector(formats)
-    solver, short = (_wider(dtype, _SPARE_BITS) for dtype in (formats.solver, formats.inverse_factor))
+    solver = _wider(formats.solver, _SPARE_BITS)
+    whitened = formats.noisy(formats.whitened) if noises else formats.whitened
+    steps = solves + noises if noises > solves else solves  # where the sites solve, noise is unwhitened apart
     return Masks(
         Elimination(session, size, probes(size, growth), formats.column, formats.reciprocal),
         SharedTriangle(session, size, solver, vectors, solves and solves + 1),  # and the intercept's row
-        SharedTriangle(session, size, solver, formats.whitened, solves),
-        SharedTriangle(session, size, short, SHAPED, noises),
+        SharedTriangle(session, size, solver, whitened, steps),
     )
 
 
@@ -48,14 +49,11 @@ class Inverted:
     shifts: SecretArray
     formats: Formats
 
-    def whiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
-        return self._forward.times(vector, dtype)
+    def whiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
+        return self._forward.times(vector, dtype, guarded(dtype).bits - dtype.fraction if steers else None)
 
-    def unwhiten(self, vector: SecretArray) -> SecretArray:
-        return self._backward.times(vector[::-1], self.formats.step)[::-1]
-
-    def colour(self, vector: SecretArray) -> SecretArray:
-        return self._noise.times(vector[::-1], SHAPED)[::-1]
+    def unwhiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
+        return self._backward.times(vector[::-1], dtype)[::-1]
 
     def inverse_gram(self, dtype: Fixed) -> SharedArray:
         return self._short.gram()[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
@@ -94,10 +92,6 @@ class Inverted:
     def _backward(self) -> SharedTriangle:
         """With the terms in reverse order, an upper triangle is a lower one."""
         return self.masks.backward.load(self._scaled[::-1, ::-1])
-
-    @lazy
-    def _noise(self) -> SharedTriangle:
-        return self.masks.noise.load(self._short[::-1, ::-1])
 
 
 def _any_vector(formats: Formats) -> Fixed:

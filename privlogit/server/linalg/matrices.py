@@ -1,19 +1,22 @@
 """The operations on a matrix, whether it is garbled or in additive shares.
 
 A garbled result that outgrows its type is NaN. On shares, `product` and `shifted` keep every whole bit
-instead, and the range is checked by `garbled`. The two that end in `_within` check nothing there.
+instead, and the range is checked by `garbled`. Those that end in `_within` check nothing there.
 """
 
+from collections.abc import Sequence
 from math import isqrt
 from typing import TypeVar, cast
 
 import numpy as np
 
 from circuits import DType, Fixed
-from gc_engine import SecretArray, SharedArray, concatenate, ldexp, matmul, where
+from gc_engine import SecretArray, SharedArray, add, concatenate, ldexp, matmul, multiply, where
 
 Matrix = SecretArray | SharedArray
 Held = TypeVar("Held", bound=Matrix)
+
+_GUARD_BITS = 8
 
 
 def garbled(x: Matrix, dtype: DType) -> SecretArray:
@@ -26,11 +29,11 @@ def shared(x: Matrix) -> SharedArray:
     return x if isinstance(x, SharedArray) else SharedArray.from_secret(x)
 
 
-def joined(first: Matrix, second: Matrix) -> Matrix:
-    """One above the other, in shares if either is."""
-    if isinstance(first, SecretArray) and isinstance(second, SecretArray):
-        return concatenate([first, second])
-    return SharedArray.concatenate([shared(first), shared(second)])
+def joined(*parts: Matrix) -> Matrix:
+    """One above another, in shares if any is."""
+    if all(isinstance(part, SecretArray) for part in parts):
+        return concatenate(parts)
+    return SharedArray.concatenate([shared(part) for part in parts])
 
 
 def product(a: Matrix, b: Matrix, dtype: Fixed) -> Matrix:
@@ -41,9 +44,32 @@ def product(a: Matrix, b: Matrix, dtype: Fixed) -> Matrix:
     return exact.truncate(dtype.fraction)
 
 
-def product_within(a: Matrix, b: SecretArray, dtype: Fixed) -> Matrix:
+def product_within(a: Matrix, b: SecretArray | np.ndarray, dtype: Fixed) -> Matrix:
     """For a result that is known to fit `dtype`, or that only steers."""
     return a.matmul(b, dtype) if isinstance(a, SharedArray) else matmul(a, b, dtype)
+
+
+def scaled_within(a: Matrix, b: SecretArray, dtype: Fixed) -> Matrix:
+    """The same, element by element."""
+    return a.multiply(b, dtype) if isinstance(a, SharedArray) else multiply(a, b, dtype)
+
+
+def sum_within(parts: Sequence[Matrix], dtype: Fixed) -> Matrix:
+    total = parts[0]
+    for part in parts[1:]:
+        in_circuits = isinstance(total, SecretArray) and isinstance(part, SecretArray)
+        total = add(total, part, dtype) if in_circuits else (total + part).astype(dtype)
+    return total if total.dtype == dtype else total.astype(dtype)
+
+
+def guarded(dtype: Fixed) -> Fixed:
+    """With a few more bits before the point, in which an overflow on shares nearly always shows."""
+    return Fixed(dtype.bits + _GUARD_BITS, dtype.fraction)
+
+
+def checked_sum(parts: Sequence[Matrix], dtype: Fixed) -> SecretArray:
+    """Garbled, and NaN if it does not fit. Parts in shares must fit `guarded(dtype)`."""
+    return garbled(sum_within(parts, guarded(dtype)) if len(parts) > 1 else parts[0], dtype)
 
 
 def shifted(x: Matrix, exponents: SecretArray, span: range, dtype: Fixed) -> Matrix:

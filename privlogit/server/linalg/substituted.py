@@ -7,6 +7,7 @@ from gc_engine import SecretArray, add, ldexp
 from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SHIFT_SUM, Formats
 from privlogit.server.linalg import triangular
+from privlogit.server.linalg.matrices import garbled
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +19,20 @@ class Substituted:
     shifts: SecretArray
     formats: Formats
 
-    def whiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
+    def whiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
         """Substitution keeps the type of a step throughout, which holds any `dtype`."""
-        return self._forward.solve(self._shifted(vector))
+        whitened = self._forward.solve(ldexp(vector, self.shifts, self.formats.step))
+        return whitened.astype(dtype) if steers else whitened
 
-    def unwhiten(self, vector: SecretArray) -> SecretArray:
-        return self._shifted(self.colour(vector))
-
-    def colour(self, vector: SecretArray) -> SecretArray:
-        return self._backward.solve(vector[::-1])[::-1]
+    def unwhiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
+        """It keeps a noisy vector's extra bits throughout."""
+        working = self.formats.step
+        if vector.dtype.fraction > working.fraction:
+            working = self.formats.noisy(working)
+        if working not in self._backward:
+            self._backward[working] = self._reversed(working)
+        solved = self._backward[working].solve(garbled(vector, working)[::-1])[::-1]
+        return ldexp(solved, self.shifts, dtype)
 
     def inverse_gram(self, dtype: Fixed) -> SecretArray:
         return triangular.lower_gram(self._inverse, dtype)
@@ -53,12 +59,10 @@ class Substituted:
         return triangular.Substitution(self.lower, self._block_inverses, sizes, self.formats.step)
 
     @lazy
-    def _backward(self) -> triangular.Substitution:
+    def _backward(self) -> dict[Fixed, triangular.Substitution]:
+        return {}
+
+    def _reversed(self, dtype: Fixed) -> triangular.Substitution:
         """With the terms in reverse order, L' is a lower triangle too."""
         lower, inverses = (matrix.T[::-1, ::-1] for matrix in (self.lower, self._block_inverses))
-        return triangular.Substitution(
-            lower, inverses, triangular.block_sizes(lower)[::-1], self.formats.step
-        )
-
-    def _shifted(self, vector: SecretArray) -> SecretArray:
-        return ldexp(vector, self.shifts, self.formats.step)
+        return triangular.Substitution(lower, inverses, triangular.block_sizes(lower)[::-1], dtype)

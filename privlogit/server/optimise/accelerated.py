@@ -8,21 +8,19 @@ factored is the one at the optimum, and a finite maximum exists: the residuals t
 predicts are orthogonal to the columns and keep their signs, which separated data do not allow.
 """
 
-from typing import NamedTuple
-
 from circuits import Int
-from gc_engine import SecretArray, exponent, isnan, ldexp, matmul, stack, where, zeros_like
+from gc_engine import SecretArray, exponent, isnan, ldexp, stack, where, zeros_like
 from privlogit.protocol.contents import SHORTEN_BITS
-from privlogit.protocol.fixed_point import SCALAR
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.plan import Ending
-from privlogit.server.blur import MOST_DAMPING, Metric, at_floor
 from privlogit.server.consortium import Consortium, Score, Stop
 from privlogit.server.linalg.factor import Factor
-from privlogit.server.optimise.bfgs import STEERING_BITS, Bfgs
+from privlogit.server.noise import MOST_DAMPING, Noise, NoisyStep
+from privlogit.server.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS, Bfgs
 from privlogit.server.optimise.limits import Limits
 from privlogit.server.optimise.protocols import pooled_factor, start_protocol
 from privlogit.server.optimise.separation import Separation, hidden_terms
+from privlogit.server.steps import Direction, Step, newton_direction
 
 # BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
 # and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
@@ -35,18 +33,15 @@ TURN_BACK_CUTS = 3  # so many cuts to a Newton step show that BFGS took an outli
 GROWTH_BITS = (3, 3, 1, -1, -3)
 
 
-class Direction(NamedTuple):
-    step: SecretArray
-    factor: Factor
-    gain: SecretArray  # gradient . step
-
-
 class Ascent:
     """Maximises over all the terms, or with `intercept_only` over the null model."""
 
     def __init__(self, sites: Consortium, intercept_only: bool = False) -> None:
-        self._sites, self._blurred = sites, sites.plan.options.blurred
+        self._sites, options = sites, sites.plan.options
         self._size = 1 if intercept_only else sites.plan.terms
+        self._noise: Noise | None = None
+        if options.blurred:
+            self._noise = Noise(sites.session, self._size, sites.formats, options.keeps_shares)
         self._curvature = Sum.INTERCEPT_CURVATURE if intercept_only else Sum.CURVATURE
         self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
         self._detour: list[SecretArray] | None = None  # the steps since BFGS first took over
@@ -76,55 +71,53 @@ class Ascent:
 
     def _climb(self) -> bool:
         """Take a Newton step and the BFGS steps that follow it, or say that the fit has converged."""
-        direction, flat, singular = self._newton_direction()
+        direction, step, flat, singular = self._newton_step()
         gradient = self.score.gradient
-        step, cuts = self._search(self._move(direction))
+        cuts = self._search(self._sites.move(Opening.STEP, step))
         if cuts >= TURN_BACK_CUTS and self._detour is not None:
             self._turn_back(self._detour)
-        elif not (cuts or singular) and self._has_converged(direction, flat):
+        elif not (cuts or singular) and self._has_converged(step, flat):
             return True
         steps = self._bfgs_steps.pop(0) if self._bfgs_steps else 0
         if steps and not (flat or singular):
-            plan = self._sites.plan
-            memory = Bfgs(
-                gradient,
-                direction.step,
-                STEERING_BITS,
-                plan.formats.curvature_bits,
-                plan.options.keeps_shares,
-            )
-            self._reuse_factor(memory, step, steps)
+            taken = ldexp(step.taken, -SHORTEN_BITS * cuts) if cuts else step.taken
+            self._reuse_factor(gradient, direction, taken, steps)
         return False
 
-    def _newton_direction(self) -> tuple[Direction, bool, bool]:
-        """(the direction, whether it gains almost nothing, whether the factor has lost terms)."""
-        direction = self._direction(self.factor.solve(self.score.gradient), self.factor)
+    def _newton_step(self) -> tuple[Direction, Step, bool, bool]:
+        """(its direction, the step, whether it gains almost nothing, whether the factor has lost terms)."""
+        direction, step, bits = self._propose(self.factor)
         finite, flat, singular = self._sites.open_to_servers(
-            finite=~isnan(direction.step).any(),
-            flat=direction.gain < self._limits.flat,
-            singular=self.separation.lost_terms(self.factor).any(),
+            **bits, singular=self.separation.lost_terms(self.factor).any()
         )
         if singular and (faint := self.separation.faint_terms(self.factor)) is not None:
             self._regain(faint)
-            return self._newton_direction()
+            return self._newton_step()
         settled, self._was_flat = flat and self._was_flat, flat
         if singular and (settled or not finite):  # the factor is blind along the lost terms; the first is not
-            direction = self._direction(self.first.solve(self.score.gradient), self.first)
-            finite, flat = self._sites.open_to_servers(
-                finite=~isnan(direction.step).any(), flat=direction.gain < self._limits.flat
-            )
+            direction, step, bits = self._propose(self.first)
+            finite, flat = self._sites.open_to_servers(**bits)
             self.separation.note_lost_terms(flat, self.score.gradient)
         if not finite:
             raise Stop(Ending.OVERFLOW)
-        return direction, flat, singular
+        return direction, step, flat, singular
 
-    def _has_converged(self, direction: Direction, flat: bool) -> bool:
+    def _propose(self, factor: Factor) -> tuple[Direction, Step, dict[str, SecretArray]]:
+        """A Newton step by this factor, with the bits that judge it."""
+        direction = newton_direction(factor, self.score.gradient, not self._sites.plan.lends_inverse)
+        step = self._step_along(direction)
+        finite = ~isnan(step.change).any()
+        return direction, step, {"finite": finite, "flat": finite & (step.gain < self._limits.flat)}
+
+    def _has_converged(self, step: Step, flat: bool) -> bool:
         """After a whole Newton step. A blurred fit must also have taken it with the least noise."""
         alarms = self.score.alarms
         bits = {"converged": ~alarms.moved, "drifting": alarms.drifting & ~alarms.retreating}
-        if self._blurred:
-            bits["quiet"] = at_floor(self._sites.scale, direction.gain, self._size)
-        bits["converged"] &= bits["quiet"] if self._blurred else direction.gain < self._limits.near
+        if isinstance(step, NoisyStep):
+            bits["quiet"] = step.quiet
+            bits["converged"] &= step.quiet
+        else:
+            bits["converged"] &= step.gain < self._limits.near
         converged, drifting, *quiet = self._sites.open_to_servers(**bits)
         if not converged:
             self.separation.note_newton_step(flat, drifting, self.score.gradient)
@@ -151,38 +144,47 @@ class Ascent:
         )
         self.score = self._score()
 
-    def _reuse_factor(self, memory: Bfgs, step: SecretArray, steps: int) -> None:
-        """Take BFGS steps until they arrive, stumble or have had their turn."""
-        protocol = start_protocol(self._sites, self.factor)
+    def _reuse_factor(self, gradient: SecretArray, newton: Direction, taken: SecretArray, steps: int) -> None:
+        """Take BFGS steps until they arrive, stumble or have had their turn.
+
+        They follow the step that was `taken` in the `newton` direction, from where the `gradient` was.
+        """
+        sites, formats, first = self._sites, self._sites.formats, newton.total()
+        dtype, curvature_bits = formats.step, formats.curvature_bits
+        if newton.whitened:
+            dtype, curvature_bits = formats.steering, 0
+            gradient = first = first.astype(dtype)
+        bits = STEERING_BITS if self._noise is None else BLURRED_STEERING_BITS
+        memory = Bfgs(gradient, first, bits, curvature_bits, sites.plan.options.keeps_shares)
+        protocol = start_protocol(sites, self.factor)
         if self._detour is None:
             self._detour = []
         for _ in range(steps):
-            gradient = self.score.gradient
-            corrected = memory.next_direction(step, gradient, protocol.step(gradient))
-            direction = self._direction(corrected, self.factor)
-            gain = direction.gain
-            finite, close = self._sites.open_to_servers(
-                finite=~isnan(gain),
-                flat=at_floor(self._sites.scale, gain, self._size)
-                if self._blurred
-                else gain < self._limits.close,
-            )
-            if not finite:
+            memory.learn(taken)
+            if newton.whitened:
+                gradient = plain = self.factor.whiten(self.score.gradient, dtype, steers=True)
+            else:
+                gradient, plain = self.score.gradient, protocol.step(self.score.gradient)
+            parts, gain = memory.next_direction(gradient, plain)
+            step = self._step_along(Direction(parts, dtype, gain, self.factor, newton.whitened))
+            finite = ~(isnan(gain) | isnan(step.change).any())
+            short = step.quiet if isinstance(step, NoisyStep) else gain < self._limits.close
+            usable, close = sites.open_to_servers(finite=finite, flat=finite & short)
+            if not usable or self._search(sites.move(Opening.STEP, step)) or close:
                 return
-            step, cuts = self._search(self._move(direction))
-            if close or cuts:
-                return
+            taken = step.taken
 
-    def _move(self, direction: Direction) -> SecretArray:
-        step, factor, gain = direction
-        if not self._blurred:
-            return self._sites.move(Opening.STEP, step)
-        growth = factor.error_bits - self.first.error_bits
-        damping = (growth - self._growth_bits[0]).clip(0, MOST_DAMPING).astype(Int(6))
-        return self._sites.move(Opening.STEP, step, Metric(factor, gain, damping))
+    def _step_along(self, direction: Direction) -> Step:
+        if self._noise is None:
+            return direction.exact_step()
+        damping, most = None, self._growth_bits[0]
+        if direction.factor is not self.first or most < 0:
+            growth = direction.factor.error_bits - self.first.error_bits
+            damping = (growth - most).clip(0, MOST_DAMPING).astype(Int(6))
+        return self._noise.blurred(direction, self._sites.scale, damping)
 
-    def _search(self, step: SecretArray, cautious: bool = True) -> tuple[SecretArray, int]:
-        """Shorten the step just taken until it improves the fit: (what is left of it, the cuts)."""
+    def _search(self, step: SecretArray, cautious: bool = True) -> int:
+        """Shorten the step just taken until it improves the fit, and give the number of cuts."""
         sites, cuts = self._sites, 0
         least = self.score.loglik - self._limits.slack
         while True:
@@ -196,7 +198,7 @@ class Ascent:
             if improved:
                 if self._detour is not None:
                     self._detour.append(step)
-                return step, cuts
+                return cuts
             sites.shorten()
             step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1
 
@@ -209,10 +211,9 @@ class Ascent:
         return pooled_factor(self._sites, aliased, self._curvature, steps)
 
     def _score(self) -> Score:
+        if self._noise is not None:
+            self._noise.prepare()
         score = self._sites.score()
         if self._sites.plan.shape.dispersion:
             self._limits = Limits(self._sites, self._size)
         return score._replace(gradient=score.gradient[: self._size])
-
-    def _direction(self, step: SecretArray, factor: Factor) -> Direction:
-        return Direction(step, factor, matmul(self.score.gradient, step, SCALAR))

@@ -3,8 +3,8 @@
 from gc_engine import SecretArray, add
 from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SCALAR
-from privlogit.server.blur import FLOOR_GAIN
 from privlogit.server.consortium import Consortium
+from privlogit.server.noise import FLOOR_GAIN
 
 # In standard errors squared.
 CLOSE = 1e-9

@@ -1,5 +1,7 @@
 """What a blurred fit opens, and that its answers stay right."""
 
+import random
+from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,17 +9,16 @@ import pytest
 from scipy.special import expit
 
 from circuits import Fixed
-from gc_engine import Session, run_local
+from gc_engine import Session
 from gc_engine.backends import Cleartext
-from privlogit.protocol.fixed_point import COUNT, EXACT, SCALAR
+from privlogit.protocol.fixed_point import COUNT
 from privlogit.protocol.messages import Digits, Opening
 from privlogit.protocol.options import PROTOCOLS, Options
 from privlogit.protocol.plan import Plan, Shape
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, ValidationPlan
-from privlogit.server.blur import Metric, blur
+from privlogit.server.blur import blur, to_places
 from privlogit.server.consortium import Sites
 from privlogit.server.error_scale import ErrorScale
-from privlogit.server.linalg.factor import factorise
 from privlogit.site.member import Member
 
 
@@ -155,17 +156,20 @@ def test_no_real_number_passes_the_gate_whole(message):
     np.testing.assert_array_equal(sites.heard, np.rint(values / last_bit) * last_bit)
 
 
-def test_both_servers_draw_the_noise_and_it_is_new_each_time():
-    def program(session, *inputs):
-        factor = factorise(session.constant([0.25, 0, 0.25], Fixed(64, 62)), EXACT)
-        metric = Metric(factor, session.constant(1, SCALAR), session.zeros(2, "int6"))
-        scale, before = ErrorScale(session.constant(1000, COUNT)), []
-        feed = session.input
-        session.input = lambda party, values, *rest: (before.append(values), feed(party, values, *rest))[1]
-        steps = [blur(Digits.NOISY, session.zeros(2, EXACT.step), scale, metric) for _ in range(2)]
-        return [session.reveal(step).tolist() for step in steps], [each is not None for each in before]
+@pytest.mark.parametrize("dtype", [Fixed(24, 7), Fixed(32, 30)])
+def test_rounding_without_shifts_agrees_with_python(dtype):
+    rng, session = random.Random(0), Session(Cleartext())
+    raws = [rng.getrandbits(rng.randrange(1, dtype.bits)) * rng.choice([-1, 1]) for _ in range(500)]
+    raws += [dtype.min_raw, dtype.max_raw, 0, -1, -(2**20), 2**20 - 1]
+    values = session.constant([Fraction(raw, 2**dtype.fraction) for raw in raws], dtype)
+    counts = [rng.choice([rng.randrange(-3, dtype.bits + 3), 300, -300]) for _ in raws]
 
-    (garblers, first), (evaluators, second) = run_local(program)
-    assert garblers == evaluators
-    assert garblers[0] != garblers[1]
-    assert (first, second) == ([False, False, True, True] * 2, [True, True, False, False] * 2)
+    def check(found, counts):
+        nearest = [
+            raw if k < 1 else raw + (1 << k - 1) >> k << k for raw, k in zip(raws, counts, strict=True)
+        ]
+        expected = [raw / 2**dtype.fraction if raw <= dtype.max_raw else np.nan for raw in nearest]
+        np.testing.assert_array_equal(session.reveal(found), expected)
+
+    check(to_places(values, session.constant([dtype.fraction - k for k in counts], "int10")), counts)
+    check(blur(Digits.SIGNIFICANT, values, None, None), [raw.bit_length() - 16 for raw in raws])

@@ -7,11 +7,11 @@ import pytest
 
 from gc_engine import Session, SharedArray, run_local
 from gc_engine.backends import Cleartext
-from privlogit.protocol.fixed_point import EXACT, PUBLISHED, SHAPED, UNBOUNDED, VARIANCE, narrowed
+from privlogit.protocol.fixed_point import EXACT, PUBLISHED, UNBOUNDED, VARIANCE, narrowed
 from privlogit.server import uncertainty
 from privlogit.server.linalg.factor import factorise
 from privlogit.server.linalg.inverted import order_masks
-from privlogit.server.linalg.matrices import garbled, symmetric
+from privlogit.server.linalg.matrices import checked_sum, garbled, symmetric
 from privlogit.server.linalg.pivot import PROBES, judge_pivot, probe_type
 from privlogit.server.optimise.bfgs import STEERING_BITS, Bfgs
 
@@ -122,7 +122,7 @@ def test_masks_that_are_made_ahead_serve_solves_and_noise():
         )
         found = (
             factor.solve(session.constant(vector, formats.score)),
-            factor.colour(session.constant(vector, SHAPED)),
+            factor.unwhiten(session.constant(vector, formats.noisy(formats.whitened))),
         )
         assert session.backend.phases["triples"].bytes == made
         return [session.reveal(each) for each in found]
@@ -173,8 +173,12 @@ def test_narrow_quasi_newton_steps_on_shares_follow_the_textbook(length):
             gradient = gradient - change
             keep = np.eye(4) - np.outer(step, change) / (step @ change)
             inverse = keep @ inverse @ keep.T + np.outer(step, step) / (step @ change)
-            given = zip((step, gradient, gradient / 2), (EXACT.step, EXACT.score, EXACT.step), strict=True)
-            direction = memory.next_direction(*(session.constant(*each) for each in given))
+            memory.learn(session.constant(step, EXACT.step))
+            parts, gain = memory.next_direction(
+                session.constant(gradient, EXACT.score), session.constant(gradient / 2, EXACT.step)
+            )
+            assert session.reveal(gain) == pytest.approx(gradient @ inverse @ gradient, rel=1e-3, abs=0)
+            direction = checked_sum(parts, EXACT.step)
             np.testing.assert_allclose(session.reveal(direction), inverse @ gradient, atol=2e-5 * length)
 
     between_parties(program)

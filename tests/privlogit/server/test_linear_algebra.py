@@ -5,7 +5,7 @@ from gc_engine import Session, run_local
 from gc_engine.backends.cleartext import Cleartext
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, VARIANCE
 from privlogit.server.linalg.factor import factorise
-from privlogit.server.linalg.matrices import symmetric
+from privlogit.server.linalg.matrices import checked_sum, symmetric
 from privlogit.server.optimise.bfgs import Bfgs
 
 
@@ -72,12 +72,14 @@ def test_quasi_newton_follows_the_textbook_update():
         gradient = gradient - change
         keep = np.eye(4) - np.outer(step, change) / (step @ change)
         inverse = keep @ inverse @ keep.T + np.outer(step, step) / (step @ change)
-        direction = memory.next_direction(
-            secret(session, step, EXACT.step),
+        memory.learn(secret(session, step, EXACT.step))
+        parts, gain = memory.next_direction(
             secret(session, gradient, EXACT.score),
             secret(session, gradient / 8, EXACT.step),
         )
+        direction = checked_sum(parts, EXACT.step)
         np.testing.assert_allclose(session.reveal(direction), inverse @ gradient, atol=1e-12)
+        assert session.reveal(gain) == pytest.approx(gradient @ inverse @ gradient, abs=1e-12)
 
 
 @pytest.mark.parametrize("formats", [EXACT, PUBLISHED])
