@@ -17,6 +17,7 @@ from gc_engine.paillier.packing import MASK_BITS
 from gc_engine.paillier.power_table import power
 from gc_engine.paillier.randomisers import Randomisers, random_root
 
+_PAUSE = 0.006  # seconds in which the caller can send its ciphertexts, before a thread competes with it
 _by_key: dict[int, Randomisers] = {}
 
 
@@ -26,7 +27,7 @@ def encrypt_integers(key: PublicKey, plaintexts: Sequence[int | mpz]) -> list[mp
         return [key.add_plaintext(_unmarked_randomiser(key), plaintext) for plaintext in plaintexts]
     randomisers = _randomisers_of(key)
     ciphertexts = list(map(key.add_plaintext, randomisers.take_all(len(plaintexts)), plaintexts))
-    randomisers.anticipate(len(plaintexts))
+    randomisers.anticipate(len(plaintexts), _PAUSE)
     return ciphertexts
 
 

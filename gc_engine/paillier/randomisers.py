@@ -30,30 +30,33 @@ class Randomisers:
 
     def _begin_empty(self) -> None:
         self._changed = threading.Condition()
+        self._asked = threading.Event()
         self._ready: list[mpz] = []
         self._wanted = 0  # batches not yet started
         self._started = 0  # batches in the thread's hands
         self._thread: threading.Thread | None = None
         self._seen = Counter[int]()
 
-    def prepare(self, count: int) -> None:
-        """Bring the stock up to `count`, in the background."""
+    def prepare(self, count: int, pause: float = 0) -> None:
+        """Bring the stock up to `count`, in the background, after `pause` seconds or the next request."""
         with self._changed:
             self._wanted = max(self._wanted, -((len(self._ready) - count) // self._batch) - self._started)
             if self._wanted and self._thread is None:
-                thread = threading.Thread(target=self._fill, name="paillier randomisers", daemon=True)
+                self._asked.clear()
+                thread = threading.Thread(None, self._fill, "paillier randomisers", (pause,), daemon=True)
                 thread.start()
                 self._thread, self._wanted, self._started = thread, self._wanted - 1, 1
 
-    def anticipate(self, count: int) -> None:
+    def anticipate(self, count: int, pause: float = 0) -> None:
         """Note that `count` were used together. If that recurs, as in the rounds of a fit, prepare it."""
         self._seen[count] += 1
         if self._seen[count] >= _RECURRING:
-            self.prepare(min(count, MOST_AHEAD))
+            self.prepare(min(count, MOST_AHEAD), pause)
 
     def take(self) -> mpz:
         """A fresh randomiser. When the stock is empty the caller shares the thread's remaining work."""
         with self._changed:
+            self._asked.set()
             self._changed.wait_for(lambda: self._ready or self._wanted or not self._started)
             if self._ready:
                 return self._ready.pop()
@@ -63,6 +66,7 @@ class Randomisers:
     def take_all(self, count: int) -> list[mpz]:
         """So many fresh randomisers. The caller makes what the stock lacks, in one go."""
         with self._changed:
+            self._asked.set()
             self._changed.wait_for(lambda: len(self._ready) >= count or not self._started)
             taken, self._ready = self._ready[:count], self._ready[count:]
         return taken if len(taken) == count else taken + self._make(count - len(taken))
@@ -71,6 +75,7 @@ class Randomisers:
         """Drop the stock, and wait for the one batch that may be under way."""
         with self._changed:
             self._wanted = 0
+            self._asked.set()
             self._changed.wait_for(lambda: self._thread is None)
             self._ready.clear()
 
@@ -87,8 +92,9 @@ class Randomisers:
         n = self._key.n
         return powers([Power(random_root(self._key), n, n) for _ in range(count)])
 
-    def _fill(self) -> None:
+    def _fill(self, pause: float) -> None:
         try:
+            self._asked.wait(pause)
             while self._hand_in(self._compute(self._batch)):
                 pass
         except BaseException:

@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
@@ -27,6 +28,7 @@ from gc_engine.paillier import (
     randomisers,
 )
 from gc_engine.paillier.encryption import encrypt_integers
+from gc_engine.paillier.randomisers import Randomisers
 
 WITHOUT_KERNELS = """
 import sys
@@ -99,6 +101,17 @@ def test_the_evaluator_makes_the_next_rounds_randomisers_ahead(key):
             bridge.to_secret(layout, encrypt(key.public, layout, range(8)))
             assert settled(bridge._exchange.quick_randomisers) == ahead
     assert settled(bridge._exchange.quick_randomisers) == 0
+
+
+@pytest.mark.parametrize("ask", [Randomisers.take, lambda stock: stock.take_all(1), Randomisers.close])
+def test_a_request_cuts_the_pause_short(key, ask):
+    stock = Randomisers(key.public, 1024)
+    stock.prepare(1, pause=3600)
+    assert not stock._ready
+    asker = threading.Thread(target=ask, args=(stock,), daemon=True)
+    asker.start()
+    asker.join(30)
+    assert not asker.is_alive() and stock._thread is None
 
 
 def test_threads_never_get_the_same_randomiser(key):
