@@ -28,7 +28,6 @@ from privlogit.protocol.fixed_point import (
     COUNT,
     EXPONENT,
     LOSS,
-    MEAN,
     MEAT,
     OVERLAP,
     QUARTERS,
@@ -103,10 +102,9 @@ class Sum(Message):
     GUARDS = ("guards",
         lambda p: Vector(Bool(), 1 + p.guarded_levels * p.min_level_rows) if p.guarded_levels else None,
         "whether the other sites' rows are few, and the rows of each level, up to the guard")
-    MEANS = ("means", lambda p: Vector(MEAN, p.scaled_columns + 1) if p.finds_centres else None,
-        "column means, and the site's share of the weight")
-    SQUARES = ("squares", lambda p: Vector(SQUARE, p.scaled_columns) if p.scaled_columns else None,
-        "column mean squares")
+    MOMENTS = ("moments",
+        lambda p: _vector(SQUARE, p.scaled_columns + (p.scaled_columns + 1) * p.finds_centres),
+        "column mean squares and means, and the site's share of the weight")
     RESTART = "restart", lambda p: Vector(p.formats.step, p.terms), "the step to the saved coefficients"
     SCORE = ("score",
         lambda p: Vector(p.formats.score, p.terms * p.pools_gradient + 1 + p.shape.dispersion + ALARMS),
@@ -273,13 +271,13 @@ SCRIPTS: dict[type, tuple[Message, ...]] = {
     DescriptionPlan: (Sum.CELLS, Sum.GROUP_ROWS, Opening.CELL_COUNTS, Opening.SUMMARISED, Sum.TOTALS,
         Sum.SQUARE_TOTALS, Opening.AVERAGES, Opening.DEVIATIONS, Sum.HISTOGRAMS, Opening.QUARTILES),
     ChoicePlan: (Sum.LOSSES, Opening.PENALTY, Bit.PENALISED),
-    ValidationPlan: (Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES, Sum.RISK_HISTOGRAMS, Sum.RISKS,
+    ValidationPlan: (Sum.MOMENTS, Opening.SPREADS, Opening.CENTRES, Sum.RISK_HISTOGRAMS, Sum.RISKS,
         Opening.AUC, Opening.BRIER, Opening.BAND_COUNTS, Opening.BAND_RISKS),
 }
 # fmt: on
 
 _OUTSIDE_FITS = {message for script in SCRIPTS.values() for message in script}
-_OUTSIDE_FITS -= {Sum.SQUARES, Sum.MEANS, Opening.SPREADS, Opening.CENTRES}
+_OUTSIDE_FITS -= {Sum.MOMENTS, Opening.SPREADS, Opening.CENTRES}
 
 
 def script_of(plan: Task) -> list[Message]:

@@ -15,7 +15,7 @@ from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
 from privlogit.server.blur import blur
 from privlogit.server.error_scale import ErrorScale
-from privlogit.server.linalg.matrices import Matrix
+from privlogit.server.linalg.matrices import Matrix, garbled
 from privlogit.server.noise import NoisyStep
 from privlogit.server.steps import Step
 
@@ -57,7 +57,16 @@ class Sites(ABC, Generic[AnyTask]):
 
     def collect(self, message: Sum) -> SecretArray:
         """The sum over the sites, in the message's own format."""
-        return self.pool(message).astype(self.layouts[message].dtype)
+        return garbled(self.pool(message), self.layouts[message].dtype)
+
+    def pool_shares(self, message: Sum) -> SharedArray:
+        """`pool`, in additive shares. Any triples that have been ordered are made while the sites work."""
+        self.session.make_triples()
+        return SharedArray.from_secret(self.pool(message))
+
+    def collect_matrix(self, message: Sum) -> Matrix:
+        """A sum as the route holds matrices. A symmetric one is its lower triangle, row by row."""
+        return self.pool_shares(message) if self.plan.options.keeps_shares else self.collect(message)
 
     def open_to_sites(
         self, message: Opening, value: SecretArray | Step, places: SecretArray | None = None
@@ -101,15 +110,6 @@ class Consortium(Sites[Plan]):
 
     @abstractmethod
     def _send(self, kind: str) -> None: ...
-
-    def pool_shares(self, message: Sum) -> SharedArray:
-        """`pool`, in additive shares. Any triples that have been ordered are made while the sites work."""
-        self.session.make_triples()
-        return SharedArray.from_secret(self.pool(message))
-
-    def collect_matrix(self, message: Sum) -> Matrix:
-        """A lower triangle, row by row, as the fit's route holds matrices."""
-        return self.pool_shares(message) if self.plan.options.keeps_shares else self.collect(message)
 
     def begin(self, rows: SecretArray, weight: SecretArray) -> None:
         """`weight` is what the sites divide their sums by; or the rows that make it up, if they are more."""

@@ -67,7 +67,7 @@ class Noise:
         noise = self._sized(unit, scale, size, damping, dtype)
         if direction.whitened:
             taken = checked_sum([noise, *direction.parts], dtype)
-            change = factor.unwhiten(taken, formats.opened)
+            change = factor.unwhiten(taken, formats.opened, direction.steers)
         else:
             exact = direction.total()
             taken = change = add(

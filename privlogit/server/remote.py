@@ -38,6 +38,9 @@ class Remote(Sites[AnyTask]):
     def pool(self, message: Sum) -> SecretArray:
         return self._bridge.to_secret(self.layouts[message], self._encrypted_sum(message))
 
+    def pool_shares(self, message: Sum) -> SharedArray:
+        return self._bridge.to_shared(self.layouts[message], self._encrypted_sum(message))
+
     def call_roll(self) -> None:
         """A last chance to decline, for a site that has had no request since it gave up."""
         if not self._aggregates:
@@ -98,9 +101,6 @@ class Remote(Sites[AnyTask]):
 
 
 class RemoteFit(Remote[Plan], Consortium):
-    def pool_shares(self, message: Sum) -> SharedArray:
-        return self._bridge.to_shared(self.layouts[message], self._encrypted_sum(message))
-
     def lend_inverse(self, inverse: SecretArray) -> None:
         if (matrix := self._bridge.to_matrix(inverse_layout(self.plan), inverse)) is not None:
             self._send(Notice.INVERSE, matrix.to_bytes())

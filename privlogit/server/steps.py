@@ -21,13 +21,15 @@ class Direction(NamedTuple):
     gain: SecretArray  # gradient . direction
     factor: Factor
     whitened: bool
+    steers: bool = False  # no fit ends on it, so its range is checked less
 
     def total(self) -> SecretArray:
         return checked_sum(self.parts, self.dtype)
 
     def exact_step(self) -> "Step":
         taken = self.total()
-        return Step(self.factor.unwhiten(taken) if self.whitened else taken, taken, self.gain)
+        change = self.factor.unwhiten(taken, steers=self.steers) if self.whitened else taken
+        return Step(change, taken, self.gain)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ _PRELUDE = {
     Opening.COUNTS: (Sum.COUNTS.request,),
     Opening.WEIGHTS: (),
     Opening.GUARDS: (Sum.GUARDS.request,),
-    Opening.SPREADS: (Sum.MEANS.request, Sum.SQUARES.request),
+    Opening.SPREADS: (Sum.MOMENTS.request,),
     Opening.CENTRES: (),
 }
 _IN_FIT = (Notice.INVERSE, Notice.SHORTEN, Notice.ENDING)

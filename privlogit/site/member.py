@@ -73,10 +73,9 @@ class Member:
             case Sum.GUARDS:
                 assert self._guards is not None
                 return self._guards.flags(self.pooled.rows)
-            case Sum.MEANS:
-                return self._moment_shares[0]
-            case Sum.SQUARES:
-                return self._moment_shares[1]
+            case Sum.MOMENTS:
+                shares = moment_shares(self.moments, self.share, self._columns, self.rows.label)
+                return shares[: message.form(self.plan).size]
             case Sum.CURVATURE:
                 return self.objective.curvature(self.plan.terms)
             case Sum.INTERCEPT_CURVATURE:
@@ -190,10 +189,6 @@ class Member:
         return self.rows.reduce(
             sums.moments, sums.Moments.merge, self.plan.scales_offset, self.plan.shape.quadratic
         )
-
-    @lazy
-    def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
-        return moment_shares(self.moments, self.share, self._columns, self.rows.label)
 
     def _restart_step(self) -> np.ndarray:
         """Sites cut off in mid-round may hold different iterates. The fit goes on from their mean."""

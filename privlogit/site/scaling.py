@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from privlogit.errors import InputError
+from privlogit.protocol.fixed_point import MEAN
 from privlogit.protocol.plan import Plan
 from privlogit.site.blocks.sums import Moments
 
@@ -55,10 +56,8 @@ def declared_scaling(
     return Scaling(np.array([centres[term] for term in terms]), np.array([scales[term] for term in terms]))
 
 
-def moment_shares(
-    moments: Moments, share: Fraction, names: Sequence[str], label: str
-) -> tuple[list[Fraction], list[Fraction]]:
-    """A site's part of the pooled means and mean squares of the last columns, which have these `names`.
+def moment_shares(moments: Moments, share: Fraction, names: Sequence[str], label: str) -> list[Fraction]:
+    """A site's part of the pooled mean squares and means of the last columns, which have these `names`.
 
     They are exact fractions, since the servers subtract one from the other. Its `share` follows the means.
     """
@@ -69,7 +68,10 @@ def moment_shares(
             raise InputError(f"{label}: {name} would overflow: its values pass 1e23. Use larger units.")
     means = [Fraction(mean) for mean in moments.mean[last]]
     squares = [mean**2 + Fraction(variance) for mean, variance in zip(means, variances, strict=True)]
-    return [*(share * mean for mean in means), share], [share * square for square in squares]
+    step = Fraction(1, 1 << MEAN.fraction)  # so that the servers can shorten the means with no rounding
+    return [share * square for square in squares] + [
+        round(share * mean / step) * step for mean in (*means, Fraction(1))
+    ]
 
 
 def require_resolved(spreads: np.ndarray, moments: Moments, names: Sequence[str], label: str) -> None:

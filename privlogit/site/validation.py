@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gc_engine.support import lazy
 from privlogit.data.rows import Block, SiteRows
 from privlogit.families import Family
 from privlogit.protocol.contents import Risks
@@ -99,8 +98,8 @@ class Validator:
     def contribute(self, message: Sum) -> Any:
         if self._predictions is None:
             return np.zeros(message.form(self.plan).size)
-        if message in (Sum.MEANS, Sum.SQUARES):
-            return self._moment_shares[message is Sum.SQUARES]
+        if message is Sum.MOMENTS:
+            return self._moment_shares()
         spread = 2.0 ** int(self._opened[Opening.SPREADS][0])
         scale = self._null + self._opened[Opening.CENTRES][0] * spread / 4, spread
         pooled = self._member.pooled
@@ -124,8 +123,7 @@ class Validator:
         auc, brier = (float(self._opened[each][0].clip(0, 1)) for each in (Opening.AUC, Opening.BRIER))
         return Validation(auc, brier, self.plan.options.folds, bands)
 
-    @lazy
-    def _moment_shares(self) -> tuple[list[Fraction], list[Fraction]]:
+    def _moment_shares(self) -> list[Fraction]:
         assert self._predictions is not None
         moments = self._predictions.reduce(_moments, sums.Moments.merge, self._null)
         return moment_shares(moments, self._member.share, ["the prediction"], self._member.rows.label)

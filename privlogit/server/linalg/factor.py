@@ -40,9 +40,9 @@ class Factor:
         """L^-1 D vector, whose square is vector' H^-1 vector. One that only `steers` is checked less."""
         return self.lower.whiten(vector, dtype or self.formats.step, steers)
 
-    def unwhiten(self, vector: SecretArray, dtype: Fixed | None = None) -> SecretArray:
+    def unwhiten(self, vector: SecretArray, dtype: Fixed | None = None, steers: bool = False) -> SecretArray:
         """D L'^-1 vector. That turns noise of unit variance into noise of covariance H^-1."""
-        return self.lower.unwhiten(vector, dtype or self.formats.step)
+        return self.lower.unwhiten(vector, dtype or self.formats.step, steers)
 
     @lazy
     def error_bits(self) -> SecretArray:

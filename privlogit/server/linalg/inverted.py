@@ -50,10 +50,10 @@ class Inverted:
     formats: Formats
 
     def whiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
-        return self._forward.times(vector, dtype, guarded(dtype).bits - dtype.fraction if steers else None)
+        return self._forward.times(vector, dtype, _whole_bits(dtype, steers))
 
-    def unwhiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
-        return self._backward.times(vector[::-1], dtype)[::-1]
+    def unwhiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
+        return self._backward.times(vector[::-1], dtype, _whole_bits(dtype, steers))[::-1]
 
     def inverse_gram(self, dtype: Fixed) -> SharedArray:
         return self._short.gram()[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
@@ -92,6 +92,11 @@ class Inverted:
     def _backward(self) -> SharedTriangle:
         """With the terms in reverse order, an upper triangle is a lower one."""
         return self.masks.backward.load(self._scaled[::-1, ::-1])
+
+
+def _whole_bits(dtype: Fixed, steers: bool) -> int | None:
+    """Those that a product is computed to, if not all."""
+    return guarded(dtype).bits - dtype.fraction if steers else None
 
 
 def _any_vector(formats: Formats) -> Fixed:

@@ -5,13 +5,14 @@ instead, and the range is checked by `garbled`. Those that end in `_within` chec
 """
 
 from collections.abc import Sequence
+from functools import cache
 from math import isqrt
 from typing import TypeVar, cast
 
 import numpy as np
 
-from circuits import DType, Fixed
-from gc_engine import SecretArray, SharedArray, add, concatenate, ldexp, matmul, multiply, where
+from circuits import Builder, Circuit, DType, Fixed
+from gc_engine import SecretArray, SharedArray, add, apply, concatenate, ldexp, matmul, multiply, where
 
 Matrix = SecretArray | SharedArray
 Held = TypeVar("Held", bound=Matrix)
@@ -22,7 +23,20 @@ _GUARD_BITS = 8
 def garbled(x: Matrix, dtype: DType) -> SecretArray:
     if isinstance(x, SharedArray):
         return x.to_secret(dtype)
-    return x if x.dtype == dtype else x.astype(dtype)
+    if x.dtype == dtype:
+        return x
+    if isinstance(dtype, Fixed) and x.dtype.fraction == dtype.fraction > 0 and x.dtype.bits > dtype.bits:
+        narrow: SecretArray = apply(_narrowing(x.dtype.bits, dtype.bits), x, dtype=dtype)
+        return narrow
+    return x.astype(dtype)
+
+
+@cache
+def _narrowing(bits: int, kept: int) -> Circuit:
+    """Unlike a cast, it leaves a NaN its digits, which saves a gate a bit. Opening clears them."""
+    builder = Builder()
+    *value, nan = builder.input(bits + 1)
+    return builder.build([*value[:kept], builder.any([*builder.flip(value[kept:], value[kept - 1]), nan])])
 
 
 def shared(x: Matrix) -> SharedArray:
@@ -84,9 +98,11 @@ def shifted_within(x: Matrix, exponents: SecretArray, span: range, dtype: Fixed)
     return x.ldexp(exponents, dtype, span) if isinstance(x, SharedArray) else ldexp(x, exponents, dtype)
 
 
-def with_room(x: Matrix) -> Matrix:
+def with_room(x: Matrix, bits: int | None = None) -> Matrix:
     """Shares get ready for products, in the round trip of whatever is garbled next."""
-    return x.with_room() if isinstance(x, SharedArray) else x
+    if isinstance(x, SecretArray):
+        return x
+    return x.with_room() if bits is None else x.with_room(bits)
 
 
 def zeroed(condition: SecretArray, x: Matrix) -> Matrix:

@@ -24,7 +24,7 @@ class Substituted:
         whitened = self._forward.solve(ldexp(vector, self.shifts, self.formats.step))
         return whitened.astype(dtype) if steers else whitened
 
-    def unwhiten(self, vector: SecretArray, dtype: Fixed) -> SecretArray:
+    def unwhiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
         """It keeps a noisy vector's extra bits throughout."""
         working = self.formats.step
         if vector.dtype.fraction > working.fraction:

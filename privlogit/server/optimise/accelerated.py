@@ -166,7 +166,7 @@ class Ascent:
             else:
                 gradient, plain = self.score.gradient, protocol.step(self.score.gradient)
             parts, gain = memory.next_direction(gradient, plain)
-            step = self._step_along(Direction(parts, dtype, gain, self.factor, newton.whitened))
+            step = self._step_along(Direction(parts, dtype, gain, self.factor, newton.whitened, steers=True))
             finite = ~(isnan(gain) | isnan(step.change).any())
             short = step.quiet if isinstance(step, NoisyStep) else gain < self._limits.close
             usable, close = sites.open_to_servers(finite=finite, flat=finite & short)

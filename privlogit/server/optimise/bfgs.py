@@ -7,7 +7,7 @@ two-loop recursion takes four sequential ones for each update.
 
 import numpy as np
 
-from circuits import Fixed
+from circuits import Fixed, Int
 from gc_engine import (
     SecretArray,
     SharedArray,
@@ -119,17 +119,17 @@ def _coefficients(products: SecretArray, bits: int) -> tuple[SecretArray, Secret
     which keeps them of one size however short the step.
     """
     near_one, ratio, scaled_type = _fixed(3, bits), _fixed(_RATIO_RANGE, bits), _fixed(_NORM_RANGE, bits + 4)
-    root_bits = exponent(products[0], POWER) >> 1
-    scaled = ldexp(products[:4], 2 * -root_bits, ratio)  # s.y is now near one, so few bits will do
+    root_bits = (exponent(products[0], POWER) >> 1).astype(Int(7))
+    twice = add(root_bits, root_bits, Int(8))
+    scaled = ldexp(products[:4], -twice, ratio)  # s.y is now near one, so few bits will do
     sy, sg = scaled[0].astype(near_one), scaled[1]
     r = where(sy > 0, divide(1, sy, near_one), np.nan)
     r_sg, r_yhy, r_ghy = multiply(scaled[1:], r, ratio)
     along = ldexp(r_yhy + 1, -1)
     u_s, along_sg = multiply(along, r, ratio), along * r_sg
     ug = along_sg - r_ghy
-    one = products.session.constant(1, ratio)
-    size, u_s, u_hy = ldexp(stack([one, u_s, (-r).astype(ratio)]), -root_bits, scaled_type)
-    gained = ldexp(multiply(sg, ug, _fixed(2 * _RATIO_RANGE, 2 * bits)), 2 * root_bits + 1, products.dtype)
+    size, u_s, u_hy = (ldexp(each, -root_bits, scaled_type) for each in (1, u_s, -r))
+    gained = ldexp(multiply(sg, ug, _fixed(2 * _RATIO_RANGE, 2 * bits)), twice + 1, products.dtype)
     update = stack([size, zeros_like(size), u_s, u_hy]).reshape(2, 2)
     return update, stack([along_sg + ug, -r_sg]), add(products[4], gained, products.dtype)
 
