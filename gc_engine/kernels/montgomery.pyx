@@ -117,14 +117,7 @@ cdef class Kernel:
         cdef power_batch batch = power_batch(
             <const double *>start(numbers), <const uint8_t *>start(exponents), exponents.shape[1]
         )
-        results, scratch = np.empty((len(numbers), 2, self.digits)), self._scratch()
-        cdef batch_shape shape = self._shape(results, scratch)
-        cdef unsigned mode
-        with nogil:
-            mode = swap_rounding(TO_NEAREST)
-            self.kernel.powers(&shape, &batch)
-            swap_rounding(mode)
-        return results
+        return self._run(len(numbers), &batch, NULL)
 
     def products(self, modulus, table, choices, squarings):
         """The residues (count, 2, digits), for the arrays of `product_batch`."""
@@ -144,21 +137,23 @@ cdef class Kernel:
             <const uint32_t *>start(squarings),
             len(squarings),
         )
-        results, scratch = np.empty((len(choices), 2, self.digits)), self._scratch()
-        cdef batch_shape shape = self._shape(results, scratch)
+        return self._run(len(choices), NULL, &batch)
+
+    cdef _run(self, size_t count, const power_batch *powers, const product_batch *products):
+        """One of the two batches is NULL."""
+        results = np.empty((count, 2, self.digits))
+        cdef bytearray scratch = bytearray(SCRATCH_NUMBERS * self.digits * self.lanes * sizeof(double) + 64)
+        cdef double *out = <double *>start(results, PyBUF_WRITABLE)
+        cdef batch_shape shape = batch_shape(count, self.digits, self.bits, out, cache_aligned(scratch))
         cdef unsigned mode
         with nogil:
             mode = swap_rounding(TO_NEAREST)
-            self.kernel.products(&shape, &batch)
+            if powers != NULL:
+                self.kernel.powers(&shape, powers)
+            else:
+                self.kernel.products(&shape, products)
             swap_rounding(mode)
         return results
-
-    cdef bytearray _scratch(self):
-        return bytearray(SCRATCH_NUMBERS * self.digits * self.lanes * sizeof(double) + 64)
-
-    cdef batch_shape _shape(self, results, bytearray scratch):
-        cdef double *out = <double *>start(results, PyBUF_WRITABLE)
-        return batch_shape(len(results), self.digits, self.bits, out, cache_aligned(scratch))
 
 
 cdef inline void _insert(char *data, size_t position, uint64_t value) noexcept:
