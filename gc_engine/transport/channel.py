@@ -13,7 +13,7 @@ from gc_engine.transport.framing import HEADER, MAX_FRAME, TAG_BYTES, BytesLike,
 from gc_engine.transport.stream import Stream, WriteDeadlock
 
 DEFAULT_TIMEOUT = 600.0
-_COALESCE = 32 << 10
+_COALESCE = 4 << 10  # more would keep the peer idle while small steps pile up
 _HEARTBEAT_SECONDS = 0.25
 _CLOSING_SECONDS = 1.0
 
