@@ -20,6 +20,7 @@ VARIANCE = Fixed(160, 56)
 WIDE = Fixed(224, 120)  # robust variances and test statistics, which carry the dispersion
 MEAT = Fixed(176, 120)
 OVERLAP = Fixed(256, 160)  # cross-products of columns that a huge value may have shrunk
+SPARE_BITS = 2  # by which an inverse factor in shares is wider than a column
 
 # Descriptions and validation.
 ROWS = UInt(32)  # at one site
@@ -89,11 +90,16 @@ class Formats:
         return Fixed(whole + self.unit.fraction, self.unit.fraction)
 
     @property
+    def shared_inverse(self) -> Fixed:
+        """On shares, the inverse factor."""
+        return Fixed(self.inverse_factor.bits + SPARE_BITS, self.inverse_factor.fraction)
+
+    @property
     def solver(self) -> Fixed:
         """On shares, the inverse factor with its shifts. Its rounding is 2**-34 of a step, or less."""
         whole = self.inverse_factor.bits - self.inverse_factor.fraction + (self.least_diagonal - 1) // 2
         fraction = 34 + self.curvature_bits // 2
-        return Fixed(whole + fraction, fraction)
+        return Fixed(whole + SPARE_BITS + fraction, fraction)
 
 
 # Standard errors of near-collinear terms need nearly all the digits of the sites' float64 sums.

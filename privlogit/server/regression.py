@@ -12,6 +12,7 @@ from privlogit.server.optimise.accelerated import Ascent
 from privlogit.server.optimise.protocols import pooled_factor
 from privlogit.server.scales import find_scales
 from privlogit.server.uncertainty import open_uncertainty
+from privlogit.server.uncertainty_triples import Triples
 
 
 def run_regression(sites: Consortium) -> Ending:
@@ -47,6 +48,7 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         start, factor = sites.score(), pooled_factor(sites, steps=2)
         null = _null_loglik(sites, start, factor)
         sites.open_to_sites(Opening.ALIASED, factor.dropped)
+        triples = _order_early(sites)
         ending = least_squares.descend(sites, factor, start)
     else:
         if plan.has_offset and plan.has_intercept:
@@ -56,6 +58,7 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         ascent = Ascent(sites)
         null = _null_loglik(sites, ascent.score, ascent.first)
         sites.open_to_sites(Opening.ALIASED, ascent.first.dropped)
+        triples = _order_early(sites)
         ending = ascent.run(restart)
         factor = ascent.factor
     if not plan.is_fold:
@@ -72,8 +75,14 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         if not plan.shape.canonical:
             factor = pooled_factor(sites, factor.dropped, Sum.INFORMATION, steps=0)
         sites.progress("standard errors")
-        open_uncertainty(sites, factor, row, separated)
+        open_uncertainty(sites, factor, row, separated, triples or Triples(sites.session, plan))
     return ending
+
+
+def _order_early(sites: Consortium) -> Triples | None:
+    """Triples to make while the sites score the first step. The sandwich's are made with its meat."""
+    options = sites.plan.options
+    return Triples(sites.session, sites.plan) if options.opens_variances and not options.robust else None
 
 
 def _null_loglik(sites: Consortium, start: Score, first: Factor) -> SecretArray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circuits import Fixed, Int
-from gc_engine import SecretArray, SharedArray, add, exponent, ldexp, matmul, where
+from gc_engine import MatrixTriple, SecretArray, SharedArray, add, exponent, ldexp, matmul, where
 from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SHIFT, SHIFT_SUM, VARIANCE, Formats
 from privlogit.server.linalg.cholesky import GarbledColumns, cholesky, probes
@@ -49,15 +49,14 @@ class Factor:
         """For each term, the exponent of its standard error in the model that ends with it."""
         return add(exponent(self.reciprocals), self.shifts, Int(10))
 
-    def inverse(self, dtype: Fixed) -> Matrix:
+    def inverse(self, dtype: Fixed, triple: MatrixTriple | None = None) -> Matrix:
         """The lower triangle of the inverse of H, row by row."""
-        return shifted(
-            self.equilibrated_inverse(dtype), pair_shifts(self.shifts), self.formats.shift_span(2), dtype
-        )
+        inverse = self.equilibrated_inverse(dtype, triple)
+        return shifted(inverse, pair_shifts(self.shifts), self.formats.shift_span(2), dtype)
 
-    def equilibrated_inverse(self, dtype: Fixed) -> Matrix:
+    def equilibrated_inverse(self, dtype: Fixed, triple: MatrixTriple | None) -> Matrix:
         """The same for D H D."""
-        return self.lower.inverse_gram(dtype)
+        return self.lower.inverse_gram(dtype, triple)
 
     def first_gain(self, gradient: SecretArray) -> SecretArray:
         """gradient . step, for a step in the first term alone."""
@@ -66,9 +65,9 @@ class Factor:
         )
         return matmul(whitened[None], whitened[None], gradient.dtype)
 
-    def variances(self, first_row: SecretArray | None) -> SecretArray:
+    def variances(self, first_row: SecretArray | None, triple: MatrixTriple | None = None) -> SecretArray:
         """The diagonal of the inverse of H; with `first_row`, entry 0 is that combination's variance."""
-        variances = self.lower.variances(VARIANCE)
+        variances = self.lower.variances(VARIANCE, triple)
         if first_row is not None:
             whitened = self.whiten(first_row)
             variances[0] = matmul(whitened, whitened, VARIANCE)
@@ -101,7 +100,7 @@ def factorise(
         reciprocals, dropped = cholesky(columns, dropped, growth, formats)
         lower = Substituted(columns.lower(), reciprocals, shifts, formats)
     else:
-        masks = masks or order_masks(session, size, formats, growth)
+        masks = masks or order_masks(session, size, formats, growth, whitens=0)
         masks.columns.start(symmetric(shared(scaled)))
         reciprocals, dropped = cholesky(masks.columns, dropped, growth, formats)
         lower = Inverted(masks.columns.inverse(), masks, shifts, formats)

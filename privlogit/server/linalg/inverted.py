@@ -8,13 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits import Fixed
-from gc_engine import Elimination, SecretArray, Session, SharedArray, SharedTriangle
+from gc_engine import Elimination, MatrixTriple, SecretArray, Session, SharedArray, SharedTriangle
 from gc_engine.support import lazy
-from privlogit.protocol.fixed_point import Formats
+from privlogit.protocol.fixed_point import SPARE_BITS, Formats
 from privlogit.server.linalg.cholesky import probes
 from privlogit.server.linalg.matrices import guarded
-
-_SPARE_BITS = 2  # by which `Elimination.inverse` is wider than a column
 
 
 class Masks(NamedTuple):
@@ -26,18 +24,34 @@ class Masks(NamedTuple):
 
 
 def order_masks(
-    session: Session, size: int, formats: Formats, growth: int, solves: int = 0, noises: int = 0
+    session: Session,
+    size: int,
+    formats: Formats,
+    growth: int,
+    solves: int = 0,
+    noises: int = 0,
+    whitens: int = 1,
 ) -> Masks:
-    """For so many `solves` with a gradient, and so many `noises`. With none, any vector may come."""
+    """For so many `solves` with a gradient, and so many `noises`. With no solves, any vector may come.
+
+    `whitens` are the vectors that are only whitened, such as the intercept's row.
+    """
     vectors = formats.score if solves else _any_vector(formats)
-    solver = _wider(formats.solver, _SPARE_BITS)
     whitened = formats.noisy(formats.whitened) if noises else formats.whitened
     steps = solves + noises if noises > solves else solves  # where the sites solve, noise is unwhitened apart
     return Masks(
         Elimination(session, size, probes(size, growth), formats.column, formats.reciprocal),
-        SharedTriangle(session, size, solver, vectors, solves and solves + 1),  # and the intercept's row
-        SharedTriangle(session, size, solver, whitened, steps),
+        SharedTriangle(session, size, formats.solver, vectors, solves + whitens),
+        SharedTriangle(session, size, formats.solver, whitened, steps),
     )
+
+
+def order_variances(session: Session, size: int, formats: Formats) -> MatrixTriple:
+    return MatrixTriple(session, (size, 1, size), formats.solver)
+
+
+def order_inverse(session: Session, size: int, formats: Formats) -> MatrixTriple:
+    return MatrixTriple(session, (size, size), formats.shared_inverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +69,11 @@ class Inverted:
     def unwhiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
         return self._backward.times(vector[::-1], dtype, _whole_bits(dtype, steers))[::-1]
 
-    def inverse_gram(self, dtype: Fixed) -> SharedArray:
-        return self._short.gram()[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
+    def inverse_gram(self, dtype: Fixed, triple: MatrixTriple | None) -> SharedArray:
+        return self._short.gram(triple)[np.tril_indices(len(self.upper))].truncate(dtype.fraction)
 
-    def variances(self, dtype: Fixed) -> SecretArray:
-        return self._scaled[:, None, :].gram()[:, 0, 0].to_secret(dtype)
+    def variances(self, dtype: Fixed, triple: MatrixTriple | None) -> SecretArray:
+        return self._scaled[:, None, :].gram(triple)[:, 0, 0].to_secret(dtype)
 
     def revived(self, reciprocals: SecretArray) -> Inverted:
         """With these reciprocals, which are whole, and zero but at dropped terms. It cannot solve."""
@@ -71,7 +85,7 @@ class Inverted:
 
     @lazy
     def _short(self) -> SharedArray:
-        return self.upper.astype(_widened(self.formats.inverse_factor, self.upper, self.formats))
+        return self.upper.astype(_widened(self.formats.shared_inverse, self.upper, self.formats))
 
     @lazy
     def _scaled(self) -> SharedArray:
@@ -104,9 +118,5 @@ def _any_vector(formats: Formats) -> Fixed:
 
 
 def _widened(dtype: Fixed, upper: SharedArray, formats: Formats) -> Fixed:
-    """With as many more bits as `upper` has than a column."""
-    return _wider(dtype, upper.dtype.bits - formats.column.bits)
-
-
-def _wider(dtype: Fixed, bits: int) -> Fixed:
-    return Fixed(dtype.bits + bits, dtype.fraction)
+    """With as many more bits as `upper` has gained since it came from the factorisation."""
+    return Fixed(dtype.bits + upper.dtype.bits - formats.column.bits - SPARE_BITS, dtype.fraction)

@@ -12,7 +12,18 @@ from typing import TypeVar, cast
 import numpy as np
 
 from circuits import Builder, Circuit, DType, Fixed
-from gc_engine import SecretArray, SharedArray, add, apply, concatenate, ldexp, matmul, multiply, where
+from gc_engine import (
+    MatrixTriple,
+    SecretArray,
+    SharedArray,
+    add,
+    apply,
+    concatenate,
+    ldexp,
+    matmul,
+    multiply,
+    where,
+)
 
 Matrix = SecretArray | SharedArray
 Held = TypeVar("Held", bound=Matrix)
@@ -50,12 +61,18 @@ def joined(*parts: Matrix) -> Matrix:
     return SharedArray.concatenate([shared(part) for part in parts])
 
 
-def product(a: Matrix, b: Matrix, dtype: Fixed) -> Matrix:
+def product(a: Matrix, b: Matrix, dtype: Fixed, triple: MatrixTriple | None = None) -> Matrix:
     if isinstance(a, SecretArray) and isinstance(b, SecretArray):
         return matmul(a, b, dtype)
-    exact = a @ b
+    exact = a.matmul(b, triple=triple) if isinstance(a, SharedArray) else a @ b
     assert isinstance(exact, SharedArray)
     return exact.truncate(dtype.fraction)
+
+
+def product_type(a: Fixed, b: Fixed, terms: int, fraction: int) -> Fixed:
+    """That of a `product` on shares, with a bit for its rounding."""
+    whole = a.bits - a.fraction + b.bits - b.fraction + (terms - 1).bit_length() + 1
+    return Fixed(whole + fraction, fraction)
 
 
 def product_within(a: Matrix, b: SecretArray | np.ndarray, dtype: Fixed) -> Matrix:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from circuits import Fixed
-from gc_engine import SecretArray, add, ldexp
+from gc_engine import MatrixTriple, SecretArray, add, ldexp
 from gc_engine.support import lazy
 from privlogit.protocol.fixed_point import SHIFT_SUM, Formats
 from privlogit.server.linalg import triangular
@@ -34,10 +34,10 @@ class Substituted:
         solved = self._backward[working].solve(garbled(vector, working)[::-1])[::-1]
         return ldexp(solved, self.shifts, dtype)
 
-    def inverse_gram(self, dtype: Fixed) -> SecretArray:
+    def inverse_gram(self, dtype: Fixed, triple: MatrixTriple | None) -> SecretArray:
         return triangular.lower_gram(self._inverse, dtype)
 
-    def variances(self, dtype: Fixed) -> SecretArray:
+    def variances(self, dtype: Fixed, triple: MatrixTriple | None) -> SecretArray:
         squares = triangular.column_squares(self._inverse, dtype)
         return ldexp(squares, add(self.shifts, self.shifts, SHIFT_SUM), dtype)
 

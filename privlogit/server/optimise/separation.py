@@ -18,6 +18,7 @@ from privlogit.protocol.plan import Ending
 from privlogit.server.consortium import Consortium, Stop
 from privlogit.server.error_scale import POWER
 from privlogit.server.linalg.factor import Factor, factorise, pair_shifts
+from privlogit.server.linalg.inverted import order_masks
 from privlogit.server.linalg.matrices import diagonal_of, shifted_within
 
 FITTED = 1e-5  # gradient . step, by the overlap's own cross-products, when those rows are at their maximum
@@ -35,12 +36,15 @@ class Overlap:
 
     def __init__(self, sites: Consortium, aliased: SecretArray) -> None:
         formats = replace(sites.formats, collapse_growth=_RANK_GROWTH)
+        masks = None
+        if sites.plan.options.keeps_shares:
+            masks = order_masks(sites.session, len(aliased), formats, _RANK_GROWTH, whitens=0)
         triangle = sites.collect_matrix(Sum.OVERLAP)[: len(aliased) * (len(aliased) + 1) // 2]
         diagonal = diagonal_of(triangle)
         self.shifts = where(diagonal == 0, 0, -exponent(diagonal, POWER) >> 1)
         scaled = shifted_within(triangle, pair_shifts(self.shifts, POWER), _PAIR_SHIFTS, _SCALED)
         sites.factorisations += 1
-        self._factor = factorise(scaled, formats, aliased)
+        self._factor = factorise(scaled, formats, aliased, masks)
         self.free = self._factor.dropped & ~aliased
 
     def gain(self, gradient: SecretArray) -> SecretArray:

@@ -5,10 +5,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from gc_engine import Session, SharedArray, run_local
+from gc_engine import MatrixTriple, Session, SharedArray, run_local
 from gc_engine.backends import Cleartext
+from gc_engine.rings.orders import Order
+from gc_engine.shares import triangle as shared_triangle
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, UNBOUNDED, VARIANCE, narrowed
-from privlogit.server import uncertainty
+from privlogit.server import regression, uncertainty_triples
+from privlogit.server.consortium import Sites
 from privlogit.server.linalg.factor import factorise
 from privlogit.server.linalg.inverted import order_masks
 from privlogit.server.linalg.matrices import checked_sum, garbled, symmetric
@@ -187,7 +190,7 @@ def test_narrow_quasi_newton_steps_on_shares_follow_the_textbook(length):
 @pytest.mark.parametrize("clusters", [pytest.param(None, marks=pytest.mark.slow), 3])
 def test_joint_tests_on_shares_agree_with_circuits(clear_fit, draw, monkeypatch, clusters):
     """Three clusters cannot support a test of three columns."""
-    monkeypatch.setattr(uncertainty, "_FEW_COLUMNS", 0)
+    monkeypatch.setattr(uncertainty_triples, "FEW_COLUMNS", 0)
     x, y = draw()
     options = {"se": "robust", "term_tests": True, "tested": [(1, 2, 3), (1, 2)], "cuts": [100, 250]}
     if clusters:
@@ -197,3 +200,38 @@ def test_joint_tests_on_shares_agree_with_circuits(clear_fit, draw, monkeypatch,
     assert np.isnan(statistics[0]).tolist() == [bool(clusters), False]
     np.testing.assert_allclose(*statistics, rtol=1e-6)
     np.testing.assert_allclose(ours.bse, theirs.bse, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"precision": "blurred"},
+        {"se": "robust", "covariance": True, "term_tests": True},
+        pytest.param({"covariance": True, "term_tests": True, "link": "probit"}, marks=pytest.mark.slow),
+        pytest.param({"family": "gaussian", "se": "robust", "intercept": False}, marks=pytest.mark.slow),
+        pytest.param({"family": "poisson", "covariance": True, "intercept": False}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_errors_make_no_triple_on_demand_and_leave_none_unused(clear_fit, draw, monkeypatch, options):
+    """The cleartext sites have no wait but for a matrix, so this one makes triples before every sum."""
+    late, ordered, spent = [], [], []
+    shares, collect, order, spend = Order.shares, Sites.collect, MatrixTriple.__init__, MatrixTriple._spend
+    opening = regression.open_uncertainty
+
+    def watched(*arguments):
+        monkeypatch.setattr(
+            Order, "shares", lambda order: (late.append(order.made is None), shares(order))[1]
+        )
+        opening(*arguments)
+
+    monkeypatch.setattr(uncertainty_triples, "FEW_COLUMNS", 2)
+    monkeypatch.setattr(shared_triangle, "_FEW_PRODUCTS", 0)
+    monkeypatch.setattr(regression, "open_uncertainty", watched)
+    monkeypatch.setattr(Sites, "collect", lambda *call: (call[0].session.make_triples(), collect(*call))[1])
+    monkeypatch.setattr(MatrixTriple, "__init__", lambda *call: (ordered.append(call[0]), order(*call))[1])
+    monkeypatch.setattr(MatrixTriple, "_spend", lambda *call: (spent.append(call[0]), spend(*call))[1])
+    tested = [(1, 2, 3), (1, 2)] if "term_tests" in options else ()
+    assert clear_fit(*draw(), tested=tested, **options).converged
+    assert late
+    assert not any(late)
+    assert set(spent) == set(ordered)
