@@ -43,7 +43,6 @@ def run_regression(sites: Consortium) -> Ending:
 
 def _maximise(sites: Consortium, restart: bool) -> Ending:
     plan = sites.plan
-    separated = sites.session.zeros(plan.terms, "bool")
     if plan.shape.quadratic:
         start, factor = sites.score(), pooled_factor(sites, steps=2)
         null = _null_loglik(sites, start, factor)
@@ -65,7 +64,7 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
         sites.open_to_sites(Opening.NULL_LOGLIK, null[None])
     if ending not in (Ending.CONVERGED, Ending.SEPARATION):
         return ending
-    row = None
+    row = separated = None
     if plan.has_intercept and (plan.options.opens_variances or ending is Ending.SEPARATION):
         row = sites.collect(Sum.INTERCEPT_ROW)  # which only the sites know
     if ending is Ending.SEPARATION:

@@ -30,6 +30,7 @@ from privlogit.server.linalg.matrices import (
     garbled,
     joined,
     product,
+    shifted,
     shifted_within,
     symmetric,
     zeroed,
@@ -38,6 +39,8 @@ from privlogit.server.uncertainty_triples import BREAD, HALF, SCALED_MEAT, Joint
 
 _DIAGONAL = Fixed(232, 120)  # holds any of M's, however it is shifted
 _MEAT_SHIFTS = range(-160, 192)  # for any `_DIAGONAL`, and any pair's shift
+_BLOCK_SHIFTS = range(-172, 160)  # the other way: any `_DIAGONAL`'s exponent plus any pair's shift
+_FEW_ENTRIES = 21  # so many cost less to shift in circuits than the round trips on shares do
 _BLOCK = Fixed(100, 98)
 # A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
 # error fills it; or below what the largest scores would give, where their rounding does.
@@ -115,10 +118,14 @@ class RobustErrors:
     def block(self, terms: np.ndarray, triple: MatrixTriple | None) -> SecretArray:
         rows, columns = _pairs(terms)
         square = product(self._half[terms], self._bread[terms].T, VARIANCE, triple)
-        products = garbled(square[np.tril_indices(len(terms))], VARIANCE)
+        products = square[np.tril_indices(len(terms))]
+        if len(products) <= _FEW_ENTRIES:
+            products = garbled(products, VARIANCE)
+        shifts = self._shifts[rows] + (self._shifts + self._size)[columns]
+        block = garbled(shifted(products, shifts, _BLOCK_SHIFTS, WIDE), WIDE)
         if terms[0] == 0:
-            products[columns == 0] = where(self._overflowed[0], np.nan, products[columns == 0])
-        return ldexp(products, self._shifts[rows] + self._shifts[columns] + self._size, WIDE)
+            block[columns == 0] = where(self._overflowed[0], np.nan, block[columns == 0])
+        return block
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
         rows, columns = _pairs(terms)
@@ -138,16 +145,19 @@ def open_uncertainty(
     sites: Consortium,
     factor: Factor,
     intercept_row: SecretArray | None,
-    separated: SecretArray,
+    separated: SecretArray | None,
     triples: Triples,
 ) -> None:
     """The entries of separated terms are zeroed first: they would tell of the few rows behind them."""
     plan, errors = sites.plan, _errors(sites, factor, intercept_row, triples)
-    sites.open_to_sites(Opening.VARIANCES, where(separated, 0, errors.variances()))
+    variances = errors.variances()
+    sites.open_to_sites(Opening.VARIANCES, variances if separated is None else where(separated, 0, variances))
     if plan.options.covariance:
         rows, columns = np.tril_indices(plan.terms, -1)
         entries = errors.block(np.arange(plan.terms), triples.covariance)[rows * (rows + 1) // 2 + columns]
-        sites.open_to_sites(Opening.COVARIANCE, where(separated[rows] | separated[columns], 0, entries))
+        if separated is not None:
+            entries = where(separated[rows] | separated[columns], 0, entries)
+        sites.open_to_sites(Opening.COVARIANCE, entries)
     if plan.joint_tests:
         coefficients = sites.collect(Sum.COEFFICIENTS)
         tests = [
@@ -170,7 +180,7 @@ def _wald(
     errors: ModelErrors | RobustErrors,
     factor: Factor,
     coefficients: SecretArray,
-    separated: SecretArray,
+    separated: SecretArray | None,
     columns: Sequence[int],
     triples: JointTriples,
 ) -> SecretArray:
@@ -189,4 +199,5 @@ def _wald(
         singular = singular | factored(block - floor, triples.floor_masks).dropped
     whitened = inner.whiten(coefficients[terms])
     statistic = ldexp(matmul(whitened, whitened, Fixed(184, 112)), -size, WIDE)
-    return where((separated[terms] | (singular & ~aliased)).any(), -1, statistic)
+    void = singular & ~aliased
+    return where((void if separated is None else void | separated[terms]).any(), -1, statistic)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 from privlogit.protocol.options import PRECISIONS
 
@@ -33,3 +34,12 @@ def test_a_joint_test_needs_more_clusters_than_columns(clear_fit, precision):
     pair = result.coef[1:3]
     statistic = pair @ np.linalg.solve(result.covariance[1:3, 1:3], pair)
     assert result.wald["group1"][0] == pytest.approx(statistic, rel=1e-2)
+
+
+def test_a_covariance_too_large_to_scale_in_circuits(clear_fit, precision):
+    x = np.random.default_rng(2).normal(size=(60, 7)) * 10.0 ** np.arange(-3, 4) + 1
+    result = clear_fit(x, Y, family="poisson", se="robust", covariance=True, precision=precision)
+    truth = sm.GLM(Y, sm.add_constant(x), sm.families.Poisson()).fit(cov_type="HC0", tol=1e-12)
+    scale = np.outer(truth.bse, truth.bse)
+    tolerance = 2e-4 if precision == "blurred" else 1e-6
+    np.testing.assert_allclose(result.covariance / scale, truth.cov_params() / scale, atol=tolerance)
