@@ -4,23 +4,19 @@ import secrets
 from dataclasses import dataclass
 from functools import cache
 
-from circuits import Builder, Circuit, Constant, Fixed, Int, UInt, operation
+from circuits import Bool, Builder, Circuit, Constant, Fixed, Int, UInt, operation
 from gc_engine import (
     Party,
     SecretArray,
     Session,
     add,
     apply,
-    exponent,
-    isnan,
     ldexp,
-    maximum,
-    multiply,
-    where,
 )
 from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, Formats
 from privlogit.server.blur import lowest
 from privlogit.server.error_scale import NEAR_ONE, POWER, ErrorScale
+from privlogit.server.fused import Fused, Fuser
 from privlogit.server.linalg.matrices import Matrix, checked_sum, garbled, guarded, scaled_within, shared
 from privlogit.server.steps import Direction, Step
 
@@ -31,7 +27,6 @@ _SIZES = range(-51, 22)  # the exponents of the noise that go with any `SCALAR` 
 _UNIFORM_BITS = 23  # of each of the three numbers whose sum is a unit of noise; the first has more below them
 _DITHER_MARGIN = 4  # bits by which the dither passes what the noise's last bit adds to a term
 _DITHER = UInt(28)  # enough for the largest standard error that a factor can give
-_MANTISSA, _SHARE = Fixed(18, 16), Fixed(20, 18)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +57,8 @@ class Noise:
         """
         unit, dither = self._draw()
         formats, factor = self._formats, direction.factor
-        size, quiet = self._size(direction.gain, scale)
+        sizing = _sizing(direction.gain.dtype, self._terms)
+        size, quiet = sizing(direction.gain, scale.rest, scale.root_bits)
         dtype = formats.noisy(direction.dtype if direction.whitened else formats.whitened)
         noise = self._sized(unit, scale, size, damping, dtype)
         if direction.whitened:
@@ -77,15 +73,6 @@ class Noise:
         change = apply(circuit, change, factor.error_bits, dither, dtype=formats.step)
         return NoisyStep(change, taken, direction.gain, quiet)
 
-    def _size(self, gain: SecretArray, scale: ErrorScale) -> tuple[SecretArray, SecretArray]:
-        """The noise's exponent, were the scale's `rest` one, and whether it is the floor's."""
-        gain_bits, share = exponent(gain, POWER), multiply(scale.rest, 1 / self._terms, _SHARE)
-        rest = multiply(ldexp(gain, -gain_bits, _MANTISSA), share, Fixed(34, 32))
-        relative = ((gain_bits + exponent(rest, POWER)) >> 1) - RELATIVE_BITS
-        relative = where(isnan(gain), _SIZES[-1], relative)
-        floor = maximum(-FLOOR_BITS - scale.root_bits, _SIZES[0])
-        return maximum(relative, floor), relative <= floor
-
     def _sized(
         self,
         unit: SecretArray,
@@ -95,7 +82,7 @@ class Noise:
         dtype: Fixed,
     ) -> Matrix:
         fraction = NEAR_ONE.fraction - _SIZES[0] + (0 if damping is None else MOST_DAMPING)
-        exponents = (size[None] if damping is None else size - damping).astype(Int(8))
+        exponents = size[None] if damping is None else size - damping
         spreads = ldexp(
             scale.inverse_root, exponents, Fixed(dtype.bits - dtype.fraction + fraction, fraction)
         )
@@ -112,6 +99,24 @@ class Noise:
         bits, mine = _drawing_circuit(self._unit).inputs[0], self._session.party is not party.other
         values = [secrets.randbits(bits) for _ in range(self._terms)] if mine else None
         return self._session.input(party, values, UInt(bits), (self._terms,))
+
+
+@cache
+def _sizing(dtype: Fixed, terms: int) -> Fused:
+    """From a gain and the error scale: the noise's exponent were `rest` one, and whether it is the floor's.
+
+    That is the power of two nearest to an eighth of the step's size a term.
+    """
+    do = Fuser()
+    gain, rest, root_bits = do.input(dtype), do.input(NEAR_ONE), do.input(POWER)
+    gain_bits = do("exponent", Int(8), gain)
+    mantissa = do("ldexp", Fixed(18, 16), gain, do("neg", Int(8), gain_bits))
+    share = do("mul", Fixed(34, 32), mantissa, do("div", Fixed(20, 18), rest, terms))
+    square = do("add", POWER, gain_bits, do("exponent", Int(8), share))
+    relative = do("sub", POWER, square.halved(), RELATIVE_BITS)
+    relative = do("select", Int(8), do("isnan", Bool(), gain), _SIZES[-1], relative)
+    floor = do("max", Int(8), do("sub", POWER, -FLOOR_BITS, root_bits), _SIZES[0])
+    return do.build(do("max", Int(8), relative, floor), do("le", Bool(), relative, floor))
 
 
 @cache

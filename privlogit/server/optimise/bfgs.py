@@ -5,22 +5,13 @@ additive form, s u' + u s'. Applying all of them then takes two matrix products,
 two-loop recursion takes four sequential ones for each update.
 """
 
+from functools import cache
+
 import numpy as np
 
 from circuits import Fixed, Int
-from gc_engine import (
-    SecretArray,
-    SharedArray,
-    add,
-    divide,
-    exponent,
-    ldexp,
-    multiply,
-    stack,
-    where,
-    zeros_like,
-)
-from privlogit.server.error_scale import POWER
+from gc_engine import SecretArray, SharedArray, stack, zeros_like
+from privlogit.server.fused import Fused, Fuser
 from privlogit.server.linalg.matrices import (
     Matrix,
     garbled,
@@ -90,12 +81,16 @@ class Bfgs:
         products = product_within(known, stack([self._gradient, gradient]).T, self._product)
         direction, correction = self._corrected(direction, gradient)
         basis = joined(self._step[None], (self._direction - direction).astype(self._vector)[None])
-        basis = with_room(basis)
+        basis = with_room(basis.T)
         products = joined(products.reshape(-1), correction)
         products = garbled(product_within(products, _COMBINATIONS.T, self._product), self._product)
-        update, change, gain = _coefficients(products, self._bits)
-        self._latest = product_within(basis.T, update.T, self._row)
-        self._gradient, self._parts = gradient, [direction, product_within(basis.T, change, self._vector)]
+        size, u_s, u_hy, *change, gain = _coefficients(self._product, self._bits)(*products)
+        update = stack([size, u_s, zeros_like(size), u_hy]).reshape(2, 2)
+        self._latest = product_within(basis, update, self._row)
+        self._gradient, self._parts = (
+            gradient,
+            [direction, product_within(basis, stack(change), self._vector)],
+        )
         return self._parts, gain
 
     def _corrected(self, plain: Matrix, gradient: SecretArray) -> tuple[Matrix, Matrix]:
@@ -112,26 +107,31 @@ class Bfgs:
         return SharedArray.from_secret(vector) if self._on_shares else vector.copy()
 
 
-def _coefficients(products: SecretArray, bits: int) -> tuple[SecretArray, SecretArray, SecretArray]:
-    """The update's s and u, and its change to the direction, as combinations of the step and H y; the gain.
+@cache
+def _coefficients(products: Fixed, bits: int) -> Fused:
+    """From the five products: the update's s as a multiple of the step; its u, and its change to the
+    direction, each as multiples of the step and of H y; and the new direction's gain.
 
-    With r = 1 / s.y, u is r ((1 + r y.Hy) s / 2 - H y). A power of two near sqrt(s.y) moves from s to u,
+    With r = 1 / s.y, u is r ((1 + r y.Hy) s / 2 - H y). A power of two near sqrt(s.y) moves from u to s,
     which keeps them of one size however short the step.
     """
-    near_one, ratio, scaled_type = _fixed(3, bits), _fixed(_RATIO_RANGE, bits), _fixed(_NORM_RANGE, bits + 4)
-    root_bits = (exponent(products[0], POWER) >> 1).astype(Int(7))
-    twice = add(root_bits, root_bits, Int(8))
-    scaled = ldexp(products[:4], -twice, ratio)  # s.y is now near one, so few bits will do
-    sy, sg = scaled[0].astype(near_one), scaled[1]
-    r = where(sy > 0, divide(1, sy, near_one), np.nan)
-    r_sg, r_yhy, r_ghy = multiply(scaled[1:], r, ratio)
-    along = ldexp(r_yhy + 1, -1)
-    u_s, along_sg = multiply(along, r, ratio), along * r_sg
-    ug = along_sg - r_ghy
-    size, u_s, u_hy = (ldexp(each, -root_bits, scaled_type) for each in (1, u_s, -r))
-    gained = ldexp(multiply(sg, ug, _fixed(2 * _RATIO_RANGE, 2 * bits)), twice + 1, products.dtype)
-    update = stack([size, zeros_like(size), u_s, u_hy]).reshape(2, 2)
-    return update, stack([along_sg + ug, -r_sg]), add(products[4], gained, products.dtype)
+    near_one, ratio, wide = _fixed(3, bits), _fixed(_RATIO_RANGE, bits), _fixed(_NORM_RANGE, bits + 4)
+    do = Fuser()
+    sy, sg, yhy, ghy, ghg = (do.input(products) for _ in _COMBINATIONS)
+    root = do("exponent", Int(8), sy).halved()
+    down = do("neg", Int(7), root)
+    sy = do("ldexp", near_one, sy, down.doubled())  # it is now near one, so few bits will do
+    sg, yhy, ghy = (do("ldexp", ratio, each, down.doubled()) for each in (sg, yhy, ghy))
+    r = do("div", near_one, 1, do("max", near_one, sy, 0))  # NaN unless the objective curves down
+    r_sg, r_yhy, r_ghy = (do("mul", ratio, each, r) for each in (sg, yhy, ghy))
+    along = do("add", ratio, r_yhy, 1).times_two_to(-1)
+    along_sg = do("mul", ratio, along, r_sg)
+    ug = do("sub", ratio, along_sg, r_ghy)
+    update = (do("ldexp", wide, x, down) for x in (1, do("mul", ratio, along, r), do("neg", near_one, r)))
+    change = do("add", ratio, along_sg, ug), do("neg", ratio, r_sg)
+    gained = do("mul", _fixed(2 * _RATIO_RANGE, 2 * bits), sg, ug).times_two_to(1)
+    gain = do("add", products, ghg, do("ldexp", products, gained, root.doubled()))
+    return do.build(*update, *change, gain)
 
 
 def _fixed(whole: int, fraction: int) -> Fixed:
