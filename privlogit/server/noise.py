@@ -5,19 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 
 from circuits import Bool, Builder, Circuit, Constant, Fixed, Int, UInt, operation
-from gc_engine import (
-    Party,
-    SecretArray,
-    Session,
-    add,
-    apply,
-    ldexp,
-)
+from gc_engine import Party, SecretArray, Session, add, apply, ldexp
 from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, Formats
 from privlogit.server.blur import lowest
 from privlogit.server.error_scale import NEAR_ONE, POWER, ErrorScale
 from privlogit.server.fused import Fused, Fuser
-from privlogit.server.linalg.matrices import Matrix, checked_sum, garbled, guarded, scaled_within, shared
+from privlogit.server.linalg.matrices import checked_sum, garbled, guarded, scaled_within, shared
 from privlogit.server.steps import Direction, Step
 
 RELATIVE_BITS = 3  # the noise is an eighth of the step
@@ -60,34 +53,18 @@ class Noise:
         sizing = _sizing(direction.gain.dtype, self._terms)
         size, quiet = sizing(direction.gain, scale.rest, scale.root_bits)
         dtype = formats.noisy(direction.dtype if direction.whitened else formats.whitened)
-        noise = self._sized(unit, scale, size, damping, dtype)
+        spreads = _spreads(scale, size, damping, dtype)
+        noise = scaled_within(shared(unit) if self._on_shares else unit, spreads, guarded(dtype))
         if direction.whitened:
             taken = checked_sum([noise, *direction.parts], dtype)
             change = factor.unwhiten(taken, formats.opened, direction.steers)
         else:
             exact = direction.total()
-            taken = change = add(
-                exact, factor.unwhiten(garbled(noise, dtype), formats.opened), formats.opened
-            )
+            shaped = factor.unwhiten(garbled(noise, dtype), formats.opened)
+            taken = change = add(exact, shaped, formats.opened)
         circuit = _dithering_circuit(formats.opened, formats.step)
         change = apply(circuit, change, factor.error_bits, dither, dtype=formats.step)
         return NoisyStep(change, taken, direction.gain, quiet)
-
-    def _sized(
-        self,
-        unit: SecretArray,
-        scale: ErrorScale,
-        size: SecretArray,
-        damping: SecretArray | None,
-        dtype: Fixed,
-    ) -> Matrix:
-        fraction = NEAR_ONE.fraction - _SIZES[0] + (0 if damping is None else MOST_DAMPING)
-        exponents = size[None] if damping is None else size - damping
-        spreads = ldexp(
-            scale.inverse_root, exponents, Fixed(dtype.bits - dtype.fraction + fraction, fraction)
-        )
-        units = shared(unit) if self._on_shares else unit
-        return scaled_within(units, spreads, guarded(dtype))
 
     def _draw(self) -> tuple[SecretArray, SecretArray]:
         """New numbers of unit variance, and a dither. Neither server knows a bit of them."""
@@ -99,6 +76,14 @@ class Noise:
         bits, mine = _drawing_circuit(self._unit).inputs[0], self._session.party is not party.other
         values = [secrets.randbits(bits) for _ in range(self._terms)] if mine else None
         return self._session.input(party, values, UInt(bits), (self._terms,))
+
+
+def _spreads(scale: ErrorScale, size: SecretArray, damping: SecretArray | None, dtype: Fixed) -> SecretArray:
+    """The noise's exact spread along each pivot, or along all. It is NaN if too large for `dtype`."""
+    fraction, exponents = NEAR_ONE.fraction - _SIZES[0], size[None]
+    if damping is not None:
+        fraction, exponents = fraction + MOST_DAMPING, size - damping
+    return ldexp(scale.inverse_root, exponents, Fixed(dtype.bits - dtype.fraction + fraction, fraction))
 
 
 @cache
@@ -134,8 +119,10 @@ def _drawing_circuit(unit: Fixed) -> Circuit:
 
 @cache
 def _dithering_circuit(opened: Fixed, step: Fixed) -> Circuit:
-    """A term's step is a multiple of its standard error, and a vast one would spread out the multiples so far
-    that a site could measure it. So random bits replace those in between.
+    """The noise's last bit moves a term by 2**-FINE_BITS of an opened bit, times its standard error.
+
+    Where that is vast, the step could take only spaced values, and a site could measure the spacing. So the
+    bits below it are made random.
     """
     builder = Builder()
     *value, nan = builder.input(opened)

@@ -47,9 +47,10 @@ def _spreads(variances: SecretArray) -> tuple[SecretArray, SecretArray]:
 def _spread_circuit() -> Circuit:
     """Rounding can take a variance just below zero. Flipping its bits is then as good as negating it."""
     builder = Builder()
-    *digits, sign, _ = builder.input(SQUARE)
+    *digits, sign, nan = builder.input(SQUARE)
     length = operation("exponent", (UInt(len(digits)),), UInt(_PLACES.bits + 1))
     [[_, *places]] = builder.call(length, builder.flip(digits, sign))
+    places = builder.mask(places, builder.not_(nan))
     from_point = operation("sub", (_PLACES, Constant(_PLACES, MEAN.fraction)), EXPONENT)
     return builder.build(*builder.call(from_point, places), places)
 

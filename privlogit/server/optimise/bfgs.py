@@ -87,17 +87,15 @@ class Bfgs:
         size, u_s, u_hy, *change, gain = _coefficients(self._product, self._bits)(*products)
         update = stack([size, u_s, zeros_like(size), u_hy]).reshape(2, 2)
         self._latest = product_within(basis, update, self._row)
-        self._gradient, self._parts = (
-            gradient,
-            [direction, product_within(basis, stack(change), self._vector)],
-        )
+        self._gradient = gradient
+        self._parts = [direction, product_within(basis, stack(change), self._vector)]
         return self._parts, gain
 
     def _corrected(self, plain: Matrix, gradient: SecretArray) -> tuple[Matrix, Matrix]:
         """H g by the updates so far, and what those add to g.Hg."""
         if self._updates is None:
             return plain, self._held(gradient.session.zeros(1, self._product))
-        inner = garbled(product_within(self._updates, gradient, self._inner), self._inner)
+        inner = garbled(product_within(self._updates, gradient, guarded(self._inner)), self._inner)
         held, swapped = self._held(inner), inner.reshape(-1, 2)[:, ::-1].ravel()
         change = product_within(self._updates.T, swapped, self._vector)
         correction = product_within(held[None], swapped, self._product)

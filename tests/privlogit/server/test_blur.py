@@ -19,6 +19,8 @@ from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, Validation
 from privlogit.server.blur import blur, to_places
 from privlogit.server.consortium import Sites
 from privlogit.server.error_scale import ErrorScale
+from privlogit.server.linalg.matrices import checked_sum
+from privlogit.server.optimise.bfgs import Bfgs
 from privlogit.site.member import Member
 
 
@@ -173,3 +175,20 @@ def test_rounding_without_shifts_agrees_with_python(dtype):
 
     check(to_places(values, session.constant([dtype.fraction - k for k in counts], "int10")), counts)
     check(blur(Digits.SIGNIFICANT, values, None, None), [raw.bit_length() - 16 for raw in raws])
+
+
+@pytest.mark.parametrize("protocol", ["hessian", pytest.param("local", marks=pytest.mark.slow)])
+def test_the_gain_that_sizes_a_quasi_newton_steps_noise_is_its_own(clear_fit, draw, monkeypatch, protocol):
+    """It comes from a few short scalars, and not from the direction."""
+    ratios, next_direction = [], Bfgs.next_direction
+
+    def watch(memory, gradient, plain):
+        parts, gain = next_direction(memory, gradient, plain)
+        found = map(gain.session.reveal, (gain, gradient, checked_sum(parts, plain.dtype)))
+        ratios.append(next(found) / np.dot(*found))
+        return parts, gain
+
+    monkeypatch.setattr(Bfgs, "next_direction", watch)
+    clear_fit(*draw(slopes=(4, -2, 0.2), intercept=-3), protocol=protocol, precision="blurred")
+    assert len(ratios) > 3
+    np.testing.assert_allclose(ratios, 1, rtol=0.05)
