@@ -9,7 +9,7 @@ from gc_engine.transport import safe_excerpt
 from privlogit.network.roster import SERVERS, Roster
 
 # Raised whenever the messages of a fit change in form, order or meaning.
-PROTOCOL = "privlogit 4"
+PROTOCOL = "privlogit 5"
 
 
 def introduction(roster: Roster, agreement: Mapping[str, Any]) -> dict[str, Any]:
