@@ -90,8 +90,11 @@ def test_two_sites_are_told_different_endings(disputed, tamper):
 def test_servers_that_stop_early(disputed, monkeypatch, ending):
     count = Consortium._count_round
 
+    # Two noisy steps can land, by chance, within the wider tolerance of a separated fit.
+    last = 0 if ending is Ending.SEPARATION else 2
+
     def stop(sites):
-        if sites.rounds == 2:
+        if sites.rounds == last:
             raise Stop(Ending.ROUND_LIMIT)
         count(sites)
 
