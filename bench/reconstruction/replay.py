@@ -11,6 +11,7 @@ from privlogit.server.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS
 ROUNDING = 3e-15  # of the sites' float64 sums
 SOLVING = 2.0**-35  # of the servers' solves, relative
 STEERING = 2.0 ** (6 - STEERING_BITS), 2.0 ** (6 - BLURRED_STEERING_BITS)  # of BFGS steps: full, and blurred
+CARRIED = 2.0**-6  # of the step before, which a BFGS step's rounding is relative to if that is more
 UNIFORM = 12**-0.5  # the spread of a rounding error, in steps
 
 
@@ -68,13 +69,14 @@ class Replay:
         variances, opened = self.member.opened[Opening.VARIANCES], self.member.opened
         observed = [step for _, step, _ in self.noise]
         observed += [variances, opened[Opening.LOGLIK], self.means, [1]]
-        weights, at = np.zeros((predicted.shape[1],) * 2), 0
+        weights, at, size = np.zeros((predicted.shape[1],) * 2), 0, 0
         for hessian, step, rounding in self.noise:
-            size = np.sqrt(step @ hessian @ step / len(step))
+            before, size = size, np.sqrt(step @ hessian @ step / len(step))
+            rounded = size * SOLVING if rounding == SOLVING else max(size, before * CARRIED) * rounding
             noise = max(size * 2.0**-RELATIVE_BITS, 2.0**-FLOOR_BITS / self.rows**0.5) * self.blurred
             block = slice(at, at := at + len(step))
             weights[block, block] = np.linalg.cholesky(hessian).T / (
-                noise + size * (slack + rounding) + ROUNDING
+                noise + size * slack + rounded + ROUNDING
             )
         if self.result_only:
             weights[: block.start] = 0
