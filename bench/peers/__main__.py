@@ -72,10 +72,15 @@ def peer(python: str, name: str, setting: str, run: Callable[[str, int], Run]) -
     return Contestant(f"{name} {version.strip()}, {setting}", partial(run, python))
 
 
-def cells(contestant: Contestant, terms: int, repeats: int) -> list[str]:
+def column(chosen: list[Contestant], terms: int, repeats: int) -> list[list[str]]:
+    """They take turns, so that a machine whose speed drifts treats them alike."""
+    turns = [[each.run and each.run(terms) for each in chosen] for _ in range(repeats)]
+    return [cells(each, terms, runs) for each, *runs in zip(chosen, *turns, strict=True)]
+
+
+def cells(contestant: Contestant, terms: int, runs: list[Run]) -> list[str]:
     if contestant.run is None:
         return ["not run"] * 4
-    runs = [contestant.run(terms) for _ in range(repeats)]
     seconds, whole_process, betas, sent = map(np.array, zip(*runs, strict=True))
     error = np.abs(betas - iterate(simulate(terms), contestant.steps)).max()
     megabytes = f"{sent.min() / 1e6:.1f}" if sent.any() else ""
@@ -105,12 +110,11 @@ def main() -> None:
         hosts = stack.enter_context(network(SERVERS + SITES, ROUND_TRIP, RATE))[0] if arguments.link else None
         titles = ((f"p = {terms}: seconds", "whole process", "MB", "error") for terms in arguments.terms)
         print_row("", *(title for group in titles for title in group), header=True)
-        for each in contestants(os.path.abspath(python), folder, hosts):
-            if arguments.only in each.name:
-                print_row(
-                    each.name,
-                    *(cell for terms in arguments.terms for cell in cells(each, terms, arguments.repeats)),
-                )
+        everyone = contestants(os.path.abspath(python), folder, hosts)
+        chosen = [each for each in everyone if arguments.only in each.name]
+        columns = [column(chosen, terms, arguments.repeats) for terms in arguments.terms]
+        for each, *groups in zip(chosen, *columns, strict=True):
+            print_row(each.name, *(cell for group in groups for cell in group))
 
 
 if __name__ == "__main__":
