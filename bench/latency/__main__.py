@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from bench import latency
 from bench.latency.hosts import ROOT, Host, network, obstacle
-from bench.latency.study import SERVERS, SITES, finish, run_study
+from bench.latency.study import SERVERS, SITES, finish, make_identities, run_study
 from bench.measure import print_row
 from privlogit.cli.simulation import Simulation
 from privlogit.protocol.options import PRODUCTS
@@ -58,6 +58,7 @@ def benchmark(folder: Path, arguments: argparse.Namespace) -> None:
         print_row(
             "Products", "Seconds", "Whole study", "Rounds", "Round trips", "MB", "Error, in SE", header=True
         )
+        make_identities(folder)
         for name, settings, checkout in runs:
             started = time.perf_counter()
             results = run_study(hosts, folder, arguments.features, settings, checkout)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.latency.hosts import ROOT, Host
+from gc_engine.transport import create_identity
 from privlogit import Result
 
 SERVERS, SITES = ("keyholder", "aggregator"), ("site1", "site2", "site3")
@@ -26,15 +27,15 @@ def finish(processes: list[subprocess.Popen[str]]) -> list[str]:
     return outputs
 
 
+def make_identities(folder: Path) -> None:
+    for name in SERVERS + SITES:
+        create_identity(name, folder)
+
+
 def run_study(
     hosts: dict[str, Host], folder: Path, features: int, settings: list[str], checkout: Path = ROOT
 ) -> list[Result]:
-    """Each site's result. `folder` holds a CSV file for each, and `settings` are lines of the study file."""
-    for name in hosts:
-        if not (folder / f"{name}.key").exists():
-            subprocess.run(
-                [*PRIVLOGIT, "identity", name, "--out", folder], cwd=ROOT, check=True, capture_output=True
-            )
+    """Each site's result. `folder` holds the identities and CSV files. `settings` are study file lines."""
     study = folder / "study.toml"
     study.write_text(_study_text(hosts, features, settings))
     with ExitStack() as stack:

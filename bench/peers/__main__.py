@@ -16,7 +16,7 @@ import numpy as np
 
 from bench import peers
 from bench.latency.hosts import Host, network, obstacle
-from bench.latency.study import SERVERS, SITES
+from bench.latency.study import SERVERS, SITES, make_identities
 from bench.measure import print_row
 from bench.peers import linked, one_machine
 from bench.peers.problem import STEPS, Run, iterate, simulate
@@ -108,6 +108,7 @@ def main() -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         hosts = stack.enter_context(network(SERVERS + SITES, ROUND_TRIP, RATE))[0] if arguments.link else None
+        make_identities(folder)
         titles = ((f"p = {terms}: seconds", "whole process", "MB", "error") for terms in arguments.terms)
         print_row("", *(title for group in titles for title in group), header=True)
         everyone = contestants(os.path.abspath(python), folder, hosts)
