@@ -127,7 +127,7 @@ class Backend(ABC):
 
     def phase(self, name: str) -> AbstractContextManager[None]:
         """Charge a block's time and traffic to `phases[name]`, except what an inner phase claims."""
-        return _InPhase(self, self.phases.get(name) or self.phases.setdefault(name, Phase()))
+        return _InPhase(self, self.phases.setdefault(name, Phase()))
 
     def _switch_phase(self, phase: Phase | None) -> Phase | None:
         previous, clock, traffic = self._phase, perf_counter(), self.traffic

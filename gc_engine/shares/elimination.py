@@ -1,6 +1,7 @@
 """Cholesky's columns on shares, with one triple for the whole matrix."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +60,7 @@ class Elimination:
         self._order: Order | None = session.triples.place(Product(folded, masks[:size].T))
         self._scaling = ColumnScaling(session, size, self._reach, dtype.bits + 1 + scales.fraction)
         self._done = 0
-        self._column: conversions.Widening | Residues | None = None
+        self._column: Callable[[int], Residues] | None = None  # it gives the shares in a ring
 
     def start(self, matrix: SharedArray) -> None:
         """Only the lower triangle of `matrix` is read."""
@@ -92,8 +93,10 @@ class Elimination:
             weights = stack([conversions.plus_public(backend, mask, opened), opened], axis=1)
             column = column - self._held[rows, :j].reshape(-1, 2 * j) @ weights.reshape(-1)
         column = conversions.truncated(backend, column, fraction)
-        narrow = column.bits < self._scaling.ring
-        self._column = conversions.Widening(backend, column[1:], self._dtype.bits) if narrow else column[1:]
+        if column.bits < self._scaling.ring:
+            self._column = conversions.Widening(backend, column[1:], self._dtype.bits).into
+        else:
+            self._column = column[1:].resize
         self._unscaled[: j + 1, j] = column[self._reach - j :].resize(self._dtype.bits + 1)
         places = max(fraction - probe_type.fraction, 0)
         probes = conversions.truncated(backend, column[self._size - j :][: self._probes], places)
@@ -120,8 +123,7 @@ class Elimination:
         self._session.note(f"scale column {j} by {reciprocal.number}")
         factor = Garbled(reciprocal)
         self._nan = either(backend, self._nan, any_nan(backend, factor.nans))
-        read, ring, self._column = self._column, self._scaling.ring, None
-        column = read.resize(ring) if isinstance(read, Residues) else read.into(ring)
+        column, self._column = self._column(self._scaling.ring), None
         column = self._scaling.product(j, factor, column)
         column = conversions.truncated(backend, column, self._scales.fraction)
         column = conversions.Widening(backend, column, dtype.bits).into(self._ring)

@@ -137,8 +137,12 @@ class SharedArray:
 
     def __getitem__(self, key: Any) -> SharedArray:
         description = wire_index(key)[1]
-        outline(self.shape)[key]  # which raises, in the array's own axes
-        return self._result(f"index {description}", self.dtype, self._shares[key])
+        try:
+            shares = self._shares[key]
+        except IndexError:
+            outline(self.shape)[key]  # the same error, in terms of the array's own axes
+            raise
+        return self._result(f"index {description}", self.dtype, shares)
 
     def reshape(self, *shape: Any) -> SharedArray:
         return self._result("reshape", self.dtype, self._shares.reshape(*shape))
