@@ -16,14 +16,14 @@ from scipy.optimize import nnls
 from gc_engine import SecretArray, Session, SharedArray
 from gc_engine.backends import Counter
 from gc_engine.paillier import Bridge, PublicKey, generate_key
+from privlogit.analyses.fit.options import PRODUCTS, PROTOCOLS, Options
+from privlogit.analyses.fit.plan import Plan, Shape
+from privlogit.analyses.fit.servers.consortium import Consortium
+from privlogit.analyses.fit.servers.fitting import run_regression
 from privlogit.protocol import traffic
 from privlogit.protocol.contents import inverse_layout
 from privlogit.protocol.messages import Notice, Opening, Relayed, Sum
-from privlogit.protocol.options import PRODUCTS, PROTOCOLS, Options
-from privlogit.protocol.plan import Plan, Shape
 from privlogit.protocol.traffic import Prices, Traffic, server_bytes, stages, typical_rounds
-from privlogit.server.consortium import Consortium
-from privlogit.server.regression import run_regression
 
 TERMS = (2, 4, 9, 20, 50, 150)
 PLANS = 16  # for each route and number of terms

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bench.reconstruction.view import patterns, tally
+from privlogit.analyses.fit.servers.noise import RELATIVE_BITS
+from privlogit.analyses.fit.servers.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS
 from privlogit.protocol.fixed_point import FLOOR_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Opening
-from privlogit.server.noise import RELATIVE_BITS
-from privlogit.server.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS
 
 ROUNDING = 3e-15  # of the sites' float64 sums
 SOLVING = 2.0**-35  # of the servers' solves, relative

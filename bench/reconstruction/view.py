@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import privlogit
+from privlogit.analyses.fit.site.member import Member
 from privlogit.protocol.messages import Opening, Sum
-from privlogit.site.member import Member
 
 
 @dataclass

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
+from privlogit.analyses.fit.options import Options
 from privlogit.api.one_machine import run_analysis, site_tables
 from privlogit.api.progress import Progress, warn_about
 from privlogit.errors import InputError
+from privlogit.guard.limits import MOST_LEVEL_ROWS, Guards
 from privlogit.local.launcher import Servers
-from privlogit.protocol.guards import MOST_LEVEL_ROWS, Guards
-from privlogit.protocol.options import Options
 
 if TYPE_CHECKING:
     from privlogit.data.readers import ReadOptions

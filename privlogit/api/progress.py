@@ -74,7 +74,7 @@ class Progress:
 
 def warn_about(messages: Iterable[str], unsaved: Iterable[str] = ()) -> None:
     """Pass a result's warnings to the caller of a library function, but not the routine caution."""
-    from privlogit.site.advice.cautions import PUBLISHED_CAUTION
+    from privlogit.analyses.regression.site.advice.cautions import PUBLISHED_CAUTION
 
     for message in dict.fromkeys(messages):
         if not message.endswith(PUBLISHED_CAUTION):

@@ -14,7 +14,7 @@ from privlogit.api.progress import Progress, warn_about
 from privlogit.errors import InputError
 from privlogit.local.engine import require_engine
 from privlogit.local.launcher import Servers
-from privlogit.protocol.options import MAX_SITES
+from privlogit.protocol.limits import MAX_SITES
 
 if TYPE_CHECKING:
     from privlogit.data.readers import ReadOptions

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from gc_engine.support import StrPath
 from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, make_directory, open_atomic
-from privlogit.protocol.options import MAX_SITES, MAX_TERMS
+from privlogit.protocol.limits import MAX_SITES, MAX_TERMS
 
 _CHUNK_CELLS = 1 << 21
 T = TypeVar("T")

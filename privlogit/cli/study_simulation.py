@@ -25,7 +25,7 @@ from privlogit.data.scan.values import Cells
 from privlogit.errors import InputError
 from privlogit.formula.schema import Schema
 from privlogit.formula.variable import Variable
-from privlogit.protocol.options import MAX_SITES
+from privlogit.protocol.limits import MAX_SITES
 from privlogit.study.reader import load_study
 
 _BATCH = 4096

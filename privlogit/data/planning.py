@@ -1,10 +1,10 @@
 """What the servers are told of a model or a description."""
 
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan, Shape
 from privlogit.data.cohort import Cohort
 from privlogit.data.model import Model
 from privlogit.families import Response
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Plan, Shape
 from privlogit.protocol.tasks import DescriptionPlan
 
 

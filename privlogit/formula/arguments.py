@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from privlogit.errors import InputError
 from privlogit.formula.levels import Level
 from privlogit.formula.syntax import cite_tree, function_of
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 _INFINITY = ("Inf", "np.inf")
 

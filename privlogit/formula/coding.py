@@ -13,7 +13,7 @@ from privlogit.formula.codes import LevelFinder
 from privlogit.formula.levels import Level, cite, cite_all
 from privlogit.formula.limits import MAX_ORDERED_LEVELS
 from privlogit.formula.variable import Variable
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 Terms = Sequence[tuple[Variable, ...]]
 Levels = Mapping[Variable, Sequence[Level]]

@@ -8,7 +8,7 @@ from privlogit.formula.arguments import bind, flag, is_list, items, literals, nu
 from privlogit.formula.expression import Apply, Constant, Expression
 from privlogit.formula.levels import checked_levels
 from privlogit.formula.translation import numeric, refuse_learning
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 
 def read_cut(call: ast.Call, name: str) -> tuple[Expression, tuple[str, ...], bool]:

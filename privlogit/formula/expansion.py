@@ -12,7 +12,7 @@ from typing import Any
 
 from privlogit.errors import InputError
 from privlogit.formula.limits import MAX_DEGREE
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 _WORK_LIMIT = 3 * MAX_TERMS**2 // 2  # in terms copied: three times what the longest allowed sum needs
 _PRODUCT_COST = 75

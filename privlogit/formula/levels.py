@@ -9,7 +9,7 @@ import numpy as np
 
 from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 Level = str | int | float | bool
 Value = str | float  # a cell, or a level reduced to what makes it equal to another

@@ -14,7 +14,7 @@ from privlogit.formula.survival import read_survival
 from privlogit.formula.syntax import function_of, parse
 from privlogit.formula.tokens import MISSING_WORDS, Token, quote, tokenize
 from privlogit.formula.variable import Variable, column_variable, number_variable, read_counts, read_variable
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 _OPERATORS = ("+", "-", "*", "/", ":", "^", "**", "%in%")
 _ADDITIVE = ("+", "-")

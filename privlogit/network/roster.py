@@ -7,7 +7,7 @@ from typing import Self
 
 from gc_engine.transport import Address, Certificate, Identity
 from privlogit.errors import InputError
-from privlogit.protocol.options import MAX_SITES
+from privlogit.protocol.limits import MAX_SITES
 
 KEYHOLDER, AGGREGATOR = SERVERS = ("keyholder", "aggregator")
 MAX_NAME_LENGTH = 100

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from enum import IntEnum
 from typing import Any
 
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Plan
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan
 
 

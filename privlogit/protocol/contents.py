@@ -4,7 +4,8 @@ import struct
 from typing import Generic, NamedTuple, TypeVar
 
 from gc_engine.paillier import MatrixLayout
-from privlogit.protocol.plan import Plan
+from privlogit.analyses.fit.plan import Plan
+from privlogit.protocol.limits import MAX_ANALYSES
 from privlogit.protocol.tasks import DescriptionPlan
 
 Number = TypeVar("Number")
@@ -77,7 +78,6 @@ MAGNIFY_BITS = 12  # a faint term's column is enlarged by 2**this
 HIDDEN = -1  # stands for a suppressed count
 WORD_BYTES = 16  # of each number that the sites add up among themselves
 REASON_BYTES = 600  # of a site's reason for declining
-MAX_ANALYSES = 50
 STANDING_WORDS = 1 + MAX_ANALYSES
 
 

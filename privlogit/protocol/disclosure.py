@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from privlogit.analyses.fit.plan import Plan
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.fixed_point import BRIEF_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Bit, Digits, Notice, Opening, Relayed
-from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan, Task, validation_of
 
 LIMITS = (

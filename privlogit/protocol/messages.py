@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from circuits import Bool, DType, Fixed, Int
 from gc_engine.paillier import PublicKey
+from privlogit.analyses.fit.plan import Plan
 from privlogit.protocol.contents import (
     ALARMS,
     REASON_BYTES,
@@ -40,7 +41,6 @@ from privlogit.protocol.fixed_point import (
     VARIANCE,
     WIDE,
 )
-from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import (
     BANDS,
     QUARTILE_BINS,

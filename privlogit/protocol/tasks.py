@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Plan
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan
 
 CODES = (0, 1, 2)  # a numeric column is a factor in all but name if nearly every row holds one of these
 QUARTILE_BINS = 448

@@ -9,10 +9,10 @@ from importlib import resources
 from typing import NamedTuple
 
 from gc_engine import share_size
+from privlogit.analyses.fit.plan import Plan
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.layouts import sum_layouts
 from privlogit.protocol.messages import Message, Notice, Opening, Relayed, Sum, script_of
-from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, ValidationPlan, validation_of
 
 Prices = dict[

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model
 from privlogit.errors import InputError
 from privlogit.families import Response
-from privlogit.protocol.options import Options
 from privlogit.results.significance import DevianceTest, critical_value, tail
 from privlogit.results.validation import Validation
 

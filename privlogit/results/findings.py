@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import Disclosure
-from privlogit.protocol.guards import Guards
 from privlogit.results.cohort_figures import CohortFigures
 from privlogit.results.estimates import Estimates
 

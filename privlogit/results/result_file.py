@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gc_engine.support import StrPath
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model
 from privlogit.errors import InputError
 from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
 from privlogit.files.plain_text import counted, printable
-from privlogit.protocol.options import MAX_TERMS, Options
+from privlogit.protocol.limits import MAX_TERMS
 from privlogit.results.estimates import Cost, Estimates, Floats
 from privlogit.results.significance import DevianceTest
 from privlogit.results.validation import Band, Validation

@@ -6,10 +6,10 @@ not zero as the largest site holds.
 """
 
 from gc_engine import SecretArray, stack
+from privlogit.analyses.description.suppression import is_small
+from privlogit.analyses.fit.servers.consortium import Consortium, Sites
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import DifferencePlan
-from privlogit.server.consortium import Consortium, Sites
-from privlogit.server.suppression import is_small
 
 
 def check_guards(sites: Consortium) -> None:

@@ -7,12 +7,12 @@ from operator import add
 from gc_engine import PeerError, SecretArray, Session, SharedArray
 from gc_engine.paillier import Bridge, EncryptedArray, Layout
 from gc_engine.transport import safe_excerpt
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.servers.consortium import AnyTask, Consortium, Sites
 from privlogit.errors import Abandoned
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.protocol.contents import REASON_BYTES, inverse_layout
 from privlogit.protocol.messages import Message, Notice, Opening, Sum
-from privlogit.protocol.plan import Plan
-from privlogit.server.consortium import AnyTask, Consortium, Sites
 
 
 class Remote(Sites[AnyTask]):

@@ -6,6 +6,11 @@ from typing import Any, TypeVar
 from gc_engine import PeerError, Session
 from gc_engine.backends import Evaluator, Garbler
 from gc_engine.paillier import Bridge, PublicKey, SecretKey, generate_key
+from privlogit.analyses.description.servers import describe
+from privlogit.analyses.fit.plan import Ending, Plan
+from privlogit.analyses.fit.servers.consortium import AnyTask
+from privlogit.analyses.fit.servers.fitting import run_regression
+from privlogit.analyses.validation.servers import choose_penalty, validate
 from privlogit.errors import Abandoned
 from privlogit.network import AGGREGATOR, KEYHOLDER, Network
 from privlogit.network.public_key import receive_public_key
@@ -13,14 +18,9 @@ from privlogit.network.relay import relay
 from privlogit.protocol.agenda import Agenda, Standing
 from privlogit.protocol.contents import REPORT, Report
 from privlogit.protocol.messages import Notice, Relayed
-from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan, validation_of
-from privlogit.server.consortium import AnyTask
-from privlogit.server.description import describe
 from privlogit.server.guards import check_differences
-from privlogit.server.regression import run_regression
 from privlogit.server.remote import Remote, RemoteFit
-from privlogit.server.validation import choose_penalty, validate
 
 T = TypeVar("T")
 

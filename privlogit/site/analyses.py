@@ -3,30 +3,30 @@
 import time
 from dataclasses import replace
 
+from privlogit.analyses.description.site import Describer
+from privlogit.analyses.fit.plan import Ending, Plan
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.fit.site.scaling import Scaling
+from privlogit.analyses.regression.site.advice import cautions
+from privlogit.analyses.regression.site.advice.doubts import Doubts
+from privlogit.analyses.regression.site.conclusion import conclude
+from privlogit.analyses.validation.site import Chooser, Predictions, Predictor, Validator
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.profile.suspects import suspects
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError
 from privlogit.files.plain_text import counted
+from privlogit.guard.limits import Guards
 from privlogit.network import Refusal
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan
 from privlogit.results.cohort_figures import OVERALL
 from privlogit.results.description import Description
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
 from privlogit.results.version import installed_version
-from privlogit.site.advice import cautions
-from privlogit.site.advice.doubts import Doubts
 from privlogit.site.attendance import Attendance
 from privlogit.site.checkpoint import ONLY_FIT, Checkpoint
-from privlogit.site.conclusion import conclude
-from privlogit.site.description import Describer
-from privlogit.site.member import Member
-from privlogit.site.scaling import Scaling
-from privlogit.site.validation import Chooser, Predictions, Predictor, Validator
 
 
 class ModelAnalysis:

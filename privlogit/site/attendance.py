@@ -8,6 +8,9 @@ import numpy as np
 from gc_engine import PeerError, combine_shares, share_size
 from gc_engine.paillier import EncryptedArray, EncryptedMatrix, Layout, encrypt
 from gc_engine.transport import safe_excerpt
+from privlogit.analyses.fit.plan import Ending, Plan
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.fit.site.verification import verify
 from privlogit.errors import Abandoned
 from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute, Network
 from privlogit.network.public_key import receive_public_key
@@ -16,11 +19,8 @@ from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.contents import REASON_BYTES, REPORT, Report, inverse_layout
 from privlogit.protocol.layouts import sum_layouts
 from privlogit.protocol.messages import Notice, Opening, Relayed, Sum, script_of
-from privlogit.protocol.plan import Ending, Plan
 from privlogit.protocol.tasks import Task
-from privlogit.site.member import Member
 from privlogit.site.peers import Peers
-from privlogit.site.verification import verify
 
 _STAGES = {
     Sum.COUNTS: "pooling counts and scales",

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from privlogit.analyses.fit.site.guards import unary
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.rows import Block, SiteRows
@@ -16,7 +17,6 @@ from privlogit.protocol.tasks import DifferencePlan
 from privlogit.results.cohort_figures import LevelCounts
 from privlogit.results.description import Description
 from privlogit.results.study_result import Outcome
-from privlogit.site.guards import unary
 
 
 class Rows(NamedTuple):

@@ -10,7 +10,7 @@ from privlogit.errors import InputError
 from privlogit.files.fields import Fields
 from privlogit.formula.schema import may_have_levels
 from privlogit.formula.site_factor import with_sites
-from privlogit.protocol.contents import MAX_ANALYSES
+from privlogit.protocol.limits import MAX_ANALYSES
 from privlogit.study.analysis_reader import (
     read_cohort_spec,
     read_description,

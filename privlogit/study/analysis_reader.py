@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
+from privlogit.analyses.fit.options import SETTINGS, Options
 from privlogit.data import Model, ModelSpec
 from privlogit.data.cohort import Cohort, CohortSpec
 from privlogit.errors import InputError
 from privlogit.files.fields import Fields
 from privlogit.formula.site_factor import with_sites
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import SETTINGS, Options
+from privlogit.guard.limits import Guards
 from privlogit.study.definition import Analysis
 from privlogit.study.keys import MISPLACED, MODEL_TEXTS, STUDY_SETTINGS, subtable
 from privlogit.study.method import suit_options

@@ -6,18 +6,18 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+from privlogit.analyses.fit.options import SETTINGS, Options
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.site.level_counts import LevelCounter
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.planning import description_plan, plan_for
 from privlogit.data.readers import ReadOptions
 from privlogit.formula.tokens import words
+from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.protocol.agenda import Agenda
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import SETTINGS, Options
-from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan
-from privlogit.site.level_counts import LevelCounter
 from privlogit.site.subtraction import contrasts
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gc_engine.support import StrPath
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model, ModelSpec
 from privlogit.data.loading.sites import proposal
 from privlogit.data.readers import ReadOptions
@@ -16,9 +17,8 @@ from privlogit.files.atomic import check_writable, write_text
 from privlogit.files.fields import Fields
 from privlogit.formula.schema import read_schema
 from privlogit.formula.site_factor import with_sites, without_sites
+from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import Options
 from privlogit.study.keys import MODEL_TEXTS
 from privlogit.study.method import suit_options
 from privlogit.study.reader import FORMAT, read_name, read_roster

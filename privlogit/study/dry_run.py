@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model
 from privlogit.files.plain_text import counted
 from privlogit.network.validity import date_faults
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import disclosures, study_disclosures
-from privlogit.protocol.options import Options
 from privlogit.protocol.traffic import study_traffic
 from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis
 from privlogit.study.columns import column_facts, outcome_range

@@ -1,9 +1,9 @@
 """The keys of a study file, and where each may stand."""
 
+from privlogit.analyses.fit.options import SETTINGS
 from privlogit.errors import InputError
 from privlogit.files.fields import Fields
 from privlogit.network.roster import SERVERS
-from privlogit.protocol.options import SETTINGS
 
 MODEL_TEXTS = ("family", "link", "weights", "offset", "subset", "cluster")
 MODEL_SETTINGS = ("formula", *MODEL_TEXTS, "event", *SETTINGS)

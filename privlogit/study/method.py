@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from privlogit.analyses.fit.options import Options
 from privlogit.errors import InputError
 from privlogit.families import Response, family_named
 from privlogit.formula.spec import ModelSpec
-from privlogit.protocol.options import Options
 
 
 def suit_options(options: Options, spec: ModelSpec, chose_se: bool) -> Options:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from operator import add
 from typing import Any
 
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.site.scaling import declared_scaling
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
 from privlogit.data.loading.own_site import load_together
@@ -18,14 +20,12 @@ from privlogit.data.scan.source import open_source
 from privlogit.network import Refusal
 from privlogit.protocol.contents import WORD_BYTES
 from privlogit.protocol.disclosure import study_disclosures
-from privlogit.protocol.plan import Plan
 from privlogit.protocol.tasks import DescriptionPlan
 from privlogit.results.findings import Declined
 from privlogit.results.study_result import StudyResult
 from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis, require_rows
 from privlogit.site.checkpoint import ONLY_FIT, Checkpoint
 from privlogit.site.ledger import Ledger
-from privlogit.site.scaling import declared_scaling
 from privlogit.study.definition import Study
 
 

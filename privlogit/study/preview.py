@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from privlogit.data.profile.codes import written
 from privlogit.files.plain_text import counted, printable
+from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import LIMITS, Disclosure
-from privlogit.protocol.guards import Guards
 from privlogit.protocol.traffic import Traffic
 from privlogit.results.report.number_text import byte_size
 from privlogit.study.columns import ColumnFacts

@@ -14,7 +14,7 @@ from privlogit.files.documents import read_document, shallow
 from privlogit.files.fields import Fields
 from privlogit.files.plain_text import printable
 from privlogit.network.roster import SERVERS, Roster, Server
-from privlogit.protocol.options import MAX_SITES
+from privlogit.protocol.limits import MAX_SITES
 from privlogit.study.analysis_list import is_file_name, read_analyses
 from privlogit.study.analysis_reader import read_model
 from privlogit.study.definition import Study

@@ -3,8 +3,8 @@
 import argparse
 
 import privlogit
+from privlogit.analyses.fit.plan import Ending
 from privlogit.cli.flags.output import NO_ESTIMATE
-from privlogit.protocol.plan import Ending
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ import csv
 from contextlib import suppress
 from typing import Any
 
+from privlogit.analyses.fit.options import ERRORS
 from privlogit.errors import InputError
 from privlogit.families import known_families
-from privlogit.protocol.options import ERRORS
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:

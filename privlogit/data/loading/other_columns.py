@@ -12,7 +12,7 @@ from privlogit.formula.parser import read_outline
 from privlogit.formula.schema import formula_text
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.tokens import quote
-from privlogit.protocol.options import MAX_TERMS
+from privlogit.protocol.limits import MAX_TERMS
 
 
 def name_other_columns(spec: ModelSpec, tables: Sequence[Table]) -> tuple[ModelSpec, tuple[str, ...]]:

@@ -34,7 +34,7 @@ from privlogit.formula.schema import Schema, read_schema
 from privlogit.formula.site_factor import with_sites, without_sites
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.variable import SITE
-from privlogit.protocol.options import MAX_SITES
+from privlogit.protocol.limits import MAX_SITES
 
 T = TypeVar("T")
 Settled = TypeVar("Settled", Model, Cohort)

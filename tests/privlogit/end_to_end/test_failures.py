@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from privlogit import InputError, PeerError
-from privlogit.site.member import Member
+from privlogit.analyses.fit.site.member import Member
 
 NO_RESTARTS = '[levels]\nward = ["a", "b", "c"]\n[guards]\nmax_restarts = 0'
 

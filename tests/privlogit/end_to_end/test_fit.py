@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import privlogit
+from privlogit.analyses.fit.options import PROTOCOLS
 from privlogit.cli import main
-from privlogit.protocol.options import PROTOCOLS
 
 FORMULA = "y ~ age + ward"
 CHATTY = "-c", "import privlogit.api.progress as p; p._LOG_SECONDS = 0.1; import privlogit.__main__"

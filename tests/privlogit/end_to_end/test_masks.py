@@ -9,8 +9,8 @@ import pytest
 
 from gc_engine.paillier import decrypt, generate_key
 from privlogit import PeerError
+from privlogit.analyses.fit.options import PROTOCOLS
 from privlogit.protocol.messages import Sum
-from privlogit.protocol.options import PROTOCOLS
 from privlogit.server import remote, role
 
 

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 import privlogit
 from privlogit import families
-from privlogit.protocol.options import PROTOCOLS
+from privlogit.analyses.fit.options import PROTOCOLS
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 SITES = {site: pd.read_csv(REFERENCE / f"{site}.csv") for site in ("north", "south", "west")}

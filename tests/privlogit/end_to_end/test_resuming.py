@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from privlogit import FitWarning, InputError, PeerError
+from privlogit.analyses.fit.site.level_counts import LevelCounter
 from privlogit.errors import Shutdown
 from privlogit.network.audit import AuditLog
-from privlogit.site.level_counts import LevelCounter
 from privlogit.site.peers import Peers
 
 LEVELS = '[levels]\nward = ["a", "b", "c"]\n'

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from privlogit import PeerError
+from privlogit.analyses.fit.plan import Ending
+from privlogit.analyses.fit.servers import fitting as regression
+from privlogit.analyses.fit.servers.consortium import Consortium, Stop
+from privlogit.analyses.fit.servers.optimise import published
+from privlogit.analyses.fit.servers.optimise.accelerated import Ascent
 from privlogit.network import Network
 from privlogit.protocol.messages import Notice, Opening, Relayed
-from privlogit.protocol.plan import Ending
-from privlogit.server import regression, role
-from privlogit.server.consortium import Consortium, Stop
-from privlogit.server.optimise import published
-from privlogit.server.optimise.accelerated import Ascent
+from privlogit.server import role
 
 
 @pytest.fixture

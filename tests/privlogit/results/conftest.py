@@ -6,12 +6,12 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model, ModelSpec
 from privlogit.data.planning import plan_for
+from privlogit.guard.limits import Guards
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import study_disclosures
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import Options
 from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
 from privlogit.results.description import Description
 from privlogit.results.estimates import Cost

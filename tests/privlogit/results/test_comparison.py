@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import privlogit
+from privlogit.analyses.fit.options import Options
 from privlogit.data import Model, ModelSpec
 from privlogit.errors import FitWarning, InputError
-from privlogit.protocol.options import Options
 from privlogit.results.nesting import terms_outside
 
 # R 4.2's anova(glm(y ~ x), glm(y ~ g + x)) for the twelve rows.

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import ModelSpec
 from privlogit.errors import FitWarning, InputError
-from privlogit.protocol.options import Options
 from privlogit.results.report.axes import linear_ticks
 from privlogit.results.report.forest_plot import forest_plot
 from privlogit.results.report.page import render_page

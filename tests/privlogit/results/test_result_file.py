@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.analyses.fit.options import Options
 from privlogit.errors import FitWarning, InputError
-from privlogit.protocol.options import Options
 from privlogit.results.estimates import Cost
 from privlogit.results.result import Result
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import ModelSpec
-from privlogit.protocol.options import Options
 from privlogit.results.report.calibration_plot import calibration_plot, wilson
 from privlogit.results.report.effects import Effect, term_labels
 from privlogit.results.report.methods import methods_paragraph

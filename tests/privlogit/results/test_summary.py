@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from privlogit.analyses.fit.options import Options
 from privlogit.data import ModelSpec
-from privlogit.protocol.options import Options
 from privlogit.results.report.number_text import byte_size, p_value, ratio, significant
 from privlogit.results.report.page import render_page
 

@@ -11,17 +11,17 @@ import statsmodels.api as sm
 from circuits.encoding import to_integers
 from gc_engine import Session
 from gc_engine.backends.cleartext import Cleartext
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Ending
+from privlogit.analyses.fit.servers.consortium import Consortium, Sites
+from privlogit.analyses.fit.servers.fitting import run_regression
+from privlogit.analyses.fit.site import verification
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.regression.site.conclusion import conclude
 from privlogit.data.planning import plan_for
 from privlogit.families import family_named
 from privlogit.protocol.contents import Report
 from privlogit.protocol.messages import Notice, Opening, Sum
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Ending
-from privlogit.server.consortium import Consortium, Sites
-from privlogit.server.regression import run_regression
-from privlogit.site import verification
-from privlogit.site.conclusion import conclude
-from privlogit.site.member import Member
 
 
 class ClearTask(Sites):

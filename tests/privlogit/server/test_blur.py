@@ -11,17 +11,17 @@ from scipy.special import expit
 from circuits import Fixed
 from gc_engine import Session
 from gc_engine.backends import Cleartext
+from privlogit.analyses.fit.options import PROTOCOLS, Options
+from privlogit.analyses.fit.plan import Plan, Shape
+from privlogit.analyses.fit.servers.consortium import Sites
+from privlogit.analyses.fit.servers.error_scale import ErrorScale
+from privlogit.analyses.fit.servers.optimise.bfgs import Bfgs
+from privlogit.analyses.fit.site.member import Member
 from privlogit.protocol.fixed_point import COUNT
 from privlogit.protocol.messages import Digits, Opening
-from privlogit.protocol.options import PROTOCOLS, Options
-from privlogit.protocol.plan import Plan, Shape
 from privlogit.protocol.tasks import DescriptionPlan, DifferencePlan, ValidationPlan
-from privlogit.server.blur import blur, to_places
-from privlogit.server.consortium import Sites
-from privlogit.server.error_scale import ErrorScale
-from privlogit.server.linalg.matrices import checked_sum
-from privlogit.server.optimise.bfgs import Bfgs
-from privlogit.site.member import Member
+from privlogit.secure.blur import blur, to_places
+from privlogit.secure.linalg.matrices import checked_sum
 
 
 def assert_same_to_four_digits(blurred, full):

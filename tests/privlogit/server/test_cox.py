@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
-from privlogit.protocol.options import PRECISIONS, PROTOCOLS
+from privlogit.analyses.fit.options import PRECISIONS, PROTOCOLS
 
 ROWS = 300
 SITES = np.searchsorted([ROWS // 5, ROWS // 2], np.arange(ROWS), side="right")

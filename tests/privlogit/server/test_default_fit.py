@@ -7,9 +7,9 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
+from privlogit.analyses.fit.options import PROTOCOLS
+from privlogit.analyses.fit.site.scaling import Scaling
 from privlogit.errors import InputError
-from privlogit.protocol.options import PROTOCOLS
-from privlogit.site.scaling import Scaling
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.analyses.description.servers import describe
+from privlogit.analyses.description.site import Describer
+from privlogit.analyses.fit.options import Options
 from privlogit.data.cohort import CohortSpec
 from privlogit.data.loading.sites import load_cohorts
 from privlogit.data.planning import description_plan
 from privlogit.errors import InputError
 from privlogit.protocol.messages import Opening
-from privlogit.protocol.options import Options
-from privlogit.server.description import describe
-from privlogit.site.description import Describer
 
 
 @pytest.fixture

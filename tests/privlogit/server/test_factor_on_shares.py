@@ -9,14 +9,14 @@ from gc_engine import MatrixTriple, Session, SharedArray, run_local
 from gc_engine.backends import Cleartext
 from gc_engine.rings.orders import Order
 from gc_engine.shares import triangle as shared_triangle
+from privlogit.analyses.fit.servers import fitting as regression, uncertainty_triples
+from privlogit.analyses.fit.servers.consortium import Sites
+from privlogit.analyses.fit.servers.optimise.bfgs import STEERING_BITS, Bfgs
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, UNBOUNDED, VARIANCE, narrowed
-from privlogit.server import regression, uncertainty_triples
-from privlogit.server.consortium import Sites
-from privlogit.server.linalg.factor import factorise
-from privlogit.server.linalg.inverted import order_masks
-from privlogit.server.linalg.matrices import checked_sum, garbled, symmetric
-from privlogit.server.linalg.pivot import PROBES, judge_pivot, probe_type
-from privlogit.server.optimise.bfgs import STEERING_BITS, Bfgs
+from privlogit.secure.linalg.factor import factorise
+from privlogit.secure.linalg.inverted import order_masks
+from privlogit.secure.linalg.matrices import checked_sum, garbled, symmetric
+from privlogit.secure.linalg.pivot import PROBES, judge_pivot, probe_type
 
 
 def factor_of(session, matrix, formats, on_shares=True, aliased=None):

@@ -5,8 +5,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit, ndtr
 
+from privlogit.analyses.fit.options import PRECISIONS, PROTOCOLS
 from privlogit.errors import InputError
-from privlogit.protocol.options import PRECISIONS, PROTOCOLS
 
 links = sm.families.links
 KINDS = {

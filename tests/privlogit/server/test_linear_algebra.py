@@ -3,10 +3,10 @@ import pytest
 
 from gc_engine import Session, run_local
 from gc_engine.backends.cleartext import Cleartext
+from privlogit.analyses.fit.servers.optimise.bfgs import Bfgs
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, VARIANCE
-from privlogit.server.linalg.factor import factorise
-from privlogit.server.linalg.matrices import checked_sum, symmetric
-from privlogit.server.optimise.bfgs import Bfgs
+from privlogit.secure.linalg.factor import factorise
+from privlogit.secure.linalg.matrices import checked_sum, symmetric
 
 
 def secret(session, values, dtype):

@@ -7,12 +7,12 @@ from scipy import stats
 from circuits import Fixed
 from gc_engine import Session, run_local
 from gc_engine.backends import Cleartext
+from privlogit.analyses.fit.servers.error_scale import ErrorScale
+from privlogit.analyses.fit.servers.noise import Noise
+from privlogit.analyses.fit.servers.steps import newton_direction
 from privlogit.protocol.fixed_point import COUNT, EXACT, UNBOUNDED
-from privlogit.server.error_scale import ErrorScale
-from privlogit.server.linalg.factor import factorise
-from privlogit.server.linalg.inverted import order_masks
-from privlogit.server.noise import Noise
-from privlogit.server.steps import newton_direction
+from privlogit.secure.linalg.factor import factorise
+from privlogit.secure.linalg.inverted import order_masks
 
 ROUTES = [
     ("triples", True),

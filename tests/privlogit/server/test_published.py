@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit, log_expit
 
+from privlogit.analyses.fit.options import PROTOCOLS
 from privlogit.errors import InputError
-from privlogit.protocol.options import PROTOCOLS
 
 
 def paper(x, y, protocol, l2=0.0):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from privlogit.protocol.options import PRECISIONS
+from privlogit.analyses.fit.options import PRECISIONS
 
 pytestmark = pytest.mark.parametrize("precision", PRECISIONS)
 ROWS = np.arange(60)

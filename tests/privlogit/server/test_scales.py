@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Plan
-from privlogit.server.scales import find_scales
-from privlogit.site import member
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.servers.scales import find_scales
+from privlogit.analyses.fit.site import member
 
 
 @pytest.mark.parametrize("seed", range(3))

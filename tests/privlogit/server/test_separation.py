@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
+from privlogit.analyses.fit.options import PROTOCOLS, Options
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.fit.site.scaling import pooled_scaling
+from privlogit.analyses.regression.site.advice.centring import centring_advice
 from privlogit.errors import InputError
 from privlogit.protocol.messages import Opening
-from privlogit.protocol.options import PROTOCOLS, Options
-from privlogit.protocol.plan import Plan
-from privlogit.site.advice.centring import centring_advice
-from privlogit.site.member import Member
-from privlogit.site.scaling import pooled_scaling
 
 
 def assert_separated(result, terms):

@@ -7,7 +7,7 @@ import pytest
 
 from gc_engine import Session
 from gc_engine.backends import Cleartext
-from privlogit.server.suppression import hidden_cells, hidden_groups
+from privlogit.analyses.description.suppression import hidden_cells, hidden_groups
 
 
 def every_table(levels, group_rows):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.validation.servers import validate
+from privlogit.analyses.validation.site import Predictions, Predictor, Validator
 from privlogit.families import family_named
 from privlogit.protocol.contents import Counts
-from privlogit.protocol.options import Options
-from privlogit.protocol.plan import Plan
-from privlogit.server.validation import validate
-from privlogit.site.validation import Predictions, Predictor, Validator
 
 
 @pytest.fixture

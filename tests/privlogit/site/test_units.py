@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.regression.site.advice.units import pooled_unit_warnings
 from privlogit.data import Model, ModelSpec, load_site, load_sites
 from privlogit.data.planning import plan_for
 from privlogit.protocol.messages import Opening
-from privlogit.protocol.options import Options
-from privlogit.site.advice.units import pooled_unit_warnings
-from privlogit.site.member import Member
 
 COLUMNS = {
     "creatinine": (lambda random, n: random.lognormal(0, 0.35, n), 88.4),

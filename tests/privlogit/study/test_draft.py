@@ -4,9 +4,9 @@ import tomllib
 import pytest
 
 from gc_engine.transport.identity import Certificate, Identity
+from privlogit.analyses.fit.options import Options
 from privlogit.errors import InputError
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import Options
+from privlogit.guard.limits import Guards
 from privlogit.study.reader import load_study
 
 SERVERS = ("--keyholder", "127.0.0.1:7001", "keyholder.crt", "--aggregator", "[::1]:7002", "aggregator.crt")

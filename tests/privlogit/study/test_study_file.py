@@ -9,10 +9,10 @@ import pytest
 
 import privlogit
 from gc_engine.transport.identity import Certificate, create_identity
+from privlogit.analyses.fit.options import Options
 from privlogit.data import load_site
 from privlogit.errors import InputError
-from privlogit.protocol.guards import Guards
-from privlogit.protocol.options import Options
+from privlogit.guard.limits import Guards
 from privlogit.study.reader import load_study
 
 HEART = """\

@@ -1,0 +1,1 @@
+"""One secure fit of one model to the pooled rows."""

@@ -1,0 +1,1 @@
+"""The servers' half of a fit, which computes on secrets."""

@@ -1,0 +1,133 @@
+"""The secret noise that hides a step's digits from the sites. docs/security.md says how large it is."""
+
+import secrets
+from dataclasses import dataclass
+from functools import cache
+
+from circuits import Bool, Builder, Circuit, Constant, Fixed, Int, UInt, operation
+from gc_engine import Party, SecretArray, Session, add, apply, ldexp
+from privlogit.analyses.fit.servers.error_scale import NEAR_ONE, POWER, ErrorScale
+from privlogit.analyses.fit.servers.steps import Direction, Step
+from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, Formats
+from privlogit.secure.blur import lowest
+from privlogit.secure.fused import Fused, Fuser
+from privlogit.secure.linalg.matrices import checked_sum, garbled, guarded, scaled_within, shared
+
+RELATIVE_BITS = 3  # the noise is an eighth of the step
+MOST_DAMPING = 18
+FLOOR_GAIN = 4.0**-FLOOR_BITS  # of the least noise, for each term, in standard errors squared
+_SIZES = range(-51, 22)  # the exponents of the noise that go with any `SCALAR` gain
+_UNIFORM_BITS = 23  # of each of the three numbers whose sum is a unit of noise; the first has more below them
+_DITHER_MARGIN = 4  # bits by which the dither passes what the noise's last bit adds to a term
+_DITHER = UInt(28)  # enough for the largest standard error that a factor can give
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyStep(Step):
+    """The only kind of step that a blurred fit will open."""
+
+    quiet: SecretArray  # whether it is so short that it got the least noise
+
+
+class Noise:
+    """For the steps of one iteration, in so many `terms`."""
+
+    def __init__(self, session: Session, terms: int, formats: Formats, on_shares: bool) -> None:
+        self._session, self._terms, self._formats, self._on_shares = session, terms, formats, on_shares
+        self._unit = formats.noisy(Fixed(3, 0))
+        self._evaluators: SecretArray | None = None
+
+    def prepare(self) -> SecretArray:
+        """The evaluator's random bits for the next step. Just before a sum, they take no round trip."""
+        if self._evaluators is None:
+            self._evaluators = self._random(Party.EVALUATOR)
+        return self._evaluators
+
+    def blurred(self, direction: Direction, scale: ErrorScale, damping: SecretArray | None) -> NoisyStep:
+        """A step that is off by noise with the covariance of the inverse Hessian, times its size squared.
+
+        `damping` is the halvings of the noise along each pivot.
+        """
+        unit, dither = self._draw()
+        formats, factor = self._formats, direction.factor
+        sizing = _sizing(direction.gain.dtype, self._terms)
+        size, quiet = sizing(direction.gain, scale.rest, scale.root_bits)
+        dtype = formats.noisy(direction.dtype if direction.whitened else formats.whitened)
+        spreads = _spreads(scale, size, damping, dtype)
+        noise = scaled_within(shared(unit) if self._on_shares else unit, spreads, guarded(dtype))
+        if direction.whitened:
+            taken = checked_sum([noise, *direction.parts], dtype)
+            change = factor.unwhiten(taken, formats.opened, direction.steers)
+        else:
+            exact = direction.total()
+            shaped = factor.unwhiten(garbled(noise, dtype), formats.opened)
+            taken = change = add(exact, shaped, formats.opened)
+        circuit = _dithering_circuit(formats.opened, formats.step)
+        change = apply(circuit, change, factor.error_bits, dither, dtype=formats.step)
+        return NoisyStep(change, taken, direction.gain, quiet)
+
+    def _draw(self) -> tuple[SecretArray, SecretArray]:
+        """New numbers of unit variance, and a dither. Neither server knows a bit of them."""
+        halves, self._evaluators = (self.prepare(), self._random(Party.GARBLER)), None
+        unit, dither = apply(_drawing_circuit(self._unit), *halves, dtype=(self._unit, _DITHER))
+        return unit, dither
+
+    def _random(self, party: Party) -> SecretArray:
+        bits, mine = _drawing_circuit(self._unit).inputs[0], self._session.party is not party.other
+        values = [secrets.randbits(bits) for _ in range(self._terms)] if mine else None
+        return self._session.input(party, values, UInt(bits), (self._terms,))
+
+
+def _spreads(scale: ErrorScale, size: SecretArray, damping: SecretArray | None, dtype: Fixed) -> SecretArray:
+    """The noise's exact spread along each pivot, or along all. It is NaN if too large for `dtype`."""
+    fraction, exponents = NEAR_ONE.fraction - _SIZES[0], size[None]
+    if damping is not None:
+        fraction, exponents = fraction + MOST_DAMPING, size - damping
+    return ldexp(scale.inverse_root, exponents, Fixed(dtype.bits - dtype.fraction + fraction, fraction))
+
+
+@cache
+def _sizing(dtype: Fixed, terms: int) -> Fused:
+    """From a gain and the error scale: the noise's exponent were `rest` one, and whether it is the floor's.
+
+    That is the power of two nearest to an eighth of the step's size a term.
+    """
+    do = Fuser()
+    gain, rest, root_bits = do.input(dtype), do.input(NEAR_ONE), do.input(POWER)
+    gain_bits = do("exponent", Int(8), gain)
+    mantissa = do("ldexp", Fixed(18, 16), gain, do("neg", Int(8), gain_bits))
+    share = do("mul", Fixed(34, 32), mantissa, do("div", Fixed(20, 18), rest, terms))
+    square = do("add", POWER, gain_bits, do("exponent", Int(8), share))
+    relative = do("sub", POWER, square.halved(), RELATIVE_BITS)
+    relative = do("select", Int(8), do("isnan", Bool(), gain), _SIZES[-1], relative)
+    floor = do("max", Int(8), do("sub", POWER, -FLOOR_BITS, root_bits), _SIZES[0])
+    return do.build(do("max", Int(8), relative, floor), do("le", Bool(), relative, floor))
+
+
+@cache
+def _drawing_circuit(unit: Fixed) -> Circuit:
+    """From each server's random bits. Three uniform numbers in (-1, 1) have variance one."""
+    builder, low = Builder(), unit.fraction + 1 - _UNIFORM_BITS
+    width = _DITHER.bits + low + 3 * _UNIFORM_BITS
+    bits = list(map(builder.xor, builder.input(width), builder.input(width)))
+    dither, fine = bits[: _DITHER.bits], bits[_DITHER.bits :][:low]
+    total = [0] * (_UNIFORM_BITS - 1) + [1, 0, 1]  # minus three
+    for start in range(_DITHER.bits + low, width, _UNIFORM_BITS):
+        total = builder.ripple_add(total, [*bits[start : start + _UNIFORM_BITS], 0, 0])
+    return builder.build([*fine, *total, 0], dither)
+
+
+@cache
+def _dithering_circuit(opened: Fixed, step: Fixed) -> Circuit:
+    """The noise's last bit moves a term by 2**-FINE_BITS of an opened bit, times its standard error.
+
+    Where that is vast, the step could take only spaced values, and a site could measure the spacing. So the
+    bits below it are made random.
+    """
+    builder = Builder()
+    *value, nan = builder.input(opened)
+    less_fine = operation("add", (POWER, Constant(POWER, _DITHER_MARGIN - FINE_BITS)), POWER)
+    [count] = builder.call(less_fine, builder.input(POWER))
+    dither = map(builder.and_, lowest(builder, count, _DITHER.bits), builder.input(_DITHER))
+    value[: _DITHER.bits] = map(builder.xor, value[: _DITHER.bits], dither)
+    return builder.build([*[0] * (step.fraction - opened.fraction), *value, nan])

@@ -1,0 +1,219 @@
+"""The default iteration: it ends at the maximum, or says why there is none.
+
+A Newton step from each factorisation is followed by BFGS steps that reuse it. The first factor is
+the exact Hessian of the null model, which is a multiple of the paper's constant one.
+
+The fit has converged when a Newton step barely moves any row's fit. Then the Hessian just
+factored is the one at the optimum, and a finite maximum exists: the residuals that the step
+predicts are orthogonal to the columns and keep their signs, which separated data do not allow.
+"""
+
+from circuits import Int
+from gc_engine import SecretArray, exponent, isnan, ldexp, stack, where, zeros_like
+from privlogit.analyses.fit.plan import Ending
+from privlogit.analyses.fit.servers.consortium import Consortium, Score, Stop
+from privlogit.analyses.fit.servers.noise import MOST_DAMPING, Noise, NoisyStep
+from privlogit.analyses.fit.servers.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS, Bfgs
+from privlogit.analyses.fit.servers.optimise.limits import Limits
+from privlogit.analyses.fit.servers.optimise.protocols import pooled_factor, start_protocol
+from privlogit.analyses.fit.servers.optimise.separation import Separation, hidden_terms
+from privlogit.analyses.fit.servers.steps import Direction, Step, newton_direction
+from privlogit.protocol.contents import SHORTEN_BITS
+from privlogit.protocol.messages import Opening, Sum
+from privlogit.secure.linalg.factor import Factor
+
+# BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
+# and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
+BFGS_STEPS = (13, 5, 3, 2, 1)
+TURN_BACK_CUTS = 3  # so many cuts to a Newton step show that BFGS took an outlier out of the Hessian's sight
+
+# Noise of a given size in standard errors would throw rows about along a term whose information vanishes.
+# So a term's noise follows its standard error only until that has grown 2**this times since the first
+# factor. The later entries serve in turn if the least noise still moves rows too far for the fit to end.
+GROWTH_BITS = (3, 3, 1, -1, -3)
+
+
+class Ascent:
+    """Maximises over all the terms, or with `intercept_only` over the null model."""
+
+    def __init__(self, sites: Consortium, intercept_only: bool = False) -> None:
+        self._sites, options = sites, sites.plan.options
+        self._size = 1 if intercept_only else sites.plan.terms
+        self._noise: Noise | None = None
+        if options.blurred:
+            self._noise = Noise(sites.session, self._size, sites.formats, options.keeps_shares)
+        self._curvature = Sum.INTERCEPT_CURVATURE if intercept_only else Sum.CURVATURE
+        self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
+        self._detour: list[SecretArray] | None = None  # the steps since BFGS first took over
+        self._was_flat = False  # the last Newton step
+        self._growth_bits = list(GROWTH_BITS)
+        self._limits = Limits(sites, self._size)
+        self.score = self._score()
+        self.first = self.factor = self._factored(None)
+        while (faint := hidden_terms(sites, self.first)) is not None:
+            sites.open_to_sites(Opening.FAINT, faint)
+            self.score = self._score()
+            self.first = self.factor = self._factored(None)
+        self.separation = Separation(sites, self.first, exponent(sites.rows))
+
+    def run(self, restart: bool = False) -> Ending:
+        """With `restart`, first head for the coefficients that the sites saved, however far off they are."""
+        try:
+            if restart:
+                saved = where(self.first.dropped, 0, self._sites.collect(Sum.RESTART))
+                self._search(self._sites.move(Opening.JUMP, saved), cautious=False)
+                self._refactor()
+            while not self._climb():
+                self._refactor()
+        except Stop as stop:
+            return stop.ending
+        return Ending.CONVERGED
+
+    def _climb(self) -> bool:
+        """Take a Newton step and the BFGS steps that follow it, or say that the fit has converged."""
+        direction, step, flat, singular = self._newton_step()
+        gradient = self.score.gradient
+        cuts = self._search(self._sites.move(Opening.STEP, step))
+        if cuts >= TURN_BACK_CUTS and self._detour is not None:
+            self._turn_back(self._detour)
+        elif not (cuts or singular) and self._has_converged(step, flat):
+            return True
+        steps = self._bfgs_steps.pop(0) if self._bfgs_steps else 0
+        if steps and not (flat or singular):
+            taken = ldexp(step.taken, -SHORTEN_BITS * cuts) if cuts else step.taken
+            self._reuse_factor(gradient, direction, taken, steps)
+        return False
+
+    def _newton_step(self) -> tuple[Direction, Step, bool, bool]:
+        """(its direction, the step, whether it gains almost nothing, whether the factor has lost terms)."""
+        direction, step, bits = self._propose(self.factor)
+        finite, flat, singular = self._sites.open_to_servers(
+            **bits, singular=self.separation.lost_terms(self.factor).any()
+        )
+        if singular and (faint := self.separation.faint_terms(self.factor)) is not None:
+            self._regain(faint)
+            return self._newton_step()
+        settled, self._was_flat = flat and self._was_flat, flat
+        if singular and (settled or not finite):  # the factor is blind along the lost terms; the first is not
+            direction, step, bits = self._propose(self.first)
+            finite, flat = self._sites.open_to_servers(**bits)
+            self.separation.note_lost_terms(flat, self.score.gradient)
+        if not finite:
+            raise Stop(Ending.OVERFLOW)
+        return direction, step, flat, singular
+
+    def _propose(self, factor: Factor) -> tuple[Direction, Step, dict[str, SecretArray]]:
+        """A Newton step by this factor, with the bits that judge it."""
+        direction = newton_direction(factor, self.score.gradient, not self._sites.plan.lends_inverse)
+        step = self._step_along(direction)
+        finite = ~isnan(step.change).any()
+        return direction, step, {"finite": finite, "flat": finite & (step.gain < self._limits.flat)}
+
+    def _has_converged(self, step: Step, flat: bool) -> bool:
+        """After a whole Newton step. A blurred fit must also have taken it with the least noise."""
+        alarms = self.score.alarms
+        bits = {"converged": ~alarms.moved, "drifting": alarms.drifting & ~alarms.retreating}
+        if isinstance(step, NoisyStep):
+            bits["quiet"] = step.quiet
+            bits["converged"] &= step.quiet
+        else:
+            bits["converged"] &= step.gain < self._limits.near
+        converged, drifting, *quiet = self._sites.open_to_servers(**bits)
+        if not converged:
+            self.separation.note_newton_step(flat, drifting, self.score.gradient)
+            if any(quiet) and len(self._growth_bits) > 1:
+                del self._growth_bits[0]
+        return converged
+
+    def _regain(self, faint: SecretArray) -> None:
+        """Have the sites enlarge these terms, unless BFGS may have lost sight of their outliers."""
+        if self._detour is not None:
+            self._turn_back(self._detour)
+        else:
+            self._bfgs_steps = []
+            self._sites.open_to_sites(Opening.FAINT, faint)
+            self.score = self._score()
+        self._refactor()
+
+    def _turn_back(self, detour: list[SecretArray]) -> None:
+        """Go on by Newton's method alone, from before the detour. It meets outliers from the safe side."""
+        self._bfgs_steps, self._detour = [], None
+        self._sites.move(
+            Opening.JUMP,
+            -stack([zeros_like(self.score.gradient, self._sites.formats.step), *detour]).sum(axis=0),
+        )
+        self.score = self._score()
+
+    def _reuse_factor(self, gradient: SecretArray, newton: Direction, taken: SecretArray, steps: int) -> None:
+        """Take BFGS steps until they arrive, stumble or have had their turn.
+
+        They follow the step that was `taken` in the `newton` direction, from where the `gradient` was.
+        """
+        sites, formats, first = self._sites, self._sites.formats, newton.total()
+        dtype, curvature_bits = formats.step, formats.curvature_bits
+        if newton.whitened:
+            dtype, curvature_bits = formats.steering, 0
+            gradient = first = first.astype(dtype)
+        bits = STEERING_BITS if self._noise is None else BLURRED_STEERING_BITS
+        memory = Bfgs(gradient, first, bits, curvature_bits, sites.plan.options.keeps_shares)
+        protocol = start_protocol(sites, self.factor)
+        if self._detour is None:
+            self._detour = []
+        for _ in range(steps):
+            memory.learn(taken)
+            if newton.whitened:
+                gradient = plain = self.factor.whiten(self.score.gradient, dtype, steers=True)
+            else:
+                gradient, plain = self.score.gradient, protocol.step(self.score.gradient)
+            parts, gain = memory.next_direction(gradient, plain)
+            step = self._step_along(Direction(parts, dtype, gain, self.factor, newton.whitened, steers=True))
+            finite = ~(isnan(gain) | isnan(step.change).any())
+            short = step.quiet if isinstance(step, NoisyStep) else gain < self._limits.close
+            usable, close = sites.open_to_servers(finite=finite, flat=finite & short)
+            if not usable or self._search(sites.move(Opening.STEP, step)) or close:
+                return
+            taken = step.taken
+
+    def _step_along(self, direction: Direction) -> Step:
+        if self._noise is None:
+            return direction.exact_step()
+        damping, most = None, self._growth_bits[0]
+        if direction.factor is not self.first or most < 0:
+            growth = direction.factor.error_bits - self.first.error_bits
+            damping = (growth - most).clip(0, MOST_DAMPING).astype(Int(6))
+        return self._noise.blurred(direction, self._sites.scale, damping)
+
+    def _search(self, step: SecretArray, cautious: bool = True) -> int:
+        """Shorten the step just taken until it improves the fit, and give the number of cuts."""
+        sites, cuts = self._sites, 0
+        least = self.score.loglik - self._limits.slack
+        while True:
+            self.score = self._score()
+            rose = self.score.loglik >= least
+            improved, separated = sites.open_to_servers(
+                improved=rose & ~self.score.alarms.overshot if cautious else rose,
+                separated=~self.score.alarms.misclassified,
+            )
+            self.separation.note_iterate(separated)
+            if improved:
+                if self._detour is not None:
+                    self._detour.append(step)
+                return cuts
+            sites.shorten()
+            step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1
+
+    def _refactor(self) -> None:
+        self.factor = self._factored(self.first.dropped)
+
+    def _factored(self, aliased: SecretArray | None) -> Factor:
+        """Only the first factor is likely to serve all its BFGS steps."""
+        steps = 1 + sum(self._bfgs_steps[:1]) if aliased is None else 2
+        return pooled_factor(self._sites, aliased, self._curvature, steps)
+
+    def _score(self) -> Score:
+        if self._noise is not None:
+            self._noise.prepare()
+        score = self._sites.score()
+        if self._sites.plan.shape.dispersion:
+            self._limits = Limits(self._sites, self._size)
+        return score._replace(gradient=score.gradient[: self._size])

@@ -1,0 +1,136 @@
+"""BFGS corrections to a fixed inverse Hessian, in secret.
+
+The inner products would reveal the pooled Hessian, so none is opened. Each update is kept in its
+additive form, s u' + u s'. Applying all of them then takes two matrix products, where the usual
+two-loop recursion takes four sequential ones for each update.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from circuits import Fixed, Int
+from gc_engine import SecretArray, SharedArray, stack, zeros_like
+from privlogit.secure.fused import Fused, Fuser
+from privlogit.secure.linalg.matrices import (
+    Matrix,
+    garbled,
+    guarded,
+    joined,
+    product_within,
+    sum_within,
+    with_room,
+)
+
+# All that a direction needs, as the next gradient corrects its errors; and all that one needs under noise.
+STEERING_BITS, BLURRED_STEERING_BITS = 20, 14
+_RATIO_RANGE = 12  # bits before the point of y'Hy / s'y. A Hessian that has changed more needs a new factor
+_NORM_RANGE = 46  # bits before the point of 1 / sqrt(s'y)
+
+# With g0 and d0 the last gradient and direction, y is g0 - g, and H y is d0 - H g.
+# fmt: off
+_COMBINATIONS = np.array([
+    # s.g0  s.g  d0.g0  d0.g  unused  g.Hg, in two parts
+    [1,     -1,  0,     0,    0,      0,  0],  # s.y
+    [0,     1,   0,     0,    0,      0,  0],  # s.g
+    [0,     0,   1,     -2,   0,      1,  1],  # y.Hy
+    [0,     0,   0,     1,    0,      -1, -1],  # g.Hy
+    [0,     0,   0,     0,    0,      1,  1],  # g.Hg
+])
+# fmt: on
+
+
+class Bfgs:
+    """Directions for the steps that follow a Newton step, good to about `bits` bits in the Hessian's norm.
+
+    The Hessian is below 2**curvature_bits. With `on_shares`, every vector but the gradient is kept in shares.
+    Call `learn` and `next_direction` in turn.
+    """
+
+    def __init__(
+        self,
+        gradient: SecretArray,
+        direction: SecretArray,
+        bits: int = 56,
+        curvature_bits: int = 0,
+        on_shares: bool = False,
+    ) -> None:
+        dtype, root_bits = direction.dtype, curvature_bits // 2
+        assert isinstance(dtype, Fixed)
+        self._bits, self._on_shares, self._vector = bits, on_shares, guarded(dtype)
+        self._row = _fixed(self._vector.bits - dtype.fraction, min(bits + root_bits + 2, dtype.fraction))
+        self._inner = _fixed(_RATIO_RANGE + root_bits, dtype.fraction)
+        self._product = _fixed(2 * _RATIO_RANGE + curvature_bits, 2 * dtype.fraction - STEERING_BITS)
+        self._gradient, self._parts = gradient, [self._held(direction)]
+        self._updates: Matrix | None = None  # rows s, u, s, u, ...
+        self._latest: Matrix | None = None  # two more, as columns
+
+    def learn(self, step: SecretArray) -> None:
+        """The step that was taken. Straight after an opening to the servers, this takes no round trip."""
+        direction = sum_within(self._parts, self._vector)
+        latest = None if self._latest is None else with_room(self._latest.T)
+        self._direction = with_room(direction)
+        self._step = self._held(step).astype(self._vector)
+        if latest is not None:
+            self._updates = latest if self._updates is None else joined(self._updates, latest)
+
+    def next_direction(self, gradient: SecretArray, plain: SecretArray) -> tuple[list[Matrix], SecretArray]:
+        """Parts that add up to it, and its gain. `plain` is the fixed inverse times the new `gradient`."""
+        direction = self._held(plain).astype(self._vector)
+        known = joined(self._step[None], self._direction[None], direction[None])
+        products = product_within(known, stack([self._gradient, gradient]).T, self._product)
+        direction, correction = self._corrected(direction, gradient)
+        basis = joined(self._step[None], (self._direction - direction).astype(self._vector)[None])
+        basis = with_room(basis.T)
+        products = joined(products.reshape(-1), correction)
+        products = garbled(product_within(products, _COMBINATIONS.T, self._product), self._product)
+        size, u_s, u_hy, *change, gain = _coefficients(self._product, self._bits)(*products)
+        update = stack([size, u_s, zeros_like(size), u_hy]).reshape(2, 2)
+        self._latest = product_within(basis, update, self._row)
+        self._gradient = gradient
+        self._parts = [direction, product_within(basis, stack(change), self._vector)]
+        return self._parts, gain
+
+    def _corrected(self, plain: Matrix, gradient: SecretArray) -> tuple[Matrix, Matrix]:
+        """H g by the updates so far, and what those add to g.Hg."""
+        if self._updates is None:
+            return plain, self._held(gradient.session.zeros(1, self._product))
+        inner = garbled(product_within(self._updates, gradient, guarded(self._inner)), self._inner)
+        held, swapped = self._held(inner), inner.reshape(-1, 2)[:, ::-1].ravel()
+        change = product_within(self._updates.T, swapped, self._vector)
+        correction = product_within(held[None], swapped, self._product)
+        return sum_within([plain, change], self._vector), correction
+
+    def _held(self, vector: SecretArray) -> Matrix:
+        return SharedArray.from_secret(vector) if self._on_shares else vector.copy()
+
+
+@cache
+def _coefficients(products: Fixed, bits: int) -> Fused:
+    """From the five products: the update's s as a multiple of the step; its u, and its change to the
+    direction, each as multiples of the step and of H y; and the new direction's gain.
+
+    With r = 1 / s.y, u is r ((1 + r y.Hy) s / 2 - H y). A power of two near sqrt(s.y) moves from u to s,
+    which keeps them of one size however short the step.
+    """
+    near_one, ratio, wide = _fixed(3, bits), _fixed(_RATIO_RANGE, bits), _fixed(_NORM_RANGE, bits + 4)
+    do = Fuser()
+    sy, sg, yhy, ghy, ghg = (do.input(products) for _ in _COMBINATIONS)
+    root = do("exponent", Int(8), sy).halved()
+    down = do("neg", Int(7), root)
+    sy = do("ldexp", near_one, sy, down.doubled())  # it is now near one, so few bits will do
+    sg, yhy, ghy = (do("ldexp", ratio, each, down.doubled()) for each in (sg, yhy, ghy))
+    r = do("div", near_one, 1, do("max", near_one, sy, 0))  # NaN unless the objective curves down
+    r_sg, r_yhy, r_ghy = (do("mul", ratio, each, r) for each in (sg, yhy, ghy))
+    along = do("add", ratio, r_yhy, 1).times_two_to(-1)
+    along_sg = do("mul", ratio, along, r_sg)
+    ug = do("sub", ratio, along_sg, r_ghy)
+    update = (do("ldexp", wide, x, down) for x in (1, do("mul", ratio, along, r), do("neg", near_one, r)))
+    change = do("add", ratio, along_sg, ug), do("neg", ratio, r_sg)
+    gained = do("mul", _fixed(2 * _RATIO_RANGE, 2 * bits), sg, ug).times_two_to(1)
+    gain = do("add", products, ghg, do("ldexp", products, gained, root.doubled()))
+    return do.build(*update, *change, gain)
+
+
+def _fixed(whole: int, fraction: int) -> Fixed:
+    return Fixed(whole + fraction, fraction)

@@ -1,0 +1,38 @@
+"""The iteration for a quadratic objective: one exact step, and one more to take out its rounding."""
+
+from gc_engine import isnan, ldexp, maximum, zeros_like
+from privlogit.analyses.fit.plan import Ending
+from privlogit.analyses.fit.servers.consortium import Consortium, Score
+from privlogit.analyses.fit.servers.noise import Noise
+from privlogit.analyses.fit.servers.steps import Step, newton_direction
+from privlogit.protocol.fixed_point import SCALAR
+from privlogit.protocol.messages import Opening
+from privlogit.secure.linalg.factor import Factor
+
+ARRIVED = 1e-5  # a step's gain, in standard errors squared, whose own error no longer matters
+PERFECT = 2.0**-72  # a gain within the rounding of the outcome
+_CANCELLED_BITS = 30
+
+
+def descend(sites: Consortium, factor: Factor, score: Score) -> Ending:
+    """The first step is the answer, so blurring it more than the answer would hide nothing."""
+    options = sites.plan.options
+    noise = Noise(sites.session, sites.plan.terms, sites.formats, options.keeps_shares)
+    while True:
+        direction = newton_direction(factor, score.gradient)
+        gain = direction.gain
+        sites.measure_errors(maximum(score.pearson - gain, ldexp(score.pearson, -_CANCELLED_BITS)))
+        if options.blurred:
+            step: Step = noise.blurred(direction._replace(gain=zeros_like(gain)), sites.scale, None)
+        else:
+            step = direction.exact_step()
+        finite, converged = sites.open_to_servers(
+            finite=~(isnan(gain) | isnan(step.change).any()),
+            converged=gain < sites.scale.gain(ARRIVED, SCALAR) + PERFECT,
+        )
+        if not finite:
+            return Ending.OVERFLOW
+        sites.move(Opening.STEP, step)
+        score = sites.score()
+        if converged:
+            return Ending.CONVERGED

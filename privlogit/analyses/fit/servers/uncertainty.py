@@ -1,0 +1,203 @@
+"""Variances, covariances and joint tests at the answer, from the model or from the sandwich H^-1 M H^-1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from circuits import Fixed
+from gc_engine import (
+    MatrixTriple,
+    SecretArray,
+    exponent,
+    isnan,
+    ldexp,
+    matmul,
+    maximum,
+    stack,
+    where,
+    zeros_like,
+)
+from gc_engine.support import lazy
+from privlogit.analyses.fit.servers.consortium import Consortium
+from privlogit.analyses.fit.servers.error_scale import POWER
+from privlogit.analyses.fit.servers.uncertainty_triples import BREAD, HALF, SCALED_MEAT, JointTriples, Triples
+from privlogit.protocol.fixed_point import VARIANCE, WIDE
+from privlogit.protocol.messages import Opening, Sum
+from privlogit.secure.linalg.factor import Factor, factorise, pair_shifts
+from privlogit.secure.linalg.inverted import Masks
+from privlogit.secure.linalg.matrices import (
+    Matrix,
+    diagonal_of,
+    garbled,
+    joined,
+    product,
+    shifted,
+    shifted_within,
+    symmetric,
+    zeroed,
+)
+
+_DIAGONAL = Fixed(232, 120)  # holds any of M's, however it is shifted
+_MEAT_SHIFTS = range(-160, 192)  # for any `_DIAGONAL`, and any pair's shift
+_BLOCK_SHIFTS = range(-172, 160)  # the other way: any `_DIAGONAL`'s exponent plus any pair's shift
+_FEW_ENTRIES = 21  # so many cost less to shift in circuits than the round trips on shares do
+_BLOCK = Fixed(100, 98)
+# A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
+# error fills it; or below what the largest scores would give, where their rounding does.
+_NOISE_BITS, _ROUNDING_BITS = 24, 46
+
+
+class ModelErrors:
+    """With `intercept_row`, entry 0 is that of the raw intercept, which the sites could not work out."""
+
+    def __init__(self, factor: Factor, intercept_row: SecretArray | None, triples: Triples) -> None:
+        self._factor, self._row, self._triples = factor, intercept_row, triples
+
+    def variances(self) -> SecretArray:
+        return self._factor.variances(self._row, self._triples.variances)
+
+    def block(self, terms: np.ndarray, triple: MatrixTriple | None) -> SecretArray:
+        """The covariance of these terms, as a lower triangle. It has no true variance of the intercept."""
+        rows, columns = _pairs(terms)
+        block = garbled(self._matrix[rows, columns], VARIANCE)
+        if self._row is not None and terms[0] == 0:
+            block[columns == 0] = garbled(product(self._matrix[terms], self._row, VARIANCE), VARIANCE)
+        return block
+
+    def floor(self, terms: np.ndarray) -> SecretArray | None:
+        """A block that is not above this in every direction is singular. The model's never is."""
+        return None
+
+    @lazy
+    def _matrix(self) -> Matrix:
+        return symmetric(self._factor.inverse(VARIANCE, self._triples.inverse))
+
+
+class RobustErrors:
+    """The same for the sandwich. Its factors are equilibrated as H is, and M is scaled to at most one."""
+
+    def __init__(
+        self,
+        factor: Factor,
+        intercept_row: SecretArray | None,
+        meat: Matrix,
+        model_bits: SecretArray,
+        triples: Triples,
+    ) -> None:
+        """If the model held, M would be about 2**model_bits times H."""
+        rows, columns = np.tril_indices(len(factor.shifts))
+        pairs = pair_shifts(factor.shifts)
+        diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), _DIAGONAL)
+        self._size = exponent(where(factor.dropped, 0, diagonal).max(), POWER)
+        lost = factor.dropped[rows] | factor.dropped[columns]
+        scaled = zeroed(lost, shifted_within(meat, pairs - self._size, _MEAT_SHIFTS, SCALED_MEAT))
+        self._bread = self._model = symmetric(factor.equilibrated_inverse(BREAD, triples.inverse))
+        self._shifts = factor.shifts.astype(POWER)
+        self._floor_bits = maximum(model_bits - _NOISE_BITS, self._size - _ROUNDING_BITS)
+        self._first: SecretArray | None = None  # the model's covariances with the raw intercept
+        self._overflowed = zeros_like(factor.dropped)
+        if intercept_row is not None:
+            row = ldexp(intercept_row, factor.shifts, factor.formats.step)
+            self._first, self._shifts[0] = garbled(product(self._model, row, BREAD), BREAD), 0
+            self._overflowed[0] = isnan(self._first).any()  # on shares, its NaN would spread to every term
+            first = where(self._overflowed[0], 0, self._first)
+            self._bread = joined(first[None], self._model[1:])
+            self._first[0] = matmul(self._first, row, BREAD)
+        self._half = product(self._bread, symmetric(scaled), HALF, triples.half)
+        self._triples = triples
+
+    def variances(self) -> SecretArray:
+        products = product(self._half[:, None, :], self._bread[:, :, None], VARIANCE, self._triples.variances)
+        variances = ldexp(garbled(products[:, 0, 0], VARIANCE), 2 * self._shifts + self._size, WIDE)
+        model = garbled(self._model.diagonal(), BREAD).copy()
+        if self._first is not None:
+            model[0] = self._first[0]
+        floors = ldexp(model, 2 * self._shifts + self._floor_bits, WIDE)
+        return where(self._overflowed, np.nan, where(variances < floors, 0, variances))
+
+    def block(self, terms: np.ndarray, triple: MatrixTriple | None) -> SecretArray:
+        rows, columns = _pairs(terms)
+        square = product(self._half[terms], self._bread[terms].T, VARIANCE, triple)
+        products = square[np.tril_indices(len(terms))]
+        if len(products) <= _FEW_ENTRIES:
+            products = garbled(products, VARIANCE)
+        shifts = self._shifts[rows] + (self._shifts + self._size)[columns]
+        block = garbled(shifted(products, shifts, _BLOCK_SHIFTS, WIDE), WIDE)
+        if terms[0] == 0:
+            block[columns == 0] = where(self._overflowed[0], np.nan, block[columns == 0])
+        return block
+
+    def floor(self, terms: np.ndarray) -> SecretArray | None:
+        rows, columns = _pairs(terms)
+        model = garbled(self._model[rows, columns], BREAD)
+        if self._first is not None and terms[0] == 0:
+            model[columns == 0] = self._first[terms]
+        return ldexp(model, self._shifts[rows] + self._shifts[columns] + self._floor_bits, WIDE)
+
+
+def _pairs(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two terms of each entry of their lower triangle."""
+    rows, columns = np.tril_indices(len(terms))
+    return terms[rows], terms[columns]
+
+
+def open_uncertainty(
+    sites: Consortium,
+    factor: Factor,
+    intercept_row: SecretArray | None,
+    separated: SecretArray | None,
+    triples: Triples,
+) -> None:
+    """The entries of separated terms are zeroed first: they would tell of the few rows behind them."""
+    plan, errors = sites.plan, _errors(sites, factor, intercept_row, triples)
+    variances = errors.variances()
+    sites.open_to_sites(Opening.VARIANCES, variances if separated is None else where(separated, 0, variances))
+    if plan.options.covariance:
+        rows, columns = np.tril_indices(plan.terms, -1)
+        entries = errors.block(np.arange(plan.terms), triples.covariance)[rows * (rows + 1) // 2 + columns]
+        if separated is not None:
+            entries = where(separated[rows] | separated[columns], 0, entries)
+        sites.open_to_sites(Opening.COVARIANCE, entries)
+    if plan.joint_tests:
+        coefficients = sites.collect(Sum.COEFFICIENTS)
+        tests = [
+            _wald(errors, factor, coefficients, separated, terms, ordered)
+            for terms, ordered in zip(plan.joint_tests, triples.tests, strict=True)
+        ]
+        sites.open_to_sites(Opening.TESTS, stack(tests))
+
+
+def _errors(
+    sites: Consortium, factor: Factor, row: SecretArray | None, triples: Triples
+) -> ModelErrors | RobustErrors:
+    if sites.plan.options.robust:
+        model_bits = exponent(sites.rows, POWER) - sites.scale.bits
+        return RobustErrors(factor, row, sites.collect_matrix(Sum.MEAT), model_bits, triples)
+    return ModelErrors(factor, row, triples)
+
+
+def _wald(
+    errors: ModelErrors | RobustErrors,
+    factor: Factor,
+    coefficients: SecretArray,
+    separated: SecretArray | None,
+    columns: Sequence[int],
+    triples: JointTriples,
+) -> SecretArray:
+    """b' V^-1 b for these columns, or -1 if one is separated or V is singular."""
+    terms = np.array(columns)
+    block, aliased = errors.block(terms, triples.block), factor.dropped[terms]
+    size = exponent(diagonal_of(block).max(), POWER)
+
+    def factored(triangle: SecretArray, masks: Masks | None) -> Factor:
+        """It may be far from positive definite, so it is scaled in circuits, where an overflow shows."""
+        return factorise(ldexp(triangle, -size, _BLOCK), factor.formats, aliased, masks)
+
+    inner = factored(block, triples.masks)
+    singular = inner.dropped
+    if (floor := errors.floor(terms)) is not None:
+        singular = singular | factored(block - floor, triples.floor_masks).dropped
+    whitened = inner.whiten(coefficients[terms])
+    statistic = ldexp(matmul(whitened, whitened, Fixed(184, 112)), -size, WIDE)
+    void = singular & ~aliased
+    return where((void if separated is None else void | separated[terms]).any(), -1, statistic)

@@ -1,0 +1,163 @@
+"""The likelihood's sums over one block of rows. They run wherever the block is kept, on a Dask worker too.
+
+Where a product is short, `np.dot` stands for `@`, which would keep the GIL from the other sites' threads.
+A row's margin is its family's `position` towards the infinity that fits it, or minus its distance from
+the finite one that does.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from privlogit.analyses.fit.site.blocks.sums import weights_of
+from privlogit.data.rows import Block
+from privlogit.families import Family
+
+OVERSHOOT = 16.0  # a step may push a row this far to the wrong side, beyond twice where it was
+WEIGHTLESS = 50.0  # a row this far on the right side has no part in the Hessian
+SETTLED = 1e-4  # margins that move less change no standard error by more than half as much
+UNSETTLED = 0.05  # however little the row weighs, the fit has not converged
+DRIFT = 0.5
+RETREAT = 0.1
+UNOPPOSED = 0.8  # a row that holds a term's information moves by about one, unless others pull against it
+OUTLYING = 6.0  # a row this far on the right side can inform a term only through a large value
+FITTED = 14.0  # a row this far on the right side no longer pulls on the terms that have an estimate
+NEARLY_ALL = 0.99  # of a term's information, which no step may take out of the Hessian's sight at once
+UNSEEN = 2.0**-44  # a row with less of the pooled weight as its information is lost in the Hessian's rounding
+_FIRST_ROWS = 64  # among which one is nearly always misclassified
+
+
+def overrun(margin: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The rows that one step took from well within the Hessian's sight to beyond it."""
+    return (before < OUTLYING) & (margin > np.maximum(before, 0) + OVERSHOOT)
+
+
+class Overlap(NamedTuple):
+    """Unweighted cross-products, and each column's range, of the rows that are not fitted perfectly."""
+
+    products: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+    @classmethod
+    def of(cls, x: np.ndarray) -> "Overlap":
+        return cls(x.T @ x, x.min(0, initial=np.inf), x.max(0, initial=-np.inf))
+
+    def merge(self, other: "Overlap") -> "Overlap":
+        ranges = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
+        return Overlap(self.products + other.products, *ranges)
+
+
+@dataclass(frozen=True)
+class RowSums:
+    """The outcome and the offset are divided by `scale`, once `centre` is taken from the outcome."""
+
+    family: Family
+    centre: float = 0.0
+    scale: float = 1.0
+
+    @np.errstate(all="ignore")  # the caller takes what is not finite as a step too far
+    def score(self, block: Block, beta: np.ndarray, step: np.ndarray, watch: np.ndarray | None) -> np.ndarray:
+        """In one pass: the gradient, the log-likelihood, Pearson's sum, and each of the `Alarms` or zero.
+
+        For `moved` that is the sum of information times movement cubed, over rows that have not settled.
+        `step` led to `beta`. How far it moved the rows is measured only with `watch`, which is the
+        diagonal of the site's information before the step.
+        """
+        family, y, linear = self.family, self._outcome(block), block.x @ beta
+        eta = self._with_offset(block, linear)
+        residual, loglik = family.fit(y, eta)
+        alarms = False, 0.0, False, False
+        if not family.quadratic and (
+            watch is not None or not family.bounded or loglik.min(initial=0) < -OVERSHOOT
+        ):
+            alarms = self._alarms(block, eta, eta - block.x @ step, watch)
+        pearson = 0.0
+        if family.estimates_dispersion:
+            pearson = weights_of(block) @ np.where(residual == 0, 0, residual**2 / family.information(eta))
+        if block.weights is not None:
+            residual, loglik = residual * block.weights, loglik * block.weights
+        misclassified = any(
+            (family.side(y[rows]) * linear[rows] <= 0).any() for rows in (slice(_FIRST_ROWS), slice(None))
+        )
+        return np.concatenate([np.dot(residual, block.x), [loglik.sum(), pearson, *alarms, misclassified]])
+
+    @np.errstate(all="ignore")
+    def information(self, block: Block, beta: np.ndarray, terms: int, observed: bool) -> np.ndarray:
+        """The negated Hessian at `beta`, or its expectation, of the first `terms` terms."""
+        if block.offset is None and not (observed or beta[1:].any()) and (block.x[:, 0] == 1).all():
+            x = (
+                block.x[:, :terms]
+                if block.weights is None
+                else block.x[:, :terms] * np.sqrt(block.weights)[:, None]
+            )
+            return x.T @ x * self.family.information(beta[:1])  # the same in every row
+        eta = self._with_offset(block, block.x @ beta)
+        each = self.family.curvature(block.y, eta) if observed else self.family.information(eta)
+        x = block.x[:, :terms] * np.sqrt(weights_of(block) * each)[:, None]
+        return x.T @ x
+
+    @np.errstate(all="ignore")
+    def scores(self, block: Block, beta: np.ndarray) -> np.ndarray:
+        """Each row's part of the gradient."""
+        residual, _ = self.family.fit(self._outcome(block), self._with_offset(block, block.x @ beta))
+        return block.x * (weights_of(block) * residual)[:, None]
+
+    @np.errstate(all="ignore")
+    def overlap(self, block: Block, beta: np.ndarray, step: np.ndarray, weight: float) -> Overlap:
+        """Leaves out the rows that `step` took on towards their outcomes, and those that have arrived."""
+        eta = self._with_offset(block, block.x @ beta)
+        margin, _, movement = self._margins(block.y, eta, eta - block.x @ step)
+        information = weights_of(block) * np.exp(-np.abs(margin))
+        staying = (margin <= WEIGHTLESS) & (movement <= RETREAT)
+        unseen = staying & (information < UNSEEN * weight) & (margin > FITTED)
+        seen = staying & ~unseen
+        # However well it is fitted, a huge value that outweighs the other rows has not left them.
+        others = information[seen] @ block.x[seen] ** 2
+        seen[unseen] = ((information[unseen, None] * block.x[unseen] ** 2 > others) & (others > 0)).any(1)
+        return Overlap.of(block.x[seen])
+
+    def _alarms(
+        self, block: Block, eta: np.ndarray, earlier: np.ndarray, watch: np.ndarray | None
+    ) -> tuple[bool, float, bool, bool]:
+        margin, before, movement = self._margins(block.y, eta, earlier)
+        overshot = bool(np.any(margin < 2 * np.minimum(before, 0) - OVERSHOOT))
+        if watch is None:
+            return overshot, 0.0, False, False
+        rows = np.flatnonzero(overrun(margin, before))
+        held = np.maximum(
+            self.family.curvature(block.y[rows], earlier[rows]), self.family.information(earlier[rows])
+        )
+        overshot |= bool(np.any((weights_of(block)[rows] * held) @ block.x[rows] ** 2 > NEARLY_ALL * watch))
+        movement[np.minimum(margin, before) >= WEIGHTLESS] = 0
+        forward, backward = movement.max(initial=0), -movement.min(initial=0)
+        retreating = backward > RETREAT or bool(np.any((movement > RETREAT) & (margin < FITTED)))
+        rows = np.flatnonzero(np.abs(movement) > SETTLED)
+        moved, outliers = np.inf, rows[(margin[rows] > OUTLYING) & (movement[rows] <= UNOPPOSED)]
+        if max(forward, backward) <= UNSETTLED:
+            moved = self._curvature(block, eta, rows) @ np.abs(movement[rows]) ** 3
+        # A well fitted row may still hold part of some term's information, and must then settle too.
+        if np.any(self._curvature(block, eta, outliers)[:, None] * block.x[outliers] ** 2 > watch / 16):
+            moved, retreating = np.inf, True
+        return overshot, moved, forward > DRIFT, retreating
+
+    def _margins(self, y: np.ndarray, eta: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Now and earlier, and the movement between. A row with a finite target can only move back."""
+        side, now, then = self.family.side(y), self.family.position(eta), self.family.position(earlier)
+        margin, before = side * now, side * then
+        movement = margin - before
+        if (rows := side == 0).any():
+            target = self.family.target(y[rows])
+            margin[rows], before[rows] = -np.abs(now[rows] - target), -np.abs(then[rows] - target)
+            movement[rows] = -np.abs(now[rows] - then[rows])
+        return margin, before, movement
+
+    def _curvature(self, block: Block, eta: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return weights_of(block)[rows] * self.family.curvature(block.y[rows], eta[rows])
+
+    def _outcome(self, block: Block) -> np.ndarray:
+        return (block.y - self.centre) / self.scale if self.family.quadratic else block.y
+
+    def _with_offset(self, block: Block, linear: np.ndarray) -> np.ndarray:
+        return linear if block.offset is None else linear + block.offset / self.scale

@@ -1,0 +1,1 @@
+"""A regression model, with its cross-validation and its validation."""

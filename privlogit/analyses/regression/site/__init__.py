@@ -1,0 +1,1 @@
+"""A site's half of a regression: its fits, its warnings and its result."""

@@ -1,0 +1,202 @@
+"""Whether this site's units seem to differ from the other sites', going by what it learns anyway.
+
+The pooled moments include this site's own, and are rounded. Taking its own part out again leaves an
+interval for the other sites' mean, which is wide where this site has most of the rows. The verdict stays at
+the site, and its text holds no figure.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.fit.site.scaling import Scaling
+from privlogit.data.profile.units import (
+    FOR_AGES,
+    Criterion,
+    Size,
+    may_be_years_of_age,
+    size_of,
+    spread_tolerance,
+)
+from privlogit.formula.expression import ColumnRef
+from privlogit.formula.variable import Variable
+from privlogit.protocol.messages import Opening
+
+_AT_ONE_SITE = Criterion(narrow=0.3, far_ratio=8)  # strict, as the other sites' spread is all but unknown
+_SURE_NEAR, _SURE_FAR = 1.5, 4  # ratios that must hold however the pooled mean was rounded
+_GROSS_RATIO = 15  # of spreads, where means say nothing; its square, for a column with many zeros
+_OUTLYING = 8  # a pooled spread of this many means comes from a few wild values, and not from a whole site
+_ROUNDING = math.sqrt(2)  # a spread is rounded to the nearest power of two
+_ROUGH = 0.2  # how far off the logarithm of a declared centre may be
+_LOGARITHM = re.compile(r"(?:np\.)?log(2|10|1p|)\([^(),]*\)")
+_Measures = list[tuple[int, Variable]]  # each with its position in the moments
+
+
+class _Term(NamedTuple):
+    """A column of the design at this site, and the size of the table's column that it comes from."""
+
+    column: str
+    mean: float
+    sd: float
+    size: Size
+    log_base: float | None  # the natural logarithm of the base, if the term is a logarithm
+    plain: bool
+    sparse: bool
+    signed: bool
+
+    @property
+    def rms(self) -> float:
+        return math.hypot(self.mean, self.sd)
+
+    @property
+    def is_centred(self) -> bool:
+        return self.signed or abs(self.mean) < self.sd / 2.5
+
+    @property
+    def has_size(self) -> bool:
+        """Whether its mean would grow in step with a change of units, and by enough to be seen."""
+        return self.plain and not self.sparse and not self.is_centred
+
+
+def pooled_unit_warnings(member: Member) -> list[str]:
+    """Once the member has been shown the pooled spreads and centres."""
+    if Opening.SPREADS not in member.opened:
+        return []
+    spreads = np.exp2(member.opened[Opening.SPREADS].astype(float))
+    quarters = member.opened.get(Opening.CENTRES)
+    share = float(member.moments.weight / member.pooled.weight)
+    if not share < 1:
+        return []
+
+    measured = [] if member.plan.declared_scales else _measures(member)
+    if member.plan.shape.quadratic and (outcome := member.model.schema.outcome) is not None:
+        measured.append((-1, outcome))  # last in the moments and in the openings, even with declared scales
+
+    def is_odd(at: int, term: _Term) -> bool:
+        if quarters is None:
+            return _differs_about_zero(term, share, spreads[at])
+        return _differs(term, share, quarters[at] * spreads[at] / 4, spreads[at])
+
+    return [
+        f"column {column!r} seems to be in other units at this site than at some other, going by the pooled "
+        "mean and spread. Agree on its units with the other sites, and on any code for a missing value, as "
+        "the fit takes the numbers as they stand"
+        for column in _odd_columns(member, measured, is_odd)
+    ]
+
+
+def declared_unit_warnings(member: Member, declared: Scaling) -> list[str]:
+    """These need no other party, so a dry run gives them too."""
+
+    def is_odd(at: int, term: _Term) -> bool:
+        centre, scale = declared.centre[at], declared.scale[at]
+        if term.log_base is not None:
+            shift = (centre - term.mean) * term.log_base
+            return bool(centre != 0 and _is_apart(term, shift - _ROUGH, shift, shift + _ROUGH))
+        if term.has_size and centre * term.mean > 0:
+            shift = math.log(centre / term.mean)
+            return _is_apart(term, shift - _ROUGH, shift, shift + _ROUGH)
+        ours = term.sd if member.plan.has_intercept else term.rms
+        return bool(ours > _GROSS_RATIO * scale or _is_dwarfed(term, scale))
+
+    return [
+        f"column {column!r} seems to be in other units at this site than the study's [centres] and [scales] "
+        "are. If so, convert it, as the fit takes the numbers as they stand"
+        for column in _odd_columns(member, _measures(member), is_odd)
+    ]
+
+
+def _odd_columns(member: Member, measured: _Measures, is_odd: Callable[[int, _Term], bool]) -> list[str]:
+    return list(dict.fromkeys(term.column for at, term in _terms(member, measured) if is_odd(at, term)))
+
+
+def _measures(member: Member) -> _Measures:
+    """The terms that are one number: no indicator, no basis, and no product of two."""
+    return [
+        (at, design.numbers[0])
+        for at, design in enumerate(member.model.design_columns)
+        if not design.indicators and not design.picks and len(design.numbers) == 1
+    ]
+
+
+def _terms(member: Member, measured: _Measures) -> Iterator[tuple[int, _Term]]:
+    """Those that come from one column."""
+    moments = member.moments
+    for at, variable in measured:
+        column = variable.columns[0]
+        profile = member.rows.profiles.get(column)
+        if profile is None or len(set(variable.columns)) > 1:
+            continue
+        size = size_of(profile)
+        mean, sd = float(moments.mean[at]), math.sqrt(moments.squares[at] / (moments.weight or 1))
+        if size is None or sd == 0 or math.isclose(sd**2, mean * (1 - mean)):
+            continue
+        logarithm = _LOGARITHM.fullmatch(variable.name)
+        base = None if logarithm is None else math.log({"2": 2, "10": 10}.get(logarithm[1], math.e))
+        plain = isinstance(variable.expression, ColumnRef)
+        sparse = size.rows < 2 / 3 * len(profile.sample)
+        signed = bool(profile.sample.min() < 0 < profile.sample.max())
+        yield at, _Term(column, mean, sd, size, base, plain, sparse, signed)
+
+
+def _differs(term: _Term, share: float, centre: float, spread: float) -> bool:
+    """From the pooled centre and spread, as they were opened."""
+    others = (centre - share * term.mean) / (1 - share)
+    slack = spread / 8 / (1 - share)
+    if term.log_base is not None:
+        shift, doubt = (others - term.mean) * term.log_base, slack * term.log_base
+        return _is_apart(term, shift - doubt, shift, shift + doubt)
+    if not term.has_size:
+        return _is_dwarfed(term, spread) and (term.is_centred or spread < _OUTLYING * abs(centre))
+    ratio, doubt = others / term.mean, slack / abs(term.mean)
+    if ratio + doubt <= 0 or spread > _OUTLYING * abs(centre):
+        return False
+    if not _is_ratio_apart(term, ratio - doubt, ratio, ratio + doubt):
+        return False
+    # In other units the other sites' spread would have grown with their mean, and the pooled one with it.
+    ratio = max(ratio - doubt, 1) if ratio > 1 else ratio + doubt
+    between = share * (1 - share) * (term.mean * (ratio - 1)) ** 2
+    theirs = term.sd * ratio / spread_tolerance(abs(math.log(ratio)), term.size.rows)
+    return share * term.sd**2 + between + (1 - share) * theirs**2 <= (spread * _ROUNDING) ** 2
+
+
+def _differs_about_zero(term: _Term, share: float, spread: float) -> bool:
+    """Without an intercept, the sites learn only the pooled root mean square."""
+    if not term.has_size:
+        return term.log_base is None and _is_dwarfed(term, spread)
+    low, middle, high = (
+        math.sqrt(max((spread * factor / term.rms) ** 2 - share, 0) / (1 - share))
+        for factor in (1 / _ROUNDING, 1, _ROUNDING)
+    )
+    return _is_ratio_apart(term, low, middle, high)
+
+
+def _is_dwarfed(term: _Term, spread: float) -> bool:
+    """Whether the pooled spread is far beyond all of this site's values."""
+    # A transform, such as a power, may be all but zero at a site whose column is not.
+    ratio = _GROSS_RATIO if term.plain and not term.sparse else _GROSS_RATIO**2
+    return spread > ratio * term.rms and term.size.rows >= 10 and term.size.spread < 1.5
+
+
+def _is_ratio_apart(term: _Term, *ratios: float) -> bool:
+    """For the other sites' values over this site's, whose interval may reach below zero."""
+    return _is_apart(term, *(math.log(ratio) if ratio > 0 else -math.inf for ratio in ratios))
+
+
+def _is_apart(term: _Term, low: float, middle: float, high: float) -> bool:
+    """For an interval of the other sites' logarithms less this site's."""
+    if low <= 0 <= high:
+        return False
+    least, likely, most = sorted(map(abs, (low, middle, high)))
+    spread, error = term.size.spread, term.size.error
+    if term.log_base is None:  # the pooled figures are moments, which a long tail moves more than quantiles
+        variation = term.sd / abs(term.mean)
+        spread, error = max(spread, variation), max(error, variation / math.sqrt(term.size.rows))
+    if may_be_years_of_age(term.column, term.size.level + max(low, 0)):
+        return FOR_AGES.is_met(least, spread, error)
+    shift = most if least >= math.log(_SURE_FAR) else min(likely, 2 * least)
+    return least >= math.log(_SURE_NEAR) and _AT_ONE_SITE.is_met(shift, spread, error)

@@ -1,0 +1,1 @@
+"""The guards that stop a study from giving a patient away."""

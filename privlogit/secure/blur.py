@@ -1,0 +1,81 @@
+"""Showing the sites no more digits than they need. docs/security.md has the reasons, and the measured effect.
+
+With every digit, a site could replay the public algorithm and solve for the others' rows. Figures are rounded
+here, and steps get their noise in `noise`.
+"""
+
+from functools import cache
+from itertools import accumulate
+
+from circuits import Builder, Circuit, DType, Fixed
+from gc_engine import SecretArray, apply
+from privlogit.analyses.fit.servers.error_scale import ErrorScale
+from privlogit.protocol.fixed_point import BRIEF_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
+from privlogit.protocol.messages import Digits
+
+
+def blur(
+    digits: Digits, value: SecretArray, scale: ErrorScale | None, places: SecretArray | None
+) -> SecretArray:
+    """Whole numbers and bits stay as they are. No real number does."""
+    dtype = value.dtype
+    assert digits is not Digits.NOISY
+    if not dtype.fraction:
+        return value
+    if digits is Digits.ABSOLUTE:
+        return value.astype(Fixed(dtype.bits - dtype.fraction + LOGLIK_BITS, LOGLIK_BITS)).astype(dtype)
+    if digits is Digits.TOTAL:
+        assert scale is not None
+        return to_places(value, scale.bits + LOGLIK_BITS)
+    if digits is Digits.SPREAD:
+        assert places is not None
+        return to_places(value, places)
+    circuit = _significant_circuit(dtype, BRIEF_BITS if digits is Digits.BRIEF else SIGNIFICANT_BITS)
+    rounded: SecretArray = apply(circuit, value, dtype=dtype)
+    return rounded
+
+
+def to_places(value: SecretArray, places: SecretArray) -> SecretArray:
+    """The nearest multiple of 2**-places, in the same type."""
+    dropped = value.dtype.fraction - places
+    rounded: SecretArray = apply(
+        _places_circuit(value.dtype, dropped.dtype), value, dropped, dtype=value.dtype
+    )
+    return rounded
+
+
+def lowest(builder: Builder, count: list[int], bits: int) -> list[int]:
+    """For each of so many `bits`, whether it is among the lowest `count`, which is signed."""
+    size = bits.bit_length()
+    *digits, negative = count + count[-1:] * (size + 1 - len(count))
+    beyond = builder.any(digits[size:])
+    marks = [0]
+    for digit in builder.mask(
+        [builder.or_(digit, beyond) for digit in digits[:size]], builder.not_(negative)
+    ):
+        upper = builder.mask(marks, digit)
+        marks = [*builder.flip(map(builder.xor, marks, upper), digit), *upper]
+    return marks[:bits]
+
+
+@cache
+def _significant_circuit(dtype: Fixed, kept: int) -> Circuit:
+    builder = Builder()
+    *value, nan = builder.input(dtype)
+    marks = list(accumulate(reversed(builder.flip(value, value[-1])[kept:]), builder.or_))[::-1]
+    return _rounding(builder, value, nan, marks + [0] * (len(value) - len(marks)))
+
+
+@cache
+def _places_circuit(dtype: Fixed, count: DType) -> Circuit:
+    builder = Builder()
+    *value, nan = builder.input(dtype)
+    return _rounding(builder, value, nan, lowest(builder, builder.input(count), len(value)))
+
+
+def _rounding(builder: Builder, value: list[int], nan: int, marks: list[int]) -> Circuit:
+    """Away go the low bits that are marked, to nearest and ties upward. Nothing is shifted, which is dear."""
+    half = [*map(builder.xor, marks, [*marks[1:], 0]), 0]
+    *total, sign = builder.ripple_add([*value, value[-1]], half)
+    kept = [builder.and_(bit, builder.not_(mark)) for bit, mark in zip(total, marks, strict=True)]
+    return builder.build([*kept, builder.or_(nan, builder.xor(sign, kept[-1]))])
