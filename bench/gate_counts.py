@@ -1,4 +1,4 @@
-"""The AND gates of the array operations. `python -m bench.gate_counts` prints the table of docs/arrays.md."""
+"""Counts the AND gates of the array operations, and prints the table of docs/engine/arrays.md."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Ready-made circuits for arithmetic on any mix of formats. docs/numerics.md defines their results."""
+"""Ready-made circuits for arithmetic on any mix of formats. docs/engine/numerics.md defines their results."""
 
 import operator
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """How wide the moduli must be, for a product to be exact and for its noise to say nothing.
 
 A plaintext x modulo 2**bits is held as x q / 2**bits, and a *unit* is q / 2**bits. Every bound here is for
-the worst case, so no product is ever wrong. docs/triples.md has the argument.
+the worst case, so no product is ever wrong. docs/internals/triples.md has the argument.
 """
 
 from bisect import bisect_left

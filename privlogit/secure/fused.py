@@ -39,7 +39,7 @@ class Fuser:
         return Number(self._builder.input(dtype), dtype)
 
     def __call__(self, name: str, result: DType, *operands: Number | int) -> Number:
-        """One of the engine's operations, by its name in docs/numerics.md."""
+        """One of the engine's operations, by its name in docs/engine/numerics.md."""
         formats = [x.dtype if isinstance(x, Number) else Constant(Int(32), x) for x in operands]
         groups = [x.wires for x in operands if isinstance(x, Number)]
         [wires] = self._builder.call(operation(name, tuple(formats), result), *groups)

@@ -1,11 +1,11 @@
-"""docs/numerics.md must say what the code does."""
+"""docs/engine/numerics.md must say what the code does."""
 
 import re
 from pathlib import Path
 
 from circuits import Bool, operation, parse_type
 
-PAGE = (Path(__file__).parents[2] / "docs" / "numerics.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/engine/numerics.md").read_text(encoding="utf-8")
 
 
 def test_the_table_of_and_gates():

@@ -1,4 +1,4 @@
-"""docs/engine.md and docs/arrays.md: their examples run as they are written, and their tables are true."""
+"""The examples of docs/engine/README.md and docs/engine/arrays.md run, and their tables are true."""
 
 import re
 import runpy
@@ -15,7 +15,7 @@ from gc_engine.transport.identity import create_identity
 
 ROOT = Path(__file__).parents[2]
 GUIDE, OPERATIONS = (
-    (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("engine.md", "arrays.md")
+    (ROOT / "docs/engine" / name).read_text(encoding="utf-8") for name in ("README.md", "arrays.md")
 )
 
 

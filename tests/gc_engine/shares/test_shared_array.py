@@ -225,7 +225,7 @@ def test_each_share_alone_is_noise_and_the_counter_counts_the_bytes(shared, secr
 
 
 def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[3] / "docs" / "shared-arrays.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/engine/shared-arrays.md").read_text(encoding="utf-8")
     [example] = re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
     exec(example, {})
 

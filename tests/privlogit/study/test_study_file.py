@@ -302,7 +302,7 @@ def test_no_value_of_the_wrong_type_gets_past(load):
 
 
 def test_the_manual_shows_a_valid_file_and_every_key(folder):
-    manual = (Path(__file__).parents[3] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/coordinator/study-file.md").read_text(encoding="utf-8")
     (folder / "study.toml").write_text(manual.split("```toml")[1].split("```")[0])
     for field in load_study(folder / "study.toml").agreement():
         assert re.search(rf"`\[?{field.rpartition('.')[2]}\]?`", manual), field
