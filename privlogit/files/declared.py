@@ -1,103 +1,91 @@
 """Settings and stored documents are declared as annotated types, and `checked` validates values by them.
 
-pydantic does the validating. It is imported only by `checked`, so a server that merely holds a declared
-dataclass does not pay for loading it.
+msgspec does the validating, and converts nothing: "5" is no number, and 1 is not true. Its errors are written
+for programmers, and leave out the keys of a mapping. So when it refuses a document, we look for the innermost
+value that it refuses, and say what that must be in the words of its type's `description`.
 """
 
 import difflib
 import reprlib
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cache
-from typing import Annotated, Any, NoReturn, TypeVar, overload
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import MISSING, fields, is_dataclass
+from types import NoneType, UnionType
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NoReturn,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+    overload,
+)
+
+import msgspec
+from msgspec import Meta
 
 from privlogit.errors import InputError
 
 T = TypeVar("T")
 _MOST_KEYS_SHOWN = 30
-# What a value must be, by pydantic's name for the error, where no `Wanted` says it.
-_CONTAINERS = {
-    **dict.fromkeys(("dict_type", "mapping_type", "dataclass_type", "model_type"), "a table"),
-    **dict.fromkeys(("list_type", "tuple_type", "sequence_str", "is_instance_of"), "a list"),
-}
+_LARGEST_FLOAT = sys.float_info.max
 
 
-class Wanted:
-    """An annotation that says in a user's words what a value must be, and holds the value to that.
-
-    The `constraints` are those of pydantic's `Field`, and `test` is any further condition. Nothing is
-    converted, so "5" is no number and 1 is not true.
-    """
-
-    def __init__(self, words: str, test: Callable[[Any], object] | None = None, **constraints: Any) -> None:
-        self._words, self._test, self._constraints = words, test, {"strict": True, **constraints}
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        from pydantic import AfterValidator, Field
-        from pydantic_core.core_schema import custom_error_schema
-
-        constrained = Annotated[source, Field(**self._constraints), AfterValidator(self._tested)]
-        schema = handler.generate_schema(constrained)
-        return custom_error_schema(schema, "wanted", custom_error_message=self._words)
-
-    def _tested(self, value: T) -> T:
-        if self._test is not None and not self._test(value):
-            raise ValueError(self._words)
-        return value
-
-
-def whole(least: int = 0, most: int | None = None) -> Wanted:
+def whole(least: int = 0, most: int | None = None) -> Meta:
+    """The annotation of a whole number within these limits."""
     if most is None:
-        return Wanted(f"a whole number, {least} or more", ge=least, lt=2**63)
-    return Wanted(f"a whole number from {least} to {most}", ge=least, le=most)
+        return Meta(ge=least, le=2**63 - 1, description=f"a whole number, {least} or more")
+    return Meta(ge=least, le=most, description=f"a whole number from {least} to {most}")
 
 
-def finite(least: float | None = None) -> Wanted:
-    words = "a finite number" if least is None else f"a finite number, {least:g} or more"
-    return Wanted(words, ge=least, allow_inf_nan=False)
+def finite(least: float | None = None) -> Meta:
+    """The annotation of a finite number, with any lower limit."""
+    if least is None:
+        return Meta(ge=-_LARGEST_FLOAT, le=_LARGEST_FLOAT, description="a finite number")
+    return Meta(ge=least, le=_LARGEST_FLOAT, description=f"a finite number, {least:g} or more")
 
 
-def one_of(choices: Collection[object]) -> Wanted:
-    return Wanted(f"one of {', '.join(map(str, choices))}", lambda value: value in choices)
-
-
-Flag = Annotated[bool, Wanted("true or false")]
-Text = Annotated[str, Wanted("text in quotes, and not empty", str.strip)]
+Text = Annotated[str, Meta(pattern=r"\S", description="text in quotes, and not empty")]
 Count = Annotated[int, whole()]
 Number = Annotated[float, finite()]
+_Format = Annotated[int, whole(1)]
 
 
 @overload
 def checked(declared: type[T], values: object, key: str = "") -> T: ...
 @overload
 def checked(declared: object, values: object, key: str = "") -> Any: ...
-def checked(declared: object, values: object, key: str = "") -> Any:
+def checked(declared: Any, values: object, key: str = "") -> Any:
     """The values as the declared type, or an `InputError` that names the first key at fault.
 
-    `key` is where the values stand in their document. Keys that the type does not declare are ignored. An
-    `InputError` from the type's own checks is passed on as it is.
+    `key` is where the values stand in their document. A dataclass ignores keys that it does not declare,
+    and an `InputError` from its `__post_init__` is passed on as it is.
     """
-    from pydantic import ValidationError
-
     try:
-        return _validator(declared)(values)
-    except ValidationError as error:
-        raise InputError(_in_words(error.errors(include_url=False)[0], key)) from None
+        return msgspec.convert(values, declared)
+    except msgspec.ValidationError as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+    for step, part, value in _parts(declared, values):
+        if value is MISSING:
+            raise InputError(f"{key_name(key, step)} is missing")
+        checked(part, value, key_name(key, step))
+    refuse(key or "it", _wanted(declared), values)
 
 
-def key_name(*steps: str | int) -> str:
+def key_name(table: str, step: str | int) -> str:
     """A key as a user would look for it, such as guards.min_rows or sites[2]."""
-    name = ""
-    for step in steps:
-        if isinstance(step, int):
-            name += f"[{step}]"
-        elif step:
-            shown = step if step.isprintable() else repr(step)
-            name = f"{name}.{shown}" if name else shown
-    return name
+    if isinstance(step, int):
+        return f"{table}[{step}]"
+    shown = step if step and step.isprintable() else repr(step)
+    return f"{table}.{shown}" if table else shown
 
 
 def refuse(key: str, wanted: str, value: object) -> NoReturn:
-    raise InputError(_must_be(key, wanted, value))
+    raise InputError(f"{key} must be {wanted}, not {reprlib.repr(value)}")
 
 
 def require_known_keys(keys: Iterable[str], known: Sequence[str], table: str = "") -> None:
@@ -112,38 +100,51 @@ def require_known_keys(keys: Iterable[str], known: Sequence[str], table: str = "
             hint = f"the keys allowed here are {', '.join(known[:_MOST_KEYS_SHOWN])}, ..."
         else:
             hint = f"the keys allowed here are {', '.join(known) or 'none'}"
-        raise InputError(f"unknown key {key_name(table, key or repr(key))}; {hint}")
+        raise InputError(f"unknown key {key_name(table, key)}; {hint}")
 
 
 def require_format(document: Mapping[str, Any], newest: int) -> None:
     """Refuse the document of a later release, before any of its keys is misjudged."""
-    version = checked(Annotated[int, _FORMAT], document.get("format", 1), "format")
+    version = checked(_Format, document.get("format", 1), "format")
     if version > newest:
         raise InputError(f"it has format {version}, and this release reads {newest}; upgrade privlogit")
 
 
-_FORMAT = whole(1)
+def keys_of(declared: Any) -> tuple[str, ...]:
+    """The keys that a dataclass declares."""
+    return tuple(field.name for field in fields(declared))
 
 
-@cache
-def _validator(declared: Any) -> Callable[[object], Any]:
-    from pydantic import TypeAdapter
+def _parts(declared: Any, values: object) -> Iterator[tuple[str | int, Any, object]]:
+    """The key, the type and the value of each part of a table or a list. A value may be `MISSING`."""
+    origin, arguments = get_origin(declared), get_args(declared)
+    if origin is Annotated:
+        yield from _parts(arguments[0], values)
+    elif origin in (Union, UnionType):
+        for choice in arguments:
+            yield from _parts(choice, values)
+    elif is_dataclass(declared) and isinstance(values, Mapping):
+        types = get_type_hints(declared, include_extras=True)
+        for field in fields(declared):
+            is_required = field.default is MISSING and field.default_factory is MISSING
+            if field.name in values or is_required:
+                yield field.name, types[field.name], values.get(field.name, MISSING)
+    elif origin in (dict, Mapping) and isinstance(values, Mapping):
+        yield from ((str(key), arguments[1], value) for key, value in values.items())
+    elif origin in (list, tuple, Sequence) and isinstance(values, list | tuple):
+        yield from ((at, arguments[0], value) for at, value in enumerate(values))
 
-    return TypeAdapter(declared).validate_python
 
-
-def _in_words(error: Mapping[str, Any], table: str) -> str:
-    key = key_name(table, *error["loc"]) or "it"
-    if error["type"] == "missing":
-        return f"{key} is missing"
-    if error["type"] == "value_error":
-        return str(error["ctx"]["error"])
-    if error["type"] == "wanted":
-        return _must_be(key, error["msg"], error["input"])
-    if error["type"] in _CONTAINERS:
-        return _must_be(key, _CONTAINERS[error["type"]], error["input"])
-    return f"{key} is not valid: {error['msg']}"
-
-
-def _must_be(key: str, wanted: str, value: object) -> str:
-    return f"{key} must be {wanted}, not {reprlib.repr(value)}"
+def _wanted(declared: Any) -> str:
+    """What a value of this type must be, in a user's words."""
+    origin, arguments = get_origin(declared), get_args(declared)
+    if origin is Annotated:
+        return arguments[-1].description or _wanted(arguments[0])
+    if origin in (Union, UnionType):
+        return ", or ".join(_wanted(choice) for choice in arguments if choice is not NoneType)
+    if origin is Literal:
+        return f"one of {', '.join(map(str, arguments))}"
+    if origin in (list, tuple, Sequence):
+        return "a list"
+    plain = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+    return plain.get(declared, "a table")
