@@ -1,4 +1,4 @@
-"""A script written against the released commands still runs. As a script, this prints the record."""
+"""Every command and flag that a released manual shows still takes the same values."""
 
 import argparse
 import json
@@ -65,8 +65,3 @@ def test_every_released_flag_takes_the_same_values():
     assert {name: now[name] for name, old in released.items() if not takes_the_same(old, now[name])} == {}
     added = [name for name in now if name not in released and name.rpartition(" ")[0] in released]
     assert [name for name in added if "required" in now[name]] == []
-
-
-if __name__ == "__main__":
-    for name, facts in describe_all().items():
-        print(f"{name}: {json.dumps(facts)}")

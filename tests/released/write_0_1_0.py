@@ -1,4 +1,4 @@
-"""Fills an empty folder `files` in the current directory. It was run with the released code."""
+"""Fills an empty folder `files` in the current directory. It runs only with release 0.1.0."""
 
 import json
 import os
