@@ -1,3 +1,6 @@
+from .analyses.description.result import Description as Description
+from .analyses.regression.result.comparison import compare as compare
+from .analyses.regression.result.result import Result as Result
 from .api.describing import describe as describe
 from .api.fitting import fit as fit
 from .api.parties import check as check, identity as identity, join as join, serve as serve
@@ -5,7 +8,4 @@ from .api.reaching import reach as reach
 from .api.rehearsing import rehearse as rehearse
 from .data.readers import ReadOptions as ReadOptions
 from .errors import FitWarning as FitWarning, InputError as InputError, PeerError as PeerError
-from .results.comparison import compare as compare
-from .results.description import Description as Description
-from .results.result import Result as Result
 from .results.study_result import StudyResult as StudyResult

@@ -14,8 +14,8 @@ from privlogit.guard.limits import MOST_LEVEL_ROWS, Guards
 from privlogit.local.launcher import Servers
 
 if TYPE_CHECKING:
+    from privlogit.analyses.description.result import Description
     from privlogit.data.readers import ReadOptions
-    from privlogit.results.description import Description
 
 
 def describe(

@@ -12,8 +12,8 @@ from privlogit.api.progress import Progress, warn_about
 from privlogit.local.launcher import Servers
 
 if TYPE_CHECKING:
+    from privlogit.analyses.regression.result.result import Result
     from privlogit.data.readers import ReadOptions
-    from privlogit.results.result import Result
 
 
 def fit(

@@ -13,9 +13,9 @@ from privlogit.errors import InputError
 from privlogit.local.launcher import Servers
 
 if TYPE_CHECKING:
+    from privlogit.analyses.description.result import Description
+    from privlogit.analyses.regression.result.result import Result
     from privlogit.protocol.agenda import Agenda
-    from privlogit.results.description import Description
-    from privlogit.results.result import Result
     from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis
     from privlogit.site.role import Site
 

@@ -24,7 +24,7 @@ from privlogit.study.definition import Study
 from privlogit.study.reader import load_study
 
 if TYPE_CHECKING:
-    from privlogit.results.result import Result
+    from privlogit.analyses.regression.result.result import Result
     from privlogit.results.study_result import StudyResult
     from privlogit.study.preparation import SiteChoices
     from privlogit.study.preview import Preview, StudyPreview

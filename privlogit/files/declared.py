@@ -6,6 +6,7 @@ value that it refuses, and say what that must be in the words of its type's `des
 """
 
 import difflib
+import math
 import reprlib
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -74,6 +75,17 @@ def checked(declared: Any, values: object, key: str = "") -> Any:
             raise InputError(f"{key_name(key, step)} is missing")
         checked(part, value, key_name(key, step))
     refuse(key or "it", _wanted(declared), values)
+
+
+def nulls_as_nan(declared: Any, values: Any) -> Any:
+    """The values with NaN for each null that stands where a plain `float` is declared, as JSON has no NaN."""
+    if declared is float and values is None:
+        return math.nan
+    if parts := [part for part in _parts(declared, values) if part[2] is not MISSING]:
+        values = dict(values) if isinstance(values, Mapping) else list(values)
+    for step, part, value in parts:
+        values[step] = nulls_as_nan(part, value)
+    return values
 
 
 def key_name(table: str, step: str | int) -> str:

@@ -1,1 +1,1 @@
-"""What a fit gives its sites: the result, its file and its reports."""
+"""What the results of all kinds of analysis share, and the result of a whole study."""

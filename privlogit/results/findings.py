@@ -3,25 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from privlogit.analyses.description.figures import CohortFigures
+from privlogit.analyses.regression.result.estimates import Estimates
 from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import Disclosure
-from privlogit.results.cohort_figures import CohortFigures
-from privlogit.results.estimates import Estimates
+from privlogit.results.outcome import Declined, Outcome
 
-
-@dataclass(frozen=True)
-class Declined:
-    """An analysis that a site would not or could not finish. The others went on.
-
-    A description has no `formula`.
-    """
-
-    reason: str
-    warnings: Sequence[str] = ()
-    formula: str = ""
-
-
-Finding = Estimates | CohortFigures | Declined
+Finding = Outcome | Declined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,11 +31,7 @@ class Findings:
     @property
     def complete(self) -> bool:
         """Whether every analysis gave all that was asked of it."""
-        outcomes = self.outcomes.values()
-        return all(
-            each.complete if isinstance(each, Estimates) else isinstance(each, CohortFigures)
-            for each in outcomes
-        )
+        return all(isinstance(each, Outcome) and each.complete for each in self.outcomes.values())
 
 
 def models_of(study: Findings) -> dict[str, Estimates]:

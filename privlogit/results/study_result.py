@@ -7,24 +7,21 @@ import numpy as np
 import pandas as pd
 
 from gc_engine.support import StrPath
+from privlogit.analyses.regression.result.report.tables import has_estimates
 from privlogit.files.atomic import write_text
-from privlogit.results.description import Description
-from privlogit.results.findings import Declined, Findings, models_of
+from privlogit.results.findings import Findings, models_of
+from privlogit.results.outcome import Declined, Outcome
 from privlogit.results.report.study_page import render_study
 from privlogit.results.report.summary import Summary, study_summary
-from privlogit.results.report.tables import has_estimates
-from privlogit.results.result import Result
-
-Outcome = Result | Description | Declined
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResult(Findings, Mapping[str, Outcome]):
+class StudyResult(Findings, Mapping[str, Outcome | Declined]):
     """Each analysis's outcome by its name, in the study file's order."""
 
-    outcomes: Mapping[str, Outcome]
+    outcomes: Mapping[str, Outcome | Declined]
 
-    def __getitem__(self, name: str) -> Outcome:
+    def __getitem__(self, name: str) -> Outcome | Declined:
         return self.outcomes[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -49,12 +46,10 @@ class StudyResult(Findings, Mapping[str, Outcome]):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, unrounded, by the stem of its file: NAME, NAME.calibration and report.models."""
-        frames = {}
+        frames: dict[str, pd.DataFrame] = {}
         for name, outcome in self.items():
             if not isinstance(outcome, Declined):
-                frames[name] = outcome.summary_frame()
-            if isinstance(outcome, Result) and outcome.validation is not None:
-                frames[f"{name}.calibration"] = outcome.validation.calibration
+                frames |= outcome.tables(name)
         if models := models_of(self):
             effects = []
             for name, model in models.items():

@@ -3,10 +3,13 @@
 import time
 from dataclasses import replace
 
+from privlogit.analyses.description.figures import OVERALL
+from privlogit.analyses.description.result import Description
 from privlogit.analyses.description.site import Describer
 from privlogit.analyses.fit.plan import Ending, Plan
 from privlogit.analyses.fit.site.member import Member
 from privlogit.analyses.fit.site.scaling import Scaling
+from privlogit.analyses.regression.result.result import Result
 from privlogit.analyses.regression.site.advice import cautions
 from privlogit.analyses.regression.site.advice.doubts import Doubts
 from privlogit.analyses.regression.site.conclusion import conclude
@@ -20,10 +23,7 @@ from privlogit.files.plain_text import counted
 from privlogit.guard.limits import Guards
 from privlogit.network import Refusal
 from privlogit.protocol.tasks import ChoicePlan, DescriptionPlan
-from privlogit.results.cohort_figures import OVERALL
-from privlogit.results.description import Description
-from privlogit.results.estimates import Cost
-from privlogit.results.result import Result
+from privlogit.results.outcome import Cost
 from privlogit.results.version import installed_version
 from privlogit.site.attendance import Attendance
 from privlogit.site.checkpoint import ONLY_FIT, Checkpoint

@@ -1,33 +1,33 @@
 """The outcomes that a site has so far. Each is saved as soon as it is known, and outlasts a restart."""
 
-import json
 import zlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gc_engine.support import StrPath
+from privlogit.analyses.description.result import Description
+from privlogit.analyses.regression.result.result import Result
 from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, make_directory, same_file, write_text
-from privlogit.files.fields import Fields
-from privlogit.results.description import Description, decode_description
-from privlogit.results.findings import Declined
-from privlogit.results.result import Result
-from privlogit.results.result_file import FORMAT, decode_estimates, load_result, parse_result, strict_json
-from privlogit.results.spreadsheet import write_csv
-from privlogit.results.study_result import Outcome, StudyResult
+from privlogit.files.declared import Text, checked
+from privlogit.report.spreadsheet import write_csv
+from privlogit.results.outcome import Declined, Outcome
+from privlogit.results.stored import FORMAT, errors_in, parse_result, read_result, strict_json
+from privlogit.results.study_result import StudyResult
 
 _MOST_UNPACKED = 128 << 20
 _SHOWED_ITERATES = "showed_iterates"
+_KINDS: dict[str, type[Outcome]] = {Result.kind: Result, Description.kind: Description}
 
 
 class Entry(NamedTuple):
     """`stamps` has each site's keyed hash of the analysis and of its rows, if the analyses are listed."""
 
-    outcome: Result | Description
+    outcome: Outcome
     stamps: Mapping[str, str]
     own_warnings: Sequence[str] = ()
 
@@ -39,7 +39,8 @@ class Entry(NamedTuple):
     @classmethod
     def unpack(cls, packed: bytes, sender: str) -> "Entry | None":
         text = zlib.decompressobj().decompress(packed, _MOST_UNPACKED).decode()
-        return parse_result(text, f"what {sender} passed on", _decode)
+        source = f"what {sender} passed on"
+        return _decode(parse_result(text, source), source)
 
 
 class Ledger:
@@ -71,8 +72,11 @@ class Ledger:
                 self._recall(name, self.folder / f"{name}.json")
 
     @property
-    def outcomes(self) -> dict[str, Outcome]:
-        known: dict[str, Outcome] = {**self.declined, **{k: e.outcome for k, e in self.finished.items()}}
+    def outcomes(self) -> dict[str, Outcome | Declined]:
+        known: dict[str, Outcome | Declined] = {
+            **self.declined,
+            **{k: e.outcome for k, e in self.finished.items()},
+        }
         return {name: known[name] for name in self.stamps if name in known}
 
     @property
@@ -119,7 +123,8 @@ class Ledger:
         if not path.is_file():
             return
         try:
-            entry, document = load_result(path, lambda document: (_decode(document), document))
+            document = read_result(path)
+            entry = _decode(document, path)
         except InputError as error:
             raise InputError(
                 f"{error}. It is left as it is: move it away, or choose another folder"
@@ -164,25 +169,28 @@ def _table_stems(names: Iterable[str]) -> list[str]:
 
 
 def _encode(entry: Entry, rehearsal: bool = False) -> str:
-    text = entry.outcome.to_json()
+    document = entry.outcome.document()
     if rehearsal:
-        return strict_json(json.loads(text) | {"rehearsal": True})
-    if not entry.stamps:
-        return text
-    kept = {"stamps": dict(entry.stamps), "own_warnings": list(entry.own_warnings)}
-    return strict_json(json.loads(text) | {"study": kept})
+        document["rehearsal"] = True
+    elif entry.stamps:
+        document["study"] = {"stamps": dict(entry.stamps), "own_warnings": list(entry.own_warnings)}
+    return strict_json(document)
 
 
-def _decode(document: Fields) -> Entry | None:
+@dataclass(frozen=True)
+class _StudyKeys:
+    stamps: Mapping[str, Text]
+    own_warnings: Sequence[Text]
+
+
+def _decode(document: Mapping[str, Any], source: StrPath) -> Entry | None:
     if "study" not in document:
         return None
-    kept = document.table("study")
-    stamps = kept.table("stamps")
-    outcome = (
-        decode_description(document) if "groups" in document else Result(**vars(decode_estimates(document)))
-    )
-    return Entry(outcome, {site: stamps.text(site) for site in stamps}, kept.texts("own_warnings"))
+    with errors_in(source):
+        kept = checked(_StudyKeys, document["study"], "study")
+        outcome = _KINDS.get(document["kind"], Result).from_document(document)
+    return Entry(outcome, kept.stamps, kept.own_warnings)
 
 
-def _is_real(document: Fields) -> bool:
+def _is_real(document: Mapping[str, Any]) -> bool:
     return _SHOWED_ITERATES in document or ("rehearsal" not in document and "declined" not in document)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from privlogit.analyses.description.figures import LevelCounts
+from privlogit.analyses.description.result import Description
 from privlogit.analyses.fit.site.guards import unary
 from privlogit.data import Model
 from privlogit.data.cohort import Cohort
@@ -14,9 +16,7 @@ from privlogit.data.rows import Block, SiteRows
 from privlogit.formula.tokens import words
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import DifferencePlan
-from privlogit.results.cohort_figures import LevelCounts
-from privlogit.results.description import Description
-from privlogit.results.study_result import Outcome
+from privlogit.results.outcome import Declined, Outcome
 
 
 class Rows(NamedTuple):
@@ -64,7 +64,7 @@ class Differences:
         self._near = [contrast for contrast, near in zip(self._contrasts, values, strict=True) if near]
 
     def objections(
-        self, name: str, opened: Collection[str], outcomes: Mapping[str, Outcome]
+        self, name: str, opened: Collection[str], outcomes: Mapping[str, Outcome | Declined]
     ) -> Iterator[str]:
         """Why this analysis must not follow those that are `opened` already."""
         for contrast in self._near:
@@ -82,7 +82,7 @@ class Differences:
                 )
 
 
-def exposed_cells(model: Model, outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+def exposed_cells(model: Model, outcomes: Mapping[str, Outcome | Declined]) -> Iterator[str]:
     """A model of events counts them. With only factors, it gives their tables against the outcome too."""
     schema = model.schema
     if schema.outcome is None or not schema.has_classes:
@@ -111,7 +111,7 @@ def _suppressed_tables(description: Description) -> Iterator[set[str]]:
             yield {name, *map(str, by)}
 
 
-def _is_shown(rows: Rows, outcome: Outcome | None) -> bool:
+def _is_shown(rows: Rows, outcome: Outcome | Declined | None) -> bool:
     if rows.group is None:
         return True
     return isinstance(outcome, Description) and bool(list(outcome.groups.values())[rows.group].rows)

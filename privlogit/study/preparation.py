@@ -21,7 +21,7 @@ from privlogit.network import Refusal
 from privlogit.protocol.contents import WORD_BYTES
 from privlogit.protocol.disclosure import study_disclosures
 from privlogit.protocol.tasks import DescriptionPlan
-from privlogit.results.findings import Declined
+from privlogit.results.outcome import Declined
 from privlogit.results.study_result import StudyResult
 from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis, require_rows
 from privlogit.site.checkpoint import ONLY_FIT, Checkpoint

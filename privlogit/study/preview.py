@@ -8,7 +8,7 @@ from privlogit.files.plain_text import counted, printable
 from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import LIMITS, Disclosure
 from privlogit.protocol.traffic import Traffic
-from privlogit.results.report.number_text import byte_size
+from privlogit.report.number_text import byte_size
 from privlogit.study.columns import ColumnFacts
 
 _WIDTH = 100

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gc_engine.support import lazy
+from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
 from privlogit.analyses.fit.site.guards import unary
 from privlogit.data.cohort import Cohort
 from privlogit.data.rows import Block, SiteRows
@@ -16,7 +17,6 @@ from privlogit.errors import InputError
 from privlogit.protocol.contents import HIDDEN
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
-from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
 
 BINS_IN_DEVIATION = 105  # and every quartile lies within two deviations of the mean
 _SIZES = 2.0**-40, 2.0**56  # between which a column's largest value must lie

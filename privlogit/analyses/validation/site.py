@@ -12,13 +12,13 @@ import numpy as np
 from privlogit.analyses.fit.site.blocks import sums
 from privlogit.analyses.fit.site.member import Member
 from privlogit.analyses.fit.site.scaling import moment_shares
+from privlogit.analyses.validation.result import Band, Validation
 from privlogit.data.rows import Block, SiteRows
 from privlogit.families import Family
 from privlogit.protocol.contents import Risks
 from privlogit.protocol.fixed_point import LOSS
 from privlogit.protocol.messages import Opening, Sum
 from privlogit.protocol.tasks import RISK_BINS, RISK_CELLS, ChoicePlan, validation_of
-from privlogit.results.validation import Band, Validation
 
 T = TypeVar("T")
 _REACH = 12.0  # a prediction further than this from the null model's does not widen the bins

@@ -61,4 +61,4 @@ def deliver(
     print(result.summary())
     if unsaved:
         raise InputError("; ".join(unsaved))
-    return 0 if getattr(result, "complete", True) else NO_ESTIMATE
+    return 0 if result.complete else NO_ESTIMATE

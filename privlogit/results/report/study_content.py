@@ -1,8 +1,8 @@
 """What is said about a whole study, as plain strings."""
 
-from privlogit.results.cohort_figures import CohortFigures
+from privlogit.analyses.description.figures import CohortFigures
+from privlogit.report.number_text import listed
 from privlogit.results.findings import Declined, Finding, Findings
-from privlogit.results.report.number_text import listed
 
 REHEARSAL = (
     "This is a rehearsal. One machine played every party on rows that it held, so nothing was kept from it, "

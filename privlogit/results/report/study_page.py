@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+from privlogit.analyses.description import table_one
+from privlogit.analyses.description.figures import CohortFigures
+from privlogit.analyses.regression.result.report import content, page, side_by_side
+from privlogit.analyses.regression.result.report.effects import measure
+from privlogit.analyses.regression.result.report.forest_plot import forest_caption, joint_forest_plot
+from privlogit.analyses.regression.result.report.methods import methods_paragraph
+from privlogit.analyses.regression.result.report.tables import columns_of, evenly, has_estimates
 from privlogit.protocol.disclosure import LIMITS
-from privlogit.results.cohort_figures import CohortFigures
-from privlogit.results.findings import Declined, Finding, Findings, cohorts_of, models_of
-from privlogit.results.report import content, page, side_by_side, study_content, table_one
-from privlogit.results.report.effects import measure
-from privlogit.results.report.forest_plot import forest_caption, joint_forest_plot
-from privlogit.results.report.markup import element, paragraphs, terms_table
-from privlogit.results.report.methods import methods_paragraph
-from privlogit.results.report.number_text import listed
-from privlogit.results.report.page_layout import (
+from privlogit.report.markup import element, paragraphs, terms_table
+from privlogit.report.number_text import listed
+from privlogit.report.page_layout import (
     aside,
     document,
     fact_cards,
@@ -22,7 +23,8 @@ from privlogit.results.report.page_layout import (
     text_table,
     warning_boxes,
 )
-from privlogit.results.report.tables import columns_of, evenly, has_estimates
+from privlogit.results.findings import Declined, Finding, Findings, cohorts_of, models_of
+from privlogit.results.report import study_content
 
 _PRINTED_WIDTH = 100  # the characters of figures that fit across a page
 

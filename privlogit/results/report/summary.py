@@ -4,13 +4,16 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
+from privlogit.analyses.description import table_one
+from privlogit.analyses.description.figures import CohortFigures
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report import content, tables
 from privlogit.files.plain_text import display_width, printable
-from privlogit.results.cohort_figures import CohortFigures
-from privlogit.results.estimates import Cost, Estimates
+from privlogit.report.markup import element, paragraphs, terms_table
+from privlogit.report.text_layout import MIN_WIDTH, aligned, folded, wrapped
 from privlogit.results.findings import Declined, Findings
-from privlogit.results.report import content, study_content, table_one, tables
-from privlogit.results.report.markup import element, paragraphs, terms_table
-from privlogit.results.report.text_layout import MIN_WIDTH, aligned, folded, wrapped
+from privlogit.results.outcome import Cost
+from privlogit.results.report import study_content
 
 
 class Summary(str):

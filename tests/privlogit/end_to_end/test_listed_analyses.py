@@ -10,7 +10,7 @@ import privlogit
 from privlogit import InputError, PeerError
 from privlogit.cli import main
 from privlogit.data.readers.table import Table
-from privlogit.results.findings import Declined
+from privlogit.results.outcome import Declined
 from privlogit.site.analyses import ModelAnalysis
 
 slow = pytest.mark.slow

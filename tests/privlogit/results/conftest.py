@@ -6,18 +6,18 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
+from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
+from privlogit.analyses.description.result import Description
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.result import Result
+from privlogit.analyses.validation.result import Band, Validation
 from privlogit.data import Model, ModelSpec
 from privlogit.data.planning import plan_for
 from privlogit.guard.limits import Guards
 from privlogit.protocol.agenda import Agenda
 from privlogit.protocol.disclosure import study_disclosures
-from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
-from privlogit.results.description import Description
-from privlogit.results.estimates import Cost
-from privlogit.results.result import Result
+from privlogit.results.outcome import Cost
 from privlogit.results.study_result import Declined, StudyResult
-from privlogit.results.validation import Band, Validation
 
 
 @pytest.fixture(scope="session")
@@ -200,7 +200,7 @@ def awkward_study(make_study, make_description, make_result, cohort, result, val
     long = "systolic_blood_pressure_at_the_first_visit_in_millimetres_of_mercury"
     table1 = make_description(cohort, by="y")
     hidden = {
-        "age": table1.groups["1"].columns["age"]._replace(missing=None, rounded=True),
+        "age": replace(table1.groups["1"].columns["age"], missing=None, rounded=True),
         "stage": LevelCounts(0, {"I": None, "II": None, "III": 70}),
         "exposure": Numbers(None, None, None, None, None, None),
     }

@@ -7,9 +7,9 @@ import pytest
 
 import privlogit
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.nesting import terms_outside
 from privlogit.data import Model, ModelSpec
 from privlogit.errors import FitWarning, InputError
-from privlogit.results.nesting import terms_outside
 
 # R 4.2's anova(glm(y ~ x), glm(y ~ g + x)) for the twelve rows.
 ANOVA = {

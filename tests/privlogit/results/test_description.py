@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from privlogit.analyses.description import table_one
+from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
+from privlogit.analyses.description.result import Description
 from privlogit.errors import InputError
 from privlogit.files.plain_text import display_width
-from privlogit.results.cohort_figures import Group, LevelCounts, Numbers
-from privlogit.results.description import Description
-from privlogit.results.report import table_one
 
 
 def cells(description):
@@ -104,5 +104,5 @@ def test_it_is_saved_whole(awkward_study, small, tmp_path):
 
 def test_a_model_is_not_taken_for_a_description(result, tmp_path):
     result.save(tmp_path / "a.json")
-    with pytest.raises(InputError, match="result of a model"):
+    with pytest.raises(InputError, match="a regression result, and not a description result"):
         Description.load(tmp_path / "a.json")

@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.report.forest_plot import forest_plot
+from privlogit.analyses.regression.result.report.page import render_page
+from privlogit.analyses.regression.result.result import Result
 from privlogit.data import ModelSpec
 from privlogit.errors import FitWarning, InputError
-from privlogit.results.report.axes import linear_ticks
-from privlogit.results.report.forest_plot import forest_plot
-from privlogit.results.report.page import render_page
-from privlogit.results.result import Result
+from privlogit.report.axes import linear_ticks
 
 # logLik, AIC and BIC; the statistic and p of anova against the null model; the p of x in summary.
 R = {

@@ -5,13 +5,13 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from privlogit.analyses.regression.result.report.convergence_plot import convergence_plot
+from privlogit.analyses.regression.result.report.forest_plot import forest_plot
+from privlogit.analyses.regression.result.report.page import render_page
 from privlogit.data import ModelSpec
 from privlogit.data.planning import plan_for
 from privlogit.protocol.disclosure import disclosures
-from privlogit.results.report.axes import ratio_ticks
-from privlogit.results.report.convergence_plot import convergence_plot
-from privlogit.results.report.forest_plot import forest_plot
-from privlogit.results.report.page import render_page
+from privlogit.report.axes import ratio_ticks
 
 
 class Page(HTMLParser):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.result import Result
 from privlogit.errors import FitWarning, InputError
-from privlogit.results.estimates import Cost
-from privlogit.results.result import Result
+from privlogit.results.outcome import Cost
 
 # Written by the first release. Never regenerate it: every later release must open it as it is.
 FORMAT_1 = Path(__file__).with_name("format1.json")

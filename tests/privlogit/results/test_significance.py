@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from privlogit.results.significance import DevianceTest, tail
+from privlogit.analyses.regression.result.anova import DevianceTest
+from privlogit.results.significance import tail
 
 
 def test_tails_match_scipy_at_any_size():

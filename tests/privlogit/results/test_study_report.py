@@ -9,16 +9,16 @@ import pytest
 from statsmodels.stats.proportion import proportion_confint
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.report.effects import Effect, term_labels
+from privlogit.analyses.regression.result.report.methods import methods_paragraph
+from privlogit.analyses.regression.result.report.page import render_page
+from privlogit.analyses.regression.result.report.side_by_side import footnotes, models_table, tables_of
+from privlogit.analyses.regression.result.report.tables import evenly
+from privlogit.analyses.validation.calibration_plot import calibration_plot, wilson
+from privlogit.analyses.validation.result import NO_CHOICE
 from privlogit.data import ModelSpec
-from privlogit.results.report.calibration_plot import calibration_plot, wilson
-from privlogit.results.report.effects import Effect, term_labels
-from privlogit.results.report.methods import methods_paragraph
-from privlogit.results.report.page import render_page
-from privlogit.results.report.side_by_side import footnotes, models_table, tables_of
+from privlogit.results.outcome import Declined
 from privlogit.results.report.study_page import render_cohort, render_study
-from privlogit.results.report.tables import evenly
-from privlogit.results.study_result import Declined
-from privlogit.results.validation import NO_CHOICE
 
 
 def text_of(markup):

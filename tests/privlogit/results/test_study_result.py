@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from privlogit.results.spreadsheet import csv_text
-from privlogit.results.study_result import Declined
+from privlogit.report.spreadsheet import csv_text
+from privlogit.results.outcome import Declined
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.report.page import render_page
 from privlogit.data import ModelSpec
-from privlogit.results.report.number_text import byte_size, p_value, ratio, significant
-from privlogit.results.report.page import render_page
+from privlogit.report.number_text import byte_size, p_value, ratio, significant
 
 
 def line_of(summary, term):

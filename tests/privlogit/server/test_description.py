@@ -1,5 +1,7 @@
 """Descriptions on the cleartext back end, against pandas."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,15 +66,17 @@ def test_summaries_agree_with_pandas(described, rows, precision):
             assert (found.missing, found.rounded) == (values.isna().sum(), False)
             assert found.mean == pytest.approx(values.mean(), abs=digits * sd, rel=1e-15)
             assert found.sd == pytest.approx(sd, rel=digits + 1e-7 * (name == "far"), abs=0)
-            assert found[3:6] == pytest.approx(values.quantile([0.25, 0.5, 0.75]).tolist(), abs=sd / 100)
+            assert astuple(found)[3:6] == pytest.approx(
+                values.quantile([0.25, 0.5, 0.75]).tolist(), abs=sd / 100
+            )
 
 
 def test_whole_numbers_have_whole_quartiles_and_a_constant_has_no_spread(described):
     frame = pd.DataFrame({"age": np.repeat(np.arange(30, 71), 5), "dose": 0.1, "nothing": np.nan})
     columns = described(frame, list(frame))[None].columns
-    assert columns["age"][3:6] == (40, 50, 60)
-    assert columns["dose"][:6] == (0, 0.1, 0, 0.1, 0.1, 0.1)
-    assert columns["nothing"][:6] == (205, None, None, None, None, None)
+    assert astuple(columns["age"])[3:6] == (40, 50, 60)
+    assert astuple(columns["dose"])[:6] == (0, 0.1, 0, 0.1, 0.1, 0.1)
+    assert astuple(columns["nothing"])[:6] == (205, None, None, None, None, None)
 
 
 def test_counts_agree_with_pandas_and_rows_without_a_group_are_dropped(described):
@@ -92,11 +96,18 @@ def test_a_small_group_is_hidden_with_another_and_so_are_its_summaries(described
     groups = described(frame, ["normal", "ward"], "arm")
     assert [group.rows for group in groups.values()] == [None, 150, None, 303]
     for hidden in (groups["a"], groups["c"]):
-        assert set(hidden.columns["normal"][:6]) == {None} == set(hidden.columns["ward"].counts.values())
+        assert (
+            set(astuple(hidden.columns["normal"])[:6])
+            == {None}
+            == set(hidden.columns["ward"].counts.values())
+        )
     assert groups["b"].columns["normal"].mean == pytest.approx(
         frame.normal[frame.arm == "b"].mean(), abs=1e-4
     )
-    assert described(frame, ["normal"], "arm", min_cell=0)["c"] == (3, {"normal": (0, *[None] * 5, False)})
+    assert astuple(described(frame, ["normal"], "arm", min_cell=0)["c"]) == (
+        3,
+        {"normal": (0, *[None] * 5, False)},
+    )
 
 
 def test_the_mean_of_a_rare_code_is_a_small_count(described):

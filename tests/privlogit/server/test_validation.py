@@ -65,7 +65,7 @@ def test_the_figures_agree_with_numpy(validated, name):
     for band in found.bands:
         rows = order[start : (start := start + band.rows)]
         assert band.events == y[rows].sum() and min(band.events, band.rows - band.events) >= 5
-        assert band[2:] == pytest.approx((risk[rows].mean(), y[rows].mean()), rel=5e-4)
+        assert (band.predicted, band.observed) == pytest.approx((risk[rows].mean(), y[rows].mean()), rel=5e-4)
     assert start == len(y)
     if name == "ordinary":
         assert len(found.bands) >= 8 and all(75 < band.rows < 190 for band in found.bands)

@@ -7,13 +7,13 @@ import numpy as np
 
 from privlogit.analyses.fit.plan import Ending
 from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.regression.result.result import Result
 from privlogit.analyses.regression.site.advice import cautions
 from privlogit.analyses.regression.site.uncertainty import Uncertainty, standardised_dispersion, uncertainty
 from privlogit.errors import PooledFault
 from privlogit.protocol.contents import Report
 from privlogit.protocol.messages import Opening
-from privlogit.results.estimates import Cost
-from privlogit.results.result import Result
+from privlogit.results.outcome import Cost
 from privlogit.results.version import installed_version
 
 

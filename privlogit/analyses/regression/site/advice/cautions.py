@@ -9,10 +9,10 @@ from privlogit.analyses.fit.plan import Ending
 from privlogit.analyses.fit.site.member import Member
 from privlogit.analyses.fit.site.objective import OUTLIER_CURE
 from privlogit.analyses.regression.site.advice.centring import centring_advice
+from privlogit.analyses.validation.result import NO_CHOICE, Validation
 from privlogit.families import Family
 from privlogit.files.plain_text import counted, first_few
 from privlogit.protocol.messages import Opening
-from privlogit.results.validation import NO_CHOICE, Validation
 
 # Past this variance, in standardised units and for one row, float64 sums leave under four digits.
 ILL_CONDITIONED = 2.0**38

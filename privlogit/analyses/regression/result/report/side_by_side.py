@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from privlogit.results.estimates import Estimates
-from privlogit.results.report import content
-from privlogit.results.report.effects import Effect, by_term, measure
-from privlogit.results.report.markup import element
-from privlogit.results.report.number_text import decimals
-from privlogit.results.report.tables import evenly, has_estimates
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report import content
+from privlogit.analyses.regression.result.report.effects import Effect, by_term, measure
+from privlogit.analyses.regression.result.report.tables import evenly, has_estimates
+from privlogit.report.markup import element
+from privlogit.report.number_text import decimals
 
 Models = Mapping[str, Estimates]
 _MOST_COLUMNS = 4  # what a printed page can hold

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from privlogit.results.estimates import Estimates
-from privlogit.results.report.axes import linear_ticks, ratio_ticks
-from privlogit.results.report.effects import Effect, by_term, effects
-from privlogit.results.report.markup import element
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report.effects import Effect, by_term, effects
+from privlogit.report.axes import linear_ticks, ratio_ticks
+from privlogit.report.markup import element
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from privlogit.results.estimates import Estimates
-from privlogit.results.report.number_text import decimals, p_value, ratio, risk, significant
-from privlogit.results.validation import Validation
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.validation.result import Validation
+from privlogit.report.number_text import decimals, p_value, ratio, risk, significant
 
 T = TypeVar("T")
 _BLURRED_ERRORS = 1e-4  # a blurred coefficient is good to this many standard errors

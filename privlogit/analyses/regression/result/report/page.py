@@ -1,14 +1,14 @@
 """The report of one model. A study's report has some of its parts for each model."""
 
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report import content, tables
+from privlogit.analyses.regression.result.report.convergence_plot import convergence_plot
+from privlogit.analyses.regression.result.report.forest_plot import forest_caption, forest_plot
+from privlogit.analyses.validation.calibration_plot import calibration_plot
 from privlogit.data.planning import plan_for
 from privlogit.protocol.disclosure import disclosures
-from privlogit.results.estimates import Estimates
-from privlogit.results.report import content, tables
-from privlogit.results.report.calibration_plot import calibration_plot
-from privlogit.results.report.convergence_plot import convergence_plot
-from privlogit.results.report.forest_plot import forest_caption, forest_plot
-from privlogit.results.report.markup import element, paragraphs, terms_table
-from privlogit.results.report.page_layout import (
+from privlogit.report.markup import element, paragraphs, terms_table
+from privlogit.report.page_layout import (
     aside,
     document,
     fact_cards,

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from privlogit.analyses.description.figures import CohortFigures, LevelCounts, Numbers
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report import content
+from privlogit.analyses.regression.result.report.tables import has_estimates
 from privlogit.files.plain_text import counted
-from privlogit.results.cohort_figures import CohortFigures, LevelCounts, Numbers
-from privlogit.results.estimates import Estimates
+from privlogit.report.number_text import listed
 from privlogit.results.findings import Declined, Findings, cohorts_of, models_of
-from privlogit.results.report import content
-from privlogit.results.report.number_text import listed
-from privlogit.results.report.tables import has_estimates
 
 T = TypeVar("T")
 

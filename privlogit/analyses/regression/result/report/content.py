@@ -2,10 +2,12 @@
 
 from functools import partial
 
+from privlogit.analyses.regression.result.anova import DevianceTest
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.validation.result import NO_CHOICE, Validation
 from privlogit.families import Response
 from privlogit.files.plain_text import counted
-from privlogit.results.estimates import Cost, Estimates
-from privlogit.results.report.number_text import (
+from privlogit.report.number_text import (
     amount,
     byte_size,
     decimals,
@@ -14,8 +16,7 @@ from privlogit.results.report.number_text import (
     p_value,
     significant,
 )
-from privlogit.results.significance import DevianceTest
-from privlogit.results.validation import NO_CHOICE, Validation
+from privlogit.results.outcome import Cost
 
 BANDS = "Bands are about tenths of the rows by predicted risk, merged where a count would be small."
 NO_BANDS = "There are too few events, or too few other rows, to show the calibration."

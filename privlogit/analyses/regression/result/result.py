@@ -1,37 +1,37 @@
 """What a fit returns: its estimates, with the means to show, save and apply them."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from gc_engine.support import StrPath
+from privlogit.analyses.regression.result.estimates import Estimates, Floats
+from privlogit.analyses.regression.result.report.page import render_page
+from privlogit.analyses.regression.result.stored import loaded_estimates, stored_estimates
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 from privlogit.families import Response
 from privlogit.files.atomic import write_text
 from privlogit.files.plain_text import counted, printable
-from privlogit.results.estimates import Estimates, Floats
-from privlogit.results.report.page import render_page
+from privlogit.report.spreadsheet import write_csv
 from privlogit.results.report.summary import Summary, model_summary
-from privlogit.results.result_file import decode_estimates, encode_estimates, load_result, strict_json
-from privlogit.results.spreadsheet import write_csv
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Estimates):
     """A fitted regression, with statsmodels' names and R's definitions."""
+
+    kind = "regression"
+    table_names = ("calibration",)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
         terms = counted(len(self.coef), "term")
         return f"<Result of {self.model.formula!r}: {terms}, {self.nobs} rows, {state}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The table to read: text in a terminal, HTML in a notebook."""
@@ -85,16 +85,21 @@ class Result(Estimates):
                 f"float: check the predictors' units{advice}"
             )
 
-    def to_json(self) -> str:
-        return strict_json(encode_estimates(self))
+    def _stored(self) -> dict[str, Any]:
+        return stored_estimates(self)
 
-    def save(self, path: StrPath) -> None:
-        """Write the result as JSON, atomically."""
-        write_text(path, self.to_json())
+    @classmethod
+    def _from_stored(cls, document: Mapping[str, Any]) -> Self:
+        return cls(**loaded_estimates(document))
 
-    @staticmethod
-    def load(path: StrPath) -> "Result":
-        return Result(**vars(load_result(path, decode_estimates)))
+    def tables(self, name: str) -> dict[str, pd.DataFrame]:
+        if self.validation is None:
+            return super().tables(name)
+        return super().tables(name) | {f"{name}.calibration": self.validation.calibration}
+
+    @classmethod
+    def table_stems(cls, name: str) -> list[str]:
+        return [*super().table_stems(name), "report.models"]
 
     def save_report(self, path: StrPath, title: str | None = None) -> None:
         """Write one self-contained HTML page, atomically."""

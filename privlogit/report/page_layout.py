@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from importlib import resources
 
-from privlogit.results.report.markup import element, paragraphs
+from privlogit.report.markup import element, paragraphs
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -16,7 +16,7 @@ _ON_EVERY_PAGE = (
 
 def document(title: str, header: str, sections: Mapping[str, str], rehearsal: bool = False) -> str:
     """`header` and the sections' bodies are markup. A section with no body is left out."""
-    style = resources.files("privlogit.results.report").joinpath("page.css").read_text(encoding="utf-8")
+    style = resources.files("privlogit.report").joinpath("page.css").read_text(encoding="utf-8")
     style += _ON_EVERY_PAGE * rehearsal
     return "\n".join(
         [

@@ -2,60 +2,63 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from privlogit.results.estimates import Cost
+from privlogit.files.declared import Count, Number, Text
+from privlogit.results.outcome import Outcome
 
 OVERALL = "all"
+_STATISTICS = ("mean", "sd", "q1", "median", "q3")
 
 
-class Numbers(NamedTuple):
-    """A summarised column. With `rounded`, the figures are coarser, so as not to betray `missing`."""
+@dataclass(frozen=True)
+class Numbers:
+    """A summarised column. With `rounded`, the figures are coarser, so that they do not reveal `missing`."""
 
-    missing: int | None
-    mean: float | None
-    sd: float | None
-    q1: float | None
-    median: float | None
-    q3: float | None
+    missing: Count | None
+    mean: Number | None
+    sd: Number | None
+    q1: Number | None
+    median: Number | None
+    q3: Number | None
     rounded: bool = False
 
 
-class LevelCounts(NamedTuple):
+@dataclass(frozen=True)
+class LevelCounts:
     """A counted column."""
 
-    missing: int | None
-    counts: Mapping[str, int | None]
+    missing: Count | None
+    counts: Mapping[str, Count | None]
 
 
-class Group(NamedTuple):
-    rows: int | None
-    columns: Mapping[str, Numbers | LevelCounts]
+@dataclass(frozen=True)
+class Group:
+    """Some of the rows. Each column is `Numbers` or `LevelCounts`, a union that msgspec cannot declare."""
+
+    rows: Count | None
+    columns: Mapping[str, Any]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class CohortFigures:
-    """A figure that is suppressed, or has no rows to go on, is None.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CohortFigures(Outcome):
+    """The figures of a description. One that is suppressed, or that has no rows, is None.
 
     `groups` has each level of the column `by`, or else just "all". Rows that lack `by` are `dropped`.
     """
 
+    by: Text | None
+    subset: Text | None
     groups: Mapping[str, Group]
     overall: Group
-    by: str | None
-    subset: str | None
-    dropped: int | None
-    min_cell: int
-    precision: str
-    sites: Sequence[str]
-    warnings: Sequence[str]
-    cost: Cost
-    version: str
+    dropped: Count | None
+    min_cell: Count
+    precision: Text
 
     @property
     def smd(self) -> pd.Series:
@@ -72,25 +75,29 @@ class CohortFigures:
     @property
     def table(self) -> pd.DataFrame:
         """Every figure, by column and statistic or level, with NaN for None. The groups go across."""
-        frame = pd.DataFrame({name: _figures(group) for name, group in self._panels.items()}, dtype=float)
+        frame = pd.DataFrame(
+            {name: _figures(group) for name, group in self._groups_by_heading.items()}, dtype=float
+        )
         return frame.rename_axis(["column", "statistic", "level"])
 
     def summary_frame(self) -> pd.DataFrame:
-        """`table`, with groups' `smd` in each column's first row, and `rounded` naming any coarser groups."""
+        """`table`, with `smd` in each column's first row, and `rounded` naming any coarser groups."""
         frame = self.table
         names = frame.index.get_level_values("column")
         if self.by:
             frame["smd"] = self.smd.reindex(names).mask(names.duplicated()).to_numpy()
         coarser = [
-            "; ".join(label for label, group in self._panels.items() if is_rounded(group.columns[name]))
-            if statistic in Numbers._fields[1:-1]
+            "; ".join(
+                label for label, group in self._groups_by_heading.items() if is_rounded(group.columns[name])
+            )
+            if statistic in _STATISTICS
             else ""
             for name, statistic, _ in frame.index
         ]
         return frame.assign(rounded=coarser) if any(coarser) else frame
 
     @property
-    def _panels(self) -> dict[str, Group]:
+    def _groups_by_heading(self) -> dict[str, Group]:
         groups = {f"{self.by}={level}": group for level, group in self.groups.items() if self.by}
         return {OVERALL: self.overall} | groups
 
@@ -105,15 +112,13 @@ def _figures(group: Group) -> dict[tuple[str, str, str], float | None]:
         if isinstance(column, LevelCounts):
             figures |= {(name, "count", level): count for level, count in column.counts.items()}
         else:
-            figures |= {
-                (name, each, ""): getattr(column, each) for each in ("mean", "sd", "q1", "median", "q3")
-            }
+            figures |= {(name, each, ""): getattr(column, each) for each in _STATISTICS}
         figures[name, "missing", ""] = column.missing
     return figures
 
 
 def _difference(first: Numbers | LevelCounts, second: Numbers | LevelCounts) -> float:
-    """The distance of two groups' means, in their mean covariance. For levels, that is Yang and Dalton's."""
+    """The Mahalanobis distance of two groups' means. For levels, it is Yang and Dalton's difference."""
     (mean, spread), (other_mean, other_spread) = _moments(first), _moments(second)
     gap, covariance = mean - other_mean, (spread + other_spread) / 2
     if np.isnan(gap).any():

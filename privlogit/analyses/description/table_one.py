@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from privlogit.results.cohort_figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
-from privlogit.results.report.number_text import decimals, significant
-from privlogit.results.report.tables import TermRow
+from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
+from privlogit.analyses.regression.result.report.tables import TermRow
+from privlogit.report.number_text import decimals, significant
 
 SUPPRESSED, ABSENT, ROUNDED = "*", "n/a", "\N{DAGGER}"
 

@@ -10,34 +10,26 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.result.anova import DevianceTest
+from privlogit.analyses.validation.result import Validation
 from privlogit.data import Model
 from privlogit.errors import InputError
 from privlogit.families import Response
-from privlogit.results.significance import DevianceTest, critical_value, tail
-from privlogit.results.validation import Validation
+from privlogit.results.outcome import Outcome
+from privlogit.results.significance import critical_value, tail
 
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True)
-class Cost:
-    """The work of all parties, from the moment the sites hold their data."""
-
-    seconds: float
-    and_gates: int
-    bytes: int
-    round_trips: int
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimates:
-    """All that the reports and the result file read.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimates(Outcome):
+    """The figures of a fitted model, which are all that its reports and its file read.
 
     Arrays are in the order of `model.terms`, in raw units, and NaN where there is no estimate.
     `loglik` never includes the penalty. `history` is the largest standardised step of each round.
     `verified` says that the sites checked among themselves that the coefficients are the maximum.
-    `weight` and `event_weight` are the summed weights and the weighted sum of the outcomes, and `version`
-    is the release that made the fit. A result from an early release has none of these three.
+    `weight` and `event_weight` are the summed weights and the weighted sum of the outcomes. A result
+    from an early release has neither, and no `version`.
 
     `loglik` and `null_loglik` are R's `logLik`: NaN without a likelihood, and partial for survival.
     `deviances` are the deviance and the null deviance; None means -2 times the log-likelihoods.
@@ -58,9 +50,6 @@ class Estimates:
     converged: bool
     rounds: int
     factorisations: int
-    warnings: Sequence[str]
-    cost: Cost
-    sites: Sequence[str]
     history: Sequence[float]
     aliased: Sequence[str]
     separated: Sequence[str]
@@ -68,7 +57,6 @@ class Estimates:
     verified: bool = False
     weight: float | None = None
     event_weight: float | None = None
-    version: str | None = None
     deviances: tuple[float, float] | None = None
     dispersion: float = 1.0
     wald: Mapping[str, tuple[float, int]] | None = None

@@ -8,17 +8,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from gc_engine.support import StrPath
+from privlogit.analyses.regression.result.anova import DevianceTest
+from privlogit.analyses.regression.result.estimates import (
+    deviance_test,
+    why_no_deviance_test,
+    why_not_the_maximum,
+)
+from privlogit.analyses.regression.result.nesting import terms_outside
+from privlogit.analyses.regression.result.report.comparison_text import comparison_text
+from privlogit.analyses.regression.result.result import Result
 from privlogit.data import Model
 from privlogit.errors import FitWarning, InputError
+from privlogit.files.declared import keys_of
 from privlogit.files.plain_text import counted, first_few, printable
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
-from privlogit.results.estimates import deviance_test, why_no_deviance_test, why_not_the_maximum
-from privlogit.results.nesting import terms_outside
-from privlogit.results.report.comparison_text import comparison_text
-from privlogit.results.result import Result
-from privlogit.results.result_file import encode_comparison
-from privlogit.results.significance import DevianceTest
+from privlogit.results.stored import json_values, strict_json
 
 _MOST_NAMES = 8
 
@@ -34,7 +39,14 @@ class Comparison(DevianceTest):
         return comparison_text(self.smaller, self.larger, self)
 
     def to_json(self) -> str:
-        return encode_comparison(self.smaller, self.larger, self)
+        test = {key: getattr(self, key) for key in keys_of(DevianceTest)}
+        fits = {"smaller": _figures(self.smaller), "larger": _figures(self.larger)}
+        return strict_json(json_values(test | fits))
+
+
+def _figures(fit: Result) -> dict[str, object]:
+    figures = {name: getattr(fit, name) for name in ("df_resid", "deviance", "loglik", "aic", "bic")}
+    return {"formula": fit.model.formula, **figures}
 
 
 def compare(smaller: Result | StrPath, larger: Result | StrPath) -> Comparison:

@@ -3,8 +3,8 @@
 import shutil
 import textwrap
 
+from privlogit.analyses.regression.result.report.tables import TermRow, columns_of
 from privlogit.files.plain_text import display_width, printable
-from privlogit.results.report.tables import TermRow, columns_of
 
 MIN_WIDTH = 72
 _MIN_TERM_WIDTH, _MAX_TERM_WIDTH = 12, 40

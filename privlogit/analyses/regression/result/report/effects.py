@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report.tables import has_estimates, remark, resolutions
 from privlogit.data import Model
 from privlogit.formula.coding import DesignColumn
-from privlogit.results.estimates import Estimates
-from privlogit.results.report.number_text import ratio, significant
-from privlogit.results.report.tables import has_estimates, remark, resolutions
+from privlogit.report.number_text import ratio, significant
 
 
 class Effect(NamedTuple):

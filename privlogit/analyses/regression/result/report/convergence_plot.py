@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from privlogit.results.report.axes import multiples, power_of_ten, round_step
-from privlogit.results.report.markup import element
+from privlogit.report.axes import multiples, power_of_ten, round_step
+from privlogit.report.markup import element
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 580, 12, 200
 _MOST_POINTS_MARKED = 60

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from privlogit.results.report.axes import multiples, round_step
-from privlogit.results.report.markup import element
+from privlogit.analyses.validation.result import Band
+from privlogit.report.axes import multiples, round_step
+from privlogit.report.markup import element
 from privlogit.results.significance import critical_value
-from privlogit.results.validation import Band
 
 _LEFT, _TOP, _SIDE = 62, 10, 260
 

@@ -4,8 +4,8 @@ import html
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
+from privlogit.analyses.regression.result.report.tables import TermRow
 from privlogit.files.plain_text import printable
-from privlogit.results.report.tables import TermRow
 
 
 def element(tag: str, text: str, attributes: str = "") -> str:

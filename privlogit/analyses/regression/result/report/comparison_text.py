@@ -1,11 +1,11 @@
 """A comparison of two nested fits, for a terminal."""
 
+from privlogit.analyses.regression.result.anova import DevianceTest
+from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.analyses.regression.result.report import content
+from privlogit.analyses.regression.result.report.tables import TermRow
 from privlogit.files.plain_text import counted
-from privlogit.results.estimates import Estimates
-from privlogit.results.report import content
-from privlogit.results.report.tables import TermRow
-from privlogit.results.report.text_layout import MIN_WIDTH, aligned, wrapped
-from privlogit.results.significance import DevianceTest
+from privlogit.report.text_layout import MIN_WIDTH, aligned, wrapped
 
 
 def comparison_text(smaller: Estimates, larger: Estimates, test: DevianceTest) -> str:

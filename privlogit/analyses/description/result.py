@@ -1,0 +1,70 @@
+"""The description of a cohort, a paper's Table 1, with the means to show and save it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from gc_engine.support import StrPath
+from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers
+from privlogit.files.atomic import write_text
+from privlogit.files.declared import checked, key_name, refuse
+from privlogit.results.report.study_page import render_cohort
+from privlogit.results.report.summary import Summary, cohort_summary
+from privlogit.results.stored import json_values
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Description(CohortFigures):
+    """Counts and summaries of some columns, overall and by group."""
+
+    kind = "description"
+
+    def __repr__(self) -> str:
+        grouping = f" by {self.by}" if self.by else ""
+        return f"<Description of {', '.join(self.overall.columns)}{grouping}>"
+
+    def summary(self) -> Summary:
+        """The table to read: text in a terminal, HTML in a notebook."""
+        return cohort_summary(self)
+
+    def save_report(self, path: StrPath, title: str | None = None) -> None:
+        """Write one self-contained HTML page, atomically."""
+        write_text(path, render_cohort(self, title))
+
+    def _stored(self) -> dict[str, Any]:
+        """The fields and the differences. A column has the key `rounded` only if that is true."""
+        stored = json_values(self)
+        for group in (stored["overall"], *stored["groups"].values()):
+            for column in group["columns"].values():
+                if not column.get("rounded"):
+                    column.pop("rounded", None)
+        return stored | {"smd": self.smd.to_dict()}
+
+    @classmethod
+    def _from_stored(cls, document: Mapping[str, Any]) -> Self:
+        stored = checked(cls, document)
+        overall = _with_checked_columns(stored.overall, "overall")
+        groups = {
+            name: _with_checked_columns(group, key_name("groups", name))
+            for name, group in stored.groups.items()
+        }
+        if not groups or any(_levels(group) != _levels(overall) for group in groups.values()):
+            wanted = "one or more groups, each with the columns and levels of overall"
+            refuse("groups", wanted, document["groups"])
+        return replace(stored, groups=groups, overall=overall)
+
+
+def _with_checked_columns(group: Group, key: str) -> Group:
+    columns = {}
+    for name, column in group.columns.items():
+        declared = LevelCounts if isinstance(column, Mapping) and "counts" in column else Numbers
+        columns[name] = checked(declared, column, key_name(f"{key}.columns", name))
+    return Group(group.rows, columns)
+
+
+def _levels(group: Group) -> dict[str, list[str] | None]:
+    """Each column's levels, or None if it is summarised."""
+    return {
+        name: list(column.counts) if isinstance(column, LevelCounts) else None
+        for name, column in group.columns.items()
+    }
