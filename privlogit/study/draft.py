@@ -1,11 +1,11 @@
 """Writing the first version of a study file, with comments that explain each choice."""
 
-import json
 import os
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from gc_engine.support import StrPath
 from privlogit.analyses.fit.options import Options
@@ -172,9 +172,5 @@ def _relative(certificate: StrPath, directory: Path) -> str:
 
 
 def _entry(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _literal(key)} = {_literal(value)}"
-
-
-def _literal(value: object) -> str:
-    """JSON's strings, numbers, truth values and lists are also TOML's, but for one control character."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """One line of TOML that gives `key` its value."""
+    return tomlkit.dumps({key: value}).rstrip("\n")

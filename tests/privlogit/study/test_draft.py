@@ -84,7 +84,7 @@ def test_unknown_levels_are_left_to_fill_in(draft, capsys):
 
 
 def test_awkward_text_cannot_add_settings(draft, folder):
-    level = 'x"]\ncovariance = true\n\x7f\\ {format} 🫀'
+    level = 'x"]\ncovariance = true\n\x7f\x1b\\ {format} 🫀'
     quoted = level.replace('"', '""')
     (folder / "sample.csv").write_text(f'y,a.b\n1,"{quoted}"\n0,plain\n', encoding="utf-8")
     document = tomllib.loads(draft("y ~ .", "--sample", "sample.csv").read_text(encoding="utf-8"))
