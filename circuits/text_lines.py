@@ -1,9 +1,10 @@
 """Reading a user's text file in bounded memory, however their editor saved it."""
 
-import codecs
 import io
 import os
 from collections.abc import Generator
+
+from circuits.text_encoding import START_BYTES, encoding_of
 
 StrPath = str | os.PathLike[str]
 
@@ -24,7 +25,7 @@ class LineError(ValueError):
 def line_blocks(path: StrPath) -> Generator[tuple[int, str], None, None]:
     """Runs of whole lines, each line ending in "\\n", with the number of the run's first line."""
     with open(path, "rb") as binary:
-        start = binary.peek(4)[:4]
+        start = binary.peek(START_BYTES)
         if start.startswith((b"\x1f\x8b", b"PK\x03\x04")):
             raise LineError(path, 1, "this is a compressed file or a workbook: save it as plain text")
         with io.TextIOWrapper(binary, encoding_of(start), errors="replace") as text:
@@ -36,14 +37,3 @@ def line_blocks(path: StrPath) -> Generator[tuple[int, str], None, None]:
                     raise LineError(path, line + block.count("\n", 0, -1), reason)
                 yield line, block if block.endswith("\n") else block + "\n"
                 line += block.count("\n")
-
-
-def encoding_of(start: bytes) -> str:
-    """The codec for a file with these first four bytes. It drops a byte-order mark."""
-    if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        return "utf-32"
-    if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
-    if start[:2].count(0) == 1:  # These files start with an ASCII character.
-        return "utf-16-le" if start[0] else "utf-16-be"
-    return "utf-8-sig"

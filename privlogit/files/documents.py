@@ -19,7 +19,7 @@ def read_document(path: StrPath, kind: str, limit: int) -> str:
     with as_input_error():
         data = read_small_file(path, kind, limit)
     try:
-        text = data.decode(encoding_of(data[:4]))
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -13,7 +13,11 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--delimiter", metavar="CHAR", help="the character between fields, or 'tab' or 'space'")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','; the other one groups thousands")
-    add("--encoding", metavar="NAME", help="the code page of files that are not UTF-8, such as cp1252")
+    add(
+        "--encoding",
+        metavar="NAME",
+        help="the code page of files that are neither Unicode nor Windows-1252, such as cp1250",
+    )
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or by position from 1")
     add("--header-line", metavar="N", type=int, help="the line that holds the column names")
     add(

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from privlogit.data.readers.chunk import Column
-from privlogit.data.readers.code_pages import decode
 from privlogit.data.readers.complaints import CellError, quoted
+from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.narrow_floats import widen
 from privlogit.data.readers.numerals import Numerals
 from privlogit.data.readers.read_options import MISSING, ReadOptions
@@ -47,11 +47,11 @@ class CellReader:
     """Converts one column in one pass over its table. Its methods raise CellError."""
 
     def __init__(
-        self, options: ReadOptions, numerals: Numerals | None = None, encodings: tuple[str, ...] | None = None
+        self, options: ReadOptions, numerals: Numerals | None = None, decoder: Decoder | None = None
     ) -> None:
         self.numerals = numerals or Numerals(options.decimal)
         self.missing = MISSING | set(options.missing)
-        self._encodings = options.encodings if encodings is None else encodings
+        self._decoder = decoder or Decoder(options.encoding)
         # A numeric code such as -999 is missing however it is stored or written: -999.0 too.
         self._codes = [c for text in options.missing if (c := _code(text, options.decimal)) is not None]
         self._codes += [float(v) for v in options.missing if v.lower().lstrip("+-") in ("inf", "infinity")]
@@ -164,13 +164,13 @@ class CellReader:
         return self.from_codes(pc.fill_null(encoded.indices, -1).to_numpy(), encoded.dictionary)
 
     def _decoded(self, values: pa.Array) -> pa.Array:
-        if not self._encodings or self._encodings[0] == "utf-8":
-            with suppress(pa.ArrowInvalid):
+        if self._decoder.allows_utf8:
+            with suppress(pa.ArrowInvalid):  # Arrow holds text as UTF-8, so that needs no decoding.
                 return values.cast(pa.large_string())
         texts = []
         for row, raw in enumerate(values.to_pylist()):
             try:
-                texts.append(decode(raw, self._encodings))
+                texts.append(self._decoder.decode(raw))
             except ValueError as error:
                 raise CellError(row, str(error)) from None
         return pa.array(texts, pa.large_string())

@@ -11,6 +11,7 @@ from itertools import islice
 
 import pyarrow as pa
 
+from gc_engine.support import UTF_8
 from privlogit.data.readers.archives import Content
 from privlogit.data.readers.block_parser import BlockParser
 from privlogit.data.readers.cells import CellReader
@@ -37,9 +38,19 @@ class DelimitedTable(Table):
         self._layout = detect_layout(self._stream, content.label, options)
         if self._layout.ruled:
             options = replace(options, missing=(*options.missing, "NULL"))
-        super().__init__(content.label, options, self._layout.names, faults=self._layout.faults)
+        super().__init__(
+            content.label,
+            options,
+            self._layout.names,
+            faults=self._layout.faults,
+            decoder=self._stream.decoder,
+        )
         if self._layout.warning:
             self.warn(self._layout.warning)
+
+    @property
+    def encoding(self) -> str:
+        return self._stream.wide_encoding or self._decoder.code_page or UTF_8
 
     def _marks(self, positions: Sequence[int]) -> list[str]:
         """The decimal marks that the first rows show in these columns."""
@@ -56,7 +67,7 @@ class DelimitedTable(Table):
             presumed = "." if commas or self._layout.ruled else None
             return Numerals(self._options.decimal, presumed, marks, doubts_commas=commas)
 
-        return self._readers(positions, numerals, self._stream.encodings)
+        return self._readers(positions, numerals)
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
         readers = self._cell_readers(sorted(set(wanted.values())))

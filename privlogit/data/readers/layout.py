@@ -3,12 +3,12 @@
 import csv
 import re
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from privlogit.data.readers.code_pages import decode
+from gc_engine.support import encoding_of_value
 from privlogit.data.readers.header import Row, find_header, name_columns, take_sample
 from privlogit.data.readers.numerals import looks_numeric
 from privlogit.data.readers.read_options import ReadOptions
@@ -87,7 +87,7 @@ def detect_layout(stream: TextStream, label: str, options: ReadOptions) -> Layou
     decoded, undecodable = [], {}
     for position, field in enumerate(fields):
         try:
-            decoded.append(tidy(decode(field.encode("latin-1"), stream.encodings)))
+            decoded.append(tidy(stream.decoder.decode(field.encode("latin-1"))))
         except ValueError as error:
             decoded.append(field)
             undecodable[position] = f"in the name of column {position + 1} on line {header.line}, {error}"
@@ -137,9 +137,9 @@ def _has_single_spaces(lines: list[str]) -> bool:
 
 def _rough(field: str) -> str:
     """A field decoded well enough to tell numbers from words."""
-    if not field.isascii():
-        with suppress(UnicodeDecodeError):
-            field = field.encode("latin-1").decode()
+    value = field.encode("latin-1")
+    if not value.isascii() and (encoding := encoding_of_value(value)):
+        field = value.decode(encoding)
     return field.strip()
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from rdata.parser import CharFlags, RObjectType, parse_data
 
 from privlogit.data.readers.archives import Content
-from privlogit.data.readers.code_pages import decode
 from privlogit.data.readers.complaints import listed, quoted
+from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.errors import InputError
@@ -22,7 +22,7 @@ class RTable(LabelledTable):
     """An RDS file, or an RData file with one data frame. Either is held in memory whole."""
 
     def __init__(self, content: Content, options: ReadOptions) -> None:
-        self.label, self._options = content.label, options
+        self.label, self._decoder = content.label, Decoder(options.encoding)
         data = b"".join(content.read(1 << 24))
         try:
             parsed = parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
@@ -44,7 +44,7 @@ class RTable(LabelledTable):
                 f"{self.label} is damaged, incomplete or holds R objects that cannot be read "
                 f"({type(error).__name__}: {quoted(str(error))})"
             ) from None
-        super().__init__(self.label, options, names, faults=faults)
+        super().__init__(self.label, options, names, faults=faults, decoder=self._decoder)
 
     def _data_frame(self, root: Any) -> Any:
         objects = _pairs(root) if root.info.type is RObjectType.LIST else {"": root}
@@ -71,11 +71,11 @@ class RTable(LabelledTable):
             return None
         if string.info.gp & CharFlags.LATIN1:
             return string.value.decode("cp1252", "replace")  # as R itself reads latin1
-        with suppress(UnicodeDecodeError, LookupError):
-            return string.value.decode(
-                "utf-8" if string.info.gp & CharFlags.UTF8 else self._native or "utf-8"
-            )
-        return decode(string.value, self._options.encodings)
+        if stated := "utf-8" if string.info.gp & CharFlags.UTF8 else self._native:
+            # R states the encoding of its session, which text that it read from a file need not be in.
+            with suppress(UnicodeDecodeError, LookupError):
+                return string.value.decode(stated)
+        return self._decoder.decode(string.value)
 
     def _labels(self, position: int) -> Labels:
         """Those that haven attaches to what it reads from other packages."""

@@ -19,7 +19,7 @@ class ReadOptions:
     Attributes:
         delimiter: The character between the fields of a text file, or "tab" or "space".
         decimal: The decimal mark of numbers written as text, "." or ",". The other one groups thousands.
-        encoding: The encoding of text files that are not UTF-8 and have no byte-order mark.
+        encoding: The code page of text that is not Unicode, in place of Windows-1252.
         sheet: The name of a workbook's sheet, or its position counting from 1.
         header_line: The line or sheet row that holds the column names, counting from 1.
         missing: Further spellings of a missing value, such as "unknown" or "-999".
@@ -69,11 +69,6 @@ class ReadOptions:
         object.__setattr__(self, "missing_in", _missing_pairs(self.missing_in))
         object.__setattr__(self, "rename", _rename_pairs(self.rename))
         object.__setattr__(self, "ranges", _range_pairs(self.ranges))
-
-    @property
-    def encodings(self) -> tuple[str, ...]:
-        """Those to try in turn on text whose source names none. With none, the text must show its own."""
-        return ("utf-8", self.encoding) if self.encoding else ()
 
     def adding(self, missing_in: Any, rename: Any, ranges: Any = None) -> Self:
         """These options with more missing values, new names and ranges."""

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from privlogit.data.readers.code_pages import decode
 from privlogit.data.readers.complaints import quoted
+from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
 from privlogit.data.readers.narrow_floats import widen
 from privlogit.data.readers.read_options import ReadOptions
@@ -53,7 +53,8 @@ class StatTable(LabelledTable):
     """User-missing, tagged and special missing values are all missing. `kind` is a key of `_PACKAGES`."""
 
     def __init__(self, path: Path, label: str, options: ReadOptions, kind: str) -> None:
-        self.label, self._path, self._kind, self._options = label, path, kind, options
+        self.label, self._path, self._kind = label, path, kind
+        self._decoder = Decoder(options.encoding)
         self._package = _PACKAGES[kind]
         self._encoding: str | None = None
         self._details: dict[int, Any] = {}
@@ -70,7 +71,7 @@ class StatTable(LabelledTable):
             except ValueError as error:
                 names.append(raw)
                 faults[position] = f"in the name of column {position + 1}, {error}"
-        super().__init__(label, options, names, faults=faults)
+        super().__init__(label, options, names, faults=faults, decoder=self._decoder)
 
     def _check_transport_file(self) -> None:
         """It states no number of rows, so a lost end or a second table would pass for data."""
@@ -94,7 +95,7 @@ class StatTable(LabelledTable):
         """Text from a file that does not say its encoding is decoded as a CSV file's is."""
         if self._encoding is None or stored.isascii():
             return stored
-        return decode(stored.encode(_BYTES), self._options.encodings)
+        return self._decoder.decode(stored.encode(_BYTES))
 
     def _load(self, **keywords: Any) -> tuple[Any, Any]:
         if self._encoding:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 from privlogit.data.readers.chunk import Chunk, Column, Places
 from privlogit.data.readers.column_names import ColumnNames
 from privlogit.data.readers.complaints import CellError, listed, quoted
+from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.errors import InputError
 from privlogit.files.plain_text import counted, tidy
@@ -55,14 +56,17 @@ class Table(ABC):
         names: Sequence[str],
         index: Iterable[str] = (),
         faults: Mapping[int, str] | None = None,
+        decoder: Decoder | None = None,
     ) -> None:
         """Take the name at each position of the source, where an empty one is no column.
 
         Columns named in `index` are found by name but not listed. `faults` says why the column at
         a position cannot be read, which is an error only if that column is asked for.
+        `decoder` is the one that decoded the names, if the source stores them as bytes.
         """
         self.label = label
         self._options = options
+        self._decoder = decoder or Decoder(options.encoding)
         self.warnings: list[str] = []
         self._stored = [tidy(name) for name in names]
         self._names = list(self._stored)
@@ -83,6 +87,14 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         return f"<Table {self.label!r} of {counted(len(self.columns), 'column')}>"
+
+    @property
+    def encoding(self) -> str | None:
+        """The encoding of the names and cells read so far, by a name that --encoding takes.
+
+        It is None for a format that is not text, unless some value in it had to be read in a code page.
+        """
+        return self._decoder.code_page
 
     def _apply_options(self) -> None:
         """Rename all at once, so that two names may swap. A missing value may use either name."""
@@ -165,12 +177,12 @@ class Table(ABC):
             numbers = chunk.columns[name].numbers
             if (outside := (numbers < least) | (numbers > most)).any():
                 row, others = int(outside.argmax()), int(outside.sum()) - 1
+                problem = f"{numbers[row]:.15g} is outside the plausible range, {least:.15g} to {most:.15g}"
+                if others:
+                    problem += f", and so are at least {others:,} more"
                 raise InputError(
-                    f"{self.label}, column {quoted(self.find(name))}, {chunk.places.label(row)}: "
-                    f"{numbers[row]:.15g} is outside the plausible range, {least:.15g} to {most:.15g}"
-                    + f", and so are at least {others:,} more"
-                    * bool(others)
-                    + ". Correct it or its units; if it is a code for a missing value, pass --missing-in "
+                    f"{self.label}, column {quoted(self.find(name))}, {chunk.places.label(row)}: {problem}. "
+                    "Correct it or its units; if it is a code for a missing value, pass --missing-in "
                     "COLUMN=VALUE"
                 )
         return chunk
@@ -195,7 +207,6 @@ class Table(ABC):
         self,
         positions: Iterable[int],
         numerals: "Callable[[set[str]], Numerals] | None" = None,
-        encodings: tuple[str, ...] | None = None,
     ) -> dict[int, "CellReader"]:
         """A reader of each column's cells, for one pass. `numerals` is given the marks that they share."""
         from privlogit.data.readers.cells import CellReader
@@ -207,7 +218,7 @@ class Table(ABC):
             if more := self._missing_in.get(self._names[position]):
                 options = replace(options, missing=(*options.missing, *more))
             own = numerals(marks) if numerals else Numerals(options.decimal, ".", marks)
-            readers[position] = CellReader(options, own, encodings)
+            readers[position] = CellReader(options, own, self._decoder)
         return readers
 
     def _chunk(
@@ -233,7 +244,8 @@ def require_matches(tables: Sequence[Table]) -> None:
     """A rename or a column's missing value may be for some of the sites, but it must be for one."""
     for flag in tables[0].unmatched:
         if all(flag in table.unmatched for table in tables):
+            where = " at any site" if len(tables) > 1 else ""
             raise InputError(
-                f"{flag} names no column{' at any site' * (len(tables) > 1)}. "
+                f"{flag} names no column{where}. "
                 f"The columns of {tables[0].label} are {listed(tables[0].columns)}"
             )

@@ -3,24 +3,16 @@
 import codecs
 from collections.abc import Generator, Iterator
 
-from gc_engine.support import encoding_of
+from gc_engine.support import UTF_8, encoding_of, encoding_of_value
 from privlogit.data.readers.archives import Content
+from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.sql_output import Grid
 from privlogit.errors import InputError
 
 BLOCK_BYTES = 1 << 23
 SAMPLE_BYTES = 1 << 20
 _MAX_LINE_BYTES = 1 << 26
-
-
-def _wide_encoding(head: bytes, declared: str | None) -> str | None:
-    """The file's encoding, if its delimiters and digits are not ASCII bytes."""
-    if (marked := encoding_of(head[:4])) in ("utf-16", "utf-32"):
-        return marked
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return declared if declared and 0 in head and 0 in "a".encode(declared) else None
+_NOT_ASCII = bytes(range(0x80, 0x100))
 
 
 def _is_binary(head: bytes) -> bool:
@@ -28,37 +20,34 @@ def _is_binary(head: bytes) -> bool:
     return 0 in head and controls > 4 + len(head) / 64
 
 
-def _is_utf8(head: bytes) -> bool:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
 class TextStream:
-    """Bytes that are not ASCII are left for `code_pages.decode`, so only the columns in use need decoding.
+    """The lines of a text file, as bytes in which digits, delimiters and line ends are ASCII.
 
     Attributes:
-        encodings: The encodings to try on a cell, in order; none if they are unknown.
+        wide_encoding: The file's encoding if it is UTF-16 or UTF-32. Such a file is given as UTF-8.
+        decoder: Turns the bytes of a cell or a column name into text.
         grid: Once it is set, the columns that it rules are given as CSV.
     """
 
-    def __init__(self, content: Content, encoding: str | None) -> None:
+    def __init__(self, content: Content, named_encoding: str | None) -> None:
         self._content, self._label = content, content.label
         self.grid: Grid | None = None
         head = content.head(SAMPLE_BYTES)
-        self._wide = _wide_encoding(head, encoding)
-        self.encodings: tuple[str, ...] = ()
-        if self._wide:
-            self.encodings = ("utf-8",)
+        codec = encoding_of(head)
+        self.wide_encoding = None if codec == "utf-8-sig" else codec
+        if self.wide_encoding:
+            self.decoder = Decoder(None)
         elif _is_binary(head.rstrip(b"\0")[:4096]):
             raise InputError(
                 f"{self._label} is not a table in any format that can be read: it holds binary data"
             )
-        elif encoding:
+        elif named_encoding:
             # One option serves all of a fit's files, so it must not garble those that are UTF-8.
-            self.encodings = ("utf-8", encoding) if _is_utf8(head) else (encoding,)
+            # In the others, a short value that happens to be valid UTF-8 is in the named encoding too.
+            whole_characters = head.rstrip(_NOT_ASCII) if len(head) == SAMPLE_BYTES else head
+            self.decoder = Decoder(named_encoding, allows_utf8=encoding_of_value(whole_characters) == UTF_8)
+        else:
+            self.decoder = Decoder(None)
 
     def blocks(self, size: int) -> Generator[bytes, None, None]:
         """The file in blocks of about `size` bytes, each ending with a line."""
@@ -67,7 +56,8 @@ class TextStream:
 
     def _whole_lines(self, size: int) -> Iterator[bytes]:
         rest, is_first = b"", True
-        for data in self._transcoded(size) if self._wide else self._content.read(size):
+        parts = self._transcoded(self.wide_encoding, size) if self.wide_encoding else self._content.read(size)
+        for data in parts:
             data = rest + (data.removeprefix(codecs.BOM_UTF8) if is_first else data)
             is_first = False
             # A last CR waits for the next block, which may start with its LF.
@@ -83,8 +73,8 @@ class TextStream:
         if rest := rest.rstrip(b"\r\x1a"):
             yield rest + b"\n"
 
-    def _transcoded(self, size: int) -> Iterator[bytes]:
-        decoder = codecs.getincrementaldecoder(str(self._wide))()
+    def _transcoded(self, encoding: str, size: int) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(encoding)()
         line = 1
         try:
             for data in self._content.read(size):
@@ -94,5 +84,5 @@ class TextStream:
             decoder.decode(b"", final=True)
         except UnicodeError:
             raise InputError(
-                f"{self._label} is truncated or is not valid {self._wide} text, at or after line {line}"
+                f"{self._label} is truncated or is not valid {encoding} text, at or after line {line}"
             ) from None

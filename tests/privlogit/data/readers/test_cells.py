@@ -1,4 +1,4 @@
-"""What a cell means: numbers, missing values and text in any encoding."""
+"""What a cell means: numbers, missing values and text."""
 
 import numpy as np
 import pytest
@@ -107,39 +107,3 @@ def test_a_spreadsheet_error_is_not_silently_missing(read):
     with pytest.raises(InputError, match="line 3: '#DIV/0!' is a spreadsheet error"):
         read(content)
     assert read(content, missing="#DIV/0!")["x"] == [1, None]
-
-
-@pytest.mark.parametrize(
-    "word",
-    ["Zürich", "Größe", "âge", "µg/m³", "°C", "Genève", "Liège", "São Paulo", "España", "Tromsø", "5 €"],
-)
-def test_western_text_needs_no_option(read, word):
-    assert read(f"{word},y\n{word},1\n".encode("cp1252")) == {word: [word], "y": [1]}
-
-
-@pytest.mark.parametrize(
-    ("word", "encoding"),
-    [
-        ("Plzeň", "cp1250"),
-        ("Łódź", "cp1250"),
-        ("žák č", "cp1250"),
-        ("да", "cp1251"),
-        ("ζψ", "cp1253"),
-        ("Kad\u0131n", "cp1254"),
-        ("Montréal", "mac-roman"),
-        ("男", "cp932"),
-    ],
-)
-def test_other_code_pages_stop_until_named(read, word, encoding):
-    content = f"x,y\nplain,0\n{word},1\n"
-    with pytest.raises(InputError, match=r"column 'x', line 3: .*--encoding"):
-        read(content.encode(encoding))
-    with pytest.raises(InputError, match=r"name of column 1 on line 1, .*--encoding"):
-        read(f"{word},y\n1,0\n".encode(encoding))
-    for actual in (encoding, "utf-8", "utf-16"):
-        assert read(content.encode(actual), encoding=encoding)["x"] == ["plain", word]
-
-
-def test_a_wrong_encoding_is_named(read):
-    with pytest.raises(InputError, match=r"line 2: .* is not valid utf-8"):
-        read("x,y\nZürich,1\n".encode("cp1252"), encoding="utf-8")

@@ -92,9 +92,9 @@ def test_text_of_no_stated_encoding(read, write, form):
     for word, encoding in (("Zürich", "cp1252"), ("Plzeň", "utf-8")):
         assert read(content.replace(b"......", word.encode(encoding))) == {"city": ["Bern", word]}
     content = content.replace(b"......", "Plzeň ".encode("cp1250"))
-    with pytest.raises(InputError, match=r"column 'city', row 2: .*--encoding"):
-        read(content)
     assert read(content, encoding="cp1250") == {"city": ["Bern", "Plzeň"]}
+    with pytest.raises(InputError, match=r"column 'city', row 2: .*--encoding"):
+        read(content.replace(b"Plze", b"Plz\x81"))
 
 
 @pytest.mark.parametrize("form", ["dta", "sav"])
