@@ -97,7 +97,7 @@ class StudySimulation:
             start += chunk.rows
             unfit = {f"column {name!r}": cells[name].missing & given[name].to_numpy() for name in cells}
             for schema in schemas:
-                evaluator = Evaluator(schema, cells, chunk.rows)
+                evaluator = Evaluator(schema, cells, chunk.rows, schema.spelled_columns)
                 for variable in schema.evaluated:
                     earlier = unfit.get(variable.title, False)
                     unfit[variable.title] = _unfit(schema, evaluator, variable) | earlier

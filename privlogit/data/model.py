@@ -7,6 +7,7 @@ from warnings import warn
 
 import numpy as np
 
+from privlogit.data.migration import OLD_FIELDS, MigratedSchema, migrate
 from privlogit.data.readers import ReadOptions, Table
 from privlogit.data.readers.read_options import MISSING
 from privlogit.data.readers.table import chunk_rows
@@ -34,12 +35,9 @@ from privlogit.formula.schema import SITE_COLUMN, Schema, formula_text, read_sch
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.variable import Variable
 
-# A model that is saved without a version keeps the meaning that it had: see `Schema.legacy`.
 VERSION = 2
-_SPEC_FIELDS = ("formula", "weights", "offset", "levels", "event")
-_LEGACY_FIELDS = (*_SPEC_FIELDS, "terms")
-_LATER_SPEC_FIELDS = ("subset", "family", "link", "cluster")
-_FIELDS = (*_LEGACY_FIELDS, "version", *_LATER_SPEC_FIELDS, "empty_levels", "text_codes")
+_SPEC_FIELDS = ("formula", "weights", "offset", "levels", "event", "subset", "family", "link", "cluster")
+_FIELDS = (*_SPEC_FIELDS, "terms", "version", "empty_levels", "text_codes")
 
 
 class Design(NamedTuple):
@@ -69,11 +67,10 @@ class Model:
         *,
         empty_levels: Mapping[str, Sequence[Level]] | None = None,
         text_codes: Collection[str] = (),
-        legacy: bool = False,
     ) -> None:
         self.spec = spec
         self.formula = formula_text(spec)
-        declared = binomial.declare(read_schema(spec, from_rows=False, legacy=legacy))
+        declared = binomial.declare(read_schema(spec, from_rows=False))
         self.family = declared.family
         factors = _factors(declared)
         self._empty_levels = {name: list(levels) for name, levels in (empty_levels or {}).items()}
@@ -81,7 +78,7 @@ class Model:
         self.schema = replace(
             declared, levels={**declared.levels, **levels}, text_codes=frozenset(text_codes)
         )
-        formula = read_formula(self.formula, legacy)
+        formula = read_formula(self.formula)
         self.has_intercept = () in formula.terms and formula.time is None
         columns = design_columns(formula.terms, levels, references)
         self.design_columns = tuple(column for column in columns if column.term or self.has_intercept)
@@ -144,7 +141,7 @@ class Model:
         return Design(np.concatenate(xs), offset, np.concatenate(masks))
 
     def to_dict(self) -> dict[str, Any]:
-        """Versions that know only the legacy fields refuse a model that has more."""
+        """Give the model as a result file stores it."""
         fields = {
             "formula": self.formula,
             "weights": self.spec.weights,
@@ -152,8 +149,6 @@ class Model:
             "levels": {name: list(levels) for name, levels in self.spec.levels.items()},
             "event": self.event,
             "terms": list(self.terms),
-        }
-        added = {
             "version": VERSION,
             "subset": self.spec.subset,
             "family": self.family.name,
@@ -162,25 +157,28 @@ class Model:
             "empty_levels": self._empty_levels,
             "text_codes": sorted(self.schema.text_codes),
         }
-        return fields if self.schema.legacy else fields | added
+        if isinstance(self.schema, MigratedSchema):  # With a version, it would lose its rules for new rows.
+            return {name: fields[name] for name in OLD_FIELDS}
+        return fields
 
     @classmethod
     def from_dict(cls, fields: object) -> "Model":
-        """Rebuild a saved model, trusting it no more than a formula from a stranger."""
+        """Rebuild a saved model. Every field is checked, since anyone may have written the file."""
+        if isinstance(fields, Mapping) and set(fields) == set(OLD_FIELDS):
+            model = cls.from_dict(migrate(fields))
+            model.schema = MigratedSchema(**vars(model.schema))
+            return model
         if isinstance(fields, Mapping) and fields.get("version", VERSION) != VERSION:
             raise InputError(f"the saved model has version {cite(fields['version'])}; upgrade privlogit")
-        if not isinstance(fields, Mapping) or set(fields) not in (set(_FIELDS), set(_LEGACY_FIELDS)):
+        if not isinstance(fields, Mapping) or set(fields) != set(_FIELDS):
             raise InputError(f"a saved model must have exactly the fields {', '.join(_FIELDS)}")
-        spec = ModelSpec(
-            **{name: fields[name] for name in (*_SPEC_FIELDS, *_LATER_SPEC_FIELDS) if name in fields}
-        )
-        empty = fields.get("empty_levels", {})
+        spec = ModelSpec(**{name: fields[name] for name in _SPEC_FIELDS})
+        empty, codes = fields["empty_levels"], fields["text_codes"]
         if not isinstance(empty, Mapping) or not all(isinstance(each, list) for each in empty.values()):
             raise InputError("a saved model's empty_levels must map factors to lists of levels")
-        codes = fields.get("text_codes", [])
         if not isinstance(codes, list) or not all(isinstance(column, str) for column in codes):
             raise InputError("a saved model's text_codes must be a list of columns")
-        model = cls(spec, empty_levels=empty, text_codes=codes, legacy="version" not in fields)
+        model = cls(spec, empty_levels=empty, text_codes=codes)
         if fields["terms"] != list(model.terms):
             raise InputError("the saved model's terms are not those of its formula and levels")
         return model

@@ -5,8 +5,6 @@ A value is text where its spelling is known, and a float where the number was st
 
 from collections.abc import Collection, Sequence
 
-import numpy as np
-
 from privlogit.formula.levels import Level, Value, grouped, is_numeral, level_key, spelling
 
 
@@ -22,23 +20,15 @@ def is_unusual(level: Level) -> bool:
 
 
 class LevelFinder:
-    """Finds a value among levels, by its number or else `by_spelling`.
+    """Finds a value among levels, by its number or else `by_spelling`."""
 
-    With `single`, a level may be a 32-bit float that was widened, while the value is its shortest decimal.
-    """
-
-    def __init__(self, levels: Sequence[Level], by_spelling: bool, single: bool = False) -> None:
+    def __init__(self, levels: Sequence[Level], by_spelling: bool) -> None:
         self._groups = grouped(levels)
         self._indices = {level: at for at, level in enumerate(levels)}
         self._by_spelling = by_spelling
-        self._single = single
 
     def index(self, value: Level) -> int | None:
-        key = level_key(value)
-        if self._single and isinstance(key, float) and key not in self._groups:
-            with np.errstate(over="ignore"):
-                key = float(np.float32(key))
-        group = self._groups.get(key, [])
+        group = self._groups.get(level_key(value), [])
         found = [level for level in group if spelling(level) == spelling(value)]
         if not found and self._by_spelling and is_numeral(value):
             found = [level for level in group if f"{spelling(level)}.0" == value]  # as pandas writes 2

@@ -20,18 +20,17 @@ _TOO_LARGE = f"the formula expands to too many terms: the limit is {MAX_TERMS:,}
 _TOO_DEEP = f"an interaction can have at most {MAX_DEGREE} variables"
 
 
-def expand(items: Sequence[int | str], legacy: bool = False) -> list[tuple[int, ...]]:
+def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
     """The terms of a right-hand side of numbered variables and operators, lowest degree first."""
     from formulaic.parser import DefaultFormulaParser
 
     parser = DefaultFormulaParser()
-    if not legacy:
-        _bind_as_r(parser.operator_resolver.operator_table)
+    _bind_as_r(parser.operator_resolver.operator_table)
     variables = [item for item in items if isinstance(item, int)]
     if len(variables) > 4 * MAX_TERMS or len(set(variables)) > MAX_TERMS + items.count("-"):
         raise InputError(_TOO_LARGE)
     text = " ".join(f"v{item}" if isinstance(item, int) else item for item in _without_double_signs(items))
-    terms = _evaluate(parser.get_ast(text), legacy)
+    terms = _evaluate(parser.get_ast(text))
     products = [tuple(int(f.expr[1:]) for f in term.factors if f.expr != "1") for term in terms]
     if len(products) > MAX_TERMS:
         raise InputError(_TOO_LARGE)
@@ -63,7 +62,7 @@ def _without_double_signs(items: Sequence[int | str]) -> list[int | str]:
     return merged
 
 
-def _evaluate(root: Any, legacy: bool) -> Any:
+def _evaluate(root: Any) -> Any:
     """Without recursion: a sum of a thousand columns is a tree of that depth."""
     nodes = [root]
     for node in nodes:
@@ -79,7 +78,7 @@ def _evaluate(root: Any, legacy: bool) -> Any:
             terms[id(node)] = _power(operands[0], int(str(next(iter(operands[1])))), meter)
         else:
             meter.charge(node.operator.symbol, operands)
-            combine = _nested if node.operator.symbol == "in" and not legacy else node.operator.to_terms
+            combine = _nested if node.operator.symbol == "in" else node.operator.to_terms
             terms[id(node)] = combine(*operands)
     return terms[id(root)]
 

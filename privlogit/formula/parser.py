@@ -12,7 +12,7 @@ from privlogit.formula.levels import cite
 from privlogit.formula.limits import MAX_DEGREE
 from privlogit.formula.survival import read_survival
 from privlogit.formula.syntax import function_of, parse
-from privlogit.formula.tokens import MISSING_WORDS, Token, quote, tokenize
+from privlogit.formula.tokens import Token, quote, tokenize
 from privlogit.formula.variable import Variable, column_variable, number_variable, read_counts, read_variable
 from privlogit.protocol.limits import MAX_TERMS
 
@@ -72,10 +72,8 @@ class Outline:
 
 
 @functools.lru_cache(maxsize=8)
-def read_outline(text: str, legacy: bool = False) -> Outline:
+def read_outline(text: str) -> Outline:
     tokens = tokenize(text)
-    if legacy:
-        tokens = [_as_column(token) for token in tokens]
     tilde = next((at for at, token in enumerate(tokens) if token.is_symbol("~")), 0)
     if not 0 < tilde < len(tokens) - 1:
         raise InputError(f"a formula looks like 'outcome ~ age + C(stage)', not {cite(text)}")
@@ -83,11 +81,6 @@ def read_outline(text: str, legacy: bool = False) -> Outline:
     items = tuple(_items(text, tokens[tilde + 1 :]))
     _check_grammar(items)
     return Outline(text, outcome, time, items)
-
-
-def _as_column(token: Token) -> Token:
-    is_column = token.is_r_integer or (token.kind == "name" and token.text in MISSING_WORDS)
-    return token._replace(kind="quoted") if is_column else token
 
 
 def read_subset(text: str) -> Variable:
@@ -135,9 +128,9 @@ def _can_be_outcome(variable: Variable) -> bool:
 
 
 @functools.lru_cache(maxsize=8)
-def read_formula(text: str, legacy: bool = False) -> Formula:
-    """With `legacy`, as a model that was saved without a version means it."""
-    outline = read_outline(text, legacy)
+def read_formula(text: str) -> Formula:
+    """Read a formula that has no `.`, and expand its operators into terms."""
+    outline = read_outline(text)
     if outline.dots:
         raise InputError(
             "a study must name its predictors, since `.` or an outcome alone would depend on each site's file"
@@ -145,7 +138,7 @@ def read_formula(text: str, legacy: bool = False) -> Formula:
     variables = list(dict.fromkeys(outline.variables))
     numbers = {variable: at for at, variable in enumerate(variables)}
     symbols = [numbers[item] if isinstance(item, Variable) else item.text for item in outline.items]
-    products = expand(symbols, legacy)
+    products = expand(symbols)
     terms, offsets, strata = [], [], list[Variable]()
     for term in (tuple(variables[at] for at in product) for product in products):
         for left in filter(None, (outline.outcome, outline.time)):
@@ -170,7 +163,7 @@ def read_formula(text: str, legacy: bool = False) -> Formula:
         terms.insert(0, ())
     if () in terms:
         terms = [tuple(_apart_from_intercept(variable) for variable in term) for term in terms]
-    subtracted = [] if legacy else [v for v in variables if v.kind == "offset" and v not in offsets]
+    subtracted = [v for v in variables if v.kind == "offset" and v not in offsets]
     return Formula(
         outline.outcome,
         tuple(terms),

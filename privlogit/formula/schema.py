@@ -25,7 +25,6 @@ class Schema:
     With `proportions`, an outcome between 0 and 1 is taken as it is.
     `text_codes` are columns whose numbers are known to be text, even if their levels do not show it.
     `categories` are those that each site's data frame lists for a categorical column.
-    A `legacy` model drops a row for any missing cell, and takes codes that are equal as numbers for one.
     A row that lacks only `optional` variables is kept.
     """
 
@@ -39,7 +38,6 @@ class Schema:
     from_rows: bool
     categories: Mapping[str, Sequence[Sequence[Value]]] = field(default_factory=dict)
     subset: Variable | None = None
-    legacy: bool = False
     proportions: bool = False
     text_codes: frozenset[str] = frozenset()
     family: Family = field(default_factory=family_named)
@@ -89,8 +87,6 @@ class Schema:
     @property
     def spelled_columns(self) -> list[str]:
         """Those in which it may matter how a number is written."""
-        if self.legacy:
-            return []
         subjects = [v.expression for v in (*self.predictors, *self.groups) if self.is_labelled(v)]
         subjects += [ColumnRef(SITE_COLUMN)] * self.reads_site
         nodes = (node for variable in self.evaluated for node, _ in walk(variable.expression))
@@ -100,10 +96,10 @@ class Schema:
     def holds_codes(self, factor: Variable) -> bool:
         """Whether the numbers among a factor's levels are told apart by their spelling."""
         is_known = not self.text_codes.isdisjoint(sources(factor.expression))
-        return not self.legacy and (is_known or are_codes(self.levels[factor]))
+        return is_known or are_codes(self.levels[factor])
 
     def finder(self, factor: Variable) -> LevelFinder:
-        return LevelFinder(self.levels[factor], self.holds_codes(factor), single=self.legacy)
+        return LevelFinder(self.levels[factor], self.holds_codes(factor))
 
     def compared_factor(self, match: Match) -> Variable | None:
         """The column that is compared with text, if it has levels."""
@@ -112,7 +108,7 @@ class Schema:
 
     def matcher(self, match: Match) -> Callable[[Value], bool]:
         """The test of one value. Declared levels settle which spellings are the same."""
-        written = LevelFinder(match.values, not self.legacy, single=self.legacy)
+        written = LevelFinder(match.values, by_spelling=True)
         if (factor := self.compared_factor(match)) is None:
             return lambda value: written.index(value) is not None
         declared = self.finder(factor)
@@ -145,9 +141,9 @@ def matches(variables: Sequence[Variable]) -> list[Match]:
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Match)))
 
 
-def may_have_levels(spec: ModelSpec, legacy: bool = False) -> set[str]:
+def may_have_levels(spec: ModelSpec) -> set[str]:
     """The names under which levels can be declared."""
-    formula = read_formula(formula_text(spec), legacy)
+    formula = read_formula(formula_text(spec))
     return {
         name for v in (*_possible_factors(spec, formula), formula.outcome) for name in (v.name, v.subject)
     }
@@ -165,8 +161,8 @@ def _possible_factors(spec: ModelSpec, formula: Formula) -> list[Variable]:
     return [v for v in dict.fromkeys((*predictors, *formula.strata, *compared)) if v.kind != "number"]
 
 
-def read_schema(spec: ModelSpec, from_rows: bool, legacy: bool = False) -> Schema:
-    formula = read_formula(formula_text(spec), legacy)
+def read_schema(spec: ModelSpec, from_rows: bool) -> Schema:
+    formula = read_formula(formula_text(spec))
     family = family_named(spec.family, spec.link)
     outcome = outcome_for(family, formula, spec)
     cluster = None if spec.cluster is None else replace(column_variable(spec.cluster.strip()), kind="group")
@@ -176,7 +172,7 @@ def read_schema(spec: ModelSpec, from_rows: bool, legacy: bool = False) -> Schem
     if len({variable.expression for variable in offsets}) < len(offsets):
         raise InputError(f"the offset {spec.offset!r} is given twice: as an option, and in the formula")
     subset = None if spec.subset is None else read_subset(spec.subset)
-    for name in spec.levels.keys() - may_have_levels(spec, legacy):
+    for name in spec.levels.keys() - may_have_levels(spec):
         raise InputError(f"levels are declared for {cite(name)}, which the formula does not use as a factor")
     levels = {
         v: declared
@@ -195,7 +191,6 @@ def read_schema(spec: ModelSpec, from_rows: bool, legacy: bool = False) -> Schem
         spec.event,
         from_rows,
         subset=subset,
-        legacy=legacy,
         family=family,
         time=formula.time,
         strata=formula.strata,

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -19,10 +19,13 @@ _NEVER = np.array(False)
 class Evaluator:
     """The rows of one chunk. As in R, a missing operand makes a missing result unless it does not matter."""
 
-    def __init__(self, schema: Schema, cells: Mapping[str, Cells], size: int) -> None:
+    def __init__(
+        self, schema: Schema, cells: Mapping[str, Cells], size: int, spelled_columns: Collection[str]
+    ) -> None:
         self._schema = schema
         self._cells = cells
         self._size = size
+        self._spelled_columns = spelled_columns
         self._labels: dict[tuple[Expression, bool], Labels] = {}
 
     def numbers(self, expression: Expression) -> Numbers:
@@ -32,7 +35,7 @@ class Evaluator:
         return Numbers(*(np.broadcast_to(array, self._size) for array in self._numbers(expression)))
 
     def labels(self, expression: Expression, spelled: bool = True) -> Labels:
-        key = expression, spelled and not self._schema.legacy
+        key = expression, spelled
         if key not in self._labels:
             self._labels[key] = self._new_labels(*key)
         return self._labels[key]
@@ -69,7 +72,7 @@ class Evaluator:
     def _new_labels(self, expression: Expression, spelled: bool) -> Labels:
         match expression:
             case ColumnRef(column):
-                return self._cells[column].labels(spelled)
+                return self._cells[column].labels(spelled and column in self._spelled_columns)
             case Apply("site"):
                 return self._cells[SITE_COLUMN].labels(spelled)
             case Constant(str(text)):

@@ -40,6 +40,7 @@ class Scanner:
         self.tally = Tally()
         self.schema = schema
         self._variables, self._columns = schema.variables, schema.columns
+        self._spelled_columns = set(schema.spelled_columns)
         self._number_uses = number_uses(schema)
         self._comparisons = Comparisons(schema, self.tally)
 
@@ -52,7 +53,7 @@ class Scanner:
         for column, column_cells in cells.items():
             tally.note_kinds(column, column_cells, locate)
         check_kinds(schema, self._number_uses, tally)
-        evaluator = Evaluator(schema, cells, size)
+        evaluator = Evaluator(schema, cells, size, self._spelled_columns)
         computed = {variable: self._compute(variable, evaluator, cells) for variable in self._variables}
         kept = self._complete_rows(computed, evaluator, cells, size, locate)
         kept &= self._counted_rows(computed, evaluator, kept, locate)
@@ -82,9 +83,9 @@ class Scanner:
     ) -> np.ndarray:
         """Those of the subset in which every variable has a value. As in R, so must the subset itself."""
         incomplete, inside = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
-        needed = [values for variable, values in computed.items() if variable not in self.schema.optional]
-        for each in cells.values() if self.schema.legacy else needed:
-            incomplete |= each.missing
+        for variable, values in computed.items():
+            if variable not in self.schema.optional:
+                incomplete |= values.missing
         if (subset := self.schema.subset) is not None:
             truth, unknown = evaluator.numbers(subset.expression)
             inside = truth != 0

@@ -31,5 +31,5 @@ def _terms(model: Model) -> dict[str, _Term]:
             frozenset((v.expression, v.basis) for v in term if v not in factors),
             frozenset(v.expression for v in term if v in factors),
         )
-        for term in read_formula(model.formula, model.schema.legacy).terms
+        for term in read_formula(model.formula).terms
     }

@@ -1,10 +1,11 @@
-"""A model that was saved without a version keeps the meaning that it had."""
+"""A model that was saved without a version keeps its meaning. tests/released has random ones."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from privlogit.data import Model, ModelSpec
+from privlogit.data.migration import migrate
 from privlogit.errors import InputError
 
 ROWS = pd.DataFrame(
@@ -17,6 +18,10 @@ ROWS = pd.DataFrame(
     }
 )
 SINGLES = [0.10000000149011612, 0.30000001192092896]
+
+
+def old_model(formula, levels, terms):
+    return {"formula": formula, "weights": None, "offset": None, "levels": levels, "event": 1, "terms": terms}
 
 
 @pytest.mark.parametrize(
@@ -33,12 +38,46 @@ SINGLES = [0.10000000149011612, 0.30000001192092896]
     ],
 )
 def test_the_first_meaning(right, levels, terms, rows):
-    saved = {"formula": f"y ~ {right}", "weights": None, "offset": None, "levels": levels, "event": 1}
-    saved["terms"] = ["Intercept", *terms]
-    model = Model.from_dict(saved)
+    model = Model.from_dict(old_model(f"y ~ {right}", levels, ["Intercept", *terms]))
     assert (model.family.name, model.family.link) == ("binomial", "logit")
-    x, offset, _ = model.design(ROWS)
-    assert (x[:, 1:].tolist(), offset, model.to_dict()) == (rows, None, saved)
+    for each in (model, Model.from_dict(model.to_dict())):
+        x, offset, _ = each.design(ROWS)
+        assert (x[:, 1:].tolist(), offset, each.terms[1:]) == (rows, None, tuple(terms))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("y~age+I(k %in% c(1,2))", "y~age+I(k %in% c(1,2))"),
+        ("y ~ x %in% g", "y ~ g / x"),
+        ("y ~ a * b %in% c:d * e", "y ~ c : d / (a * b) * e"),
+        ("y ~ -1 + (a %in% b)^2 %in% c", "y ~ - 1 + c / ((b / a) ^ 2)"),
+        ("NA ~ log(1L) + I(g == 'NA')", "`NA` ~ log(`1L`) + I(g == 'NA')"),
+        ("y ~ a * {b/2} + offset(t) - offset(u)", "y ~ 1 + a + {b/2} + a:{b/2} + offset(t)"),
+        ("y ~ 0 + a + offset(t) - (b + offset(t))", "y ~ 0 + a"),
+    ],
+)
+def test_only_what_has_changed_its_meaning_is_rewritten(old, new):
+    assert migrate({"formula": old})["formula"] == new
+    assert migrate({"formula": new})["formula"] == new
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"formula": 1},
+        {"formula": None},
+        {"formula": "y ~ (x %in%"},
+        {"levels": 1},
+        {"terms": ["x"]},
+        {"a": 1},
+    ],
+)
+def test_an_old_model_is_checked(change):
+    saved = old_model("y ~ x", {}, ["Intercept", "x"])
+    assert Model.from_dict(saved).to_dict() == saved
+    with pytest.raises(InputError):
+        Model.from_dict(saved | change)
 
 
 @pytest.mark.parametrize(
