@@ -83,7 +83,7 @@ def test_a_3072_bit_key_works_in_both_directions():
 
 
 def test_the_example_in_the_manual_runs():
-    page = (Path(__file__).parents[3] / "docs/internals/paillier.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/engine/paillier.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     assert "assert run_local" in example
     exec(example, {})
