@@ -1,11 +1,22 @@
 """Numbers as text, readable at any magnitude. NaN is always an empty cell."""
 
 import math
-from collections.abc import Sequence
+from numbers import Integral, Real
+
+
+def cell_text(value: object) -> str:
+    """A value of any type as a table shows it: a count in full, and another number to four digits."""
+    if value is None:
+        return ""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return f"{int(value):,}"
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return significant(float(value))
+    return str(value)
 
 
 def significant(value: float, digits: int = 4, resolution: float = 0) -> str:
-    """No digit is shown that stands for less than `resolution`."""
+    """The value to that many digits, but with none that stands for less than `resolution`."""
     if math.isnan(value):
         return ""
     if resolution > 0 and math.isfinite(value):
@@ -46,7 +57,7 @@ def p_value(value: float) -> str:
 
 
 def ratio(log: float, resolution: float = 0) -> str:
-    """exp(log), which may lie beyond the range of a float or within a hair of 1.
+    """exp(log), which may lie beyond the range of a float or very close to 1.
 
     `resolution` is that of the log.
     """
@@ -74,7 +85,3 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{significant(seconds, 3)} s"
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -10,7 +10,10 @@ import pandas as pd
 from gc_engine.support import StrPath
 from privlogit.files.atomic import write_text
 from privlogit.files.declared import Count, Text, checked, finite, nulls_as_nan
-from privlogit.report.spreadsheet import write_csv
+from privlogit.report.as_csv import frames_of, write_csv
+from privlogit.report.blocks import Block, Facts, Note, Row, Section, Style, Table, notes, warning_notes
+from privlogit.report.number_text import byte_size, duration
+from privlogit.report.summary import Summary
 from privlogit.results.stored import FORMAT, errors_in, json_values, read_result, require_kind, strict_json
 
 
@@ -35,23 +38,152 @@ class Declined:
     warnings: Sequence[str] = ()
     formula: str = ""
 
+    @property
+    def complete(self) -> bool:
+        return False
+
+    @property
+    def shortfall(self) -> str:
+        return f"declined: {self.reason}"
+
+    @property
+    def subject(self) -> tuple[str, str]:
+        return "", self.formula
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Outcome(ABC):
-    """The result of one analysis. `version` is the release that made it."""
+    """The result of one analysis. `version` is the release that made it.
+
+    A kind of analysis subclasses this as a frozen dataclass, and gives its `kind` and its `blocks`. Its
+    fields are the keys of its file, which are checked against their annotations on loading. All else has
+    a default, which the kind may override.
+    """
 
     kind: ClassVar[str]
-    table_names: ClassVar[Sequence[str]] = ()
+    noun: ClassVar[str] = ""  # what a study's report calls one analysis of this kind, if it has a word for it
+    position: ClassVar[int] = 50  # a study's report has the kinds in rising order of this
+    table_names: ClassVar[Sequence[str]] = ()  # each `Table.name` that `blocks` may give
+    study_table_names: ClassVar[Sequence[str]] = ()  # each name that `study_tables` may give
 
     warnings: Sequence[Text] = ()
     sites: Sequence[Text] = ()
     cost: Cost = Cost(0.0, 0, 0, 0)
     version: Text | None = None
 
+    # What the result says.
+
+    @abstractmethod
+    def blocks(self) -> Sequence[Block]:
+        """The content of the summary, the page and the CSV files, without the header, warnings and cost."""
+
+    @property
+    def title(self) -> str:
+        return self.kind.replace("_", " ").capitalize()
+
+    def header(self) -> Sequence[Note]:
+        """The lines under the title, which say how the result was made."""
+        lines = [f"Sites: {', '.join(self.sites)}"]
+        if self.version is not None:
+            lines.append(f"Made by privlogit {self.version}")
+        return notes(lines, Style.SMALL_PRINT)
+
+    def disclosures(self) -> Sequence[tuple[str, str, str]]:
+        """For the result's own page: each opened value's name, who learned it, and what it is."""
+        return []
+
     @property
     def complete(self) -> bool:
         """Whether the analysis gave all that was asked of it."""
         return True
+
+    # What it says in a study's report. `outcomes` are all those of this kind, by name.
+
+    @property
+    def subject(self) -> tuple[str, str]:
+        """What the table of contents calls the analysis: some words, and any formula."""
+        return self.title, ""
+
+    @property
+    def shortfall(self) -> str:
+        """What an analysis that is not `complete` lacks."""
+        return "some figures could not be computed"
+
+    @classmethod
+    def study_sections(cls, outcomes: Mapping[str, Self]) -> Sequence[Section]:
+        return [Section(f"{outcome.title} ({name})", outcome.blocks()) for name, outcome in outcomes.items()]
+
+    @classmethod
+    def study_methods(cls, outcomes: Mapping[str, Self]) -> Sequence[str]:
+        """This kind's sentences of the paragraph of methods."""
+        return []
+
+    @classmethod
+    def study_appendices(cls, outcomes: Mapping[str, Self]) -> Sequence[Section]:
+        return []
+
+    @classmethod
+    def study_tables(cls, outcomes: Mapping[str, Self]) -> Mapping[str, pd.DataFrame]:
+        """Tables of these outcomes together. Each is written as report.NAME.csv."""
+        return {}
+
+    # Showing it.
+
+    def summary(self) -> Summary:
+        """The result to read: text in a terminal, HTML in a notebook."""
+        return self._summary_of(self.blocks())
+
+    def _summary_of(self, blocks: Sequence[Block]) -> Summary:
+        seconds, gates, traffic, trips = _cost_facts(self.cost).values()
+        cost = Note(f"Cost: {seconds}, {gates} AND gates, {traffic} sent, {trips} round trips")
+        return Summary.of([*self.header(), *blocks, *warning_notes(self.warnings), cost], self.title)
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def page(self, title: str | None = None) -> str:
+        """One self-contained HTML page."""
+        from privlogit.report.as_html import page_html
+
+        cost: list[Block] = [Note("All parties together.", Style.LEAD_IN), Facts(_cost_facts(self.cost))]
+        blocks = [
+            *self.header(),
+            *warning_notes(self.warnings),
+            *self.blocks(),
+            Section("Cost", cost),
+            Section("Who learned what", [_disclosure_table(self.disclosures())]),
+        ]
+        return page_html(title or self.title, blocks)
+
+    def save_report(self, path: StrPath, title: str | None = None) -> None:
+        """Write the `page`, atomically."""
+        write_text(path, self.page(title))
+
+    # Its tables.
+
+    def summary_frame(self) -> pd.DataFrame:
+        """The main table, unrounded."""
+        return frames_of(self.blocks())[""]
+
+    def save_csv(self, path: StrPath) -> None:
+        """Write `summary_frame` as CSV that a spreadsheet can open safely."""
+        write_csv(path, self.summary_frame())
+
+    def tables(self, name: str) -> dict[str, pd.DataFrame]:
+        """Every table of an analysis of this name, unrounded, by the stem of its file."""
+        frames = frames_of(self.blocks())
+        main = frames.pop("")
+        if undeclared := frames.keys() - set(self.table_names):
+            raise ValueError(f"{type(self).__name__}.table_names lacks {', '.join(sorted(undeclared))}")
+        return {name: main} | {f"{name}.{table}": frame for table, frame in frames.items()}
+
+    @classmethod
+    def table_stems(cls, name: str) -> list[str]:
+        """The stem of every CSV file that an analysis of this name may write, alone or with its kind."""
+        own = [f"{name}.{table}" for table in cls.table_names]
+        return [name, *own, *(f"report.{table}" for table in cls.study_table_names)]
+
+    # Its file.
 
     def document(self) -> dict[str, Any]:
         """What the result's file holds."""
@@ -59,11 +191,12 @@ class Outcome(ABC):
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> Self:
-        """The result in a document from `read_result` or `parse_result`. Other keys are ignored."""
+        """The result in a document from `read_result` or `parse_result`. Unknown keys are ignored."""
         require_kind(document, cls.kind)
         return cls._from_stored(document)
 
     def _stored(self) -> object:
+        """The file's own keys. A kind whose keys are not its fields overrides this and `_from_stored`."""
         return self
 
     @classmethod
@@ -83,30 +216,32 @@ class Outcome(ABC):
         with errors_in(path):
             return cls.from_document(document)
 
-    @abstractmethod
-    def summary(self) -> Any:
-        """The result to read: text in a terminal, HTML in a notebook."""
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+Outcomes = Mapping[str, Outcome | Declined]
 
-    @abstractmethod
-    def save_report(self, path: StrPath, title: str | None = None) -> None:
-        """Write one self-contained HTML page, atomically."""
 
-    @abstractmethod
-    def summary_frame(self) -> pd.DataFrame:
-        """The main table, unrounded."""
+def by_kind(outcomes: Outcomes) -> dict[type[Outcome], dict[str, Outcome]]:
+    """A study's results, grouped by their classes in the order of the study's report."""
+    kinds: dict[type[Outcome], dict[str, Outcome]] = {}
+    for name, outcome in outcomes.items():
+        if not isinstance(outcome, Declined):
+            kinds.setdefault(type(outcome), {})[name] = outcome
+    return {kind: kinds[kind] for kind in sorted(kinds, key=lambda kind: kind.position)}
 
-    def save_csv(self, path: StrPath) -> None:
-        """Write `summary_frame` as CSV that a spreadsheet can open safely."""
-        write_csv(path, self.summary_frame())
 
-    def tables(self, name: str) -> dict[str, pd.DataFrame]:
-        """Every table of an analysis of this name, unrounded, by the stem of its file."""
-        return {name: self.summary_frame()}
+def _cost_facts(cost: Cost) -> dict[str, str]:
+    return {
+        "Time": duration(cost.seconds),
+        "AND gates": f"{cost.and_gates:,}",
+        "Traffic": byte_size(cost.bytes),
+        "Round trips": f"{cost.round_trips:,}",
+    }
 
-    @classmethod
-    def table_stems(cls, name: str) -> list[str]:
-        """The stem of every CSV file that an analysis of this name may write, alone or with its kind."""
-        return [name, *(f"{name}.{table}" for table in cls.table_names)]
+
+def _disclosure_table(disclosures: Sequence[tuple[str, str, str]]) -> Table:
+    caption = (
+        "All that an analysis with these options opens, if all follow the protocol and the servers do not "
+        "collude."
+    )
+    rows = [Row(name, [recipients, description]) for name, recipients, description in disclosures]
+    return Table(["learned by", "what it is"], rows, corner="value", caption=caption, style="prose")

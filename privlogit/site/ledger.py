@@ -14,7 +14,7 @@ from privlogit.analyses.regression.result.result import Result
 from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, make_directory, same_file, write_text
 from privlogit.files.declared import Text, checked
-from privlogit.report.spreadsheet import write_csv
+from privlogit.report.as_csv import write_csv
 from privlogit.results.outcome import Declined, Outcome
 from privlogit.results.stored import FORMAT, errors_in, parse_result, read_result, strict_json
 from privlogit.results.study_result import StudyResult

@@ -5,6 +5,7 @@ import operator
 import numpy as np
 import pandas as pd
 import pytest
+from result_fixtures import *  # noqa: F403
 
 from privlogit.data.rows import SiteRows
 from privlogit.data.rows.block import Slab, slab_shapes

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from gc_engine.support import StrPath
 from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers
-from privlogit.files.atomic import write_text
+from privlogit.analyses.description.methods import methods_sentences
+from privlogit.analyses.description.report import table_with_footnotes
 from privlogit.files.declared import checked, key_name, refuse
-from privlogit.results.report.study_page import render_cohort
-from privlogit.results.report.summary import Summary, cohort_summary
+from privlogit.report.blocks import Block, Note, Numbered, Section, Style, notes
 from privlogit.results.stored import json_values
 
 
@@ -18,18 +17,35 @@ class Description(CohortFigures):
     """Counts and summaries of some columns, overall and by group."""
 
     kind = "description"
+    position = 10
 
     def __repr__(self) -> str:
         grouping = f" by {self.by}" if self.by else ""
         return f"<Description of {', '.join(self.overall.columns)}{grouping}>"
 
-    def summary(self) -> Summary:
-        """The table to read: text in a terminal, HTML in a notebook."""
-        return cohort_summary(self)
+    def blocks(self) -> list[Block]:
+        return [Section("Table 1", table_with_footnotes(self))]
 
-    def save_report(self, path: StrPath, title: str | None = None) -> None:
-        """Write one self-contained HTML page, atomically."""
-        write_text(path, render_cohort(self, title))
+    @property
+    def title(self) -> str:
+        return f"Description of the cohort, by {self.by}" if self.by else "Description of the cohort"
+
+    def header(self) -> list[Note]:
+        release = "" if self.version is None else f"; privlogit {self.version}"
+        lines = [f"Sites: {', '.join(self.sites)}", f"Precision: {self.precision}{release}"]
+        return notes(lines, Style.SMALL_PRINT)
+
+    @classmethod
+    def study_sections(cls, outcomes: Mapping[str, Self]) -> list[Section]:
+        tables = [
+            Numbered("Table", f"{description.title} ({name})", table_with_footnotes(description))
+            for name, description in outcomes.items()
+        ]
+        return [Section("The cohort", tables)]
+
+    @classmethod
+    def study_methods(cls, outcomes: Mapping[str, Self]) -> list[str]:
+        return methods_sentences(outcomes)
 
     def _stored(self) -> dict[str, Any]:
         """The fields and the differences. A column has the key `rounded` only if that is true."""

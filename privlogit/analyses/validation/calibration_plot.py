@@ -12,7 +12,7 @@ _LEFT, _TOP, _SIDE = 62, 10, 260
 
 
 def calibration_plot(bands: Sequence[Band], intervals: bool) -> str:
-    """Both axes run from zero to the same round risk, so that the diagonal is perfect calibration."""
+    """The plot. Both axes end at the same round risk, so that the diagonal is perfect calibration."""
     ends = [wilson(band.events, band.rows) if intervals else (band.observed,) * 2 for band in bands]
     most = max(1e-6, *(band.predicted for band in bands), *(high for _, high in ends))
     step = round_step(min(most, 1) / 5)

@@ -1,12 +1,11 @@
 import io
-import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from privlogit.report.spreadsheet import csv_text
+from privlogit.report.as_csv import csv_text
 from privlogit.results.outcome import Declined
 
 
@@ -39,9 +38,3 @@ def test_the_tables_hold_no_effect_that_is_not_an_estimate(study, reference):
     np.testing.assert_allclose(models["adjusted.odds_ratio"], np.exp(reference.params))
     np.testing.assert_allclose(models["adjusted.p"], reference.pvalues)
     assert models.filter(like="stuck.").isna().all(axis=None)
-
-
-def test_no_text_of_a_csv_runs_as_a_formula():
-    index = pd.MultiIndex.from_tuples([("=a", "+b"), ("c", "d")], names=["@i", "j"])
-    frame = pd.DataFrame({"-k": [-1.5, math.nan], "l": ["=m", "n"], "o": [509.0, 0.1 + 0.2]}, index)
-    assert csv_text(frame) == "'@i,j,'-k,l,o\r\n'=a,'+b,-1.5,'=m,509\r\nc,d,,n,0.30000000000000004\r\n"

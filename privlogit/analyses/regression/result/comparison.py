@@ -15,7 +15,7 @@ from privlogit.analyses.regression.result.estimates import (
     why_not_the_maximum,
 )
 from privlogit.analyses.regression.result.nesting import terms_outside
-from privlogit.analyses.regression.result.report.comparison_text import comparison_text
+from privlogit.analyses.regression.result.report import wording
 from privlogit.analyses.regression.result.result import Result
 from privlogit.data import Model
 from privlogit.errors import FitWarning, InputError
@@ -23,6 +23,8 @@ from privlogit.files.declared import keys_of
 from privlogit.files.plain_text import counted, first_few, printable
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
+from privlogit.report.blocks import Block, Note, Row, Table
+from privlogit.report.summary import Summary
 from privlogit.results.stored import json_values, strict_json
 
 _MOST_NAMES = 8
@@ -36,12 +38,28 @@ class Comparison(DevianceTest):
     larger: Result
 
     def __repr__(self) -> str:
-        return comparison_text(self.smaller, self.larger, self)
+        smaller, larger = _facts(self.smaller), _facts(self.larger)
+        rows = [Row(label, [smaller[label], larger[label]]) for label in smaller]
+        blocks: list[Block] = [
+            Note(f"Smaller: {wording.formula(self.smaller)}"),
+            Note(f"Larger: {wording.formula(self.larger)}"),
+            Table(["smaller", "larger"], rows),
+            Note(wording.deviance_test(self, "the smaller model")),
+        ]
+        title = f"{self.larger.title}: two nested models of {counted(self.larger.nobs, 'row')}"
+        return Summary.of(blocks, title).as_text()
 
     def to_json(self) -> str:
         test = {key: getattr(self, key) for key in keys_of(DevianceTest)}
         fits = {"smaller": _figures(self.smaller), "larger": _figures(self.larger)}
         return strict_json(json_values(test | fits))
+
+
+def _facts(fit: Result) -> dict[str, str]:
+    facts = {"Coefficients": f"{fit.rank:,}"}
+    if not wording.is_survival(fit):
+        facts["Residual df"] = f"{fit.df_resid:,}"
+    return facts | wording.fit_facts(fit)
 
 
 def _figures(fit: Result) -> dict[str, object]:
@@ -58,7 +76,7 @@ def compare(smaller: Result | StrPath, larger: Result | StrPath) -> Comparison:
     for name, fit in (("first", first), ("second", second)):
         if reason := why_not_the_maximum(fit):
             raise InputError(f"the {name} result cannot be compared, since {reason}")
-    _require_same_setting(first.model, second.model)
+    _require_same_settings(first.model, second.model)
     _require_same_rows(first, second)
     smaller, larger = _in_order(first, second)
     _require_consistent_deviances(smaller, larger)
@@ -85,17 +103,17 @@ def _opened(given: object) -> Result:
     raise InputError(f"compare takes two results, or the paths of their files, not {type(given).__name__}")
 
 
-def _require_same_setting(first: Model, second: Model) -> None:
-    others = _setting(second)
-    for what, (value, text) in _setting(first).items():
+def _require_same_settings(first: Model, second: Model) -> None:
+    others = _settings(second)
+    for what, (value, text) in _settings(first).items():
         other_value, other_text = others[what]
         if value != other_value:
             cause = f"{text} in the first, and {other_text} in the second"
             raise InputError(f"the fits differ in their {what}: {printable(cause)}")
 
 
-def _setting(model: Model) -> dict[str, tuple[object, str]]:
-    """All of a model but its terms: what must be equal, and how a message puts it."""
+def _settings(model: Model) -> dict[str, tuple[object, str]]:
+    """Each part of a model other than its terms, as a value to compare and as text for a message."""
 
     def listed(variables: Iterable[Variable | None]) -> tuple[object, str]:
         given = [variable for variable in variables if variable is not None]
@@ -165,7 +183,7 @@ def _in_order(first: Result, second: Result) -> tuple[Result, Result]:
 
 
 def _require_consistent_deviances(smaller: Result, larger: Result) -> None:
-    """Columns of one name may hold other values, and the deviances can give that away."""
+    """Refuse fits whose deviances show that a column held other values in one of them."""
     slack = max(map(_deviance_error, (smaller, larger)))
     same_null = smaller.model.has_intercept == larger.model.has_intercept
     if same_null and abs(smaller.null_deviance - larger.null_deviance) > slack:

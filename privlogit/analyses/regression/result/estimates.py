@@ -99,7 +99,7 @@ class Estimates(Outcome):
 
     @property
     def use_t(self) -> bool:
-        """As in R's `summary.glm`; robust errors take z, as in `lmtest::coeftest` and statsmodels."""
+        """Whether the tests take t, as in R's `summary.glm`. Robust errors take z, as in statsmodels."""
         return self.model.family.estimates_dispersion and not self.robust
 
     @property
@@ -208,7 +208,7 @@ class Estimates(Outcome):
 
     @property
     def bic(self) -> float:
-        """As in R, the size of a survival study is its number of events."""
+        """Schwarz's criterion. As in R, the size of a survival study is its number of events."""
         size = self.events if self.model.family.response is Response.SURVIVAL else self.nobs
         return -2 * self.loglik + math.log(size) * self._parameters if size > 0 else math.nan
 
@@ -252,6 +252,11 @@ def deviance_test(larger: Estimates, deviance: float, df: int, withheld: str | N
     """The test against a model within `larger`, which has that deviance and `df` fewer terms."""
     df_resid = larger.df_resid if larger.model.family.estimates_dispersion else None
     return DevianceTest.of(deviance - larger.deviance, df, larger.dispersion, df_resid, withheld)
+
+
+def has_estimates(fit: Estimates) -> bool:
+    """Whether any term has an estimate. Under separation some do, though the fit did not converge."""
+    return fit.converged or (bool(fit.separated) and fit.variances is not None)
 
 
 def why_not_the_maximum(fit: Estimates) -> str | None:

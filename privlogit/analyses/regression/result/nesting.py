@@ -14,7 +14,7 @@ class _Term(NamedTuple):
     factors: frozenset[Hashable]
 
     def is_within(self, other: "_Term") -> bool:
-        """A product with a factor spans the product without it, as a factor alone spans the intercept."""
+        """Whether the other term spans this one, as a product with a factor spans the product without it."""
         return self.numbers == other.numbers and self.factors <= other.factors
 
 

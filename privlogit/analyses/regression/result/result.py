@@ -1,7 +1,7 @@
 """What a fit returns: its estimates, with the means to show, save and apply them."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from gc_engine.support import StrPath
-from privlogit.analyses.regression.result.estimates import Estimates, Floats
-from privlogit.analyses.regression.result.report.page import render_page
+from privlogit.analyses.regression.result.estimates import Estimates, Floats, has_estimates
+from privlogit.analyses.regression.result.report import one_model, wording
 from privlogit.analyses.regression.result.stored import loaded_estimates, stored_estimates
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 from privlogit.families import Response
-from privlogit.files.atomic import write_text
 from privlogit.files.plain_text import counted, printable
-from privlogit.report.spreadsheet import write_csv
-from privlogit.results.report.summary import Summary, model_summary
+from privlogit.report.as_csv import write_csv
+from privlogit.report.blocks import Block, Note, Section
+from privlogit.report.summary import Summary
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,7 +26,10 @@ class Result(Estimates):
     """A fitted regression, with statsmodels' names and R's definitions."""
 
     kind = "regression"
+    noun = "model"
+    position = 30
     table_names = ("calibration",)
+    study_table_names = ("models",)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -35,7 +38,7 @@ class Result(Estimates):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The table to read: text in a terminal, HTML in a notebook."""
-        return model_summary(self, alpha)
+        return self._summary_of(self.blocks(alpha))
 
     def predict(self, data: Any, *, link: bool = False, read_options: ReadOptions | None = None) -> pd.Series:
         """The mean for each row of a frame, array or file, or with `link` the linear predictor.
@@ -60,7 +63,7 @@ class Result(Estimates):
         return pd.Series(np.concatenate(pieces), index=index, name=name)
 
     def _predicted(self, x: Floats, coef: Floats, offset: Floats | None, link: bool) -> Floats:
-        """NaN where a float cannot hold the value."""
+        """The predictions, with NaN where a float cannot hold the value."""
         family = self.model.family
         with np.errstate(all="ignore"):
             eta = x @ coef + (0 if offset is None else offset)
@@ -85,6 +88,52 @@ class Result(Estimates):
                 f"float: check the predictors' units{advice}"
             )
 
+    def blocks(self, alpha: float = 0.05) -> list[Block]:
+        return one_model.blocks(self, alpha)
+
+    @property
+    def title(self) -> str:
+        return wording.title(self)
+
+    def header(self) -> list[Note]:
+        return one_model.header(self)
+
+    def disclosures(self) -> Sequence[tuple[str, str, str]]:
+        from privlogit.data.planning import plan_for
+        from privlogit.protocol.disclosure import disclosures
+
+        return disclosures(plan_for(self.model, len(self.sites), self.options, self.declared_scales))
+
+    @property
+    def subject(self) -> tuple[str, str]:
+        return self.model.family.heading, wording.formula(self)
+
+    @property
+    def shortfall(self) -> str:
+        return wording.shortfall(self)
+
+    @classmethod
+    def study_sections(cls, outcomes: Mapping[str, Self]) -> list[Section]:
+        from privlogit.analyses.regression.result.report.in_study import sections
+
+        return sections(outcomes)
+
+    @classmethod
+    def study_methods(cls, outcomes: Mapping[str, Self]) -> list[str]:
+        from privlogit.analyses.regression.result.report.methods import methods_sentences
+
+        return methods_sentences(outcomes)
+
+    @classmethod
+    def study_appendices(cls, outcomes: Mapping[str, Self]) -> list[Section]:
+        from privlogit.analyses.regression.result.report.in_study import appendix
+
+        return [appendix(outcomes)]
+
+    @classmethod
+    def study_tables(cls, outcomes: Mapping[str, Self]) -> dict[str, pd.DataFrame]:
+        return {"models": _effects_together(outcomes)}
+
     def _stored(self) -> dict[str, Any]:
         return stored_estimates(self)
 
@@ -92,19 +141,17 @@ class Result(Estimates):
     def _from_stored(cls, document: Mapping[str, Any]) -> Self:
         return cls(**loaded_estimates(document))
 
-    def tables(self, name: str) -> dict[str, pd.DataFrame]:
-        if self.validation is None:
-            return super().tables(name)
-        return super().tables(name) | {f"{name}.calibration": self.validation.calibration}
-
-    @classmethod
-    def table_stems(cls, name: str) -> list[str]:
-        return [*super().table_stems(name), "report.models"]
-
-    def save_report(self, path: StrPath, title: str | None = None) -> None:
-        """Write one self-contained HTML page, atomically."""
-        write_text(path, render_page(self, title))
-
     def save_csv(self, path: StrPath, alpha: float = 0.05) -> None:
         """Write `summary_frame` as CSV that a spreadsheet can open safely."""
         write_csv(path, self.summary_frame(alpha))
+
+
+def _effects_together(models: Mapping[str, Result]) -> pd.DataFrame:
+    """A row for each term, with each model's effect, interval and p. It is NaN where there is no estimate."""
+    frames = []
+    for name, fit in models.items():
+        frame = fit.effects().assign(p=fit.pvalues)
+        lacking = [not has_estimates(fit) or term in fit.separated for term in frame.index]
+        frame.loc[lacking] = np.nan
+        frames.append(frame.add_prefix(f"{name}."))
+    return pd.concat(frames, axis=1, sort=False).rename_axis("term")

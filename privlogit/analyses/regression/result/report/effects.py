@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from privlogit.analyses.regression.result.estimates import Estimates
-from privlogit.analyses.regression.result.report.tables import has_estimates, remark, resolutions
+from privlogit.analyses.regression.result.estimates import Estimates, has_estimates
+from privlogit.analyses.regression.result.report.tables import resolutions, why_no_figures
 from privlogit.data import Model
 from privlogit.formula.coding import DesignColumn
 from privlogit.report.number_text import ratio, significant
@@ -33,18 +33,19 @@ class Effect(NamedTuple):
         ]
 
     def short_texts(self) -> list[str]:
-        """The same to two places, or as many as it takes to tell the three apart."""
+        """The estimate and the two ends, to two places or as many as it takes to tell them apart."""
         if self.low == self.high or max(map(abs, self[:3])) > (9 if self.as_ratio else 1e6):
             return self.texts()
         values = [math.exp(value) if self.as_ratio else value for value in self[:3]]
         margin = min(values[0] - values[1], values[2] - values[0])
         if margin < 1e-5:
             return self.texts()
-        places = max(
-            2 if self.as_ratio else 0, math.ceil(math.log10((1.5 if self.as_ratio else 10) / margin))
-        )
         if self.as_ratio:
-            places = max(places, -math.floor(math.log10(values[1])))
+            to_tell_apart = math.ceil(math.log10(1.5 / margin))
+            to_show_lower_end = -math.floor(math.log10(values[1]))
+            places = max(2, to_tell_apart, to_show_lower_end)
+        else:
+            places = max(0, math.ceil(math.log10(10 / margin)))
         return [f"{value:z.{places}f}" for value in values]
 
     def text(self, short: bool = False) -> str:
@@ -56,18 +57,18 @@ class Effect(NamedTuple):
 
 
 def effects(result: Estimates) -> list[Effect]:
-    """Those of every term but the intercept."""
+    """The effect of every term but the intercept."""
     ends = result.conf_int().apply(lambda end: end.fillna(result.params)).to_numpy()
     as_ratio = bool(result.model.family.effect)
     every = zip(result.coef, ends, result.pvalues, resolutions(result), strict=True)
     return [
-        Effect(coef, low, high, p, resolution, as_ratio, remark(result, at))
+        Effect(coef, low, high, p, resolution, as_ratio, why_no_figures(result, at))
         for at, (coef, (low, high), p, resolution) in enumerate(every)
     ][result.model.has_intercept :]
 
 
 def by_term(models: Mapping[str, Estimates]) -> dict[str, dict[str, Effect]]:
-    """Each term's effect in each model that has it. Where a fit only stopped, there is none to show."""
+    """Each term's effect in each model that has it. A fit that did not converge shows none."""
     found: dict[str, dict[str, Effect]] = {}
     for name, result in models.items():
         for label, effect in zip(term_labels(result.model), effects(result), strict=True):
@@ -77,7 +78,7 @@ def by_term(models: Mapping[str, Estimates]) -> dict[str, dict[str, Effect]]:
 
 
 def term_labels(model: Model) -> list[str]:
-    """Such as `cp: 2 vs 1` for `C(cp)[T.2]`, so that no row of a table mixes two reference levels."""
+    """Labels such as `cp: 2 vs 1` for `C(cp)[T.2]`, so that no row mixes two reference levels."""
     columns = model.design_columns[model.has_intercept :]
     labels = [_label(model, column) for column in columns]
     return labels if len(set(labels)) == len(labels) else [column.name for column in columns]

@@ -8,7 +8,7 @@ import numpy as np
 from privlogit.analyses.regression.result.estimates import Estimates
 from privlogit.analyses.regression.result.report.effects import Effect, by_term, effects
 from privlogit.report.axes import linear_ticks, ratio_ticks
-from privlogit.report.markup import element
+from privlogit.report.markup import element, scrolling
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class _Axis:
 
     @classmethod
     def covering(cls, intervals: list[tuple[float, float]]) -> "_Axis":
-        """Room for every interval, but for outliers that would flatten all the others."""
+        """An axis with room for every interval, except outliers that would flatten all the others."""
         reach = [max(-low, high) for low, high in intervals]
         limit = 6 * float(np.quantile(reach, 0.8, method="lower")) if len(reach) > 4 else 0
         kept = [pair for pair, far in zip(intervals, reach, strict=True) if far <= limit or not limit]
@@ -44,19 +44,6 @@ def joint_forest_plot(models: Mapping[str, Estimates]) -> str:
     return _plot(list(models.values()), by_term(models), as_paper=True)
 
 
-def forest_caption(results: Sequence[Estimates]) -> str:
-    effect = results[0].model.family.effect
-    shown, axis, null = (effect, "logarithmic", 1) if effect else ("coefficient", "linear", 0)
-    caption = (
-        f"{shown.capitalize()}s for one unit of each term, on a {axis} axis. An arrow runs beyond the axis."
-    )
-    return caption + f" A hollow point has {null} within its 95% Wald interval." * _has_intervals(results)
-
-
-def _has_intervals(results: Sequence[Estimates]) -> bool:
-    return any(result.variances is not None for result in results)
-
-
 def _plot(results: Sequence[Estimates], terms: Mapping[str, Mapping[str, Effect]], as_paper: bool) -> str:
     ratios, several = results[0].model.family.effect, len(results) > 1
     heading = ratios or "coefficient"
@@ -76,23 +63,26 @@ def _plot(results: Sequence[Estimates], terms: Mapping[str, Mapping[str, Effect]
         rows: list[str] = []
         for model, effect in found.items():
             marks = "" if effect.remark else _marks(axis, effect.coef, effect.low, effect.high)
-            cells = [
-                "" if rows else element("th", term, f'scope="row" rowspan="{len(found)}"'),
-                element("td", model, 'class="model"') * several,
+            cells = [] if rows else [element("th", term, f'scope="row" rowspan="{len(found)}"')]
+            if several:
+                cells.append(element("td", model, 'class="model"'))
+            cells += [
                 f'<td class="plot"><svg aria-hidden="true">{grid}{marks}</svg></td>',
                 element("td", effect.remark or effect.text(as_paper), "" if marks else 'class="remark"'),
             ]
             rows.append(f"<tr>{''.join(cells)}</tr>")
         bodies.append(f"<tbody>{''.join(rows)}</tbody>\n")
     labels = "".join(element("text", label, f'x="{axis.x(value)}" y="62%"') for value, label in ticks)
-    head = [
-        "<th>term</th>",
-        '<th class="model">model</th>' * several,
-        f'<th class="plot"><svg>{labels}</svg></th>',
-        element("th", heading + (" (95% CI)" if as_paper else " (95% interval)") * _has_intervals(results)),
-    ]
-    kind = "forest" + " paper" * as_paper + " several" * several
-    return f'<table class="{kind}"><thead><tr>{"".join(head)}</tr></thead>{"".join(bodies)}</table>'
+    if any(result.variances is not None for result in results):
+        heading += " (95% CI)" if as_paper else " (95% interval)"
+    head = ["<th>term</th>", f'<th class="plot"><svg>{labels}</svg></th>', element("th", heading)]
+    classes = "forest paper" if as_paper else "forest"
+    if several:
+        head.insert(1, '<th class="model">model</th>')
+        classes += " several"
+    return scrolling(
+        f'<table class="{classes}"><thead><tr>{"".join(head)}</tr></thead>{"".join(bodies)}</table>'
+    )
 
 
 def _marks(axis: _Axis, estimate: float, low: float, high: float) -> str:

@@ -1,85 +1,34 @@
-"""A study's methods, as a paragraph for a paper. Every statement follows from the results."""
+"""The models' sentences in a study's paragraph of methods. Every statement follows from the results."""
 
-from collections.abc import Callable, Mapping
-from typing import TypeVar
+from collections.abc import Mapping
 
-from privlogit.analyses.description.figures import CohortFigures, LevelCounts, Numbers
-from privlogit.analyses.regression.result.estimates import Estimates
-from privlogit.analyses.regression.result.report import content
-from privlogit.analyses.regression.result.report.tables import has_estimates
-from privlogit.files.plain_text import counted
-from privlogit.report.number_text import listed
-from privlogit.results.findings import Declined, Findings, cohorts_of, models_of
-
-T = TypeVar("T")
+from privlogit.analyses.regression.result.estimates import Estimates, has_estimates
+from privlogit.analyses.regression.result.report import wording
+from privlogit.analyses.validation.report import methods_clause
+from privlogit.report.sentences import listed, quoted, sentences_about
 
 
-def methods_paragraph(study: Findings) -> str:
-    models, cohorts = models_of(study), cohorts_of(study)
-    sentences = [*_setting(study), *_descriptions(cohorts), *_models(models)]
-    for topic in (_stratification, _errors, _penalty, _intervals, _validation, _precision, _verification):
-        sentences += _scoped(models, topic, "model")
-    if declined := [name for name, outcome in study.outcomes.items() if isinstance(outcome, Declined)]:
-        sentences.append(f"{_named(declined, 'analysis', 'The')} had been planned, but gave no result.")
-    return " ".join(sentences)
-
-
-def _setting(study: Findings) -> list[str]:
-    versions = sorted(
-        {each.version for each in study.outcomes.values() if not isinstance(each, Declined) and each.version}
-    )
-    software = f"PrivLogit {listed(versions)}".strip()
-    sites = f"{counted(len(study.sites), 'site')} ({listed(study.sites)})"
-    if study.rehearsal:
-        return [
-            f"[Rehearsal, not for publication: one machine played {sites} and both servers, with {software}.]"
-        ]
-    return [
-        f"Data from {sites} were analysed with {software}, by secure multi-party computation.",
-        "Individual records stayed at their sites. Two servers combined the sites' encrypted sums by "
-        "Paillier encryption and garbled circuits, which keeps each site's sums from them provided that all "
-        "parties follow the protocol and the servers do not collude.",
-    ]
-
-
-def _descriptions(cohorts: Mapping[str, CohortFigures]) -> list[str]:
-    kinds = {type(column) for cohort in cohorts.values() for column in cohort.overall.columns.values()}
-    said = []
-    if Numbers in kinds:
-        said.append(
-            "Continuous variables are summarised by mean and standard deviation (SD), and by median and "
-            "quartiles, which are approximate to within 1% of the SD."
-        )
-    if LevelCounts in kinds:
-        said.append("Categorical variables are given as counts and percentages.")
-    if columns := list(
-        dict.fromkeys(each.by for each in cohorts.values() if each.by and len(each.groups) > 1)
-    ):
-        said.append(f"Groups defined by {listed(columns)} are compared by standardised mean differences.")
-    return said + _scoped(cohorts, _described_rows, "table") + _scoped(cohorts, _suppression, "table")
-
-
-def _described_rows(cohort: CohortFigures) -> str:
-    return f"only records with {' '.join(cohort.subset.split())} are described" if cohort.subset else ""
-
-
-def _suppression(cohort: CohortFigures) -> str:
-    rule = "are suppressed, as are figures that would reveal them by subtraction"
-    return f"counts below {cohort.min_cell}, other than zero, {rule}" * (cohort.min_cell > 1)
-
-
-def _models(models: Mapping[str, Estimates]) -> list[str]:
-    kinds: dict[str, list[str]] = {}
+def methods_sentences(models: Mapping[str, Estimates]) -> list[str]:
+    designs: dict[str, list[str]] = {}
     for name, result in models.items():
-        kinds.setdefault(f"{_regression(result)} for {content.outcome(result)}", []).append(
-            _design(name, result)
-        )
-    said = [f"We fitted {kind}: {'; '.join(designs)}." for kind, designs in kinds.items()]
+        regression = f"{_regression(result)} for {wording.outcome(result)}"
+        designs.setdefault(regression, []).append(_design(name, result))
+    sentences = [f"We fitted {regression}: {'; '.join(each)}." for regression, each in designs.items()]
     if any(result.dropped for result in models.values()):
-        said.append("Each model left out the records that lacked one of its variables.")
-    for topic in (_aliasing, _failure):
-        said += _scoped(models, topic, "model")
-    return said
+        sentences.append("Each model left out the records that lacked one of its variables.")
+    for clause_of in (
+        _aliasing,
+        _failure,
+        _stratification,
+        _errors,
+        _penalty,
+        _intervals,
+        _validation,
+        _precision,
+        _verification,
+    ):
+        sentences += sentences_about(models, clause_of, "model")
+    return sentences
 
 
 def _regression(result: Estimates) -> str:
@@ -87,8 +36,8 @@ def _regression(result: Estimates) -> str:
     name = family.heading.replace("Quasi-", "quasi-")
     if not name.startswith(("Cox", "Poisson")):
         name = name[0].lower() + name[1:]
-    told = family.name == "binomial" or family.link == family.default_link
-    return name if told else f"{name} with a {family.link} link"
+    link_is_implied = family.name == "binomial" or family.link == family.default_link
+    return name if link_is_implied else f"{name} with a {family.link} link"
 
 
 def _design(name: str, result: Estimates) -> str:
@@ -101,8 +50,8 @@ def _design(name: str, result: Estimates) -> str:
         )
         for column in model.design_columns[model.has_intercept :]
     )
-    parts = [f"model {_quoted(name)}, " + (f"on {listed(list(terms))}" if terms else "with no covariate")]
-    if not (model.has_intercept or content.is_survival(result)):
+    parts = [f"model {quoted(name)}, " + (f"on {listed(list(terms))}" if terms else "with no covariate")]
+    if not (model.has_intercept or wording.is_survival(result)):
         parts.append("without an intercept")
     if model.schema.offsets:
         parts.append(f"with {' + '.join(each.subject for each in model.schema.offsets)} as an offset")
@@ -124,9 +73,10 @@ def _failure(result: Estimates) -> str:
 
 
 def _stratification(result: Estimates) -> str:
+    if not wording.is_survival(result):
+        return ""
     strata = listed(["site", *(column for each in result.model.schema.strata for column in each.columns)])
-    said = f"the baseline hazard was stratified by {strata}, and ties were handled by Efron's method"
-    return said * content.is_survival(result)
+    return f"the baseline hazard was stratified by {strata}, and ties were handled by Efron's method"
 
 
 def _errors(result: Estimates) -> str:
@@ -136,15 +86,17 @@ def _errors(result: Estimates) -> str:
         return f"standard errors are robust (sandwich), clustered by {result.model.spec.cluster} within site"
     if result.robust:
         return "standard errors are robust (sandwich)"
-    return "the dispersion was estimated from Pearson's statistic" * result.model.family.estimates_dispersion
+    if result.model.family.estimates_dispersion:
+        return "the dispersion was estimated from Pearson's statistic"
+    return ""
 
 
 def _penalty(result: Estimates) -> str:
     options = result.options
-    chosen = f", {choice}" if (choice := content.penalty_choice(result)) else ""
+    chosen = f", {choice}" if (choice := wording.penalty_choice(result)) else ""
     if not options.l2:
         return f"the ridge penalty was zero{chosen}" if chosen else ""
-    caveat = "; intervals and p-values ignore the shrinkage" * (result.variances is not None)
+    caveat = "" if result.variances is None else "; intervals and p-values ignore the shrinkage"
     return f"the unstandardised coefficients had a ridge penalty of {options.l2:g}{chosen}{caveat}"
 
 
@@ -158,50 +110,16 @@ def _intervals(result: Estimates) -> str:
 def _validation(result: Estimates) -> str:
     if result.validation is None:
         return ""
-    folds = result.validation.folds
-    rows = (
-        f"the pooled out-of-fold predictions of {folds}-fold cross-validation"
-        if folds
-        else "the fitted records"
-    )
-    calibration = ", with calibration by bands of predicted risk," * bool(result.validation.bands)
-    optimism = ", whose folds also chose the penalty" * bool(content.penalty_choice(result))
-    if not folds:
-        optimism = ", without correction for optimism"
-    return f"the area under the ROC curve and the Brier score{calibration} were computed on {rows}{optimism}"
+    return methods_clause(result.validation, bool(wording.penalty_choice(result)))
 
 
 def _precision(result: Estimates) -> str:
-    said = "the estimates were blurred, to protect privacy, by about 0.0001 of a standard error"
-    return said * (result.options.blurred and has_estimates(result))
+    if result.options.blurred and has_estimates(result):
+        return "the estimates were blurred, to protect privacy, by about 0.0001 of a standard error"
+    return ""
 
 
 def _verification(result: Estimates) -> str:
-    return "the sites verified among themselves that the fit had reached its maximum" * result.verified
-
-
-def _scoped(analyses: Mapping[str, T], topic: Callable[[T], str], noun: str) -> list[str]:
-    """A sentence for each thing that `topic` says, which names the analyses unless it holds for them all."""
-    clauses: dict[str, list[str]] = {}
-    for name, analysis in analyses.items():
-        if clause := topic(analysis):
-            clauses.setdefault(clause, []).append(name)
-    said = []
-    for clause, names in clauses.items():
-        others = [name for name in analyses if name not in names]
-        if not others:
-            said.append(f"{clause[0].upper()}{clause[1:]}.")
-        elif len(others) < len(names) - 1:
-            said.append(f"{_named(others, noun, 'Except in')}, {clause}.")
-        else:
-            said.append(f"{_named(names, noun, 'In')}, {clause}.")
-    return said
-
-
-def _named(names: list[str], noun: str, opening: str) -> str:
-    nouns = noun if len(names) == 1 else "analyses" if noun == "analysis" else f"{noun}s"
-    return f"{opening} {nouns} {listed(list(map(_quoted, names)))}"
-
-
-def _quoted(name: str) -> str:
-    return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
+    return (
+        "the sites verified among themselves that the fit had reached its maximum" if result.verified else ""
+    )

@@ -1,13 +1,13 @@
 """Several models in one table, with a row for each term and a column for each model."""
 
-import math
 from collections.abc import Mapping
 
-from privlogit.analyses.regression.result.estimates import Estimates
-from privlogit.analyses.regression.result.report import content
+from privlogit.analyses.regression.result.estimates import Estimates, has_estimates
+from privlogit.analyses.regression.result.report import wording
 from privlogit.analyses.regression.result.report.effects import Effect, by_term, measure
-from privlogit.analyses.regression.result.report.tables import evenly, has_estimates
-from privlogit.report.markup import element
+from privlogit.analyses.validation.report import validation_facts
+from privlogit.report.blocks import split_evenly
+from privlogit.report.markup import element, scrolling
 from privlogit.report.number_text import decimals
 
 Models = Mapping[str, Estimates]
@@ -18,7 +18,7 @@ def comparable(models: Models) -> list[Models]:
     """The models in groups of one outcome and one measure of effect."""
     groups: dict[tuple[str, str], dict[str, Estimates]] = {}
     for name, result in models.items():
-        groups.setdefault((content.outcome(result), measure(result)), {})[name] = result
+        groups.setdefault((wording.outcome(result), measure(result)), {})[name] = result
     return list(groups.values())
 
 
@@ -26,7 +26,7 @@ def tables_of(models: Models) -> list[Models]:
     """The models of each table. Comparable ones stay together, and are joined by others that share a term."""
     packed: list[dict[str, Estimates]] = []
     for group in comparable(models):
-        for names in evenly(list(group), _MOST_COLUMNS):
+        for names in split_evenly(list(group), _MOST_COLUMNS):
             more = {name: models[name] for name in names}
             fits = packed and len(packed[-1]) + len(more) <= _MOST_COLUMNS
             if not fits or by_term(more).keys().isdisjoint(by_term(packed[-1])):
@@ -39,15 +39,11 @@ def models_table(models: Models) -> str:
     names = "".join(
         '<th scope="colgroup" colspan="2">'
         + element("span", name)
-        + element("small", content.outcome(result))
+        + element("small", wording.outcome(result))
         + "</th>"
         for name, result in models.items()
     )
-    measures = "".join(
-        element("th", measure(result) + " (95%\N{NO-BREAK SPACE}CI)" * (result.variances is not None))
-        + element("th", "p" * (result.variances is not None))
-        for result in models.values()
-    )
+    measures = "".join(_measure_headings(result) for result in models.values())
     terms = [
         _row(label, "".join(_cells(found.get(name)) for name in models))
         for label, found in by_term(models).items()
@@ -55,9 +51,9 @@ def models_table(models: Models) -> str:
     facts = [_facts(result) for result in models.values()]
     totals = [
         _row(label, "".join(element("td", each.get(label, "")) + "<td></td>" for each in facts))
-        for label in sorted(dict.fromkeys(label for each in facts for label in each), key=_place)
+        for label in sorted(dict.fromkeys(label for each in facts for label in each), key=_position)
     ]
-    return (
+    return scrolling(
         f'<table class="paper models"><thead><tr><th></th>{names}</tr><tr><th></th>{measures}</tr></thead>'
         f"<tbody>{''.join(terms)}</tbody><tbody>{''.join(totals)}</tbody></table>"
     )
@@ -70,16 +66,12 @@ def footnotes(models: Models) -> list[str]:
             "In a model with an interaction, a term's own effect holds where the other variables of the "
             "interaction are zero, or at their reference levels."
         )
-    with_aic = [result for result in models.values() if "AIC" in _facts(result)]
-    if (
-        len(
-            {
-                (each.fingerprint, each.nobs, content.outcome(each), content.is_survival(each))
-                for each in with_aic
-            }
-        )
-        > 1
-    ):
+    rows_and_outcomes = {
+        (result.fingerprint, result.nobs, wording.outcome(result), wording.is_survival(result))
+        for result in models.values()
+        if "AIC" in _facts(result)
+    }
+    if len(rows_and_outcomes) > 1:
         said.append("These models differ in their rows or outcomes, and AICs compare only those that do not.")
     remarks = {effect.remark for found in by_term(models).values() for effect in found.values()}
     if "aliased" in remarks:
@@ -91,6 +83,12 @@ def footnotes(models: Models) -> list[str]:
     ]
 
 
+def _measure_headings(result: Estimates) -> str:
+    if result.variances is None:
+        return element("th", measure(result)) + "<th></th>"
+    return element("th", f"{measure(result)} (95%\N{NO-BREAK SPACE}CI)") + "<th>p</th>"
+
+
 def _row(label: str, cells: str) -> str:
     return "<tr>" + element("th", label, 'scope="row"') + cells + "</tr>\n"
 
@@ -100,36 +98,42 @@ def _cells(effect: Effect | None) -> str:
         return "<td></td><td></td>"
     if effect.remark:
         return element("td", effect.remark, 'class="remark"') + "<td></td>"
-    p = "" if math.isnan(effect.p) else "<0.001" if effect.p < 0.001 else decimals(effect.p, 3)
+    p = "<0.001" if effect.p < 0.001 else decimals(effect.p, 3)
     return element("td", effect.text(short=True)) + element("td", p)
 
 
 def _facts(result: Estimates) -> dict[str, str]:
     left_out = ("Sites", "Residual df", "Null df")
-    facts = {label: text for label, text in content.data_facts(result) if label not in left_out}
+    facts = {label: text for label, text in wording.data_facts(result).items() if label not in left_out}
     if result.converged:
-        facts |= {label: text for label, text in content.fit_facts(result) if label in ("R squared", "AIC")}
+        facts |= {
+            label: text for label, text in wording.fit_facts(result).items() if label in ("R squared", "AIC")
+        }
     if result.validation is not None:
         where = "out of fold" if result.validation.folds else "in sample"
-        facts |= {f"{label}, {where}": text for label, text in content.validation_facts(result.validation)}
+        facts |= {f"{label}, {where}": text for label, text in validation_facts(result.validation).items()}
     return facts
 
 
-def _place(label: str) -> int:
-    """Counts come first, then the fit, and then its validation."""
-    return 2 if "," in label else int(label in ("R squared", "AIC"))
+def _position(label: str) -> int:
+    """Where a fact stands: the counts come first, then the measures of fit, and then the validation."""
+    if label.endswith(("out of fold", "in sample")):
+        return 2
+    return 1 if label in ("R squared", "AIC") else 0
 
 
 def _particulars(result: Estimates) -> list[str]:
     """What sets a model's figures apart from those of a plain fit of all rows."""
     shown = ("Weights", "Offset", "Subset", "Baseline hazard")
-    parts = [line[0].lower() + line[1:] for line in content.model_lines(result) if line.startswith(shown)]
+    parts = [
+        f"{label.lower()}: {text}" for label, text in wording.model_details(result).items() if label in shown
+    ]
     if result.robust:
-        parts.append(f"standard errors are {content.robust_errors(result)}")
+        parts.append(f"standard errors are {wording.robust_errors(result)}")
     elif result.model.family.estimates_dispersion and not result.model.family.has_likelihood:
         parts.append("standard errors allow for the estimated dispersion")
     if result.options.l2:
-        caveat = ", which intervals and p-values ignore" * (result.variances is not None)
+        caveat = "" if result.variances is None else ", which intervals and p-values ignore"
         parts.append(f"shrunk by an L2 penalty of {result.options.l2:g}{caveat}")
     if not has_estimates(result):
         parts.append("the fit did not converge")

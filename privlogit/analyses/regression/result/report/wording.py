@@ -1,26 +1,22 @@
-"""What is said about a result, as plain strings, for the terminal, the notebook and the web page alike."""
+"""What is said about a fitted model, as plain strings."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from privlogit.analyses.regression.result.anova import DevianceTest
 from privlogit.analyses.regression.result.estimates import Estimates
-from privlogit.analyses.validation.result import NO_CHOICE, Validation
+from privlogit.analyses.validation.result import NO_CHOICE
 from privlogit.families import Response
 from privlogit.files.plain_text import counted
 from privlogit.report.number_text import (
     amount,
-    byte_size,
     decimals,
-    duration,
-    listed,
     p_value,
     significant,
 )
-from privlogit.results.outcome import Cost
+from privlogit.report.sentences import listed
 
-BANDS = "Bands are about tenths of the rows by predicted risk, merged where a count would be small."
-NO_BANDS = "There are too few events, or too few other rows, to show the calibration."
-_BLURRED_DEVIANCE = 1e-3  # a blurred deviance is good to about this share of the dispersion
+_BLURRED_DEVIANCE = 1e-3  # a blurred deviance is accurate to about this share of the dispersion
 _PROTOCOL_NAMES = {"hessian": "PrivLogit-Hessian", "local": "PrivLogit-Local", "newton": "secure Newton"}
 
 
@@ -47,15 +43,15 @@ def event(result: Estimates) -> str:
 
 
 def outcome(result: Estimates) -> str:
-    """In a few words, with the event where one value is that."""
+    """The outcome in a few words, with the value that counts as the event, if there is one."""
     schema = result.model.schema
     assert schema.outcome is not None
     named = schema.outcome.name if schema.outcome.parts else event(result) or schema.outcome.name
     return named if schema.time is None else f"{schema.time.name} until {named}"
 
 
-def model_lines(result: Estimates) -> list[str]:
-    """What the formula leaves unsaid. A factor whose every level has a term has no reference."""
+def model_details(result: Estimates) -> dict[str, str]:
+    """What the formula leaves unsaid, by label. A factor with a term for every level has no reference."""
     model = result.model
     references = [
         f"{name} = {level}"
@@ -72,22 +68,21 @@ def model_lines(result: Estimates) -> list[str]:
         "Offset": " + ".join(variable.subject for variable in model.schema.offsets),
         "Subset": " ".join((model.spec.subset or "").split()),
     }
-    return [f"{label}: {text}" for label, text in said.items() if text]
+    return {label: text for label, text in said.items() if text}
 
 
-def method_lines(result: Estimates) -> list[str]:
+def method_details(result: Estimates) -> dict[str, str]:
     precision = "full"
     if result.options.blurred:
         likelihood = "; log-likelihood to 0.001" if result.model.family.has_likelihood else ""
         precision = f"blurred (to 1e-4 standard errors{likelihood})"
     release = "" if result.version is None else f"; privlogit {result.version}"
-    return [
-        f"Method: {method(result)}{release}",
-        *([f"Penalty: {result.options.l2:g}, {choice}"] if (choice := penalty_choice(result)) else []),
-        *([f"Standard errors: {robust_errors(result)}"] if result.robust else []),
-        f"Precision: {precision}",
-        f"Verified by the sites: {'yes' if result.verified else 'no'}",
-    ]
+    details = {"Method": method(result) + release}
+    if choice := penalty_choice(result):
+        details["Penalty"] = f"{result.options.l2:g}, {choice}"
+    if result.robust:
+        details["Standard errors"] = robust_errors(result)
+    return details | {"Precision": precision, "Verified by the sites": "yes" if result.verified else "no"}
 
 
 def penalty_choice(result: Estimates) -> str:
@@ -124,49 +119,63 @@ def convergence(result: Estimates) -> str:
     )
 
 
-def data_facts(result: Estimates) -> list[tuple[str, str]]:
-    freedom = [("Residual df", f"{result.df_resid:,}"), ("Null df", f"{result.df_null:,}")]
-    return [
-        ("Sites", f"{len(result.sites):,}"),
-        ("Rows used", f"{result.nobs:,}"),
-        ("Rows dropped", f"{result.dropped:,}"),
-        *_event_facts(result),
-        *([] if is_survival(result) else freedom),
-        *_weight_facts(result),
-    ]
+def shortfall(result: Estimates) -> str:
+    """What a fit that is not complete lacks."""
+    if result.separated:
+        return f"no finite estimate for {', '.join(result.separated)}, because of separation"
+    what = "could not be validated" if result.converged else "did not converge"
+    return f"{what} ({'; '.join(result.warnings)})" if result.warnings else what
 
 
-def _event_facts(result: Estimates) -> list[tuple[str, str]]:
-    """Counts and proportions are added up. With weights, `_weight_facts` has that sum."""
+def data_facts(result: Estimates) -> dict[str, str]:
+    facts = {
+        "Sites": f"{len(result.sites):,}",
+        "Rows used": f"{result.nobs:,}",
+        "Rows dropped": f"{result.dropped:,}",
+        **_event_facts(result),
+    }
+    if not is_survival(result):
+        facts |= {"Residual df": f"{result.df_resid:,}", "Null df": f"{result.df_null:,}"}
+    return facts | _weight_facts(result)
+
+
+def _event_facts(result: Estimates) -> dict[str, str]:
+    """The number of events, or the sum of counts or proportions. `_weight_facts` has a weighted sum."""
     model, total = result.model, result.event_weight
     if model.family.total_name is None or model.has_trials:
-        return []
-    label, counts = model.family.total_name.capitalize(), model.family.response is Response.NUMBER
-    if not model.has_weights and total is not None and (counts or total < 0.999 * result.events):
-        return [(label, _total(total, result.options.blurred))]
+        return {}
+    label = model.family.total_name.capitalize()
+    has_counts = model.family.response is Response.NUMBER
+    if not model.has_weights and total is not None:
+        has_proportions = total < 0.999 * result.events
+        if has_counts or has_proportions:
+            return {label: _total(total, result.options.blurred)}
+    if has_counts:
+        return {}
     places = 0 if float(result.events).is_integer() else 2
-    return [] if counts else [(label, decimals(result.events, places) or "n/a")]
+    return {label: decimals(result.events, places) or "n/a"}
 
 
-def _weight_facts(result: Estimates) -> list[tuple[str, str]]:
-    """With weights, a row may stand for many people, and the count of rows with an event says little."""
+def _weight_facts(result: Estimates) -> dict[str, str]:
+    """The weighted totals, since a weighted row may stand for many people."""
     model, name = result.model, result.model.family.total_name
     if not model.has_weights:
-        return []
+        return {}
     labels = ("Events", "Trials") if model.spec.weights is None else (f"Weighted {name}", "Total weight")
     totals = zip(labels, (result.event_weight if name else None, result.weight), strict=True)
-    return [(label, _total(total, result.options.blurred)) for label, total in totals if total is not None]
+    return {label: _total(total, result.options.blurred) for label, total in totals if total is not None}
 
 
 def _total(weight: float, blurred: bool) -> str:
     if blurred:
         weight = float(f"{weight:.4g}")
     if abs(weight - round(weight)) <= 1e-9 * weight:
-        return "about " * (blurred and weight >= 1e4) + decimals(weight, 0)
+        whole = decimals(weight, 0)
+        return f"about {whole}" if blurred and weight >= 1e4 else whole
     return significant(weight) if blurred or weight < 100 else decimals(weight)
 
 
-def fit_facts(result: Estimates) -> list[tuple[str, str]]:
+def fit_facts(result: Estimates) -> dict[str, str]:
     family = result.model.family
     blurred = result.options.blurred
     resolution = _BLURRED_DEVIANCE * result.dispersion if blurred else 0
@@ -187,19 +196,11 @@ def fit_facts(result: Estimates) -> list[tuple[str, str]]:
         }
     if family.has_likelihood:
         facts |= {"AIC": decimals(result.aic), "BIC": decimals(result.bic)}
-    return [(label, text or "n/a") for label, text in facts.items()]
+    return {label: text or "n/a" for label, text in facts.items()}
 
 
-def overall_lines(result: Estimates) -> list[str]:
-    return deviance_test_lines(result.overall_test, "the null model") if result.df_model > 0 else []
-
-
-def overall_sentences(result: Estimates) -> list[str]:
-    return [f"{' '.join(lines)}."] if (lines := overall_lines(result)) else []
-
-
-def deviance_test_lines(test: DevianceTest, against: str) -> list[str]:
-    """One sentence, in two parts."""
+def deviance_test(test: DevianceTest, against: str) -> list[str]:
+    """The test's name, and then its verdict."""
     name = f"{'Likelihood-ratio' if test.df_resid is None else 'F'} test against {against}:"
     if test.withheld is not None:
         return [name, f"not given, since {test.withheld}"]
@@ -211,37 +212,19 @@ def deviance_test_lines(test: DevianceTest, against: str) -> list[str]:
     return [name, f"{statistic} = {decimals(test.statistic)} on {df} df, {p}"]
 
 
-def term_tests_caption(result: Estimates) -> str:
-    by_f = f", with p from F = chi-square / df on {result.df_resid:,} residual df" if result.use_t else ""
-    return f"Joint Wald tests of each term, given all the others{by_f}"
+def forest_caption(results: Sequence[Estimates]) -> str:
+    """How to read the forest plot of these models, which have one measure of effect."""
+    effect = results[0].model.family.effect
+    shown, axis, null = (effect, "logarithmic", 1) if effect else ("coefficient", "linear", 0)
+    caption = (
+        f"{shown.capitalize()}s for one unit of each term, on a {axis} axis. An arrow runs beyond the axis."
+    )
+    if any(result.variances is not None for result in results):
+        caption += f" A hollow point has {null} within its 95% Wald interval."
+    return caption
 
 
-def validation_caption(result: Estimates) -> str:
-    assert result.validation is not None
-    if (folds := result.validation.folds) is None:
-        said = "In sample: on the rows that were fitted, so these figures are optimistic."
-    else:
-        said = f"Out of fold, with {folds} folds: each row is predicted by the fit that left its fold out."
-        if penalty_choice(result):
-            said += " The same folds chose the penalty, so these figures are slightly optimistic."
-    return said + " The figures are weighted, but for the counts." * result.model.has_weights
-
-
-def validation_facts(validation: Validation) -> list[tuple[str, str]]:
-    brier = decimals(validation.brier, 3) if validation.brier >= 0.1 else significant(validation.brier, 3)
-    return [("AUC", decimals(validation.auc, 3)), ("Brier score", brier)]
-
-
-def cost_facts(cost: Cost) -> list[tuple[str, str]]:
-    return [
-        ("Time", duration(cost.seconds)),
-        ("AND gates", f"{cost.and_gates:,}"),
-        ("Traffic", byte_size(cost.bytes)),
-        ("Round trips", f"{cost.round_trips:,}"),
-    ]
-
-
-def notes(result: Estimates) -> list[str]:
+def caveats(result: Estimates) -> list[str]:
     """What a reader must know to interpret the table."""
     options = result.options
     said = []

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from privlogit.analyses.description import table_one
+from privlogit.analyses.description import report
 from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
 from privlogit.analyses.description.result import Description
 from privlogit.errors import InputError
@@ -13,7 +13,12 @@ from privlogit.files.plain_text import display_width
 
 
 def cells(description):
-    return [(row.term, *row.cells) for row in table_one.table(description)[1]]
+    table = report.table(description)
+    return [(row.label, *row.cells) for row in [table.sizes, *table.rows]]
+
+
+def footnotes(description):
+    return [note.text for note in report.table_with_footnotes(description)[1:]]
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +34,7 @@ def small(make_description):
 
 
 def test_the_table_reads_as_a_journals(small):
-    assert table_one.table(small)[0] == ["Overall", "arm = a", "arm = b", "SMD"]
+    assert report.table(small).headings == ["Overall", "arm = a", "arm = b", "SMD"]
     assert cells(small) == [
         ("Rows", "10", "4", "6", ""),
         ("age", "", "", "", f"{1 / math.sqrt((500 / 3 + 10) / 2):.2f}"),
@@ -41,7 +46,7 @@ def test_the_table_reads_as_a_journals(small):
         ("m", "6 (60.0%)", "2 (50.0%)", "4 (66.7%)", ""),
         ("Missing", "1 (10.0%)", "0", "1 (16.7%)", ""),
     ]
-    assert not any(note[0] in "*\N{DAGGER}" for note in table_one.footnotes(small))
+    assert not any(note[0] in "*\N{DAGGER}" for note in footnotes(small))
 
 
 def test_nothing_is_derived_from_a_suppressed_figure(small):
@@ -57,7 +62,7 @@ def test_nothing_is_derived_from_a_suppressed_figure(small):
         ("m", "4", ""),
         ("Missing", "*", ""),
     ]
-    notes = " ".join(table_one.footnotes(hidden))
+    notes = " ".join(footnotes(hidden))
     assert "fewer than 5 rows" in notes and "need not be small" in notes and "\N{DAGGER} Less exact" in notes
     assert hidden.summary_frame().loc[("age", "mean", ""), "rounded"] == "arm=b"
 
@@ -100,6 +105,22 @@ def test_it_is_saved_whole(awkward_study, small, tmp_path):
     lines = (tmp_path / "a.csv").read_text().splitlines()
     assert lines[:2] == ["column,statistic,level,all,arm=a,arm=b,smd", ",rows,,10,4,6,"]
     assert float(lines[2].split(",")[-1]) == small.smd["age"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"rows": 4', '"rows": -4', r"groups\.a\.rows must be a whole number"),
+        ('"mean": 55.0', '"mean": "55"', r"groups\.a\.columns\.age\.mean must be a finite number"),
+        ('"f": 3', '"f": 3.5', r"overall\.columns\.sex\.counts\.f must be a whole number"),
+        ('"f": 3', '"x": 3', "the columns and levels of overall"),
+        ('"min_cell": 5,', "", "min_cell is missing"),
+    ],
+)
+def test_a_damaged_file_is_refused(small, tmp_path, old, new, cause):
+    (tmp_path / "a.json").write_text(small.to_json().replace(old, new, 1))
+    with pytest.raises(InputError, match=cause):
+        Description.load(tmp_path / "a.json")
 
 
 def test_a_model_is_not_taken_for_a_description(result, tmp_path):

@@ -1,44 +1,63 @@
-"""A description as a journal prints it, in plain strings. Every cell follows from opened figures alone."""
+"""A description as a journal prints its Table 1. Every cell follows from opened figures alone."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
-from privlogit.analyses.regression.result.report.tables import TermRow
+from privlogit.report.blocks import Block, Row, Style, Table, notes, split_evenly
 from privlogit.report.number_text import decimals, significant
 
 SUPPRESSED, ABSENT, ROUNDED = "*", "n/a", "\N{DAGGER}"
+_PRINTED_WIDTH = 100  # the characters of figures that fit across a page
 
 
-def title(cohort: CohortFigures) -> str:
-    return "Description of the cohort" + (f", by {cohort.by}" if cohort.by else "")
+def table_with_footnotes(cohort: CohortFigures) -> list[Block]:
+    shown = table(cohort)
+    return [shown, *notes(_footnotes(cohort, shown), Style.SMALL_PRINT)]
 
 
-def header_lines(cohort: CohortFigures) -> list[str]:
-    return [
-        f"Sites: {', '.join(cohort.sites)}",
-        f"Precision: {cohort.precision}; privlogit {cohort.version}",
-    ]
-
-
-def table(cohort: CohortFigures) -> tuple[list[str], list[TermRow]]:
-    panels = _panels(cohort)
+def table(cohort: CohortFigures) -> Table:
+    """The table, with a column for all the rows, one for each group, and any differences between them."""
+    groups = _shown_groups(cohort)
+    compared, differences = len(groups) > 2, cohort.smd
     headings = ["Overall", *(f"{cohort.by} = {level}" for level in cohort.groups if cohort.by)]
-    compared, sizes = len(panels) > 2, cohort.smd
-    blank = [""] * compared
-    rows = [TermRow("Rows", [_count(group.rows) for group in panels] + blank)]
+    if compared:
+        headings.append("SMD")
+
+    def padded(cells: list[str]) -> list[str]:
+        return cells + [""] * (len(headings) - len(cells))
+
+    rows = []
     for name in cohort.overall.columns:
-        coarse = any(is_rounded(group.columns[name]) for group in cohort.groups.values())
-        rows.append(TermRow(name, [""] * len(panels) + [_size(sizes[name], coarse)] * compared))
-        rows += [TermRow(label, cells + blank, nested=True) for label, cells in _lines(cohort, name)]
-    return headings + ["SMD"] * compared, rows
+        cells = padded([])
+        if compared:
+            rounded = any(is_rounded(group.columns[name]) for group in cohort.groups.values())
+            cells[-1] = _difference(differences[name], rounded)
+        rows.append(Row(name, cells))
+        rows += [Row(label, padded(figures), nested=True) for label, figures in _lines(cohort, name)]
+    return Table(
+        headings,
+        rows,
+        style="journal",
+        sizes=Row("Rows", padded([_count(group.rows) for group in groups])),
+        page_parts=_page_parts(rows, len(groups), compared),
+        data=cohort.summary_frame(),
+    )
 
 
-def footnotes(cohort: CohortFigures) -> list[str]:
-    """Only those that the table calls for."""
-    headings, rows = table(cohort)
-    cells = "".join(cell for row in rows for cell in row.cells)
-    columns = [column for group in _panels(cohort) for column in group.columns.values()]
+def _page_parts(rows: Sequence[Row], groups: int, compared: bool) -> list[list[int]]:
+    """The columns of each table that fits a printed page. The narrow differences go with the last groups."""
+    widest = max([14, *(len(cell) for row in rows for cell in row.cells)])
+    parts = [list(part) for part in split_evenly(range(groups), max(1, _PRINTED_WIDTH // (widest + 2)))]
+    if compared:
+        parts[-1].append(groups)
+    return parts
+
+
+def _footnotes(cohort: CohortFigures, shown: Table) -> list[str]:
+    """The footnotes that this table needs."""
+    cells = "".join(cell for row in [shown.sizes, *shown.rows] if row for cell in row.cells)
+    columns = [column for group in _shown_groups(cohort) for column in group.columns.values()]
     said = [f"Only rows with {' '.join(cohort.subset.split())}."] if cohort.subset else []
     if "%" in cells:
         said.append(
@@ -46,8 +65,8 @@ def footnotes(cohort: CohortFigures) -> list[str]:
         )
     if any(isinstance(column, Numbers) for column in columns):
         said.append("Quartiles are accurate to 1% of the standard deviation (SD), before rounding.")
-    if "SMD" in headings:
-        pairs = ", averaged over all pairs of groups" * (len(cohort.groups) > 2)
+    if "SMD" in shown.headings:
+        pairs = ", averaged over all pairs of groups" if len(cohort.groups) > 2 else ""
         said.append(f"SMD is the absolute standardised mean difference{pairs}, without missing values.")
     if cohort.dropped != 0 and cohort.by:
         count = "their number is suppressed" if cohort.dropped is None else f"n = {cohort.dropped:,}"
@@ -68,15 +87,15 @@ def footnotes(cohort: CohortFigures) -> list[str]:
     return said
 
 
-def _panels(cohort: CohortFigures) -> list[Group]:
+def _shown_groups(cohort: CohortFigures) -> list[Group]:
     return [cohort.overall, *(cohort.groups.values() if cohort.by else [])]
 
 
 def _lines(cohort: CohortFigures, name: str) -> list[tuple[str, list[str]]]:
-    panels = _panels(cohort)
-    columns = [group.columns[name] for group in panels]
+    groups = _shown_groups(cohort)
+    columns = [group.columns[name] for group in groups]
     counted = [
-        (each, group) for each, group in zip(columns, panels, strict=True) if isinstance(each, LevelCounts)
+        (each, group) for each, group in zip(columns, groups, strict=True) if isinstance(each, LevelCounts)
     ]
     if counted:
         lines = [
@@ -84,22 +103,23 @@ def _lines(cohort: CohortFigures, name: str) -> list[tuple[str, list[str]]]:
             for level in counted[0][0].counts
         ]
     else:
-        lines = _summary_lines([each for each in columns if isinstance(each, Numbers)], panels)
+        lines = _summary_lines([each for each in columns if isinstance(each, Numbers)], groups)
     if any(column.missing != 0 for column in columns):
-        missing = [_count(column.missing, group.rows) for column, group in zip(columns, panels, strict=True)]
+        missing = [_count(column.missing, group.rows) for column, group in zip(columns, groups, strict=True)]
         lines.append(("(Missing)" if "Missing" in dict(lines) else "Missing", missing))
     return lines
 
 
-def _summary_lines(columns: list[Numbers], panels: list[Group]) -> list[tuple[str, list[str]]]:
+def _summary_lines(columns: list[Numbers], groups: list[Group]) -> list[tuple[str, list[str]]]:
     spread = next((column.sd for column in columns if column.sd), 0)
     quartiles = [value for column in columns for value in (column.q1, column.median, column.q3) if value]
     whole = all(float(value).is_integer() for value in quartiles)
     fine, coarse = _formatter(spread / 3), _formatter(max(spread, 10) if whole else spread)
     means, medians = [], []
-    for column, group in zip(columns, panels, strict=True):
+    for column, group in zip(columns, groups, strict=True):
         empty = group.rows is not None and group.rows == column.missing
-        gap, mark = ABSENT if empty else SUPPRESSED, ROUNDED * column.rounded
+        gap = ABSENT if empty else SUPPRESSED
+        mark = ROUNDED if column.rounded else ""
         mean, sd = (gap if value is None else fine(value) for value in (column.mean, column.sd))
         q1, median, q3 = (
             gap if value is None else coarse(value) for value in (column.q1, column.median, column.q3)
@@ -110,7 +130,7 @@ def _summary_lines(columns: list[Numbers], panels: list[Group]) -> list[tuple[st
 
 
 def _formatter(spread: float) -> Callable[[float], str]:
-    """Figures to the place of the second digit of `spread`, and with no commas, which part the quartiles."""
+    """A function that rounds to the second digit of `spread`, without the commas that separate quartiles."""
     if not spread:
         return lambda value: f"{value:.6g}"
     last = math.floor(math.log10(spread)) - 1
@@ -129,7 +149,9 @@ def _count(count: int | None, rows: int | None = None) -> str:
     return f"{count:,} ({share}%)"
 
 
-def _size(smd: float, coarse: bool) -> str:
-    return (
-        ABSENT if math.isnan(smd) else "no overlap" if math.isinf(smd) else decimals(smd) + ROUNDED * coarse
-    )
+def _difference(smd: float, rounded: bool) -> str:
+    if math.isnan(smd):
+        return ABSENT
+    if math.isinf(smd):
+        return "no overlap"
+    return decimals(smd) + (ROUNDED if rounded else "")

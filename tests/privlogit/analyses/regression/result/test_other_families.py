@@ -12,7 +12,6 @@ from scipy import stats
 
 from privlogit.analyses.fit.options import Options
 from privlogit.analyses.regression.result.report.forest_plot import forest_plot
-from privlogit.analyses.regression.result.report.page import render_page
 from privlogit.analyses.regression.result.result import Result
 from privlogit.data import ModelSpec
 from privlogit.errors import FitWarning, InputError
@@ -30,7 +29,7 @@ EFFECTS = {"gaussian": None, "poisson": "rate ratio", "quasipoisson": "rate rati
 
 def texts(result):
     """The summary on one line, its HTML, and the report."""
-    return " ".join(result.summary().split()), result.summary().as_html(), render_page(result)
+    return " ".join(result.summary().split()), result.summary().as_html(), result.page()
 
 
 @pytest.mark.parametrize("family", R)

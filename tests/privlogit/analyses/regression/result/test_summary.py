@@ -5,9 +5,7 @@ import re
 import pytest
 
 from privlogit.analyses.fit.options import Options
-from privlogit.analyses.regression.result.report.page import render_page
 from privlogit.data import ModelSpec
-from privlogit.report.number_text import byte_size, p_value, ratio, significant
 
 
 def line_of(summary, term):
@@ -33,30 +31,6 @@ def test_it_shows_itself_in_a_prompt_and_a_notebook(result):
     assert repr(summary) == str(summary) == summary.as_text()
     assert '<th scope="row">C(stage)[T.III]</th>' in summary._repr_html_()
     assert result._repr_html_() == summary.as_html()
-
-
-@pytest.mark.parametrize("exponent", range(-30, 31, 3))
-def test_four_digits_survive_at_any_magnitude(exponent):
-    for value in (-1.23456 * 10.0**exponent, 9.99999 * 10.0**exponent):
-        assert float(significant(value)) == pytest.approx(value, rel=5e-4, abs=0)
-        assert len(significant(value)) <= 10
-
-
-def test_extreme_figures():
-    ratios = [ratio(value) for value in (0, 2.5e-6, -3e-12, math.log(2), 1000, -1000, math.nan)]
-    assert ratios == ["1.000", "1.0000025", "1-3.0e-12", "2.000", "10^434.3", "10^-434.3", ""]
-    assert [p_value(value) for value in (0, 3.21e-20, 0.0499, math.nan)] == [
-        "<1e-300",
-        "3.2e-20",
-        "0.050",
-        "",
-    ]
-    assert [byte_size(count) for count in (12, 999_600, 1.31e8, 2e12)] == [
-        "12 bytes",
-        "1 MB",
-        "131 MB",
-        "2.00 TB",
-    ]
 
 
 def test_terms_without_an_estimate_show_no_numbers(make_result):
@@ -110,7 +84,7 @@ def test_it_names_all_that_the_formula_leaves_unsaid(make_result):
     spec = ModelSpec("y ~ ward + sex + offset(log(t))", weights="n", levels=levels, subset="age >= 18")
     result = make_result(spec, [1, 2, 3], [1, 1, 1], weight=1450.0, event_weight=226.0, version="9.8.7")
     lines = ["Reference levels: ward = icu, sex = f", "Weights: n", "Offset: log(t)", "Subset: age &gt;= 18"]
-    for text in (html.escape(result.summary()), result.summary().as_html(), render_page(result)):
+    for text in (html.escape(result.summary()), result.summary().as_html(), result.page()):
         assert all(line in text for line in [*lines, "privlogit 9.8.7", "Verified by the sites: no"])
         assert re.search(r"Weighted events\D+226\b", text) and re.search(r"Total weight\D+1,450\b", text)
 

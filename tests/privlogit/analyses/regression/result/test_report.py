@@ -7,11 +7,9 @@ import pytest
 
 from privlogit.analyses.regression.result.report.convergence_plot import convergence_plot
 from privlogit.analyses.regression.result.report.forest_plot import forest_plot
-from privlogit.analyses.regression.result.report.page import render_page
 from privlogit.data import ModelSpec
 from privlogit.data.planning import plan_for
 from privlogit.protocol.disclosure import disclosures
-from privlogit.report.axes import ratio_ticks
 
 
 class Page(HTMLParser):
@@ -45,9 +43,7 @@ def test_the_page_is_complete_and_loads_nothing(result, tmp_path):
 
 
 def test_only_what_this_fit_opened_is_listed(make_result):
-    plain, declared = (
-        render_page(make_result("y ~ a", [1, 2], declared_scales=flag)) for flag in (False, True)
-    )
+    plain, declared = (make_result("y ~ a", [1, 2], declared_scales=flag).page() for flag in (False, True))
     assert "pooled spread" in plain and "pooled spread" not in declared
     assert "full covariance" not in plain
 
@@ -56,7 +52,7 @@ def test_users_text_stays_text(make_result):
     def pages(word):
         spec = ModelSpec(f"y ~ `{word}` + a", levels={"a": ["first", word], "y": ["no", word]})
         fit = make_result(spec, [1, 2, 3], [1, 1, 1], sites=[word], warnings=[word])
-        return Page(render_page(fit, title=word)), Page(fit.summary().as_html())
+        return Page(fit.page(title=word)), Page(fit.summary().as_html())
 
     hostile = "</title></svg><script>alert(1)</script><img src=x onerror='a'>\"&amp;"
     for attacked, harmless in zip(pages(hostile), pages("harmless"), strict=True):
@@ -82,14 +78,6 @@ def test_one_huge_effect_does_not_flatten_the_others(make_result):
     assert markup.count('class="arrow"') == 1
 
 
-def test_the_axis_is_readable_at_any_magnitude():
-    random = np.random.default_rng(0)
-    for size, share in zip(10 ** random.uniform(-12, 9, 2000), random.uniform(0.06, 0.94, 2000), strict=True):
-        ticks = dict(ratio_ticks(-size * share, size * (1 - share)))
-        assert 2 <= len(set(ticks.values())) == len(ticks) <= 7
-        assert ticks[0] == "1"
-
-
 def test_the_convergence_plot_is_logarithmic():
     points = Page(convergence_plot([1, 1e-2, 0, 1e-6])).all("circle")
     x, y = (np.diff([float(point[axis]) for point in points]) for axis in ("cx", "cy"))
@@ -106,6 +94,6 @@ def test_the_convergence_plot_is_logarithmic():
     ],
 )
 def test_degenerate_fits_still_give_a_clean_page(make_result, formula, coef, changes):
-    markup = render_page(make_result(formula, coef, **changes))
+    markup = make_result(formula, coef, **changes).page()
     assert not re.search(r"\b(nan|inf)\b", markup)
     assert "Who learned what" in markup

@@ -1,10 +1,10 @@
+"""Fixtures that make results of each kind without running any protocol."""
+
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-import statsmodels.formula.api as smf
 
 from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
 from privlogit.analyses.description.result import Description
@@ -66,7 +66,11 @@ def cohort():
 
 @pytest.fixture(scope="session")
 def reference(cohort):
-    return smf.glm("y ~ C(stage) + age", cohort, family=sm.families.Binomial(), offset=cohort.exposure).fit()
+    import statsmodels.api as sm
+
+    return sm.formula.glm(
+        "y ~ C(stage) + age", cohort, family=sm.families.Binomial(), offset=cohort.exposure
+    ).fit()
 
 
 @pytest.fixture(scope="session")
@@ -93,6 +97,8 @@ def twelve():
 @pytest.fixture(scope="session")
 def family_fit(make_result, twelve):
     """A weighted result of the twelve rows, built from statsmodels' fit, and that fit."""
+    import statsmodels.api as sm
+
     kinds = {
         "gaussian": sm.families.Gaussian(),
         "poisson": sm.families.Poisson(),
@@ -102,7 +108,7 @@ def family_fit(make_result, twelve):
 
     def make(family, formula="y ~ g + x", **changes):
         known = family == "poisson"
-        glm = smf.glm(formula, twelve, family=kinds[family], var_weights=twelve.w)
+        glm = sm.formula.glm(formula, twelve, family=kinds[family], var_weights=twelve.w)
         truth = glm.fit(scale=None if known else "X2", use_t=not known, tol=1e-13)
         levels = {"g": list("abc")} if "g" in formula else {}
         link = "identity" if family == "gaussian" else "log"
