@@ -33,8 +33,6 @@ class Channel:
     control frames, so they depend on the program alone.
     """
 
-    MAX_FRAME = MAX_FRAME
-
     def __init__(
         self,
         sock: socket.socket,
@@ -60,10 +58,6 @@ class Channel:
         self._ended = threading.Event()
         beat = (weakref.WeakMethod(self._send_heartbeat), self._ended, min(_HEARTBEAT_SECONDS, timeout / 4))
         threading.Thread(target=_send_heartbeats, args=beat, name="heartbeat", daemon=True).start()
-
-    @property
-    def sealed(self) -> bool:
-        return self._sealer is not None
 
     def send(self, kind: int, data: Any) -> None:
         """Send any buffer. Small messages wait for the next receive, `flush` or heartbeat."""

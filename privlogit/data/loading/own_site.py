@@ -11,7 +11,6 @@ from privlogit.data.loading.dask_scan import DaskScan, cluster_for
 from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.pieces import Piece, design
 from privlogit.data.model import Model
-from privlogit.data.readers import ReadOptions
 from privlogit.data.rows import SiteRows
 from privlogit.data.rows.dask_store import DaskCluster
 from privlogit.data.rows.spool import Budget
@@ -20,39 +19,21 @@ from privlogit.data.scan import binomial
 from privlogit.data.scan.cautions import site_cautions
 from privlogit.data.scan.checks import check_site, no_rows_error
 from privlogit.data.scan.scanner import Batch, Scanner, scan_together
-from privlogit.data.scan.source import Source, open_source
+from privlogit.data.scan.source import Source
 from privlogit.data.scan.tally import Tally
 from privlogit.data.scan.value_labels import choose_labels
-
-
-def load_site(
-    source: Any,
-    model: Model,
-    label: str | None = None,
-    *,
-    read_options: ReadOptions | None = None,
-    memory: int | None = None,
-    scheduler: Any = None,
-    site: str | None = None,
-) -> SiteRows:
-    """One site's rows under a settled model, from a path, a data frame, an array or a Dask DataFrame.
-
-    Rows past `memory` bytes (512 MiB by default) go to a temporary file. With a `scheduler` (an address or a
-    `distributed.Client`), or a Dask DataFrame and a current client, they stay on that cluster instead.
-    `site` is the site's name, for a formula with site(). Without it, the rows count as the first site's.
-    """
-    budget = Budget(memory)
-    rows = load_together(open_source(source, read_options, label), {"": model}, budget, scheduler, site)[""]
-    if rows.emptiness is not None:
-        rows.close()
-        raise rows.emptiness
-    return rows
 
 
 def load_together(
     source: Source, models: Mapping[str, Model | Cohort], budget: Budget, scheduler: Any, site: str | None
 ) -> dict[str, SiteRows]:
-    """The rows of each model, of which some may have none. With several, each says which rows it `kept`."""
+    """Read one site's rows for each of several models, of which some may be left with no rows.
+
+    Rows past the `budget` go to a temporary file. With a `scheduler` (an address or a `distributed.Client`),
+    or a Dask DataFrame and a current client, they stay on that cluster instead. `site` is the site's name,
+    for a formula with site(). Without it, the rows count as the first site's. With several models, each
+    one's rows say which of the table's were `kept`.
+    """
     source.header.warn_of_unmatched()
     loaded: dict[str, SiteRows] = {}
     with ExitStack() as stack, ExitStack() as on_failure:

@@ -115,15 +115,13 @@ def _load(
     return model, [rows for site in sites for rows in site]
 
 
-def propose(sample: Any, spec: ModelSpec, *, read_options: ReadOptions | None = None) -> ModelSpec:
-    """What a study could declare, going by a sample: every predictor named, the levels, and the event."""
-    return proposal(sample, spec, read_options)[0]
-
-
 def proposal(
     sample: Any, spec: ModelSpec, read_options: ReadOptions | None
 ) -> tuple[ModelSpec, tuple[str, ...]]:
-    """What `propose` gives, and the warnings that a fit of the sample would."""
+    """Give what a study could declare, going by a sample, and the warnings that a fit of it would give.
+
+    The declaration names every predictor, the levels and the event.
+    """
     source = open_source(sample, read_options, None)
     sited = spec if SITE in spec.levels else with_sites(spec, site_names([None, None])[1])
     named, warnings, schema = _prepare(sited, [source])

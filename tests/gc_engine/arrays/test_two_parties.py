@@ -173,7 +173,7 @@ def test_a_session_over_tcp(tmp_path, secured):
             where |= {"identity": keys[party][0], "peer_certificate": keys[party.other][1]}
         with gc.open_session(party, timeout=30, **where) as session:
             x, y = inputs(session, a, b)
-            return session.reveal(x / y), session.backend.channel.sealed
+            return session.reveal(x / y), session.backend.channel._sealer is not None
 
     with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
         address = f"127.0.0.1:{listener.getsockname()[1]}"

@@ -10,6 +10,7 @@ import pytest
 from gc_engine.errors import PeerError, ProgramMismatch
 from gc_engine.transport import stream
 from gc_engine.transport.channel import Channel, channel_pair
+from gc_engine.transport.framing import MAX_FRAME
 
 KEYS = (b"a" * 32, b"b" * 32)
 
@@ -34,7 +35,7 @@ def pair(request):
 
 def test_messages_of_every_size_arrive_and_are_counted(pair, together):
     alice, bob = pair()
-    sizes = [0, 1, 16_383, 16_384, 40_000, Channel.MAX_FRAME, Channel.MAX_FRAME + 1, 3_000_000]
+    sizes = [0, 1, 16_383, 16_384, 40_000, MAX_FRAME, MAX_FRAME + 1, 3_000_000]
     messages = [random.Random(size).randbytes(size) for size in sizes]
 
     def send():
@@ -49,7 +50,7 @@ def test_messages_of_every_size_arrive_and_are_counted(pair, together):
         return received == messages
 
     assert together(send, receive) == [b"ok", True]
-    assert alice.bytes_sent == bob.bytes_received == sum(sizes) + 11 * (48 if alice.sealed else 16)
+    assert alice.bytes_sent == bob.bytes_received == sum(sizes) + 11 * (48 if alice._sealer else 16)
     assert (alice.round_trips, bob.round_trips) == (1, 0)
 
 

@@ -5,11 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
 from privlogit.analyses.fit.options import Options
 from privlogit.analyses.fit.site.member import Member
 from privlogit.analyses.regression.site.advice.units import pooled_unit_warnings
-from privlogit.data import Model, ModelSpec, load_site, load_sites
+from privlogit.data import Model, ModelSpec, load_sites
 from privlogit.data.planning import plan_for
 from privlogit.protocol.messages import Opening
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from one_site import load_site
 
 import privlogit
 from gc_engine.transport.identity import Certificate, create_identity
 from privlogit.analyses.fit.options import Options
-from privlogit.data import load_site
 from privlogit.errors import InputError
 from privlogit.guard.limits import Guards
 from privlogit.study.reader import load_study

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
-from privlogit.data import Model, ModelSpec, load_site, load_sites
+from privlogit.data import Model, ModelSpec, load_sites
 from privlogit.errors import InputError
 
 GROUPS = pd.DataFrame(

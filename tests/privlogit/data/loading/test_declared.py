@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from one_site import load_site
 
-from privlogit.data import Model, ModelSpec, load_site, propose
+from privlogit.data import Model, ModelSpec
+from privlogit.data.loading.sites import proposal
 from privlogit.errors import InputError
 
 
@@ -67,11 +69,11 @@ def test_bad_declarations(declaration, message):
 
 def test_a_proposal_is_a_declaration_that_the_sample_passes(patients):
     sample = patients().assign(y=lambda f: f.y.map({0: "alive", 1: "dead"}))
-    spec = propose(sample, ModelSpec(outcome="y"))
+    spec = proposal(sample, ModelSpec(outcome="y"), None)[0]
     assert (spec.formula, spec.event) == ("y ~ age + dose + sex + ward + stage", "dead")
     assert spec.levels == {"sex": ("female", "male"), "ward": ("a", "b", "c"), "y": ("alive", "dead")}
     assert load_site(sample, Model(spec)).rows == len(sample)
-    assert propose(patients(), ModelSpec("y ~ age")) == ModelSpec("y ~ age")
+    assert proposal(patients(), ModelSpec("y ~ age"), None)[0] == ModelSpec("y ~ age")
 
 
 def test_new_rows_need_no_outcome_or_weights(patients):

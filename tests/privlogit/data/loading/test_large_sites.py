@@ -7,8 +7,9 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
-from privlogit.data import Model, ModelSpec, load_site, load_sites
+from privlogit.data import Model, ModelSpec, load_sites
 from privlogit.data.readers import Table, delimited, parquet
 from privlogit.errors import InputError
 

@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
-from privlogit.data import Model, ModelSpec, load_site, load_sites, propose
+from privlogit.data import Model, ModelSpec, load_sites
+from privlogit.data.loading.sites import proposal
 from privlogit.errors import InputError
 
 X = [0.5, 1.5, 2.0, 4.0]
@@ -152,7 +154,7 @@ def test_one_and_two_are_settled_over_all_sites_or_declared():
     assert [rows.whole().y.sum() for rows in load_sites([north, south], spec)[1]] == [0, 2]
     with pytest.raises(InputError, match=r"is 2.*declare its two levels"):
         load_site(south, Model(spec))
-    assert load_site(north, Model(propose(south, spec))).whole().y.sum() == 0
+    assert load_site(north, Model(proposal(south, spec, None)[0])).whole().y.sum() == 0
 
 
 @pytest.mark.parametrize("ending", ["", " - 1", " + 0"])

@@ -3,9 +3,11 @@
 import pandas as pd
 import pyreadstat
 import pytest
+from one_site import load_site
 
 import privlogit
-from privlogit.data import Model, ModelSpec, load_site, load_sites, propose
+from privlogit.data import Model, ModelSpec, load_sites
+from privlogit.data.loading.sites import proposal
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 
@@ -71,7 +73,7 @@ def test_an_option_must_name_a_column_at_some_site(pooled):
         with pytest.raises(InputError, match=r"'z=.' names no column at any site"):
             load_sites(frames, ModelSpec("y ~ 1"), read_options=ReadOptions(**wrong))
         with pytest.raises(InputError, match=r"'z=.' names no column"):
-            propose(frames[0], ModelSpec("y ~ 1"), read_options=ReadOptions(**wrong))
+            proposal(frames[0], ModelSpec("y ~ 1"), read_options=ReadOptions(**wrong))
         (warning,) = load_site(frames[0], model, read_options=ReadOptions(**wrong)).warnings
         assert "names none of its columns" in warning
         with pytest.warns(FitWarning, match="names none of its columns"):

@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
-from privlogit.data import Model, ModelSpec, load_site
+from privlogit.data import Model, ModelSpec
 from privlogit.data.profile.column import SAMPLE, TAIL, Profile, merged_profile
 
 
