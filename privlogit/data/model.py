@@ -41,7 +41,10 @@ _FIELDS = (*_SPEC_FIELDS, "terms", "version", "empty_levels", "text_codes")
 
 
 class Design(NamedTuple):
-    """`x` and `offset` have a row for each row of the table where `complete` is true."""
+    """The design matrix of some new rows.
+
+    `x` and `offset` have a row for each row of the table where `complete` is true.
+    """
 
     x: np.ndarray
     offset: np.ndarray | None
@@ -101,17 +104,17 @@ class Model:
         self.event = self.schema.event
 
     def aliasing_cautions(self, aliased: Collection[str]) -> list[str]:
-        """For a study, where no one knows in advance that a declared level is empty at every site."""
+        """Warn that an aliased level may mean an empty reference, which a study cannot know in advance."""
         return list(lost_references(self.design_columns, self.references, aliased))
 
     def slabs(
         self, tally: Tally, values: Sequence[np.ndarray], label: str, site: str | None
     ) -> Iterator[Slab]:
-        """A batch's rows, as the fit keeps them."""
+        """Turn a scanned batch into the blocks of rows that the fit keeps."""
         return Designer(self.schema, self.design_columns, tally, values, label, site).slabs()
 
     def designs(self, source: Any, read_options: ReadOptions | None = None) -> Iterator[Design]:
-        """The design matrix of new rows, in pieces. Only the predictors and the offsets are read."""
+        """Make the design matrix of new rows, in pieces. Only the predictors and the offsets are read."""
         schema = self.schema.for_prediction()
         scanner = Scanner(schema)
         opened = open_source(source, read_options, None)
@@ -126,7 +129,8 @@ class Model:
             for start in range(0, len(kept), step):
                 complete = kept[start : start + step]
                 x = np.empty((1, len(self.terms), np.count_nonzero(complete)))
-                rows = slice(done, done := done + x.shape[2])
+                rows = slice(done, done + x.shape[2])
+                done = rows.stop
                 designer.fill(x, rows)
                 yield Design(x[0].T, designer.offset(rows), complete)
         check_compared_columns(schema, opened.label, scanner.tally)
@@ -134,7 +138,7 @@ class Model:
             warn(message, FitWarning, stacklevel=3)
 
     def design(self, source: Any, read_options: ReadOptions | None = None) -> Design:
-        """All of `designs` at once."""
+        """Make the design matrix of new rows, in one piece."""
         empty = Design(np.empty((0, len(self.terms))), np.empty(0), np.empty(0, dtype=bool))
         xs, offsets, masks = zip(empty, *self.designs(source, read_options), strict=True)
         offset = np.concatenate(offsets) if self.has_offset else None

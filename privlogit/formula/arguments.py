@@ -13,7 +13,10 @@ _INFINITY = ("Inf", "np.inf")
 
 
 def bind(call: ast.Call, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, ast.expr]:
-    """The arguments by name. Those given by name are taken first, and the others fill the rest in order."""
+    """Match a call's arguments to the names of its parameters, as R does.
+
+    Those given by name are taken first, and the others fill the remaining parameters in order.
+    """
     known = (*required, *optional)
     bound = {keyword.arg or "": keyword.value for keyword in call.keywords}
     bound |= zip((name for name in known if name not in bound), call.args, strict=False)
@@ -38,7 +41,9 @@ def literal(tree: ast.expr) -> Level:
             return math.inf
         case ast.UnaryOp(ast.USub(), ast.Name(id=name)) if name in _INFINITY:
             return -math.inf
-    advice = "; to make missing values a level, write ifelse(is.na(x), 'none', x)" * is_missing(tree)
+    advice = ""
+    if is_missing(tree):
+        advice = "; to make missing values a level, write ifelse(is.na(x), 'none', x)"
     raise InputError(f"expected a number or quoted text in the formula, not {cite_tree(tree)}{advice}")
 
 
@@ -72,7 +77,7 @@ def is_list(tree: ast.expr) -> bool:
 
 
 def items(tree: ast.expr) -> list[ast.expr]:
-    """The members of [1, 2], c(1, 2), 1:2 or seq(1, 2). A single constant is a list of one, as in R."""
+    """List the members of [1, 2], c(1, 2), 1:2 or seq(1, 2). As in R, a constant is a list of one."""
     match tree:
         case ast.List(members) | ast.Tuple(members) | ast.Call(ast.Name(id="c"), members, []):
             found: list[ast.expr] = []

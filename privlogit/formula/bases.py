@@ -23,13 +23,13 @@ class Powers:
     size: int
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        """A row for each x, and `size` columns."""
+        """Give the powers of each x, from 1 to `size`, as one row of a matrix."""
         return x[:, None] ** np.arange(1, self.size + 1)
 
 
 @dataclass(frozen=True)
 class BSpline:
-    """Past its ends, the outermost polynomials go on."""
+    """R's `bs`, a basis of B-splines. Beyond its `ends`, the outermost polynomials continue."""
 
     knots: tuple[float, ...]
     ends: tuple[float, float]
@@ -47,13 +47,15 @@ class BSpline:
         from scipy import interpolate
 
         knots = sorted([*self.ends * (self.degree + 1), *self.knots])
-        picked = np.eye(len(knots) - self.degree - 1)[:, not self.intercept :]
+        picked = np.eye(len(knots) - self.degree - 1)
+        if not self.intercept:
+            picked = picked[:, 1:]
         return interpolate.BSpline(knots, picked, self.degree)
 
 
 @dataclass(frozen=True)
 class NaturalSpline(BSpline):
-    """The cubic splines that are straight at their ends and past them."""
+    """R's `ns`, a basis of the cubic splines that are straight at their ends and beyond them."""
 
     @property
     def size(self) -> int:
@@ -100,7 +102,7 @@ def _degree(tree: ast.expr | None, default: int, call: ast.Call) -> int:
 
 
 def _numbers(tree: ast.expr | None, call: ast.Call) -> tuple[float, ...]:
-    """R takes knots that are not given from the rows."""
+    """Read a list of knots. They must be written out, since R would otherwise take them from the rows."""
     if tree is None or (isinstance(tree, ast.Call) and not is_list(tree)):
         refuse_learning(call, function_of(call) or "")
     numbers = tuple(sorted(number(item) for item in items(tree)))

@@ -1,4 +1,4 @@
-"""Models that can be fitted, but may not be the ones that were meant."""
+"""Warnings about models that can be fitted, but may not be the ones that were meant."""
 
 import re
 from collections import defaultdict
@@ -30,7 +30,7 @@ _FEWEST_QUANTITIES = 5  # fewer, such as three doses, are most likely meant as g
 
 
 def quantities_as_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
-    """A text column that became a factor, though its values look like amounts."""
+    """Warn of a text column that became a factor, though its values look like dates, times or amounts."""
     if len(levels) < _FEWEST_QUANTITIES:
         return
     for kind, pattern in _QUANTITIES.items():
@@ -44,7 +44,7 @@ def quantities_as_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
 
 
 def similar_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
-    """Levels found in the rows that differ only in case or spaces."""
+    """Warn of levels found in the rows that differ only in case or spaces."""
     groups: dict[str, list[Level]] = defaultdict(list)
     for level in levels:
         groups["".join(str(level).casefold().split())].append(level)
@@ -57,9 +57,10 @@ def similar_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
 
 
 def unlike_r(formula: Formula, levels: Levels, logical_columns: Collection[str]) -> Iterator[str]:
-    """Where formulaic's columns span another model than R's would. It takes a lower term left out.
+    """Warn where formulaic's columns give another model than R's would.
 
-    TRUE and FALSE are 1 and 0 to formulaic, and a factor to R.
+    That happens only if the formula leaves out a lower term. TRUE and FALSE are 1 and 0 to formulaic, and a
+    factor to R.
     """
     terms = formula.terms
     logical = {
@@ -98,7 +99,10 @@ def _is_truth(expression: Expression, logical_columns: Collection[str]) -> bool:
 
 
 def _spans_in_r(formula: Formula, levels: Levels) -> set[Span]:
-    """R drops a factor's reference if the rest of the term lies within any earlier term."""
+    """Give what R's columns for this formula would span.
+
+    R drops a factor's reference level if the rest of the term lies within any earlier term.
+    """
     terms, order = formula.terms, [variable for variable in formula.variables if variable in levels]
     found: set[Span] = set()
     earlier: set[frozenset[Variable]] = {frozenset()}
@@ -113,7 +117,10 @@ def _spans_in_r(formula: Formula, levels: Levels) -> set[Span]:
 
 
 def reference_by_position(variable: Variable, levels: Sequence[Level]) -> Iterator[str]:
-    """A reference given as a number, which is a value here. `levels` are all that R would count."""
+    """Warn if R would take a numeric reference level for a position, and so choose another level.
+
+    Here the number is the level's value. `levels` are all those that R would count.
+    """
     position = variable.position
     if position is None or position == (chosen := reference_index(variable, levels)) + 1:
         return
@@ -133,7 +140,7 @@ def subtracted_offset(offset: Variable) -> str:
 
 
 def values_read_as_missing(schema: Schema, missing: Collection[str]) -> Iterator[str]:
-    """A level or a compared value, such as 'NA', that no cell can ever hold."""
+    """Warn of a level or a compared value, such as 'NA', that never matches since such cells are missing."""
     given = [(v.expression, levels) for v, levels in schema.levels.items()]
     given += [(match.subject, match.values) for match in matches(schema.variables)]
     if schema.outcome is not None:
@@ -152,7 +159,10 @@ def values_read_as_missing(schema: Schema, missing: Collection[str]) -> Iterator
 def lost_references(
     columns: Sequence[DesignColumn], references: Mapping[str, str], aliased: Collection[str]
 ) -> Iterator[str]:
-    """If no row is at a factor's reference, its last level with rows is aliased, and takes that part."""
+    """Warn of each factor with an aliased column, since its reference level may have no rows.
+
+    In that case its last level with rows is aliased, and the other levels compare with that one.
+    """
     alone = [(parts[0][0], c) for c in columns if len(parts := c.indicators + c.picks) == 1 and not c.numbers]
     for factor in dict.fromkeys(variable for variable, column in alone if column.name in aliased):
         if factor.ordered:

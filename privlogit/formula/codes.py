@@ -9,18 +9,18 @@ from privlogit.formula.levels import Level, Value, grouped, is_numeral, level_ke
 
 
 def are_codes(levels: Sequence[Level]) -> bool:
-    """Whether the list shows that it is text: by a word, or by two levels that are equal as numbers."""
+    """Tell whether levels are text codes: one of them is a word, or two are equal as numbers."""
     keys = {level_key(level) for level in levels}
     return len(keys) < len(levels) or any(isinstance(key, str) for key in keys)
 
 
 def is_unusual(level: Level) -> bool:
-    """Whether it is a numeral that its number would not give back, such as 250.10 or 007."""
+    """Tell whether a level is a number written in other than its shortest form, such as 250.10 or 007."""
     return is_numeral(level) and level != spelling(level_key(level))
 
 
 class LevelFinder:
-    """Finds a value among levels, by its number or else `by_spelling`."""
+    """Finds which level a value is. With `by_spelling`, a number in text must be written as its level is."""
 
     def __init__(self, levels: Sequence[Level], by_spelling: bool) -> None:
         self._groups = grouped(levels)
@@ -38,7 +38,10 @@ class LevelFinder:
 
 
 def code_levels(spellings: Sequence[Value], exported: Collection[Value]) -> list[Level]:
-    """The levels among values that are equal as numbers. `exported` are whole numbers that gained a .0."""
+    """Make levels of values that are equal as numbers, one for each spelling.
+
+    `exported` are whole numbers that gained a .0 when a file was written, and count as if they had not.
+    """
     written = {value for value in spellings if isinstance(value, str) and is_numeral(value)}
     codes = {value.removesuffix(".0") if value in exported else value for value in written}
     if not codes or (len(codes) > 1 and len(written) < len(spellings)):

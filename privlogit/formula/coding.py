@@ -57,12 +57,12 @@ def count_columns(terms: Terms, levels: Levels) -> int:
 
 
 def spans(terms: Terms, levels: Levels) -> set[Span]:
-    """What the columns span: a term brings the contrasts of each subset of its factors."""
+    """Give what the design's columns span. A term brings the contrasts of each subset of its factors."""
     return {span for term in terms for span in term_spans(term, levels, ())}
 
 
 def term_spans(term: Sequence[Variable], levels: Levels, reduced: Sequence[Variable]) -> Iterator[Span]:
-    """Those of one term, in which the `reduced` factors have only their contrasts."""
+    """Give what one term's columns span, if the `reduced` factors drop their reference level."""
     numbers = frozenset(v for v in term if v not in levels)
     full = [v for v in term if v in levels and v not in reduced]
     for size in range(len(full) + 1):
@@ -71,7 +71,10 @@ def term_spans(term: Sequence[Variable], levels: Levels, reduced: Sequence[Varia
 
 
 def _scopes(terms: Terms, levels: Levels) -> list[tuple[Sequence[Variable], Scope]]:
-    """Ask formulaic how it keeps the matrix of full rank, by showing it two made-up rows."""
+    """Find which factors of each term drop their reference level, to keep the matrix of full rank.
+
+    formulaic decides this, from a model matrix of two made-up rows.
+    """
     variables = list(dict.fromkeys(variable for term in terms for variable in term))
     if not any(variable in levels for variable in variables):
         return [(term, [(variable, False) for variable in term]) for term in terms]
@@ -97,7 +100,7 @@ def _scopes(terms: Terms, levels: Levels) -> list[tuple[Sequence[Variable], Scop
 def _columns(
     term: Sequence[Variable], scope: Scope, levels: Levels, references: References
 ) -> Iterator[DesignColumn]:
-    """The first factor's level changes fastest, as in formulaic and R."""
+    """Make the columns of one product of variables. As in R, the first factor's level changes fastest."""
     choices = [_choices(v, levels.get(v), reduced, references.get(v)) for v, reduced in scope]
     numbers = tuple(variable for variable, _ in scope if variable not in levels)
     picked = {v for v, reduced in scope if v.basis or (v.ordered and reduced)}
@@ -141,12 +144,14 @@ def polynomial_contrasts(count: int) -> np.ndarray:
 
 
 def reference_index(variable: Variable, levels: Sequence[Level]) -> int:
-    """The first level, unless another is chosen."""
+    """Give the index of a factor's reference level, which is the first unless the formula chooses another."""
     if variable.reference is None:
         return 0
     index = LevelFinder(levels, by_spelling=False).index(variable.reference)
     if index is None:
-        advice = "; name it by its value, not by its position as R allows" * (variable.position is not None)
+        advice = ""
+        if variable.position is not None:
+            advice = "; name it by its value, not by its position as R allows"
         raise InputError(
             f"the reference level {cite(variable.reference)} is not among the levels of {variable.title}: "
             f"{cite_all(map(variable.label, levels) if variable.labels else levels)}{advice}"
@@ -155,7 +160,10 @@ def reference_index(variable: Variable, levels: Sequence[Level]) -> int:
 
 
 def without_empty_levels(factors: Levels, empty: Mapping[str, Sequence[Level]]) -> tuple[Levels, References]:
-    """The levels that remain, and their references. As in R, an empty one gives way to the first level."""
+    """Give each factor's levels without the `empty` ones, and the index of its reference among them.
+
+    As in R, if the reference is empty, the first remaining level takes its place.
+    """
     levels, references = {}, {}
     for variable, listed in factors.items():
         reference = listed[reference_index(variable, listed)]

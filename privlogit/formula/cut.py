@@ -12,7 +12,11 @@ from privlogit.protocol.limits import MAX_TERMS
 
 
 def read_cut(call: ast.Call, name: str) -> tuple[Expression, tuple[str, ...], bool]:
-    """An expression for the number of each row's interval, from 1, their labels, and if they are ordered."""
+    """Read a call of cut().
+
+    It gives an expression for the number of each row's interval, counting from 1, then the labels of the
+    intervals, and then whether they are ordered.
+    """
     options = bind(call, ("x", "breaks"), ("labels", "include.lowest", "right", "ordered_result"))
     if not is_list(options["breaks"]):
         refuse_learning(call, "cut")

@@ -15,7 +15,10 @@ _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%e": "%d", "%h": "%b"}
 
 
 def checked_format(layout: object) -> str:
-    """R takes what a format leaves out from today's date, so year, month and day must all be there."""
+    """Check a date format, and expand its shorthands.
+
+    It must have a year, a month and a day, since R would take any that it lacks from today's date.
+    """
     text = layout if isinstance(layout, str) else ""
     for short, long in _SHORTHANDS.items():
         text = text.replace(short, long)
@@ -30,9 +33,10 @@ def checked_format(layout: object) -> str:
 
 
 def day_number(text: str, layout: str | None = None, timed: bool = False) -> float:
-    """NaN if it is no date. The standard form is always read, since typed dates are written in it.
+    """Count the days from 1970-01-01 to a date, or give NaN if the text is no date.
 
-    A time of day is ignored, or with `timed` counts as half a day.
+    The form 2020-12-31 is read whatever the `layout`, since the readers give typed dates in that form. A time
+    of day is ignored, or with `timed` counts as half a day.
     """
     if layout is not None:
         for candidate in (text, _TIME.sub("", text)):
@@ -41,5 +45,5 @@ def day_number(text: str, layout: str | None = None, timed: bool = False) -> flo
     if match := _STANDARD.fullmatch(text):
         with suppress(ValueError):
             day = datetime.date(int(match[1]), int(match[3]), int(match[4])).toordinal() - _EPOCH
-            return day + 0.5 * bool(timed and match["time"])
+            return day + 0.5 if timed and match["time"] else float(day)
     return math.nan

@@ -1,6 +1,7 @@
-"""Wilkinson's operators, applied by formulaic one at a time so that each is paid for before it runs.
+"""Expands a formula's operators into terms, and refuses one that would take too much work.
 
-formulaic sees only placeholders, never a user's text. It is imported late, since it brings pandas and SciPy.
+formulaic applies the operators one at a time, so that each one's cost is checked before it runs. It sees only
+placeholders, never a user's text. It is imported late, since it brings pandas and SciPy.
 """
 
 import copy
@@ -21,7 +22,7 @@ _TOO_DEEP = f"an interaction can have at most {MAX_DEGREE} variables"
 
 
 def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
-    """The terms of a right-hand side of numbered variables and operators, lowest degree first."""
+    """Expand a right-hand side of numbered variables and operators into terms, lowest degree first."""
     from formulaic.parser import DefaultFormulaParser
 
     parser = DefaultFormulaParser()
@@ -40,14 +41,14 @@ def expand(items: Sequence[int | str]) -> list[tuple[int, ...]]:
 
 
 def _bind_as_r(operators: dict[str, list[Any]]) -> None:
-    """In R, %in% binds more tightly than * and less than :."""
+    """Give %in% the precedence that it has in R: above * and below :."""
     nest = copy.copy(operators["in"][0])
     nest.precedence = (operators["*"][0].precedence + operators[":"][0].precedence) / 2
     operators["in"] = [nest]
 
 
 def _nested(terms: Any, parents: Any) -> Any:
-    """R's a %in% b. formulaic reads it as b / a, which has a term for b too."""
+    """Give the terms of R's a %in% b. formulaic would read it as b / a, which has a term for b too."""
     within = functools.reduce(operator.mul, parents)
     return type(terms)(within * term for term in terms)
 
@@ -63,7 +64,10 @@ def _without_double_signs(items: Sequence[int | str]) -> list[int | str]:
 
 
 def _evaluate(root: Any) -> Any:
-    """Without recursion: a sum of a thousand columns is a tree of that depth."""
+    """Give the terms of formulaic's syntax tree.
+
+    This uses no recursion, since a sum of a thousand columns is a tree of that depth.
+    """
     nodes = [root]
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))
@@ -84,6 +88,8 @@ def _evaluate(root: Any) -> Any:
 
 
 class _Meter:
+    """Adds up the work of the operators, and refuses the formula before one would pass the limit."""
+
     def __init__(self) -> None:
         self._work = 0
 
@@ -104,7 +110,10 @@ class _Meter:
 
 
 def _power(base: Any, order: int, meter: _Meter) -> Any:
-    """As formulaic's, but dropping repeats at each step, where formulaic would form len(base) ** order."""
+    """Give the terms of (a + b + ...) ** order.
+
+    Repeats are dropped at each step, where formulaic would first form len(base) ** order terms.
+    """
     result = base
     for _ in range(order - 1):
         meter.charge(":", [result, base])

@@ -20,7 +20,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Match:
-    """Whether the subject is one of some values, of which at least one is quoted.
+    """A test of whether the subject is one of some values, of which at least one is quoted.
 
     `if_missing` is the answer for a missing subject: None under ==, and true or false under %in%.
     """
@@ -32,7 +32,10 @@ class Match:
 
 @dataclass(frozen=True)
 class Date:
-    """Days since 1970. With `timed`, a date that is followed by a time comes after the bare date."""
+    """The subject read as a date, in days since 1970.
+
+    With `timed`, a date that is followed by a time comes after the bare date.
+    """
 
     subject: "Expression"
     format: str | None = None
@@ -41,7 +44,10 @@ class Date:
 
 @dataclass(frozen=True)
 class Apply:
-    """`operation` is a key of OPERATORS or FUNCTIONS, or In, is.na, as.character, cbind, strata or site."""
+    """An operator or a function, applied to its operands.
+
+    `operation` is a key of OPERATORS or FUNCTIONS, or In, is.na, as.character, cbind, strata or site.
+    """
 
     operation: str
     operands: tuple["Expression", ...]
@@ -53,7 +59,7 @@ _LOGICAL = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq", "Not", "And", "Or", "In", "
 
 
 def walk(expression: Expression, as_number: bool = True) -> Iterator[tuple[Expression, bool]]:
-    """Every node, with whether it must be a number there. Otherwise it may be a label of any kind."""
+    """Give every node of an expression, with whether it must be a number there, and not a label."""
     yield expression, as_number
     match expression:
         case Match(subject) | Date(subject) | Apply("is.na" | "as.character", (subject,)):
@@ -72,7 +78,10 @@ def columns_in(expression: Expression) -> list[str]:
 
 
 def branches(expression: Expression) -> list[Expression]:
-    """What the value can come from unchanged: the ends of nested ifelse() calls other than NA, or itself."""
+    """List the expressions that nested ifelse() calls choose among, other than NA.
+
+    An expression that is no ifelse() is its own only branch.
+    """
     match expression:
         case Apply("ifelse", (_, yes, no)):
             return branches(yes) + branches(no)
@@ -82,7 +91,7 @@ def branches(expression: Expression) -> list[Expression]:
 
 
 def sources(expression: Expression) -> list[str]:
-    """The columns whose cells can become the value unchanged."""
+    """List the columns whose cells can become the expression's value unchanged."""
     found = []
     for branch in branches(expression):
         match branch:
@@ -94,7 +103,7 @@ def sources(expression: Expression) -> list[str]:
 
 
 def is_text(expression: Expression) -> bool:
-    """Whether it is text whatever its columns hold."""
+    """Tell whether an expression can give text, whatever its columns hold."""
     return any(
         (isinstance(branch, Constant) and isinstance(branch.value, str))
         or (isinstance(branch, Apply) and branch.operation == "as.character")

@@ -10,7 +10,7 @@ from privlogit.formula.variable import Variable
 
 
 def outcome_for(family: Family, formula: Formula, spec: ModelSpec) -> Variable:
-    """The outcome as the family reads it, if the formula suits the family."""
+    """Check that the formula suits the family, and give the outcome as the family reads it."""
     _check_survival(family, formula)
     outcome = formula.outcome
     if family.response is not Response.NUMBER:
@@ -32,7 +32,7 @@ def outcome_for(family: Family, formula: Formula, spec: ModelSpec) -> Variable:
 
 
 def families_reading(response: Response) -> str:
-    """For a message."""
+    """Name the families that take this kind of outcome, as a list for a message."""
     *others, last = (name for name, family in known_families().items() if family.response is response)
     return f"{', '.join(others)} or {last}" if others else last
 

@@ -31,7 +31,10 @@ def _choose(condition: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _interval(x: np.ndarray, right: np.ndarray, lowest: np.ndarray, *breaks: np.ndarray) -> np.ndarray:
-    """Which interval between the breaks holds x, from 1. `lowest` closes the one end that is left open."""
+    """Give the number of the interval between the breaks that holds x, counting from 1, or NaN if none does.
+
+    `right` and `lowest` are cut()'s `right` and `include.lowest`.
+    """
     at = np.searchsorted(breaks, x, side="left" if right else "right")
     if lowest:
         at = np.where(x == breaks[0], 1, np.where(x == breaks[-1], len(breaks) - 1, at))

@@ -23,7 +23,10 @@ _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?
 
 
 def level_key(level: Level) -> Value:
-    """1, 1.0, "1" and TRUE are one level of a predictor, and so are yes and YES. Other text is exact."""
+    """Reduce a predictor's level to a key that is equal for all the spellings of that level.
+
+    1, 1.0, "1" and TRUE are one level, and so are yes and YES. Other text must match exactly.
+    """
     if not isinstance(level, str):
         return float(level)
     text = tidy(level)
@@ -34,15 +37,16 @@ def level_key(level: Level) -> Value:
 
 
 def class_key(level: Level) -> Value:
-    """As `level_key` for an outcome, where yes is also 1 and case never matters."""
+    """Reduce an outcome's value to a key, as `level_key` does, but with yes as 1 and in any case."""
     key = level_key(level)
     return ANSWERS.get(key, key.casefold()) if isinstance(key, str) else key
 
 
 def outcome_key(values: Iterable[Level], event: Level | None = None) -> Callable[[Level], Value]:
-    """`class_key` for an outcome with these values, under which Y, N, T and F may be 1 and 0.
+    """Choose the function that reduces an outcome's values to keys.
 
-    That is not so beside another word, as with F and M, nor where it would merge the two classes N and F.
+    It is `class_key`, except that Y, N, T and F are 1 and 0. They stay letters beside another word, as with F
+    and M, and where two classes such as N and F would otherwise become one.
     """
     keys = set(map(class_key, values))
     named = set() if event is None else {class_key(event)}
@@ -52,7 +56,7 @@ def outcome_key(values: Iterable[Level], event: Level | None = None) -> Callable
 
 
 def checked_level(level: object, what: str) -> Level:
-    """A declared level as a plain Python value."""
+    """Check a declared level, and give it as a plain Python value."""
     if isinstance(level, np.generic):
         level = level.item()
     if isinstance(level, str) and level.strip():
@@ -65,7 +69,10 @@ def checked_level(level: object, what: str) -> Level:
 
 
 def checked_levels(levels: object, name: str) -> tuple[Level, ...]:
-    """A declared list of levels: two or more, all different. Quoted numbers differ if their text does."""
+    """Check a declared list of levels, which must be two or more, and all different.
+
+    Numbers in quotes are different if their text is.
+    """
     if not isinstance(levels, Sequence | np.ndarray) or isinstance(levels, str | bytes):
         raise InputError(f"the levels of {name!r} must be a list")
     if not 2 <= len(levels) <= MAX_TERMS:
@@ -74,13 +81,13 @@ def checked_levels(levels: object, name: str) -> tuple[Level, ...]:
     for group in grouped(checked).values():
         if len(group) > 1 and (not all(map(is_numeral, group)) or len(set(group)) < len(group)):
             codes = len({str(level) for level in group}) > 1 and any(map(is_numeral, group))
-            advice = "; if these are different codes, put each in quotes" * codes
+            advice = "; if these are different codes, put each in quotes" if codes else ""
             raise InputError(f"the levels of {name!r} list {cite(group[-1])} twice{advice}")
     return checked
 
 
 def grouped(levels: Iterable[L]) -> dict[Value, list[L]]:
-    """The spellings under each key."""
+    """Group levels by their `level_key`."""
     groups: dict[Value, list[L]] = {}
     for level in levels:
         groups.setdefault(level_key(level), []).append(level)
@@ -88,17 +95,17 @@ def grouped(levels: Iterable[L]) -> dict[Value, list[L]]:
 
 
 def is_numeral(level: Level) -> bool:
-    """Whether it is a number written as text."""
+    """Tell whether a level is a number written as text."""
     return isinstance(level, str) and _NUMBER.fullmatch(level) is not None
 
 
 def spelling(level: Level) -> str:
-    """Text as it is, and a number in its shortest form."""
+    """Give a level as text. A number takes its shortest form."""
     return level if isinstance(level, str) else str(_plain(float(level)))
 
 
 def sorted_levels(spellings: Iterable[Sequence[Value]]) -> tuple[Level, ...]:
-    """One level for each group of equivalent spellings: numbers in order, then text in order."""
+    """Choose one level for each group of equivalent spellings, and sort them: numbers first, then text."""
     levels = [preferred_spelling(group) for group in spellings]
     keys = {level_key(level) for level in levels}
     if keys <= {0.0, 1.0}:
@@ -114,7 +121,7 @@ def level_order(level: Level) -> tuple[bool, Level]:
 
 
 def cite(value: object) -> str:
-    """A value for a message, cut short."""
+    """Write a value for a message, cut short if it is long."""
     text = repr(_plain(value) if isinstance(value, float) else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -125,7 +132,7 @@ def cite_all(values: Iterable[object]) -> str:
 
 
 def preferred_spelling(spellings: Sequence[Value]) -> Level:
-    """The spelling that names a level, whatever the order of the sites."""
+    """Choose the spelling that names a level, in a way that does not depend on the order of the sites."""
     numbers = [float(value) for value in spellings if not isinstance(value, str) or is_numeral(value)]
     return _plain(numbers[0]) if numbers else max(spellings)
 

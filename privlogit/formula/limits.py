@@ -1,4 +1,4 @@
-"""How large a model may be. `MAX_TERMS` and `MAX_SITES` are with the fit's options."""
+"""How large a formula may be. The limits on terms and sites are part of the protocol."""
 
 MAX_FORMULA_LENGTH = 100_000  # characters
 MAX_EXPRESSION_LENGTH = 2_000  # words and symbols of one transform or list of levels

@@ -25,10 +25,12 @@ Item = Variable | Token  # the operands and the operators of the right-hand side
 
 @dataclass(frozen=True)
 class Formula:
-    """`terms` are products of variables in formulaic's order; the empty product is the intercept.
+    """A formula with its operators expanded.
 
-    `subtracted` are the offsets that follow a minus sign, which R adds all the same.
-    `variables` are in the order in which they are written.
+    `terms` are products of variables in formulaic's order, and the empty product is the intercept.
+    `subtracted` are the offsets that follow a minus sign, which R adds all the same. `variables` are in the
+    order in which they are written.
+
     With a `time`, the outcome is the status, and the intercept serves only to settle how factors are coded.
     """
 
@@ -59,7 +61,7 @@ class Outline:
         return [item for item in self.items if isinstance(item, Variable)]
 
     def with_columns(self, columns: Sequence[str]) -> str:
-        """The text with these columns written out in place of `.`."""
+        """Give the formula's text with these columns written out in place of `.`."""
         if len(columns) * len(self.dots) > 4 * MAX_TERMS:
             raise InputError(
                 f"the other {len(columns):,} columns are too many: the limit is {MAX_TERMS:,} terms"
@@ -84,7 +86,10 @@ def read_outline(text: str) -> Outline:
 
 
 def read_subset(text: str) -> Variable:
-    """A condition, or a column of TRUE and FALSE. R would take any other numbers for row numbers."""
+    """Read a subset, which is a condition or a column of TRUE and FALSE.
+
+    Any other number is refused, since R would take it for a row number.
+    """
     tokens = tokenize(text)
     if any(token.is_symbol("=") for token in tokens) and not any(token.is_symbol("(") for token in tokens):
         raise InputError(f"the subset {cite(text)} has = where a comparison needs ==")
@@ -97,7 +102,7 @@ def read_subset(text: str) -> Variable:
 
 
 def _read_outcome(text: str, tokens: list[Token]) -> tuple[Variable, Variable | None]:
-    """The outcome, and the time if it is a status."""
+    """Read the left of ~ into the outcome and, for Surv(time, status), the time."""
     is_pair = len(tokens) > 1 and tokens[0].text in ("cbind", "Surv") and tokens[1].is_symbol("(")
     is_computed = any(token.is_symbol(*_CONDITIONS, *_ARITHMETIC) for token in tokens)
     time = None
@@ -187,7 +192,7 @@ def _items(text: str, tokens: list[Token]) -> Iterator[Item]:
             raise InputError("write - 1 for no intercept, or - `1L` to remove a column of that name")
         is_call = token.kind == "name" and end < len(tokens) and tokens[end].is_symbol("(")
         if is_call or token.is_symbol("{"):
-            end = _after_brackets(tokens, at + is_call)
+            end = _after_brackets(tokens, at + 1 if is_call else at)
             inside = tokens[at:end] if is_call else tokens[at + 1 : end - 1]
             yield read_variable(parse(inside, cite(text[token.start : tokens[end - 1].end])))
         else:
@@ -211,7 +216,7 @@ def _is(item: Item | None, *symbols: str) -> bool:
 
 
 def _check_grammar(items: Sequence[Item]) -> None:
-    """Operands and operators alternate, and a number is an intercept or the order of interactions."""
+    """Check that operands and operators alternate, and that a number is an intercept or an order."""
     depth = 0
     wants_operand = True
     for before, item, after in zip([None, *items], items, [*items[1:], None], strict=False):

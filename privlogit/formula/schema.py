@@ -19,8 +19,9 @@ SITE_COLUMN = "site"  # what site() reads in new rows
 
 @dataclass(frozen=True)
 class Schema:
-    """The variables to read. With `from_rows`, a predictor without `levels` may still turn out a factor.
+    """The variables that a model reads from a table, and what is known of each.
 
+    With `from_rows`, a predictor without `levels` may still turn out a factor.
     `classes` are the outcome's values if they are known. With a `time`, the outcome is the status.
     With `proportions`, an outcome between 0 and 1 is taken as it is.
     `text_codes` are columns whose numbers are known to be text, even if their levels do not show it.
@@ -51,7 +52,7 @@ class Schema:
 
     @property
     def has_classes(self) -> bool:
-        """Whether the outcome is of events and others, and not a number to take as it stands."""
+        """Whether the outcome tells events from other rows, and is not an amount or a count."""
         return self.outcome is not None and self.family.response is not Response.NUMBER
 
     @property
@@ -60,17 +61,17 @@ class Schema:
 
     @property
     def reads_site(self) -> bool:
-        """Whether site() comes from a column. In a fit, it is the site that holds the rows."""
+        """Whether site() is read from a column, as in a prediction. In a fit, it is the rows' own site."""
         return self.outcome is None and any(variable.is_site for variable in self.predictors)
 
     @property
     def responses(self) -> tuple[Variable, ...]:
-        """The outcome, or its parts if it has several."""
+        """The variables that make up the outcome: itself, or the two counts of cbind()."""
         return () if self.outcome is None else self.outcome.parts or (self.outcome,)
 
     @property
     def variables(self) -> list[Variable]:
-        """Those whose values are read to make the rows of the fit."""
+        """The variables whose values make the rows of the fit."""
         predictors = (v for v in self.predictors if self.outcome is None or not v.is_site)
         every = (*predictors, *self.offsets, self.weights, *self.responses, self.time, *self.groups)
         return [variable for variable in dict.fromkeys(every) if variable is not None]
@@ -82,13 +83,16 @@ class Schema:
     @property
     def columns(self) -> list[str]:
         named = [column for variable in self.evaluated for column in variable.columns]
-        return list(dict.fromkeys(named + [SITE_COLUMN] * self.reads_site))
+        if self.reads_site:
+            named.append(SITE_COLUMN)
+        return list(dict.fromkeys(named))
 
     @property
     def spelled_columns(self) -> list[str]:
-        """Those in which it may matter how a number is written."""
+        """The columns in which it may matter how a number is written, as with 250.1 and 250.10."""
         subjects = [v.expression for v in (*self.predictors, *self.groups) if self.is_labelled(v)]
-        subjects += [ColumnRef(SITE_COLUMN)] * self.reads_site
+        if self.reads_site:
+            subjects.append(ColumnRef(SITE_COLUMN))
         nodes = (node for variable in self.evaluated for node, _ in walk(variable.expression))
         subjects += [node.subject for node in nodes if isinstance(node, Match | Date)]
         return list(dict.fromkeys(column for subject in subjects for column in sources(subject)))
@@ -102,27 +106,35 @@ class Schema:
         return LevelFinder(self.levels[factor], self.holds_codes(factor))
 
     def compared_factor(self, match: Match) -> Variable | None:
-        """The column that is compared with text, if it has levels."""
+        """Give the column that a comparison with text tests, if that column has levels."""
         column = column_variable(match.subject.column) if isinstance(match.subject, ColumnRef) else None
         return column if column in self.levels else None
 
     def matcher(self, match: Match) -> Callable[[Value], bool]:
-        """The test of one value. Declared levels settle which spellings are the same."""
+        """Make a function that tests one value against a comparison with text.
+
+        If the column has declared levels, they settle which spellings are the same.
+        """
         written = LevelFinder(match.values, by_spelling=True)
         if (factor := self.compared_factor(match)) is None:
             return lambda value: written.index(value) is not None
         declared = self.finder(factor)
         wanted = {declared.index(value) for value in match.values}
-        return lambda value: (
-            written.index(value) is not None if (index := declared.index(value)) is None else index in wanted
-        )
+
+        def is_match(value: Value) -> bool:
+            index = declared.index(value)
+            if index is None:
+                return written.index(value) is not None
+            return index in wanted
+
+        return is_match
 
     def is_undecided(self, variable: Variable) -> bool:
-        """Whether its cells decide between a number and a factor."""
+        """Whether only a variable's cells can tell if it is a number or a factor."""
         return self.from_rows and variable.kind == "column" and not self.is_labelled(variable)
 
     def is_labelled(self, variable: Variable) -> bool:
-        """Whether it is known to be a factor, a group or two classes, whose values are labels."""
+        """Whether a variable is known to hold labels, as a factor, a group or an outcome of classes does."""
         if variable.kind == "column" and (variable in self.levels or variable.subject in self.categories):
             return True
         return variable.kind in ("factor", "group") or (variable == self.outcome and self.has_classes)
@@ -136,13 +148,13 @@ def formula_text(spec: ModelSpec) -> str:
 
 
 def matches(variables: Sequence[Variable]) -> list[Match]:
-    """The comparisons with text."""
+    """List the comparisons with text in these variables."""
     nodes = (node for variable in variables for node, _ in walk(variable.expression))
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Match)))
 
 
 def may_have_levels(spec: ModelSpec) -> set[str]:
-    """The names under which levels can be declared."""
+    """Give the names under which this model's levels can be declared."""
     formula = read_formula(formula_text(spec))
     return {
         name for v in (*_possible_factors(spec, formula), formula.outcome) for name in (v.name, v.subject)
@@ -172,7 +184,8 @@ def read_schema(spec: ModelSpec, from_rows: bool) -> Schema:
     if len({variable.expression for variable in offsets}) < len(offsets):
         raise InputError(f"the offset {spec.offset!r} is given twice: as an option, and in the formula")
     subset = None if spec.subset is None else read_subset(spec.subset)
-    for name in spec.levels.keys() - may_have_levels(spec):
+    if unused := spec.levels.keys() - may_have_levels(spec):
+        name = min(unused)
         raise InputError(f"levels are declared for {cite(name)}, which the formula does not use as a factor")
     levels = {
         v: declared
@@ -207,7 +220,7 @@ def _declared(variable: Variable, spec: ModelSpec) -> Sequence[Level] | None:
 
 
 def _written_levels(variable: Variable) -> Sequence[Level] | None:
-    """Those of a factor that chooses among constants, such as ifelse(age > 65, 'old', 'young')."""
+    """Give the levels of a factor that chooses among constants, as ifelse(age > 65, 'old', 'young') does."""
     ends = branches(variable.expression)
     values = [end.value for end in ends if isinstance(end, Constant) and end.value is not None]
     if variable.kind != "factor" or len(values) < len(ends):

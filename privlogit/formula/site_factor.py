@@ -15,7 +15,7 @@ def uses_site(spec: ModelSpec) -> bool:
 
 
 def with_sites(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
-    """The specification with these as the levels of site(), which it may list in an order of its own."""
+    """Declare the sites' `names` as the levels of site(), unless the user listed them in some order."""
     if not uses_site(spec):
         return spec
     assert spec.formula is not None
@@ -31,7 +31,7 @@ def with_sites(spec: ModelSpec, names: Sequence[str]) -> ModelSpec:
 
 
 def without_sites(spec: ModelSpec, original: ModelSpec) -> ModelSpec:
-    """Take back the levels that `with_sites` gave to the original."""
+    """Remove the levels that `with_sites` added to the `original` specification."""
     if SITE in original.levels:
         return spec
     return replace(spec, levels={name: levels for name, levels in spec.levels.items() if name != SITE})

@@ -11,7 +11,7 @@ _NO_CENSORING = Variable("status", "status", Constant(1.0), "number")
 
 
 def read_survival(call: ast.Call) -> tuple[Variable, Variable]:
-    """The status and the time. With no status, every time is that of an event."""
+    """Read Surv() into its status and its time. With no status, every time is that of an event."""
     given = bind(call, ("time",), ("time2", "event", "type"))
     if {"time2", "event"} <= given.keys():
         raise InputError(

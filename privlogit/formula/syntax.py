@@ -17,9 +17,10 @@ _PYTHON = {
 
 
 def parse(tokens: Sequence[Token], source: str) -> ast.expr:
-    """The tree of one transform. A dotted or backticked name is a single `ast.Name`.
+    """Parse one transform into a Python syntax tree.
 
-    NA is the constant None, whose `kind` is its spelling, and the range 2:3 is 2 @ 3.
+    A dotted or backticked name is a single `ast.Name`. NA is the constant None, whose `kind` is its spelling,
+    and the range 2:3 is 2 @ 3.
     """
     if len(tokens) > MAX_EXPRESSION_LENGTH:
         raise InputError(f"{source} is too long: the limit is {MAX_EXPRESSION_LENGTH:,} words and symbols")
@@ -50,7 +51,7 @@ def parse(tokens: Sequence[Token], source: str) -> ast.expr:
 
 
 def name_of(tree: ast.expr) -> str:
-    """The transform as formulaic prints it in a term's name."""
+    """Write a transform as formulaic prints it in a term's name."""
     return ast.unparse(_Printable().visit(tree))
 
 
@@ -59,14 +60,14 @@ def cite_tree(tree: ast.expr) -> str:
 
 
 def function_of(tree: ast.expr) -> str | None:
-    """The function that the tree calls, without its package."""
+    """Give the name of the function that the tree calls, without `np.`, or None if it is no call."""
     if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name):
         return tree.func.id.removeprefix("np.").removeprefix("numpy.")
     return None
 
 
 def _with_integers(tokens: Sequence[Token]) -> Sequence[Token]:
-    """1L is a number, unless the transform would then have no column."""
+    """Turn R's integers, such as 1L, into numbers, unless the transform would then have no column."""
     has_column = any(
         token.kind in ("name", "quoted") and not token.is_r_integer and not after.is_symbol("(", "=")
         for token, after in zip(tokens, [*tokens[1:], *tokens[-1:]], strict=True)
@@ -91,7 +92,7 @@ def _spelling(tokens: Sequence[Token], at: int) -> str:
 
 
 class _RemaindersFirst(ast.NodeTransformer):
-    """In R, a * b %% c is a * (b %% c)."""
+    """Regroups %% and %/% to bind more tightly than * and /. In R, a * b %% c is a * (b %% c)."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)

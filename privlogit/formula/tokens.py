@@ -1,4 +1,4 @@
-"""The words and symbols of a formula. Nothing outside this small alphabet gets any further."""
+"""Splits a formula into words and symbols, and refuses any character that a formula cannot hold."""
 
 import re
 from typing import Literal, NamedTuple
@@ -23,7 +23,7 @@ MISSING_WORDS = ("NA", "NA_real_", "NA_integer_", "NA_character_", "np.nan")
 
 
 class Token(NamedTuple):
-    """`text` is without quotes; `start` and `end` locate the token in the formula."""
+    """One word or symbol. `text` is without quotes, and `start` and `end` locate it in the formula."""
 
     kind: Literal["quoted", "string", "number", "name", "symbol"]
     text: str
@@ -35,7 +35,7 @@ class Token(NamedTuple):
 
     @property
     def is_r_integer(self) -> bool:
-        """Such as 1L, which could also name a column."""
+        """Whether it is written as R's integers are, such as 1L. That could also name a column."""
         return self.kind == "name" and re.fullmatch("[0-9]+L", self.text) is not None
 
 
@@ -63,11 +63,11 @@ def tokenize(formula: str) -> list[Token]:
 
 
 def quote(column: str) -> str:
-    """The column as a formula spells it."""
+    """Write a column's name as a formula needs it, in backticks if it is not a plain name."""
     plain = re.fullmatch(r"[^\W\d][\w.]*", column) and column not in (*WORD_OPERATORS, *CONSTANTS)
     return column if plain else "`" + re.sub(r"([`\\])", r"\\\1", column) + "`"
 
 
 def words(text: str | None) -> list[list[str]] | None:
-    """A formula or a condition, apart from its spacing and its choice of quotation marks."""
+    """Reduce a formula or a condition to a form that ignores its spacing and its kind of quotation marks."""
     return None if text is None else [[token.kind, token.text] for token in tokenize(text)]

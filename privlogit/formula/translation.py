@@ -1,4 +1,4 @@
-"""The allow-list: a parsed transform becomes an expression, or is refused."""
+"""Turns a parsed transform into an expression, and refuses anything that is not on the allow-list."""
 
 import ast
 import functools
@@ -33,7 +33,7 @@ _TEXT_FUNCTIONS = {"is.na": "is.na", "isnan": "is.na", "pd.isna": "is.na", "as.c
 
 
 def translate(tree: ast.expr) -> Expression:
-    """An expression whose value may be a number or text."""
+    """Turn a syntax tree into an expression, whose value may be a number or text."""
     match tree:
         case ast.Name(id=column) | ast.Call(ast.Name(id="Q"), [ast.Constant(str(column))], []):
             return ColumnRef(column)
@@ -105,7 +105,7 @@ def _comparison(left: ast.expr, op: ast.cmpop, right: ast.expr) -> Expression:
 
 
 def _comparable(left: Expression, right: Expression) -> tuple[Expression, Expression]:
-    """As in R, a column that is compared with a date is read as dates."""
+    """Give the two sides of a comparison. As in R, a column that is compared with a date is read as dates."""
     if isinstance(left, ColumnRef) and _is_date(right):
         return Date(left), right
     if isinstance(right, ColumnRef) and _is_date(left):
@@ -128,7 +128,10 @@ def _membership(tree: ast.expr, members: list[ast.expr]) -> Expression:
     numbers = [as_float(value) for value in values if not isinstance(value, str)]
     if len(numbers) < len(values) or is_text(subject):
         return _match(tree, subject, values, has_missing)
-    return Apply("In", (subject, *map(Constant, numbers), *[Constant(None)] * has_missing))
+    constants = [Constant(each) for each in numbers]
+    if has_missing:
+        constants.append(Constant(None))
+    return Apply("In", (subject, *constants))
 
 
 def _match(tree: ast.expr, subject: Expression, values: list[Level], if_missing: bool | None) -> Match:

@@ -29,10 +29,12 @@ _POLYNOMIALS = ("contr.poly", "Poly")
 
 @dataclass(frozen=True)
 class Variable:
-    """`name` goes into the names of terms; `subject` is what it shows, the `cp` of `C(cp)`.
+    """One operand of a formula: a column, a transform, a factor, an offset or strata.
 
     Attributes:
-        kind: That of a "column", or of a choice among columns, is settled by declared levels or its cells.
+        name: The variable's part in the names of terms, such as `C(cp)`.
+        subject: The column or transform that it is made from, such as the `cp` of `C(cp)`.
+        kind: A "column" is a number or a factor, as its declared levels or its cells will show.
             A "group" only tells which rows belong together, and "strata" are the crossing of some groups.
         labels: Names for `levels` in terms, where the levels do not name themselves.
         position: Where R would take the reference from, counting from 1, if it reads the number that way.
@@ -66,11 +68,11 @@ class Variable:
 
     @property
     def title(self) -> str:
-        """How a message refers to it."""
+        """The words by which a message refers to the variable."""
         return f"column {self.subject!r}" if isinstance(self.expression, ColumnRef) else self.subject
 
     def label(self, level: Level) -> str:
-        """How a term names one of its levels."""
+        """Give the name that one of the factor's levels has in a term."""
         return self.labels[self.levels.index(level)] if self.labels and self.levels else str(level)
 
 
@@ -111,7 +113,7 @@ def read_variable(tree: ast.expr) -> Variable:
 
 
 def read_counts(call: ast.Call) -> Variable:
-    """The outcome cbind(events, others)."""
+    """Read the outcome cbind(events, others)."""
     trees = [*call.args, *(keyword.value for keyword in call.keywords)]
     if len(trees) != 2 or len(call.keywords) == 1:
         raise InputError("cbind() takes two counts, both named or neither, as in cbind(dead, total - dead)")
@@ -121,7 +123,7 @@ def read_counts(call: ast.Call) -> Variable:
 
 
 def _strata(call: ast.Call, name: str) -> Variable:
-    """R's other options only label the strata."""
+    """Read a call of strata(). R's options `shortlabel` and `sep` only label the strata, and are ignored."""
     if not call.args or any(keyword.arg not in ("shortlabel", "sep") for keyword in call.keywords):
         raise InputError(
             "strata() takes one or more columns, as in strata(sex, stage); for a stratum of the missing "
@@ -191,7 +193,10 @@ def _with_levels(factor: Variable, options: dict[str, ast.expr]) -> Variable:
 
 
 def _with_reference(factor: Variable, reference: Level, position: Level | None) -> Variable:
-    """`position` is the argument that R would take for one, if it is a number."""
+    """Give the factor with this reference level.
+
+    `position` is the argument that R would take for the reference's position, if it is a number.
+    """
     level = checked_level(reference, "a reference level")
     if factor.labels and factor.levels and str(level) in factor.labels:
         level = factor.levels[factor.labels.index(str(level))]
@@ -201,7 +206,11 @@ def _with_reference(factor: Variable, reference: Level, position: Level | None) 
 
 
 def _with_contrasts(factor: Variable, tree: ast.expr, is_r: bool) -> Variable:
-    """R's C() takes only what is a factor already, and its contr.treatment(3) counts the levels."""
+    """Give the factor with the contrasts that `tree` names.
+
+    `is_r` says that the call is valid in R too, whose C() takes only what is a factor already. There
+    contr.treatment(3) gives the number of levels, and the first stays the reference.
+    """
     match tree:
         case ast.Name(id=coding) | ast.Call(ast.Name(id=coding), [], []) if coding in _POLYNOMIALS:
             return replace(factor, ordered=True)

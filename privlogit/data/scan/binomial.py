@@ -1,4 +1,4 @@
-"""An outcome of events and others: two classes, as a status has too, a proportion, or cbind's two counts."""
+"""Reads an outcome that tells events from other rows: two classes, a status, a proportion or cbind()."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -40,7 +40,7 @@ class Outcomes(NamedTuple):
 
 
 def declare(schema: Schema) -> Schema:
-    """The schema with its classes and event checked, and filled in as far as no rows are needed."""
+    """Check the schema's classes and event, and fill them in as far as that needs no rows."""
     outcome, classes, event = schema.outcome, schema.classes, schema.event
     assert outcome is not None
     if not schema.has_classes:
@@ -59,10 +59,10 @@ def declare(schema: Schema) -> Schema:
     key = outcome_key(classes)
     keys = set(map(key, classes))
     if len(classes) != 2 or len(keys) != 2:
-        raise InputError(
-            f"the outcome, {outcome.title}, must have two different levels, not {cite_all(classes)}"
-            + f". {_ONE_EVENT}" * (schema.time is not None)
-        )
+        message = f"the outcome, {outcome.title}, must have two different levels, not {cite_all(classes)}"
+        if schema.time is not None:
+            message += f". {_ONE_EVENT}"
+        raise InputError(message)
     if event is not None and key(event) not in keys:
         raise InputError(f"the event {cite(event)} is not among the outcome's levels: {cite_all(classes)}")
     return replace(schema, event=classes[1] if event is None else event)
@@ -71,7 +71,10 @@ def declare(schema: Schema) -> Schema:
 def rows_with_trials(
     parts: Mapping[Variable, np.ndarray], complete: np.ndarray, locate: Locate
 ) -> np.ndarray:
-    """Of cbind's counts, none is negative. As in R, a row with no trials is like one of weight zero."""
+    """Refuse a negative count in cbind(), and tell which rows have a trial.
+
+    As in R, a row with no trials is like one of weight zero.
+    """
     for part, counts in parts.items():
         if (negative := complete & (counts < 0)).any():
             raise InputError(
@@ -82,7 +85,10 @@ def rows_with_trials(
 
 
 def rows_to_list(schema: Schema, y: np.ndarray, vocabulary: Vocabulary) -> np.ndarray | None:
-    """If there are proportions, the rows to put in the vocabulary, which takes only the first few of them."""
+    """Choose the rows whose outcomes go in the vocabulary, or give None for all of them.
+
+    Proportions can take any number of values, so only the first few are listed.
+    """
     if not schema.proportions or not (fractions := (y > 0) & (y < 1)).any():
         return None
     room = max(_FRACTIONS_LISTED - sum(map(_is_fraction, vocabulary)), 0)
@@ -105,7 +111,7 @@ def note_uneven(schema: Schema, values: Mapping[Variable, np.ndarray], tally: Ta
 
 
 def cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
-    """For a settled schema."""
+    """Warn of counts of events that are not whole numbers. The schema's classes must be settled."""
     outcome = schema.outcome
     assert outcome is not None
     noted = (site.notes.get(("uneven", outcome.name)) for site in sites)
@@ -122,7 +128,7 @@ def cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
 
 
 def check_value(schema: Schema, new: Sighting, vocabulary: Vocabulary) -> None:
-    """The outcome has shown one more value."""
+    """Check a value that the outcome has just shown for the first time."""
     outcome, classes = schema.outcome, schema.classes
     assert outcome is not None
     if classes is None:
@@ -131,7 +137,9 @@ def check_value(schema: Schema, new: Sighting, vocabulary: Vocabulary) -> None:
         return
     key = outcome_key(classes)
     if key(new.value) not in map(key, classes) and not (schema.proportions and _is_fraction(new.value)):
-        standard = "0/1, yes/no or true/false (or their initials)" + ", or a proportion" * schema.proportions
+        standard = "0/1, yes/no or true/false (or their initials)"
+        if schema.proportions:
+            standard += ", or a proportion"
         raise InputError(
             f"{new.place}: the outcome, {outcome.title}, is {cite(new.value)}, but must be "
             + (
@@ -144,7 +152,7 @@ def check_value(schema: Schema, new: Sighting, vocabulary: Vocabulary) -> None:
 
 
 def check_values(schema: Schema, vocabulary: Vocabulary) -> bool:
-    """Whether the values seen are proportions. If they are not two classes either, that is an error."""
+    """Tell whether the outcome's values are proportions. If not, they must be two classes."""
     outcome = schema.outcome
     assert outcome is not None
     if schema.proportions and any(map(_is_fraction, vocabulary)):
@@ -163,7 +171,7 @@ def check_values(schema: Schema, vocabulary: Vocabulary) -> bool:
 
 
 def classes_from_rows(schema: Schema, pooled: Tally) -> Sequence[Level]:
-    """The two classes in order, where proportions and counts have 0 and 1."""
+    """Give the two classes that the rows show, in order. For proportions and counts they are 0 and 1."""
     outcome, event = schema.outcome, schema.event
     assert outcome is not None
     if outcome.parts or check_values(schema, vocabulary := pooled.vocabularies[outcome]):
@@ -185,7 +193,7 @@ def classes_from_rows(schema: Schema, pooled: Tally) -> Sequence[Level]:
 
 
 def response(schema: Schema, values: Mapping[Variable, np.ndarray], tally: Tally) -> Outcomes:
-    """From a batch's values as they were scanned, under a settled schema."""
+    """Turn a batch's scanned values into the outcomes, weights and trials of the fit."""
     outcome, event = schema.outcome, schema.event
     assert outcome is not None
     weights = None if schema.weights is None else values[schema.weights]
@@ -215,7 +223,7 @@ def _other_families(values: Iterable[Value]) -> str:
 
 
 def observed_classes(schema: Schema, vocabulary: Vocabulary) -> list[Level]:
-    """The classes in order, with a declared event even if it was not seen. A third is an error."""
+    """List the outcome's classes in order, with a declared event even if no row has it. Refuse a third."""
     outcome, event = schema.outcome, schema.event
     assert outcome is not None
     key_of = outcome_key(vocabulary, event)
@@ -253,7 +261,10 @@ def observed_classes(schema: Schema, vocabulary: Vocabulary) -> list[Level]:
 
 
 def check_letters(outcome: Variable, tally: Tally) -> None:
-    """Beside T and F, an N with no Y more likely means "not known" than "no"."""
+    """Refuse a lone initial among another coding's values.
+
+    Beside T and F, an N with no Y more likely means "not known" than "no".
+    """
     firsts = {class_key(value): entry.first for value, entry in tally.vocabularies.get(outcome, {}).items()}
     for pair in LETTER_PAIRS:
         lone = firsts.keys() & pair

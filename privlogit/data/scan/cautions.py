@@ -1,4 +1,4 @@
-"""What the sites' rows show to be doubtful under a settled model."""
+"""Warnings about the sites' rows, once the model's terms are settled."""
 
 from collections.abc import Iterator, Sequence
 

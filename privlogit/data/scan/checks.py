@@ -25,9 +25,9 @@ NumberUses = Mapping[tuple[str, ...], tuple[Variable, bool]]
 
 
 def number_uses(schema: Schema) -> NumberUses:
-    """Columns that are read as numbers, with the variable that does so, and whether it must.
+    """Find the columns that are read as numbers, each with the variable that does so and whether it must.
 
-    If it need not, the columns that it chooses among are all numbers or all text.
+    If it need not, the columns that it chooses among must be all numbers or all text.
     """
     uses = {tuple(sources(v.expression)): (v, False) for v in schema.predictors if schema.is_undecided(v)}
     for variable in schema.evaluated:
@@ -38,7 +38,7 @@ def number_uses(schema: Schema) -> NumberUses:
 
 
 def check_kinds(schema: Schema, uses: NumberUses, tally: Tally) -> None:
-    """No text in a column of numbers, within a site or between sites."""
+    """Refuse text in a column of numbers, within a site or between sites."""
     for columns, (variable, must) in uses.items():
         kinds: Kinds = {kind: seen for column in columns for kind, seen in tally.kinds[column].items()}
         word = kinds.get("word") or (kinds.get("truth") if "quantity" in kinds else None)
@@ -90,7 +90,7 @@ def check_finite(variable: Variable, numbers: np.ndarray, locate: Locate) -> Non
 
 
 def check_new_value(schema: Schema, variable: Variable, new: Sighting, vocabulary: Vocabulary) -> None:
-    """A factor or the outcome has shown one more value."""
+    """Check a value that a factor or the outcome has just shown for the first time."""
     if not isinstance(new.value, str):
         check_finite(variable, np.array([new.value]), lambda _: new.place)
     if variable == schema.outcome:
@@ -121,7 +121,7 @@ def identifier_error(variable: Variable, last: Sighting, extent: str) -> InputEr
 
 
 def merged_spellings(schema: Schema, variable: Variable, tally: Tally) -> tuple[Sighting, Sighting] | None:
-    """Two numerals in one site's rows that are one level of a settled factor."""
+    """Find two spellings of a number in one site's rows that count as one level of a factor."""
     finder = schema.finder(variable)
     firsts: dict[int | None, Sighting] = {}
     for value, entry in tally.vocabularies[variable].items():
@@ -136,7 +136,7 @@ def merged_spellings(schema: Schema, variable: Variable, tally: Tally) -> tuple[
 def check_site(
     schema: Schema, label: str, tally: Tally, sites: Sequence[Tally] = (), may_be_empty: bool = False
 ) -> None:
-    """What only a site's whole table can show."""
+    """Make the checks that need a site's whole table to have been read."""
     check_kinds(schema, number_uses(schema), tally)
     check_compared_columns(schema, label, tally, sites)
     if tally.rows == 0 and not may_be_empty:

@@ -1,4 +1,4 @@
-"""A value that is compared with text must not miss it by a slip, and so quietly count as different."""
+"""Refuses a cell that fails a comparison with text only by its spelling, and would count as different."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from privlogit.formula.schema import Schema, matches
 
 
 class Comparisons:
-    """Checks each new value that meets a comparison with text."""
+    """Checks each value the first time that the formula compares it with text."""
 
     def __init__(self, schema: Schema, tally: Tally) -> None:
         self._schema = schema
@@ -24,10 +24,16 @@ class Comparisons:
         self._of_subset = matches([schema.subset] if schema.subset else [])
 
     def check(self, evaluator: Evaluator, kept: np.ndarray, locate: Locate) -> None:
-        """The subset is checked in every row, since a slip there is what leaves a row out."""
+        """Check the values in the `kept` rows of a chunk.
+
+        The subset's comparisons are checked in the other rows too, since a misspelling leaves a row out.
+        """
         for match, checked in self._checked.items():
             labels = evaluator.labels(match.subject)
-            for rows, enters in ((kept, True), (~kept, False))[: 1 + (match in self._of_subset)]:
+            selections = [(kept, True)]
+            if match in self._of_subset:
+                selections.append((~kept, False))
+            for rows, enters in selections:
                 places = np.flatnonzero(rows & ~labels.missing)
                 codes, firsts = np.unique(labels.codes[places], return_index=True)
                 for row, code in sorted(zip(places[firsts].tolist(), codes.tolist(), strict=True)):
@@ -55,7 +61,10 @@ class Comparisons:
 
 
 def check_compared_columns(schema: Schema, label: str, tally: Tally, sites: Sequence[Tally] = ()) -> None:
-    """What a whole table shows. Any of the `sites` can show that a column holds codes as well as words."""
+    """Check the comparisons with text once a whole table has been read.
+
+    Any of the `sites` can show that a column holds codes as well as words.
+    """
     for match in matches(schema.evaluated):
         if schema.compared_factor(match) is not None:
             continue

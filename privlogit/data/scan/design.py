@@ -1,4 +1,4 @@
-"""From the values of variables to columns of the design matrix, each written once, straight into place."""
+"""Writes the values of variables into the columns of the design matrix, with no copy in between."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,7 +16,7 @@ from privlogit.formula.variable import Variable
 
 
 class Designer:
-    """The rows of one batch under a resolved schema, whose variables are those that it was scanned for.
+    """Makes the design matrix of one batch, under the settled form of the schema that scanned it.
 
     `site` names the site that holds the rows of a fit. Without it, site() is at its first level.
     """
@@ -75,7 +75,7 @@ class Designer:
                 self._require_finite(out, f"the product {column.name}")
 
     def _matrix(self, variable: Variable, rows: slice) -> np.ndarray:
-        """The columns of a number's basis, or of an ordered factor's contrasts."""
+        """Give the columns of a number's basis, or of an ordered factor's contrasts."""
         values = self._values[variable][rows]
         if variable.basis is None:
             return polynomial_contrasts(len(self._schema.levels[variable]))[values]
@@ -96,7 +96,7 @@ class Designer:
 
 
 def decode_values(schema: Schema, tally: Tally, values: Sequence[np.ndarray]) -> dict[Variable, np.ndarray]:
-    """A batch's values, with each factor's level as its index, and TRUE and FALSE as numbers."""
+    """Give a batch's values by variable, with a level as its index, and TRUE and FALSE as numbers."""
     decoded = dict(zip(schema.variables, values, strict=True))
     for variable, array in decoded.items():
         if array.dtype == np.int32 and variable != schema.outcome:
@@ -105,7 +105,7 @@ def decode_values(schema: Schema, tally: Tally, values: Sequence[np.ndarray]) ->
 
 
 def _meanings(schema: Schema, variable: Variable, vocabulary: Vocabulary) -> np.ndarray:
-    """Of each code, and lastly of -1, which is missing."""
+    """Give the value that each code of the vocabulary stands for. The last is for -1, which is missing."""
     if variable not in schema.levels:
         return np.array([*map(level_key, vocabulary), np.nan], dtype=np.float64)
     return np.array([*map(schema.finder(variable).index, vocabulary), -1], dtype=np.int16)

@@ -17,7 +17,11 @@ _NEVER = np.array(False)
 
 
 class Evaluator:
-    """The rows of one chunk. As in R, a missing operand makes a missing result unless it does not matter."""
+    """Computes expressions for the rows of one chunk.
+
+    As in R, a missing operand makes a missing result, unless the result does not depend on it. Only in the
+    `spelled_columns` does a number that came as text keep its spelling.
+    """
 
     def __init__(
         self, schema: Schema, cells: Mapping[str, Cells], size: int, spelled_columns: Collection[str]
@@ -29,7 +33,7 @@ class Evaluator:
         self._labels: dict[tuple[Expression, bool], Labels] = {}
 
     def numbers(self, expression: Expression) -> Numbers:
-        """A plain column is not copied."""
+        """Compute an expression as a number for each row. A plain column is not copied."""
         if isinstance(expression, ColumnRef):
             return self._numbers(expression)
         return Numbers(*(np.broadcast_to(array, self._size) for array in self._numbers(expression)))
@@ -100,7 +104,7 @@ class Evaluator:
 
 
 def _among(subject: Numbers, *members: Numbers) -> Numbers:
-    """R's %in% is never missing: NA is a value like any other."""
+    """Test whether the subject is one of the members. As with R's %in%, NA is a value like any other."""
     found = np.where(np.isnan(subject.values), np.nan, np.isin(subject.values, [m.values for m in members]))
     return Numbers(np.where(subject.missing, any(m.missing for m in members), found), _NEVER)
 

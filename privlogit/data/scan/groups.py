@@ -21,7 +21,10 @@ _ZERO_FRACTION = re.compile(r"(?<=\d)\.0*$")
 def label_hashes(
     schema: Schema, variable: Variable, labels: Labels, tally: Tally, locate: Locate
 ) -> np.ndarray:
-    """Without declared levels, 7 and 7.0 are one group, but an identifier such as 007 or 1.10 is its text."""
+    """Give each row a number that is equal for the rows of one stratum or cluster.
+
+    Without declared levels, 7 and 7.0 are one group, but an identifier such as 007 or 1.10 goes by its text.
+    """
     from pandas.util import hash_array
 
     def place(code: int) -> str:
@@ -51,7 +54,7 @@ def label_hashes(
 def group_codes(
     schema: Schema, values: Mapping[Variable, np.ndarray]
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Each row's stratum and cluster."""
+    """Give each row's stratum and cluster, or None where the model has none."""
     from pandas.util import hash_array
 
     strata = None
@@ -71,7 +74,7 @@ def cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
 
 
 def _key(text: str) -> Value:
-    """A number if the text is that number's plain spelling, and otherwise the text."""
+    """Reduce a label to its number if it is that number's plain spelling, and otherwise keep the text."""
     if not is_numeral(text):
         return level_key(text) if text.casefold() in _ANY_CASE else text
     text, number = _ZERO_FRACTION.sub("", text), float(text)
@@ -79,7 +82,7 @@ def _key(text: str) -> Value:
 
 
 def _respelled(keys: Sequence[Value]) -> int | None:
-    """The first numeral that is equal as a number to some other key."""
+    """Give the index of the first number in text that is equal as a number to some other key."""
     numerals = [(at, key) for at, key in enumerate(keys) if isinstance(key, str) and is_numeral(key)]
     firsts: dict[Value, Value] = {key: key for key in keys} if numerals else {}
     for at, key in numerals:

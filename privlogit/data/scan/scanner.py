@@ -36,6 +36,8 @@ class Batch(NamedTuple):
 
 
 class Scanner:
+    """Turns the chunks of a table into batches under one schema, and keeps a `tally` of what it sees."""
+
     def __init__(self, schema: Schema) -> None:
         self.tally = Tally()
         self.schema = schema
@@ -81,7 +83,10 @@ class Scanner:
     def _complete_rows(
         self, computed: Computed, evaluator: Evaluator, cells: dict[str, Cells], size: int, locate: Locate
     ) -> np.ndarray:
-        """Those of the subset in which every variable has a value. As in R, so must the subset itself."""
+        """Tell which rows are in the subset and have every variable, and count the others.
+
+        As in R, a row for which the subset itself is missing is incomplete.
+        """
         incomplete, inside = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
         for variable, values in computed.items():
             if variable not in self.schema.optional:
@@ -106,7 +111,10 @@ class Scanner:
     def _counted_rows(
         self, computed: Computed, evaluator: Evaluator, complete: np.ndarray, locate: Locate
     ) -> np.ndarray:
-        """As R's prior weights: none is negative, and a row of weight zero takes no part."""
+        """Tell which complete rows take part: as in R, those with a weight and a trial.
+
+        None may be negative.
+        """
         counted, weights, outcome = complete, self.schema.weights, self.schema.outcome
         if weights is not None:
             values = evaluator.numbers(weights.expression).values
@@ -160,7 +168,7 @@ class Scanner:
 
 
 def scan_together(scanners: Sequence[Scanner], source: Source) -> Iterator[list[Batch]]:
-    """One pass over a table, with a batch from each scanner for each chunk."""
+    """Read a table once, and give a batch from each scanner for each chunk."""
     columns = list(dict.fromkeys(column for scanner in scanners for column in scanner.schema.columns))
     spelled = [column for scanner in scanners for column in scanner.schema.spelled_columns]
     for label, chunk in source.chunks(columns, spelled):
@@ -173,5 +181,5 @@ def _locator(label: str, chunk: Chunk) -> Locate:
 
 
 def _within(rows: Rows, locate: Locate) -> Locate:
-    """Locates a row by its place among these."""
+    """Make a function that locates a row by its position among these `rows`."""
     return locate if isinstance(rows, slice) else lambda at: locate(int(rows[at]))

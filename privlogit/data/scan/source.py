@@ -11,9 +11,10 @@ from privlogit.files.plain_text import tidy
 
 @dataclass(frozen=True, repr=False)
 class Source:
-    """`header` knows the columns. It holds the rows as well, unless `partitioned` is a Dask DataFrame.
+    """A site's table, opened for reading.
 
-    A `part` (k, n) has only every n-th row, from the k-th.
+    `header` knows the columns. It holds the rows as well, unless `partitioned` is a Dask DataFrame. With a
+    `part` (k, n), only every n-th row is read, from the k-th.
     """
 
     header: Table
@@ -26,14 +27,14 @@ class Source:
         return self.header.label
 
     def partitions(self, columns: list[str]) -> list[tuple[Any, str]]:
-        """The delayed pandas frames with just these columns, each with its label."""
+        """List the delayed pandas frames with just these columns, each with its label."""
         names = {self.header.stored_name(column) for column in columns or self.header.columns[:1]}
         wanted = [column for column in self.partitioned.columns if tidy(str(column)) in names]
         frames = self.partitioned[wanted].to_delayed()
         return [(frame, f"{self.label}, partition {at}") for at, frame in enumerate(frames)]
 
     def chunks(self, columns: list[str], spelled: list[str]) -> Iterator[tuple[str, Chunk]]:
-        """Each with its table's label."""
+        """Read these columns in chunks, and give each chunk with its table's label."""
         done = 0
         for table in self._tables(columns):
             for whole in table.with_spellings(spelled).chunks(columns or table.columns[:1]):
@@ -46,7 +47,7 @@ class Source:
                     yield table.label, chunk
 
     def _tables(self, columns: list[str]) -> Iterator[Table]:
-        """The rows in this process, one partition at a time."""
+        """Give the table, or else bring each Dask partition into this process in turn."""
         if self.partitioned is None:
             yield self.header
             return

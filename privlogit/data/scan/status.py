@@ -11,7 +11,10 @@ from privlogit.formula.schema import Schema
 
 
 def classes_from_rows(schema: Schema, pooled: Tally) -> Sequence[Level]:
-    """R's codings are 0/1 and 1/2. A declared event comes alone if no row is censored."""
+    """Give the classes of a status. Without a declared event they must be 0/1 or 1/2, as in R.
+
+    A declared event is given alone if no row is censored.
+    """
     status = schema.outcome
     assert status is not None
     vocabulary = pooled.vocabularies[status]

@@ -51,11 +51,12 @@ Vocabulary = dict[Value, Entry]
 
 @dataclass(repr=False)
 class Tally:
-    """`kinds` covers every cell of a column, and `vocabularies` only the rows that enter the fit.
+    """What one pass over a table has seen.
 
-    `scanned` counts all the rows, and `outside` those that fail the subset. Where some rows do not enter,
-    `seen` has the values in all rows of the factors with a chosen reference.
-    `notes` keep the first sight of each oddity, by column or variable.
+    `kinds` covers every cell of a column, and `vocabularies` only the rows that enter the fit. `scanned`
+    counts all the rows, and `outside` those that fail the subset. Where some rows do not enter, `seen` has
+    the values in all rows of the factors with a chosen reference. `notes` keep the first sighting of each
+    oddity, by column or variable.
     """
 
     scanned: int = 0
@@ -80,7 +81,7 @@ class Tally:
         profile.add_cells(cells.written_numbers[rows], cells.words, word_codes)
 
     def final_profiles(self) -> Profiles:
-        """Once every row is read: the profiles, with the counts of each factor's values."""
+        """Give the columns' profiles, with the counts of each factor's values, once every row is read."""
         for variable, vocabulary in self.vocabularies.items():
             if isinstance(variable.expression, ColumnRef):
                 counts = {value: entry.count for value, entry in vocabulary.items()}
@@ -112,7 +113,7 @@ class Tally:
 
 
 def merged(tallies: Iterable[Tally]) -> Tally:
-    """As one pass over all their rows in turn would have seen them."""
+    """Combine tallies into the one that a single pass over all their rows would have given."""
     whole = Tally()
     for tally in tallies:
         whole.scanned += tally.scanned

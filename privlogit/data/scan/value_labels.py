@@ -12,9 +12,9 @@ from privlogit.formula.tokens import quote
 
 
 def choose_labels(schema: Schema, tables: Sequence[Table]) -> set[str]:
-    """Have the tables give labels, unless the model speaks of the codes or another site has only codes.
+    """Choose the columns that are read as their value labels, tell the tables, and give those columns.
 
-    It gives the columns that are so read.
+    A column is read as its codes if the model uses the codes, or if another site has only codes there.
     """
     held = [table.value_labels(schema.columns) for table in tables]
     chosen = set()
@@ -50,7 +50,10 @@ def _is_outcome(schema: Schema, column: str) -> bool:
 
 
 def _check_codes_alone(schema: Schema, column: str, labels: Sequence[str], table: Table) -> None:
-    """The model computes with the column, perhaps only in its subset, so the labels are lost to all of it."""
+    """Refuse a model that names a column's labels and also computes with its codes.
+
+    A column is read one way throughout, so computing with it in the subset alone is enough.
+    """
     words = {label for label in labels if isinstance(level_key(label), str)}
     if label := next((value for value in _named_values(schema, column) if value in words), None):
         raise InputError(

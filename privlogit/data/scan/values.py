@@ -11,14 +11,20 @@ Rows = np.ndarray | slice
 
 
 class Numbers(NamedTuple):
-    """A value that is NaN but not `missing` is undefined, as log(-1) is. A constant has no dimensions."""
+    """A number for each row, or an array with no dimensions for a constant.
+
+    A value that is NaN but not `missing` is undefined, as log(-1) is.
+    """
 
     values: np.ndarray
     missing: np.ndarray
 
 
 class Labels(NamedTuple):
-    """Each row's index among `values`, or -1 if it is missing. A value of NaN is undefined."""
+    """A label for each row, held as its index among `values`, or -1 if it is missing.
+
+    A value of NaN is undefined.
+    """
 
     codes: np.ndarray
     values: list[Value]
@@ -37,7 +43,7 @@ class Labels(NamedTuple):
         return self.codes < 0
 
     def take(self, rows: Rows) -> "Labels":
-        """These rows, with only the values that they hold, in order of appearance."""
+        """Select these rows, and keep only the values that they hold, in order of appearance."""
         codes, used = _factorize(self.codes[rows])
         if (present := used >= 0).all():
             return Labels(codes, [self.values[at] for at in used])
@@ -48,14 +54,15 @@ class Labels(NamedTuple):
         return int((self.codes == code).argmax())
 
     def lookup(self, answers: list[float], if_missing: float = np.nan) -> np.ndarray:
-        """For each row, the answer that goes with its value."""
+        """Give each row the one of the `answers` that goes with its value."""
         return np.array([*answers, if_missing], dtype=np.float64)[self.codes]
 
 
 class Cells:
-    """`words` are the distinct texts, and `word_codes` each cell's index among them, or -1.
+    """The cells of one column in one chunk.
 
-    In `numbers`, TRUE and FALSE are 1 and 0. The arrays may be the user's, and are never written.
+    `words` are the distinct texts, and `word_codes` each cell's index among them, or -1. In `numbers`, TRUE
+    and FALSE are 1 and 0. The arrays may be the user's, and are never written.
     """
 
     def __init__(self, column: Column) -> None:
@@ -73,7 +80,7 @@ class Cells:
             self.numbers = np.where(self.word_codes < 0, column.numbers, truths[self.word_codes])
 
     def labels(self, spelled: bool) -> Labels:
-        """With `spelled`, a number that came as text is that text."""
+        """Give the cells as labels. With `spelled`, a number that came as text keeps that text."""
         codes, distinct = _factorize(self.written_numbers)
         values = distinct.tolist()
         if spelled and values and self._spellings is not None:
@@ -88,13 +95,16 @@ class Cells:
 
 
 def _numeral(text: str, number: float) -> Value:
-    """With a decimal point. A number with grouped thousands is no code."""
+    """Give a number's text, with a point as its decimal mark.
+
+    A number with grouped thousands cannot be a code, so it is given as the number.
+    """
     text = text.strip().replace(",", ".")
     return text if is_numeral(text) and float(text) == number else number
 
 
 def _factorize(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Codes, which are -1 for None and NaN, and the distinct values in order of appearance."""
+    """Give each value's code, and the distinct values in order of appearance. None and NaN get -1."""
     import pandas as pd
 
     if values.dtype == np.float64 and len(values):  # two classes need no hash table
