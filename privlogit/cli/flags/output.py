@@ -6,11 +6,15 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
-import privlogit
 from privlogit.errors import FitWarning, InputError, UnsavedWarning
 from privlogit.files.atomic import check_writable, require_apart
 from privlogit.files.plain_text import printable
+
+if TYPE_CHECKING:
+    from privlogit.results.outcome import Outcome
+    from privlogit.results.study_result import StudyResult
 
 NO_ESTIMATE = 3
 _SAVERS = {"json": "save", "report": "save_report", "csv": "save_csv"}
@@ -33,7 +37,7 @@ def add_folder_argument(parser: argparse.ArgumentParser) -> None:
 def deliver(
     arguments: argparse.Namespace,
     inputs: Iterable[str],
-    fit: Callable[[], privlogit.Result | privlogit.Description | privlogit.StudyResult],
+    fit: Callable[[], Outcome | StudyResult],
     logs: Iterable[str | None] = (),
 ) -> int:
     """Run `fit`, write its result wherever the arguments say, and give the exit status.
