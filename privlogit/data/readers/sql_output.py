@@ -103,7 +103,12 @@ class Grid:
 def _paddings(line: str) -> Iterator[Sequence[str]]:
     """What is at each place of a line, for clients that pad by characters, by screen width and by bytes."""
     yield line
-    yield [part for each in line for part in [each, ""][: max(1, display_width(each))]]
+    places = []
+    for character in line:
+        places.append(character)
+        if display_width(character) == 2:
+            places.append("")
+    yield places
     yield line.encode(errors="surrogateescape").decode("ascii", "surrogateescape")
 
 
