@@ -1,14 +1,16 @@
 """Progress on standard error: one line rewritten in a terminal, and a line now and then in a log."""
 
+import shutil
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
 
 from privlogit.errors import FitWarning, UnsavedWarning
-from privlogit.files.plain_text import display_width, printable
+from privlogit.files.plain_text import printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows nothing
 _LOG_SECONDS = 5.0
@@ -21,7 +23,7 @@ class Progress:
         self._enabled = enabled and sys.stderr is not None
         self._terminal = self._enabled and sys.stderr.isatty()
         self._stage = ""
-        self._shown = 0  # the width of the line that will be rewritten
+        self._status_line: Any = None  # in a terminal, the line that is rewritten, once it is shown
         self._writing = threading.Lock()
         self._started = time.monotonic()
         self._done = threading.Event()
@@ -31,9 +33,12 @@ class Progress:
         self._stage = stage
 
     def say(self, line: str) -> None:
-        """A line that stays."""
+        """Print a line that stays."""
         if self._enabled:
-            self._write(f"{line}\n")
+            with self._stream():
+                if self._status_line is not None:
+                    self._status_line.clear()
+                print(line, file=sys.stderr, flush=True)
 
     def warn(self, message: str) -> None:
         """A warning that cannot wait for the result, and is given with or without progress."""
@@ -51,25 +56,48 @@ class Progress:
         if self._enabled:
             self._done.set()
             self._thread.join()
-            self._write("")
+            if self._status_line is not None:
+                with self._stream():
+                    self._status_line.close()
 
     def _tick(self) -> None:
         pause = _QUIET_SECONDS
         while not self._done.wait(pause):
             if self._stage:
-                line = f"[{time.monotonic() - self._started:.0f} s] {self._stage}"
-                self._write(line if self._terminal else f"{line}\n")
+                self._show(f"[{time.monotonic() - self._started:.0f} s] {self._stage}")
             pause = 0.25 if self._terminal else min(2 * pause, _LOG_SECONDS)
 
-    def _write(self, text: str) -> None:
+    def _show(self, line: str) -> None:
+        if not self._terminal:
+            self.say(line)
+            return
+        with self._stream():
+            if self._status_line is None:
+                self._status_line = _new_status_line()
+            self._status_line.set_description_str(line)
+
+    @contextmanager
+    def _stream(self) -> Iterator[None]:
+        """Let one thread write at a time. A closed stream ends the progress, and not the fit."""
         try:
             with self._writing:
-                # Spaces erase the last line, since Windows' own console would show an escape code as text.
-                erase = f"\r{' ' * self._shown}\r" if self._shown else ""
-                self._shown = display_width(text.rpartition("\n")[2]) if self._terminal else 0
-                print(erase + text, end="", file=sys.stderr, flush=True)
-        except (OSError, ValueError):  # a closed stream must not end the fit
+                yield
+        except (OSError, ValueError):
             self._done.set()
+
+
+def _new_status_line() -> Any:
+    """A line of the terminal that is cut to its width, and erased when it is closed."""
+    from tqdm import tqdm
+
+    class StatusLine(tqdm):
+        monitor_interval = 0  # tqdm's own thread would outlive the work
+
+    # tqdm's own lock is one between processes, for which macOS starts a further process.
+    StatusLine.set_lock(threading.RLock())
+    # Left to measure for itself, tqdm shows nothing in a terminal that reports no size.
+    columns, rows = shutil.get_terminal_size()
+    return StatusLine(file=sys.stderr, bar_format="{desc}", leave=False, ncols=columns - 1, nrows=rows)
 
 
 def warn_about(messages: Iterable[str], unsaved: Iterable[str] = ()) -> None:
