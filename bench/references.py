@@ -13,7 +13,7 @@ import pandas as pd
 
 from bench.measure import measured_fit, print_row, reference
 from privlogit import Result
-from privlogit.analyses.fit.options import PRECISIONS
+from privlogit.protocol.setup import PRECISIONS
 
 
 def errors(results: list[Result], expected: dict) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""Fit the traffic estimate of `privlogit check` to the engine, and rewrite privlogit/protocol/traffic.json.
+"""Fit the traffic estimate of `privlogit check` to the engine, and rewrite the fit's traffic.json.
 
 Run `python -m bench.traffic` after a change to what the servers send. It takes under a minute: each fit
 runs on the back end that only counts.
@@ -7,23 +7,26 @@ runs on the back end that only counts.
 import functools
 import json
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 
-from gc_engine import SecretArray, Session, SharedArray
+from gc_engine import SecretArray, SharedArray
 from gc_engine.backends import Counter
 from gc_engine.paillier import Bridge, PublicKey, generate_key
-from privlogit.analyses.fit.options import PRODUCTS, PROTOCOLS, Options
+from privlogit.analyses.fit import traffic
+from privlogit.analyses.fit.messages import Bits, Openings, Sums
+from privlogit.analyses.fit.options import PROTOCOLS, Options
 from privlogit.analyses.fit.plan import Plan, Shape
-from privlogit.analyses.fit.servers.consortium import Consortium
-from privlogit.analyses.fit.servers.fitting import run_regression
-from privlogit.protocol import traffic
-from privlogit.protocol.contents import inverse_layout
-from privlogit.protocol.messages import Notice, Opening, Relayed, Sum
-from privlogit.protocol.traffic import Prices, Traffic, server_bytes, stages, typical_rounds
+from privlogit.analyses.fit.script import fit
+from privlogit.analyses.fit.traffic import Prices, server_bytes, stages, typical_rounds
+from privlogit.protocol.messages import Bit, Loan, Opening, Sum
+from privlogit.protocol.setup import PRODUCTS
+from privlogit.run.on_secrets import GuardedSession, RunOnSecrets
+from privlogit.run.script import TOKEN, Task
 
 TERMS = (2, 4, 9, 20, 50, 150)
 PLANS = 16  # for each route and number of terms
@@ -41,7 +44,7 @@ def main() -> None:
     prices: Prices = {}
     for route in PRODUCTS:
         plans = [plan for terms in TERMS for plan in varied_plans(route, terms, PLANS, seed=terms)]
-        counted = [count_traffic(plan).server_bytes for plan in plans]
+        counted = [count_server_bytes(plan) for plan in plans]
         prices[route] = fit_prices(plans, counted)
         ratios = [server_bytes(plan, prices) / count for plan, count in zip(plans, counted, strict=True)]
         print(f"{route}: the estimates are {min(ratios):.2f} to {max(ratios):.2f} times the counts")
@@ -99,13 +102,10 @@ def fit_prices(plans: Sequence[Plan], counted: Sequence[int]) -> dict[str, list[
     }
 
 
-def count_traffic(plan: Plan) -> Traffic:
-    sites = _TypicalSites(plan)
-    run_regression(sites)
-    letters = 2 * plan.sites * (Relayed.INFORMATION.form(plan) + Relayed.CLAIMS.form(plan))
-    return Traffic(
-        sites.rounds, sites.factorisations, sites.session.backend.traffic, sites.site_bytes + letters
-    )
+def count_server_bytes(plan: Plan) -> int:
+    run = _TypicalRun(Task(fit, plan, plan.setup))
+    run.perform()
+    return run.session.backend.traffic
 
 
 @functools.cache
@@ -113,43 +113,51 @@ def _public_key(bits: int) -> PublicKey:
     return generate_key(bits).public
 
 
-class _TypicalSites(Consortium):
-    """Answers the control bits as they fall on well-behaved data."""
+class _TypicalRun(RunOnSecrets):
+    """The servers alone, on the back end that only counts. The bits fall as they do on well-behaved data."""
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(Session(Counter(), plan.options.product_route), plan, lambda stage: None)
-        self.site_bytes = 0
-        self._bridge = Bridge(self.session, _public_key(plan.options.key_bits))
-        self._last_round = typical_rounds(plan) - plan.shape.quadratic  # which takes one more
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, GuardedSession(Counter()))
+        self._bridge = Bridge(self.session, _public_key(task.setup.key_bits))
+        self._rounds = self._factorisations = 0
 
-    def open_to_servers(self, **bits: SecretArray) -> list[bool]:
+    def reveal(self, bits: Mapping[Bit, SecretArray]) -> list[bool]:
         plan = self.plan
-        null_model = plan.has_offset and plan.has_intercept and plan.can_diverge and self.factorisations == 1
+        last_round = typical_rounds(plan) - plan.shape.quadratic  # which takes one more
+        null_model = plan.has_offset and plan.has_intercept and plan.can_diverge and self._factorisations == 0
         answers = {
-            "finite": True,
-            "improved": True,
-            "flat": self.rounds >= self._last_round - 2,
-            "converged": self.rounds >= self._last_round or null_model,
+            Bits.FINITE: True,
+            Bits.IMPROVED: True,
+            Bits.FLAT: self._rounds >= last_round - 2,
+            Bits.CONVERGED: self._rounds >= last_round or null_model,
         }
-        return [answers.get(name, False) for name in bits]
+        return [answers.get(message, False) for message in bits]
 
-    def pool(self, message: Sum) -> SecretArray:
-        self.site_bytes += self.layouts[message].byte_size
-        return self._bridge.to_secret(self.layouts[message])
+    def request(self, message: Sum) -> Any:
+        self._factorisations += message is Sums.CURVATURE
+        return super().request(message)
 
-    def pool_shares(self, message: Sum) -> SharedArray:
-        self.site_bytes += self.layouts[message].byte_size
-        return self._bridge.to_shared(self.layouts[message])
+    def open(self, message: Opening, value: Any, places: Any = None) -> Any:
+        self.show(message, value, places)
+        return TOKEN
 
-    def lend_inverse(self, inverse: SecretArray) -> None:
-        self.site_bytes += Notice.INVERSE.form(self.plan)
-        self._bridge.to_matrix(inverse_layout(self.plan), inverse)
+    def local(self, *ignored: Any, **also_ignored: Any) -> Any:
+        return TOKEN
+
+    add_up = _send_instruction = _send_ending = local
+
+    def _pool(self, message: Sum) -> SecretArray:
+        return self._bridge.to_secret(self.layout(message))
+
+    def _pool_as_shares(self, message: Sum) -> SharedArray:
+        return self._bridge.to_shared(self.layout(message))
+
+    def _send_matrix(self, message: Loan, matrix: SecretArray) -> None:
+        self._bridge.to_matrix(message.form(self.plan), matrix)
 
     def _send_shares(self, message: Opening, value: SecretArray) -> None:
-        self.site_bytes += 2 * len(self.session.share(value, message))
-
-    def _send(self, kind: str) -> None:
-        """It has no content to count."""
+        self._rounds += message is Openings.STEP
+        self.session.share(value, message.name)
 
 
 if __name__ == "__main__":

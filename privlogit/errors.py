@@ -24,6 +24,10 @@ class Abandoned(Exception):
     """A site has declined the analysis. Every party is told why, at the same point of the protocol."""
 
 
+class ScriptError(Exception):
+    """An analysis's script is at fault: it branches on what not all know, or opens what it does not list."""
+
+
 class FitWarning(UserWarning):
     """The result needs a second look: an aliased term, separation or no convergence."""
 

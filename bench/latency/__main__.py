@@ -15,8 +15,8 @@ from bench import latency
 from bench.latency.hosts import ROOT, Host, network, obstacle
 from bench.latency.study import SERVERS, SITES, finish, make_identities, run_study
 from bench.measure import print_row
-from privlogit.analyses.fit.options import PRODUCTS
 from privlogit.cli.simulation import Simulation
+from privlogit.protocol.setup import PRODUCTS
 
 PROBE = (sys.executable, "-m", "bench.latency.probe")
 ROWS = 6000

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bench.reconstruction.view import patterns, tally
+from privlogit.analyses.fit.messages import Openings
 from privlogit.analyses.fit.servers.noise import RELATIVE_BITS
 from privlogit.analyses.fit.servers.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS
 from privlogit.protocol.fixed_point import FLOOR_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
-from privlogit.protocol.messages import Opening
 
 ROUNDING = 3e-15  # of the sites' float64 sums
 SOLVING = 2.0**-35  # of the servers' solves, relative
@@ -23,23 +23,23 @@ class Replay:
 
     def __init__(self, view, own, result_only=False):
         self.result_only = result_only  # as if the site saw only the last iterate
-        self.member, self.events = view.member, view.events
-        self.rows, scaling = self.member.pooled.rows, self.member.scaling
+        self.fit, self.events = view.fit, view.events
+        self.rows, scaling = self.fit.pooled.rows, self.fit.scaling
         self.covariates = own.shape[1] - 1
         self.x = np.c_[np.ones(2**self.covariates), patterns(self.covariates)]
         self.to_standard = np.diag(1 / scaling.scale)
         self.to_standard[0] -= scaling.centre / scaling.scale
         self.z = self.x @ self.to_standard
         self.own_counts = tally(own)
-        self.own_events = np.r_[self.member.pooled.events, own.drop(columns="y").T @ own.y]
+        self.own_events = np.r_[self.fit.pooled.events, own.drop(columns="y").T @ own.y]
         self.others = round(self.rows) - len(own)
-        spreads, quarters = (self.member.opened[each] for each in (Opening.SPREADS, Opening.CENTRES))
+        spreads, quarters = self.fit.scales
         self.means = ((quarters * np.exp2(spreads - 2.0) - scaling.centre) / scaling.scale)[1:]
-        self.blurred = self.member.plan.options.blurred
+        self.blurred = self.fit.plan.options.blurred
 
     def predict(self, guesses):
         """The steps, and then the variances, the log-likelihood, the means and the number of rows."""
-        cells, opened = len(self.x), self.member.opened
+        cells, opened = len(self.x), self.fit.opened
         share = (guesses[:, :cells] + self.own_counts) / self.rows
         events = (np.c_[np.zeros(len(guesses)), guesses[:, cells:]] + self.own_events) / self.rows
         events, steps, self.noise = events @ self.to_standard, [], []
@@ -57,7 +57,7 @@ class Replay:
             steps.append(np.einsum("gij,gj->gi", inverse, gradient))
             self.noise.append((hessian[0].real, step, SOLVING if last is None else STEERING[self.blurred]))
             last = beta, gradient
-        row, beta = self.member.scaling.intercept_row(opened[Opening.ALIASED])[0], self.member.objective.beta
+        row, beta = self.fit.scaling.intercept_row(opened[Openings.ALIASED])[0], self.fit.objective.beta
         covariance = np.linalg.inv(hessian)
         variances = np.c_[covariance @ row @ row, np.einsum("gii->gi", covariance)[:, 1:]]
         loglik = events @ beta - share @ np.logaddexp(0, self.z @ beta)
@@ -66,9 +66,9 @@ class Replay:
     def linearised(self, guess, directions=None, slack=0.0):
         """(a, b) such that a @ (truth - guess) - b has unit variance. `slack` allows for curvature."""
         predicted = self.predict(guess + 1e-30j * (np.eye(len(guess)) if directions is None else directions))
-        variances, opened = self.member.opened[Opening.VARIANCES], self.member.opened
+        variances, opened = self.fit.opened[Openings.VARIANCES], self.fit.opened
         observed = [step for _, step, _ in self.noise]
-        observed += [variances, opened[Opening.LOGLIK], self.means, [1]]
+        observed += [variances, opened[Openings.LOGLIK], self.means, [1]]
         weights, at, size = np.zeros((predicted.shape[1],) * 2), 0, 0
         for hessian, step, rounding in self.noise:
             before, size = size, np.sqrt(step @ hessian @ step / len(step))

@@ -25,7 +25,7 @@ def whole_table(counts, rows):
 def solve(replay, search=True):
     cells = len(replay.x)
     counts = expected_counts(replay)
-    events = counts / (1 + np.exp(-replay.z @ replay.member.objective.beta)) @ replay.x[:, 1:]
+    events = counts / (1 + np.exp(-replay.z @ replay.fit.objective.beta)) @ replay.x[:, 1:]
     prior = np.r_[counts, events]
     spread = np.sqrt(prior + prior**2 * np.r_[0.1 + 1 / (replay.own_counts + 1), np.ones(len(events))])
     guess = prior

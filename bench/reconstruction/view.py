@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 import privlogit
-from privlogit.analyses.fit.site.member import Member
-from privlogit.protocol.messages import Opening, Sum
+from privlogit.analyses.fit.messages import Openings, Sums
+from privlogit.analyses.fit.site.site_fit import SiteFit
 
 
 @dataclass
 class View:
     """`events` holds (iterate, step) for each step, and (iterate, None) for each Hessian."""
 
-    member: Member = None
+    fit: SiteFit = None
     events: list = field(default_factory=list)
 
 
@@ -43,20 +43,20 @@ def simulate(covariates, sizes, seed):
 
 
 def watch_fit(frames, precision):
-    view, learn, contribute = View(), Member.learn, Member.contribute
+    view, learn, contribute = View(), SiteFit.learn, SiteFit.contribute
 
-    def watched_learn(member, message, values):
-        learn(member, message, values)
-        if member._leader and message is Opening.STEP:
-            view.events.append((member.objective.base.copy(), member.objective.step.copy()))
+    def watched_learn(fit, message, values):
+        learn(fit, message, values)
+        if fit.site.is_first and message is Openings.STEP:
+            view.events.append((fit.objective.base.copy(), fit.objective.step.copy()))
 
-    def watched_contribute(member, message):
-        if member._leader and message is Sum.CURVATURE:
-            view.member = member
-            view.events.append((member.objective.beta, None))
-        return contribute(member, message)
+    def watched_contribute(fit, message):
+        if fit.site.is_first and message is Sums.CURVATURE:
+            view.fit = fit
+            view.events.append((fit.objective.beta, None))
+        return contribute(fit, message)
 
-    watching = mock.patch.multiple(Member, learn=watched_learn, contribute=watched_contribute)
+    watching = mock.patch.multiple(SiteFit, learn=watched_learn, contribute=watched_contribute)
     with watching, warnings.catch_warnings(action="ignore", category=privlogit.FitWarning):
         result = privlogit.fit(data=frames, outcome="y", precision=precision, progress=False)
     return view if result.converged else None

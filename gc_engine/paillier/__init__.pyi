@@ -2,6 +2,7 @@ from .bridge import Bridge as Bridge
 from .decryption import SecretKey as SecretKey, decrypt as decrypt
 from .encrypted_array import EncryptedArray as EncryptedArray, encrypt as encrypt
 from .encrypted_matrix import EncryptedMatrix as EncryptedMatrix
+from .exchange import MASKED as MASKED
 from .key_generation import generate_key as generate_key
 from .keys import PublicKey as PublicKey
 from .packing import Layout as Layout, MatrixLayout as MatrixLayout

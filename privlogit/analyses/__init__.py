@@ -1,1 +1,24 @@
-"""The analyses, a folder each."""
+"""The analyses, a folder each. docs/contributor/architecture.md says how to add a kind.
+
+A kind of analysis is one that a study file can list. The other folders hold scripts that those include.
+"""
+
+from __future__ import annotations
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from privlogit.analyses.base import Analysis
+
+# Each kind's class. A study file with no list of analyses has one of the first kind.
+KINDS = [
+    "privlogit.analyses.regression.analysis:RegressionAnalysis",
+    "privlogit.analyses.description.analysis:DescriptionAnalysis",
+]
+
+__all__ = ["KINDS", "kinds"]
+
+
+def kinds() -> list[type[Analysis]]:
+    return [resolve_name(name) for name in KINDS]

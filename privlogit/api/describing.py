@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from privlogit.analyses.fit.options import Options
-from privlogit.api.one_machine import run_analysis, site_tables
+from privlogit.api.one_machine import run_one_analysis, site_tables
 from privlogit.api.progress import Progress, warn_about
-from privlogit.errors import InputError
-from privlogit.guard.limits import MOST_LEVEL_ROWS, Guards
+from privlogit.files.declared import checked
+from privlogit.guard.limits import FewRows, Guards
 from privlogit.local.launcher import Servers
+from privlogit.protocol.setup import Precision
 
 if TYPE_CHECKING:
     from privlogit.analyses.description.result import Description
@@ -44,27 +43,24 @@ def describe(
 
     The other arguments are those of `fit`.
     """
-    options = Options(precision=precision)
-    if type(min_cell) is not int or not 0 <= min_cell <= MOST_LEVEL_ROWS:
-        raise InputError(f"min_cell must be a whole number from 0 to {MOST_LEVEL_ROWS}, not {min_cell!r}")
+    min_cell, chosen_precision = (
+        checked(FewRows, min_cell, "min_cell"),
+        checked(Precision, precision, "precision"),
+    )
     tables, sites = site_tables(data, sites)
-    with Servers() as servers, Progress(progress) as status, ExitStack() as cleanup:
+    with Servers(scripts=["privlogit.analyses.description.script"]) as servers, Progress(progress) as status:
         status("reading the data")  # the imports come only now, while the servers start
-        from privlogit.data.cohort import CohortSpec
-        from privlogit.data.loading.sites import load_cohorts
-        from privlogit.data.planning import description_plan
+        from privlogit.analyses.description.analysis import DescriptionAnalysis
+        from privlogit.analyses.description.cohort import CohortSpec
+        from privlogit.analyses.description.loading import load_cohorts
         from privlogit.data.readers import ReadOptions
-        from privlogit.site.analyses import DescriptionAnalysis
 
         read_options = (read_options or ReadOptions()).adding(missing_in, rename)
-        spec = CohortSpec(columns, by, levels or {}, subset)
+        spec = CohortSpec.read(columns, by, subset, levels or {})
         cohort, rows = load_cohorts(
             tables, spec, sites, read_options=read_options, memory=memory, scheduler=scheduler
         )
-        plan = description_plan(cohort, len(rows), options, min_cell, in_study=False)
-        analyses = [DescriptionAnalysis(cleanup.enter_context(site), cohort, plan) for site in rows]
-        for analysis in analyses:
-            analysis.check_ranges()
-        description = run_analysis(servers, analyses, status)
-    warn_about(description.warnings)
+        analysis = DescriptionAnalysis(model=cohort, min_cell=min_cell, precision=chosen_precision)
+        description: Description = run_one_analysis(servers, analysis, rows, status)
+    warn_about(description.warnings_to_raise)
     return description

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from privlogit.analyses.fit.options import Options
-from privlogit.api.one_machine import run_analysis, site_tables
+from privlogit.api.one_machine import run_one_analysis, site_tables
 from privlogit.api.progress import Progress, warn_about
 from privlogit.local.launcher import Servers
 
@@ -80,29 +79,30 @@ def fit(
     Raises `InputError` for bad input, and `PeerError` if a server fails. Aliased terms, separation and
     no convergence give a result, and a `FitWarning`.
     """
-    options = Options(
-        protocol,
-        cast(float, l2),  # or several, which it sorts out
-        as_published,
-        standard_errors,
-        covariance,
-        products,
-        max_rounds,
-        key_bits,
-        precision,
-        "model" if se is None else se,
-        term_tests,
-        validate,
-        folds,
+    options = Options.read(
+        {
+            "protocol": protocol,
+            "l2": l2,
+            "as_published": as_published,
+            "standard_errors": standard_errors,
+            "covariance": covariance,
+            "products": products,
+            "max_rounds": max_rounds,
+            "key_bits": key_bits,
+            "precision": precision,
+            "se": "model" if se is None else se,
+            "term_tests": term_tests,
+            "validate": validate,
+            "folds": folds,
+        }
     )
     tables, sites = site_tables(data, sites)
-    with Servers(key_bits) as servers, Progress(progress) as status, ExitStack() as cleanup:
+    with Servers(key_bits, ["privlogit.analyses.regression.script"]) as servers, Progress(progress) as status:
         status("reading the data")  # the imports come only now, while the servers start
+        from privlogit.analyses.regression.analysis import RegressionAnalysis
+        from privlogit.analyses.regression.settings import suit_options
         from privlogit.data import ModelSpec, load_sites
-        from privlogit.data.planning import plan_for
         from privlogit.data.readers import ReadOptions
-        from privlogit.site.analyses import ModelAnalysis
-        from privlogit.study.method import suit_options
 
         read_options = (read_options or ReadOptions()).adding(missing_in, rename)
         spec = ModelSpec(
@@ -112,11 +112,8 @@ def fit(
         model, rows = load_sites(
             tables, spec, sites, read_options=read_options, memory=memory, scheduler=scheduler
         )
-        plan = plan_for(model, len(rows), options)
-        analyses = [
-            ModelAnalysis(cleanup.enter_context(site), model, plan, leader=not number)
-            for number, site in enumerate(rows)
-        ]
-        result = run_analysis(servers, analyses, status)
-    warn_about(result.warnings)
+        result: Result = run_one_analysis(
+            servers, RegressionAnalysis(model=model, options=options), rows, status
+        )
+    warn_about(result.warnings_to_raise)
     return result

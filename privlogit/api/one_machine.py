@@ -5,19 +5,19 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 from privlogit.api.progress import Progress
 from privlogit.errors import InputError
 from privlogit.local.launcher import Servers
 
 if TYPE_CHECKING:
-    from privlogit.analyses.description.result import Description
-    from privlogit.analyses.regression.result.result import Result
-    from privlogit.protocol.agenda import Agenda
-    from privlogit.site.analyses import DescriptionAnalysis, ModelAnalysis, SiteAnalysis
-    from privlogit.site.role import Site
+    from privlogit.analyses.base import Analysis
+    from privlogit.data.rows import SiteRows
+    from privlogit.study.definition import Study
+    from privlogit.study.site_role import Site
 
 DEFAULT_SITES = 3
 
@@ -32,33 +32,31 @@ def site_tables(data: Any, sites: int | None) -> tuple[list[Any], int | None]:
     return tables, DEFAULT_SITES if sites is None and len(tables) == 1 else sites
 
 
-def run_sites(servers: Servers, agenda: Agenda, sites: Mapping[str, Site]) -> None:
+def run_study(servers: Servers, study: Study, sites: Mapping[str, Site]) -> None:
     from threadpoolctl import threadpool_limits
 
     with threadpool_limits(max(1, (os.cpu_count() or 1) // len(sites)), "blas"):
-        servers.run(agenda.to_dict(), {name: site.run for name, site in sites.items()})
+        servers.run(study.plan, {name: site.run for name, site in sites.items()})
 
 
-@overload
-def run_analysis(servers: Servers, analyses: Sequence[ModelAnalysis], status: Progress) -> Result: ...
-@overload
-def run_analysis(
-    servers: Servers, analyses: Sequence[DescriptionAnalysis], status: Progress
-) -> Description: ...
-def run_analysis(
-    servers: Servers, analyses: Sequence[SiteAnalysis], status: Progress
-) -> Result | Description:
-    """One analysis outside any study, given each site's side of it."""
-    from privlogit.protocol.agenda import Agenda
-    from privlogit.site.ledger import Ledger
-    from privlogit.site.role import Site
+def run_one_analysis(servers: Servers, analysis: Analysis, rows: Sequence[SiteRows], status: Progress) -> Any:
+    """The outcome of a study of just this analysis, which has no guards. It closes the sites' `rows`."""
+    from privlogit.analyses.base import SiteContext
+    from privlogit.study.definition import Study
+    from privlogit.study.site_results import SiteResults
+    from privlogit.study.site_role import Site
 
-    started, agenda = time.perf_counter(), Agenda({"": analyses[0].plan})
-    sites = {
-        f"site{number}": Site(agenda, {"": analysis}, Ledger(None, "", {"": ""}), status, status.warn)
-        for number, analysis in enumerate(analyses, 1)
-    }
-    run_sites(servers, agenda, sites)
-    outcome = sites["site1"].ledger.finished[""].outcome
-    names = [os.path.basename(analysis.rows.label) for analysis in analyses]
-    return replace(outcome, sites=names, cost=replace(outcome.cost, seconds=time.perf_counter() - started))
+    with ExitStack() as cleanup:
+        by_site = {f"site{number}": cleanup.enter_context(each) for number, each in enumerate(rows, 1)}
+        started = time.perf_counter()
+        study = Study("", {analysis.kind: analysis}, list(by_site), is_one_call=True)
+        sites = {}
+        for name, own_rows in by_site.items():
+            half = analysis.at_site(own_rows, SiteContext(len(rows), is_first=name == "site1"))
+            results = SiteResults.with_no_hashes(None, study.analyses)
+            sites[name] = Site(study, {analysis.kind: half}, results, status, status.warn)
+        run_study(servers, study, sites)
+        seconds = time.perf_counter() - started
+    outcome = sites["site1"].results.finished[analysis.kind].outcome
+    names = [os.path.basename(each.label) for each in rows]
+    return replace(outcome, sites=names, cost=replace(outcome.cost, seconds=seconds))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from privlogit.analyses.regression.result.result import Result
     from privlogit.results.study_result import StudyResult
     from privlogit.study.preparation import SiteChoices
-    from privlogit.study.preview import Preview, StudyPreview
+    from privlogit.study.preview import StudyPreview
 
 
 def identity(name: str, directory: StrPath = ".") -> tuple[Path, Path]:
@@ -48,16 +48,16 @@ def check(
     read_options: ReadOptions | None = None,
     memory: int | None = None,
     scheduler: Any = None,
-) -> Preview | StudyPreview:
+) -> StudyPreview:
     """A site's dry run, offline: it finds what is wrong with the data, or says what `join` would do."""
-    from privlogit.study.dry_run import preview
     from privlogit.study.preparation import prepare
+    from privlogit.study.preview import StudyPreview
 
     loaded = load_study(study)
     guards = min_rows, min_rows_per_term, max_rounds
     choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
-    with prepare(loaded, data, choices) as analyses:
-        return preview(loaded, analyses)
+    with prepare(loaded, data, choices) as prepared:
+        return StudyPreview.of(prepared)
 
 
 def serve(
@@ -73,19 +73,19 @@ def serve(
     `bind` is where to listen, if not at the study's address. `audit` is a log to append to.
     """
     require_engine()
-    from privlogit.server.role import run_server, warm_up
+    from privlogit.study.server_role import run_server, warm_up
 
     loaded = load_study(study)
     own, name = _party(loaded, key, server=True)
     require_apart([audit], [study, key])
     with Progress(progress) as status:
-        key_bits = loaded.first.options.key_bits
+        key_bits = loaded.plan.setup.key_bits
         unused_keys = [warm_up(name, key_bits)]
 
         def play(network: Network) -> str:
             secret_key = unused_keys.pop() if unused_keys else warm_up(name, key_bits)
             try:
-                return str(run_server(network, loaded.agenda.to_dict(), secret_key, status))
+                return run_server(network, loaded.plan, secret_key, status)
             finally:
                 status("")
 
@@ -94,7 +94,7 @@ def serve(
             own,
             loaded.agreement(),
             play,
-            max_restarts=loaded.first.guards.max_restarts,
+            max_restarts=loaded.guards.max_restarts,
             bind=bind,
             audit=audit,
             progress=status.say,
@@ -129,10 +129,11 @@ def join(
     `proxy` is a URL, or "none"; by default the environment names it. The three guards can only tighten the
     study's own, and `missing_in` and `rename` add to the study's.
     """
-    from privlogit.site.ledger import Ledger, require_room
-    from privlogit.site.role import Site
-    from privlogit.study.preparation import own_doubts, prepare, result_warnings, stamps, study_result
+    from privlogit.study.conclusion import result_warnings, study_result
+    from privlogit.study.preparation import prepare
     from privlogit.study.resuming import attend_as_site, open_checkpoint
+    from privlogit.study.site_results import SiteResults, require_room
+    from privlogit.study.site_role import Site
 
     loaded = load_study(study)
     own, name = _party(loaded, key, server=False)
@@ -147,18 +148,17 @@ def join(
         for caution in loaded.cautions:
             status.say(f"warning: {caution}")
         status("reading the data")
-        with prepare(loaded, data, choices, name, checkpoint=kept, secret=own.key_pem) as analyses:
-            for doubt in own_doubts(loaded, analyses):
+        with prepare(loaded, data, choices, name, checkpoint=kept, secret=own.key_pem) as prepared:
+            for doubt in prepared.doubts():
                 status.warn(doubt)
-            ledger = Ledger(out, name, stamps(loaded, analyses, own.key_pem), status.warn)
-            site = Site(loaded.agenda, analyses, ledger, status, status.warn)
+            results = SiteResults(out, name, prepared.rows_hashes(own.key_pem), status.warn)
+            site = Site(loaded, prepared.halves, results, status, status.warn)
             status("")
             attend_as_site(loaded, own, site, kept, proxies=proxies, audit=audit, progress=status.say)
-    result = study_result(loaded, ledger)
-    first = cast("Result", result[next(iter(result))])
-    kept.end(finished=loaded.listed or first.converged)
-    warn_about(result_warnings(loaded, result), ledger.unsaved)
-    return result if loaded.listed else first
+    result = study_result(loaded, results)
+    kept.end(finished=result.complete)
+    warn_about(result_warnings(loaded, result), results.unsaved)
+    return cast("Result", next(iter(result.values()))) if loaded.is_one_call else result
 
 
 def _party(study: Study, key: StrPath, server: bool) -> tuple[Identity, str]:

@@ -101,11 +101,8 @@ def _new_status_line() -> Any:
 
 
 def warn_about(messages: Iterable[str], unsaved: Iterable[str] = ()) -> None:
-    """Pass a result's warnings to the caller of a library function, but not the routine caution."""
-    from privlogit.analyses.regression.site.advice.cautions import PUBLISHED_CAUTION
-
+    """Tell the caller of a library function of a result's warnings, and of files that were not saved."""
     for message in dict.fromkeys(messages):
-        if not message.endswith(PUBLISHED_CAUTION):
-            warnings.warn(message, FitWarning, stacklevel=3)
+        warnings.warn(message, FitWarning, stacklevel=3)
     for message in unsaved:
         warnings.warn(message, UnsavedWarning, stacklevel=3)

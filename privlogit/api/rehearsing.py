@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from gc_engine.support import StrPath
-from privlogit.api.one_machine import run_sites, site_tables
+from privlogit.api.one_machine import run_study, site_tables
 from privlogit.api.progress import Progress, warn_about
 from privlogit.errors import InputError
 from privlogit.local.engine import require_engine
@@ -41,11 +41,11 @@ def rehearse(
     from privlogit.data.loading.splitting import site_names
     from privlogit.data.readers import ReadOptions
     from privlogit.data.rows.spool import Budget
-    from privlogit.protocol.contents import WORD_BYTES
-    from privlogit.site.ledger import Ledger, require_room
-    from privlogit.site.role import Site
-    from privlogit.study.preparation import SiteChoices, prepare, result_warnings, study_result
+    from privlogit.study.conclusion import result_warnings, study_result
+    from privlogit.study.preparation import SiteChoices, prepare
     from privlogit.study.reader import load_study
+    from privlogit.study.site_results import SiteResults, require_room
+    from privlogit.study.site_role import Site
 
     require_engine()
     by_name = isinstance(data, Mapping) and all(map(_is_table, data.values()))
@@ -55,16 +55,16 @@ def rehearse(
     loaded = load_study(study, list(map(str, data)) if by_name else site_names(tables)[0])
     require_room(out, loaded.analyses, [study, *filter(_is_path, tables)])
     reading = (read_options or ReadOptions()).adding(missing_in, rename)
-    choices, agenda = SiteChoices(read_options=reading, budget=Budget(memory)), loaded.agenda
+    choices = SiteChoices(read_options=reading, budget=Budget(memory))
     doubts, sites = list(loaded.cautions), {}
-    blank_stamps = dict.fromkeys(loaded.analyses, "00" * WORD_BYTES)  # a rehearsal is never taken up again
     if len(tables) == 1:
         doubts.append(
             f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, folds, "
             "clusters, site() and a Cox model's baselines depend on that, and so differ from a real study's"
         )
+    scripts = {task.script.__module__ for task in loaded.plan.tasks.values()}
     with (
-        Servers(agenda.first.options.key_bits) as servers,
+        Servers(loaded.plan.setup.key_bits, scripts) as servers,
         Progress(progress) as status,
         ExitStack() as stack,
     ):
@@ -73,16 +73,16 @@ def rehearse(
             table, part = (tables[at], None) if len(tables) > 1 else (tables[0], (at, len(loaded.sites)))
             label = None if _is_path(table) else name
             secret = secrets.token_bytes(32)
-            analyses = stack.enter_context(
+            prepared = stack.enter_context(
                 prepare(loaded, table, choices, name, label=label, part=part, secret=secret)
             )
-            ledger = Ledger(None if at else out, name, blank_stamps, status.warn, rehearsal=True)
-            sites[name] = Site(agenda, analyses, ledger, status, doubts.append)
-            doubts += [doubt for analysis in analyses.values() for doubt in analysis.doubts()]
-        run_sites(servers, agenda, sites)
-        ledger = sites[loaded.sites[0]].ledger
-        result = study_result(loaded, ledger)
-    warn_about([*doubts, *result_warnings(loaded, result)], ledger.unsaved)
+            results = SiteResults.with_no_hashes(out if at == 0 else None, loaded.analyses, status.warn)
+            sites[name] = Site(loaded, prepared.halves, results, status, doubts.append)
+            doubts += [doubt for half in prepared.halves.values() for doubt in half.doubts()]
+        run_study(servers, loaded, sites)
+        results = sites[loaded.sites[0]].results
+        result = study_result(loaded, results)
+    warn_about([*doubts, *result_warnings(loaded, result)], results.unsaved)
     return result
 
 

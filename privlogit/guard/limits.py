@@ -1,42 +1,32 @@
 """The limits below which a site does not take part, since small data and long fits disclose the most."""
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
-from privlogit.files.fields import Fields
+from privlogit.files.declared import Count, checked, finite, whole
 from privlogit.files.plain_text import counted
 
-MOST_LEVEL_ROWS = 100  # the secret test takes this many slots for each level
+FewRows = Annotated[int, whole(0, 100)]  # a secret test takes this many slots for each count
 
 
 @dataclass(frozen=True)
 class Guards:
-    """A site can tighten the first three. The sites test the next two together, in secret.
+    """The limits of a study, as under [guards] in its file.
 
-    Without `refuse`, those two only warn, as does `min_differing_rows`, which holds between analyses.
-    Counts under `min_cell` are suppressed. A study goes on after a lost link at most `max_restarts` times.
+    A site can tighten the first three. The sites test the next two together, in secret. Without `refuse`,
+    those two only warn, as does `min_differing_rows`, which holds between analyses. Counts under `min_cell`
+    are suppressed. A study goes on after a lost link at most `max_restarts` times.
     """
 
-    min_rows: int = 10
-    min_rows_per_term: float = 3.0
-    max_rounds: int = 100
-    min_other_rows_per_term: float = 10.0
-    min_level_rows: int = 5
+    min_rows: Annotated[int, whole(1)] = 10
+    min_rows_per_term: Annotated[float, finite(0)] = 3.0
+    max_rounds: Annotated[int, whole(1)] = 100
+    min_other_rows_per_term: Annotated[float, finite(0)] = 10.0
+    min_level_rows: FewRows = 5
     refuse: bool = True
-    min_differing_rows: int = 5
-    min_cell: int = 5
-    max_restarts: int = 15
-
-    def __post_init__(self) -> None:
-        values = Fields(vars(self), "guards.")
-        values.count("min_rows", 1)
-        values.number("min_rows_per_term", 0)
-        values.count("max_rounds", 1)
-        values.number("min_other_rows_per_term", 0)
-        for name in ("min_level_rows", "min_differing_rows", "min_cell"):
-            if values.count(name) > MOST_LEVEL_ROWS:
-                values.refuse(name, f"at most {MOST_LEVEL_ROWS}")
-        values.count("max_restarts")
-        values.flag("refuse")
+    min_differing_rows: FewRows = 5
+    min_cell: FewRows = 5
+    max_restarts: Count = 15
 
     def __str__(self) -> str:
         return (
@@ -55,10 +45,9 @@ class Guards:
         max_rounds: int | None = None,
     ) -> "Guards":
         """The stricter of these guards and a site's own, one by one. Nothing is ever loosened."""
-        own = Guards(
-            self.min_rows if min_rows is None else min_rows,
-            self.min_rows_per_term if min_rows_per_term is None else min_rows_per_term,
-            self.max_rounds if max_rounds is None else max_rounds,
+        given = {"min_rows": min_rows, "min_rows_per_term": min_rows_per_term, "max_rounds": max_rounds}
+        own = checked(
+            Guards, vars(self) | {name: limit for name, limit in given.items() if limit is not None}
         )
         return replace(
             self,

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -15,14 +16,14 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VE
 class Child:
     """A server process. Its listening socket is bound here, so its port is known and never free to take."""
 
-    def __init__(self, role: str, module: str, key_bits: int) -> None:
+    def __init__(self, role: str, modules: Sequence[str], key_bits: int) -> None:
         self.role = role
         self.cancelled = False
         self.control, theirs = socket.socketpair()
         with theirs, socket.create_server(("127.0.0.1", 0), backlog=512) as listener:
             self.address = f"127.0.0.1:{listener.getsockname()[1]}"
             shared = (theirs.fileno(), listener.fileno())
-            arguments = map(str, (module, role, key_bits, os.getpid(), *shared))
+            arguments = map(str, (",".join(modules), role, key_bits, os.getpid(), *shared))
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "privlogit.local.server_process", *arguments],
                 stdin=subprocess.DEVNULL,

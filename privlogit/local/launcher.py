@@ -5,7 +5,7 @@ Importing this loads no library, so the children can start before the caller loa
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from privlogit.local.child import Child
@@ -20,17 +20,24 @@ T = TypeVar("T")
 class Servers:
     """Starts the keyholder and the aggregator at once; `run` them one time, inside a `with` block.
 
-    Each child imports `module` and calls its `warm_up(role, key_bits)`, then waits to be told to call
-    `run_server(network, plan, warmed_up)`. No child outlives the block, or this process.
+    Each child imports `module` and the modules of the `scripts` that it will run. It calls the first one's
+    `warm_up(role, key_bits)`, and then waits to be told to call its `run_server(network, plan, warmed_up)`.
+    No child outlives the block, or this process.
     """
 
-    def __init__(self, key_bits: int = 2048, *, module: str = "privlogit.server.role") -> None:
+    def __init__(
+        self,
+        key_bits: int = 2048,
+        scripts: Iterable[str] = (),
+        *,
+        module: str = "privlogit.study.server_role",
+    ) -> None:
         require_engine()
         self.results: dict[str, Any] = {}  # what each `run_server` returned, which must be JSON
         self._children: list[Child] = []
         try:
             for role in ("keyholder", "aggregator"):
-                self._children.append(Child(role, module, key_bits))
+                self._children.append(Child(role, [module, *scripts], key_bits))
         except BaseException:
             self.close()
             raise
@@ -40,9 +47,9 @@ class Servers:
         return {child.role: child.process.pid for child in self._children}
 
     def run(
-        self, plan: dict[str, Any], sites: Mapping[str, Callable[[Network], T]], *, timeout: float = 600.0
+        self, plan: object, sites: Mapping[str, Callable[[Network], T]], *, timeout: float = 600.0
     ) -> dict[str, T]:
-        """Give the servers the JSON `plan`, call each site with its network, and return the sites' results.
+        """Give the servers the `plan`, call each site with its network, and return the sites' results.
 
         If anything fails, the root cause is raised.
         """

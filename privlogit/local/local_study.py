@@ -1,6 +1,7 @@
 """A study on one machine: throw-away identities, sites as threads, and one root cause if it fails."""
 
 import contextlib
+import pickle
 import queue
 import threading
 import time
@@ -34,7 +35,7 @@ class LocalStudy:
         self._outcomes: queue.SimpleQueue[tuple[str, Any, BaseException | None]] = queue.SimpleQueue()
         self._at_fault: set[str] = set()
 
-    def run(self, plan: dict[str, Any], sites: Mapping[str, Callable[[Network], Any]]) -> dict[str, Any]:
+    def run(self, plan: object, sites: Mapping[str, Callable[[Network], Any]]) -> dict[str, Any]:
         """What each party returned, by name."""
         jobs: list[tuple[Any, ...]] = [
             (child.role, self._play_server, child, plan) for child in self._children
@@ -74,9 +75,9 @@ class LocalStudy:
         with connect(self._roster, self._identities[name], {}, watch=self._watch) as network:
             return role(network)
 
-    def _play_server(self, child: Child, plan: dict[str, Any]) -> Any:
+    def _play_server(self, child: Child, plan: object) -> Any:
         key, roster = self._identities[child.role].key_pem.decode(), self._roster.to_json()
-        match child.run({"key": key, "roster": roster, "plan": plan}):
+        match child.run({"key": key, "roster": roster, "plan": pickle.dumps(plan).hex()}):
             case ["done", result]:
                 return result
             case ["input", message]:

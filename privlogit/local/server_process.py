@@ -5,6 +5,7 @@ import gc
 import importlib
 import json
 import os
+import pickle
 import queue
 import socket
 import sys
@@ -12,14 +13,14 @@ import threading
 from typing import Any
 
 
-def main(module: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str) -> None:
+def main(modules: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str) -> None:
     gc.set_threshold(50_000)  # as in `privlogit.cli`
     control = socket.socket(fileno=int(control_fd))
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_follow_parent, args=(control, int(parent), orders), daemon=True).start()
     try:
         report = json.dumps(
-            _serve(module, role, int(key_bits), socket.socket(fileno=int(listener_fd)), orders)
+            _serve(modules.split(","), role, int(key_bits), socket.socket(fileno=int(listener_fd)), orders)
         )
     except BaseException as error:
         report = json.dumps(["died", f"failed: {type(error).__name__}: {error}"])
@@ -29,7 +30,7 @@ def main(module: str, role: str, key_bits: str, parent: str, control_fd: str, li
 
 
 def _serve(
-    module: str, role: str, key_bits: int, listener: socket.socket, orders: queue.SimpleQueue[bytes]
+    modules: list[str], role: str, key_bits: int, listener: socket.socket, orders: queue.SimpleQueue[bytes]
 ) -> list[Any]:
     # Imported only now that the parent is being watched.
     from gc_engine import PeerError
@@ -37,13 +38,14 @@ def _serve(
     from privlogit.errors import InputError
     from privlogit.network import Roster, connect
 
-    server = importlib.import_module(module)
+    server, *_ = [importlib.import_module(module) for module in modules]
     try:
         warmed_up = server.warm_up(role, key_bits)
         order = json.loads(orders.get())
         roster, identity = Roster.from_json(order["roster"]), Identity.from_pem(order["key"].encode())
+        plan = pickle.loads(bytes.fromhex(order["plan"]))  # from the parent, over a socket that only we hold
         with connect(roster, identity, {}, listener=listener) as network:
-            return ["done", server.run_server(network, order["plan"], warmed_up)]
+            return ["done", server.run_server(network, plan, warmed_up)]
     except PeerError as error:
         return ["peer", str(error), error.peer]
     except InputError as error:

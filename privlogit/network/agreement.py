@@ -8,8 +8,8 @@ from typing import Any
 from gc_engine.transport import safe_excerpt
 from privlogit.network.roster import SERVERS, Roster
 
-# Raised whenever the messages of a fit change in form, order or meaning.
-PROTOCOL = "privlogit 5"
+# Raised whenever the messages of a study change in form, order or meaning.
+PROTOCOL = "privlogit 6"
 
 
 def introduction(roster: Roster, agreement: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""What sites and servers share: the plan of a fit, its messages and its fixed-point formats."""
+"""What all the parties share: the kinds of message, their fixed-point formats, and a study's limits."""

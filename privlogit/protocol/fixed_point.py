@@ -1,4 +1,4 @@
-"""The fixed-point formats of a fit.
+"""The fixed-point formats of a fit and of the linear algebra that it uses, and the digits of the blur.
 
 Sites standardise their columns and divide every sum by the pooled weight or events, so gradients, Hessians
 and log-likelihoods are of order one whatever the units and the number of rows.
@@ -6,12 +6,12 @@ and log-likelihoods are of order one whatever the units and the number of rows.
 
 from dataclasses import dataclass, replace
 
-from circuits import Fixed, Int, UInt
+from circuits import Fixed, Int
 
 COUNT = Fixed(128, 64)
 MEAN = Fixed(178, 96)  # raw units, below 2**80
 SQUARE = Fixed(354, 192)
-EXPONENT = Int(10)
+POWER = Int(10)  # the exponent of a power of two
 QUARTERS = Fixed(182, 0)  # a mean, in quarters of its column's spread
 SHIFT = Int(6)  # equilibration by powers of two: half the exponent of a diagonal above 2**-least_diagonal
 SHIFT_SUM = Int(7)
@@ -22,17 +22,7 @@ MEAT = Fixed(176, 120)
 OVERLAP = Fixed(256, 160)  # cross-products of columns that a huge value may have shrunk
 SPARE_BITS = 2  # by which an inverse factor in shares is wider than a column
 
-# Descriptions and validation.
-ROWS = UInt(32)  # at one site
-TOTAL = Fixed(160, 64)  # of a column's values, which are below 2**62
-SQUARE_TOTAL = Fixed(288, 128)
-AVERAGE = Fixed(128, 64)
-AVERAGE_SQUARE = Fixed(256, 128)
-LOSS = Fixed(112, 56)  # a deviance, divided as a fit's sums are
-RISK_TOTAL = Fixed(54, 20)  # a sum over rows whose weights average one
-RISK = Fixed(50, 48)
-
-# What a blurred fit opens.
+# What a blurred analysis opens.
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
 FINE_BITS = 24  # a whitened step's noise reaches so far below the last bit that is opened
 LOGLIK_BITS = 10  # bits after the point of a log-likelihood
@@ -42,6 +32,8 @@ SIGNIFICANT_BITS = 16  # of any other real number
 
 @dataclass(frozen=True)
 class Formats:
+    """The types of the numbers on the way from the pooled sums to a step."""
+
     score: Fixed  # gradient and log-likelihood
     curvature: Fixed  # the negated Hessian
     unit: Fixed  # the equilibrated Hessian and its Cholesky factor, within (-1, 1)

@@ -97,6 +97,11 @@ class Outcome(ABC):
         """Whether the analysis gave all that was asked of it."""
         return True
 
+    @property
+    def warnings_to_raise(self) -> Sequence[str]:
+        """The warnings that a caller also gets as Python warnings. A routine caution need not be one."""
+        return self.warnings
+
     # What it says in a study's report. `outcomes` are all those of this kind, by name.
 
     @property

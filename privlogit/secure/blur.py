@@ -1,34 +1,41 @@
 """Showing the sites no more digits than they need. docs/security.md has the reasons, and the measured effect.
 
 With every digit, a site could replay the public algorithm and solve for the others' rows. Figures are rounded
-here, and steps get their noise in `noise`.
+here, and a fit adds noise to its steps.
 """
 
 from functools import cache
 from itertools import accumulate
+from typing import NamedTuple
 
 from circuits import Builder, Circuit, DType, Fixed
 from gc_engine import SecretArray, apply
-from privlogit.analyses.fit.servers.error_scale import ErrorScale
+from privlogit.errors import ScriptError
 from privlogit.protocol.fixed_point import BRIEF_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Digits
 
 
-def blur(
-    digits: Digits, value: SecretArray, scale: ErrorScale | None, places: SecretArray | None
-) -> SecretArray:
-    """Whole numbers and bits stay as they are. No real number does."""
+class WithNoise(NamedTuple):
+    """A value to which the servers have added secret noise, which takes the place of rounding."""
+
+    value: SecretArray
+
+
+def blur(digits: Digits, value: SecretArray, places: SecretArray | None) -> SecretArray:
+    """The value with no more digits than are allowed. Whole numbers and bits stay as they are.
+
+    `places` are the bits to keep after the point, where those depend on a secret.
+    """
     dtype = value.dtype
-    assert digits is not Digits.NOISY
+    if digits is Digits.NOISY:
+        raise ScriptError("this value may be opened only with noise")
     if not dtype.fraction:
         return value
     if digits is Digits.ABSOLUTE:
         return value.astype(Fixed(dtype.bits - dtype.fraction + LOGLIK_BITS, LOGLIK_BITS)).astype(dtype)
-    if digits is Digits.TOTAL:
-        assert scale is not None
-        return to_places(value, scale.bits + LOGLIK_BITS)
-    if digits is Digits.SPREAD:
-        assert places is not None
+    if digits in (Digits.TOTAL, Digits.SPREAD):
+        if places is None:
+            raise ScriptError("this value may be opened only with its number of places")
         return to_places(value, places)
     circuit = _significant_circuit(dtype, BRIEF_BITS if digits is Digits.BRIEF else SIGNIFICANT_BITS)
     rounded: SecretArray = apply(circuit, value, dtype=dtype)
@@ -74,7 +81,7 @@ def _places_circuit(dtype: Fixed, count: DType) -> Circuit:
 
 
 def _rounding(builder: Builder, value: list[int], nan: int, marks: list[int]) -> Circuit:
-    """Away go the low bits that are marked, to nearest and ties upward. Nothing is shifted, which is dear."""
+    """Round away the marked low bits, to nearest and ties upward. A secret shift would cost far more."""
     half = [*map(builder.xor, marks, [*marks[1:], 0]), 0]
     *total, sign = builder.ripple_add([*value, value[-1]], half)
     kept = [builder.and_(bit, builder.not_(mark)) for bit, mark in zip(total, marks, strict=True)]

@@ -1,1 +1,1 @@
-"""A study across machines: its file, and a site's dry run."""
+"""A study: its file, a site's preparation and dry run, and each party's role in it."""

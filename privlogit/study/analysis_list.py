@@ -1,122 +1,109 @@
-"""The [[analysis]] tables of a study file: their names, and what each takes from the top of the file."""
+"""The analyses of a study file: their names, their kinds, and what each takes from the top of the file."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from privlogit.data import Model
+from privlogit.analyses import kinds
+from privlogit.analyses.base import Analysis
+from privlogit.analyses.entry import Entry
 from privlogit.errors import InputError
-from privlogit.files.fields import Fields
-from privlogit.formula.schema import may_have_levels
-from privlogit.formula.site_factor import with_sites
+from privlogit.files.declared import Text, checked, refuse, require_known_keys
 from privlogit.protocol.limits import MAX_ANALYSES
-from privlogit.study.analysis_reader import (
-    read_cohort_spec,
-    read_description,
-    read_levels,
-    read_model,
-    read_spec,
-)
-from privlogit.study.definition import Analysis
-from privlogit.study.keys import MODEL_SETTINGS, MODEL_TABLES, MODEL_TEXTS
+from privlogit.study.keys import shared_tables, table_at
 
-_FOR_MODELS = (*(key for key in MODEL_SETTINGS if key != "key_bits"), *MODEL_TABLES)
-_FOR_DESCRIPTIONS = ("describe", "by", "subset", "precision", "levels")
-_FOR_ALL = ("format", "key_bits", "guards")
-_CLEARED_BY_FALSE = (*MODEL_TEXTS, "by", "folds", "se")
 _FILE_NAME = re.compile(r"\w([\w -]{0,58}\w)?")
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\w", re.IGNORECASE)  # on Windows
 
 
-def is_file_name(name: str) -> bool:
+@dataclass(frozen=True)
+class _Named:
+    name: Text
+
+
+def read_lone_analysis(document: Mapping[str, Any], common: Entry, study_name: str) -> dict[str, Analysis]:
+    """The analysis of a file that lists none. It is of the first kind, and owns all the settings.
+
+    `common` has what every analysis gets from the study.
+    """
+    kind = kinds()[0]
+    if kind.keys.chosen_by not in document:
+        raise InputError(f"{kind.keys.chosen_by} is missing")
+    own = {key: document[key] for key in kind.keys.all if key in document}
+    name = study_name if _is_file_name(study_name) else "model"
+    return {name: kind.read(replace(common, settings={**own, **common.settings}))}
+
+
+def read_listed_analyses(document: Mapping[str, Any], common: Entry) -> dict[str, Analysis]:
+    """The [[analysis]] tables. `common` has what every analysis gets from the study."""
+    if not isinstance(document["analysis"], list):
+        raise InputError("write [[analysis]], in double brackets, above each analysis")
+    tables = checked(list[dict[str, Any]], document["analysis"], "analysis")
+    if not 1 <= len(tables) <= MAX_ANALYSES:
+        raise InputError(f"a study lists 1 to {MAX_ANALYSES} analyses, not {len(tables):,}")
+    common = replace(common, shared_tables={key: table_at(document, key) for key in shared_tables()})
+    analyses: dict[str, Analysis] = {}
+    defaults_taken: set[str] = set()
+    for number, own in enumerate(tables, 1):
+        heading = f"analysis {number}"
+        try:
+            name = _read_name(own, list(analyses))
+            heading = f"analysis {name!r}"
+            kind = _kind_of(own, document)
+            settings = _with_defaults(kind, own, document)
+            analyses[name] = kind.read(replace(common, settings={**settings, **common.settings}))
+        except InputError as error:
+            raise InputError(f"{heading}: {error}") from None
+        defaults_taken |= {key for key in settings if key not in own}
+    _require_used(document, defaults_taken, common)
+    return analyses
+
+
+def _is_file_name(name: str) -> bool:
     """Whether NAME.json can be written on any system."""
     return bool(_FILE_NAME.fullmatch(name)) and not _DEVICE.fullmatch(name)
 
 
-def read_analyses(document: Fields, sites: Sequence[str]) -> dict[str, Analysis]:
-    if document.values.get("format", 1) < 2:
-        raise InputError("a list of analyses needs format = 2 at the top of the file")
-    if not isinstance(document.raw("analysis"), list):
-        raise InputError("write [[analysis]], in double brackets, above each analysis")
-    listed = document.items("analysis")
-    if not 1 <= len(listed.values) <= MAX_ANALYSES:
-        raise InputError(f"a study lists 1 to {MAX_ANALYSES} analyses, not {len(listed.values):,}")
-    analyses: dict[str, Analysis] = {}
-    used: set[tuple[str, ...]] = set()
-    for number, table in enumerate(map(listed.table, listed), 1):
-        own, heading = Fields(table.values), f"analysis {number}"
-        try:
-            heading = f"analysis {(name := _read_name(own, list(analyses)))!r}"
-            analyses[name] = _read_analysis(document, own, sites, used)
-        except InputError as error:
-            raise InputError(f"{heading}: {error}") from None
-    _require_used(document, used)
-    return analyses
-
-
-def _read_name(own: Fields, taken: Sequence[str]) -> str:
-    name = own.text("name").strip()
-    if not is_file_name(name):
-        own.refuse("name", "fit to name a file: up to 60 letters, digits, spaces, - and _")
+def _read_name(own: Mapping[str, Any], taken: Sequence[str]) -> str:
+    name = checked(_Named, own).name.strip()
+    if not _is_file_name(name):
+        refuse("name", "fit to name a file: up to 60 letters, digits, spaces, - and _", own["name"])
     if name.casefold() in map(str.casefold, taken):
         raise InputError(f"an earlier analysis is called {name!r} too, and each has a file of its name")
     return name
 
 
-def _read_analysis(top: Fields, own: Fields, sites: Sequence[str], used: set[tuple[str, ...]]) -> Analysis:
-    """`used` gathers the settings and the entries of tables that it takes from the top."""
-    is_description = "describe" in own
-    if is_description and "formula" in own:
-        raise InputError("it has both describe and formula; make them two analyses")
+def _kind_of(own: Mapping[str, Any], top: Mapping[str, Any]) -> type[Analysis]:
+    """The kind whose key the analysis has, or else the first kind, if its key is at the top of the file."""
+    choosing_keys = [kind.keys.chosen_by for kind in kinds()]
+    chosen = [kind for kind in kinds() if kind.keys.chosen_by in own]
+    if len(chosen) > 1:
+        first, second = sorted(kind.keys.chosen_by for kind in chosen[:2])
+        raise InputError(f"it has both {first} and {second}; make them two analyses")
     if "key_bits" in own or "timeout" in own:
         raise InputError("key_bits and timeout are the whole study's; move them above the first [table]")
-    if own.values.get("event") is False and not isinstance(top.values.get("event", False), bool):
-        raise InputError(
-            "event = false would model the outcome value false, and does not clear the event at the top of "
-            "the file: name this model's event, or move that one into the analyses that need it"
-        )
-    keys = _FOR_DESCRIPTIONS if is_description else _FOR_MODELS
-    own.allow_only(("name", *keys, *["describe"] * (not is_description)))
-    values = _settings(top, own, keys)
-    used.update((key,) for key in values if key not in own)
-
-    def take_entries(table: str, wanted: Sequence[str] | set[str]) -> None:
-        shared = top.table(table).values if table in top else {}
-        taken = {name: value for name, value in shared.items() if name in wanted}
-        used.update((table, name) for name in taken)
-        if taken or table in own:
-            values[table] = taken | dict(own.table(table).values if table in own else {})
-
-    read_levels(top)
-    if is_description:
-        take_entries("levels", read_cohort_spec(Fields(values)).may_have_levels)
-        return read_description(Fields(values))
-    if "formula" not in values:
-        raise InputError("it needs a formula, or the columns to describe")
-    take_entries("levels", may_have_levels(replace(read_spec(Fields(values)), levels={})))
-    model = Model(with_sites(read_spec(Fields(values)), sites))
-    take_entries("centres", model.terms)
-    take_entries("scales", model.terms)
-    return read_model(Fields(values), sites)
+    kind = chosen[0] if chosen else kinds()[0]
+    require_known_keys(own, list(dict.fromkeys(["name", *kind.keys.all, *choosing_keys])))
+    if not chosen and kind.keys.chosen_by not in top:
+        raise InputError(f"it needs one of the keys that say what to do: {' or '.join(choosing_keys)}")
+    return kind
 
 
-def _settings(top: Fields, own: Fields, keys: Sequence[str]) -> dict[str, Any]:
-    values = {key: top.raw(key) for key in (*keys, *_FOR_ALL) if key in top and key not in MODEL_TABLES}
-    if "family" in own:
-        values.pop("link", None)
-    values |= {key: own.raw(key) for key in keys if key in own and key not in MODEL_TABLES}
-    if "folds" not in own and values.get("validate") is not True and not isinstance(values.get("l2"), list):
-        values.pop("folds", None)
-    return {key: value for key, value in values.items() if not (value is False and key in _CLEARED_BY_FALSE)}
+def _with_defaults(kind: type[Analysis], own: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    """The analysis's own settings and tables, and the defaults that it takes and does not clear."""
+    offered = {key: top[key] for key in (kind.keys.chosen_by, *kind.keys.settings) if key in top}
+    settings = {**kind.defaults(offered, own), **own}
+    cleared = [key for key in kind.keys.cleared_by_false if settings.get(key) is False]
+    return {key: value for key, value in settings.items() if key not in cleared}
 
 
-def _require_used(document: Fields, used: set[tuple[str, ...]]) -> None:
+def _require_used(document: Mapping[str, Any], defaults_taken: set[str], common: Entry) -> None:
     """What no analysis takes is a slip, and would otherwise pass unseen."""
-    for key in ("formula", "weights", "by", "folds"):
-        if key in document and (key,) not in used:
+    for key in (key for kind in kinds() for key in kind.keys.must_be_used):
+        if key in document and key not in defaults_taken:
             raise InputError(f"no analysis takes the {key} at the top of the file, which is only a default")
-    for key in (key for key in MODEL_TABLES if key in document):
-        for name in (name for name in document.table(key) if (key, name) not in used):
-            use = "as a factor" if key == "levels" else "as a term"
-            raise InputError(f"[{key}] has {name!r}, which no analysis uses {use}")
+    for key, use in shared_tables().items():
+        for name in common.shared_tables[key]:
+            if (key, name) not in common.taken:
+                raise InputError(f"[{key}] has {name!r}, which no analysis uses {use}")

@@ -9,19 +9,18 @@ import tomlkit
 
 from gc_engine.support import StrPath
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.regression.settings import MODEL_TEXTS, suit_options
 from privlogit.data import Model, ModelSpec
 from privlogit.data.loading.sites import proposal
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import InputError
 from privlogit.files.atomic import check_writable, write_text
-from privlogit.files.fields import Fields
+from privlogit.files.declared import checked
 from privlogit.formula.schema import read_schema
 from privlogit.formula.site_factor import with_sites, without_sites
 from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster
-from privlogit.study.keys import MODEL_TEXTS
-from privlogit.study.method import suit_options
-from privlogit.study.reader import FORMAT, read_name, read_roster
+from privlogit.study.reader import FORMAT, StudySettings, read_roster
 
 _TEMPLATE = """\
 # Every party runs with a copy of this file and of the certificates that it names.
@@ -88,8 +87,8 @@ def draft_study(
         for server, (address, certificate) in zip(SERVERS, (keyholder, aggregator), strict=True)
     }
     parties["sites"] = {site: _relative(certificate, directory) for site, certificate in sites.items()}
-    roster = read_roster(Fields(parties), directory)
-    suit_options(Options(se="model" if se is None else se, term_tests=term_tests), spec, se is not None)
+    roster = read_roster(parties, directory)
+    suit_options(Options.read({"se": se or "model", "term_tests": term_tests}), spec, se is not None)
     sited = with_sites(spec, list(roster.sites))
     if sample is not None:
         sited, warnings = proposal(sample, sited, read_options)
@@ -97,7 +96,10 @@ def draft_study(
             warn(message)
     unlisted = _unlisted_factors(sited)
     spec = without_sites(sited, spec)
-    settings = {"name": read_name(Fields({"name": name or Path(path).stem})), "formula": spec.formula}
+    settings = {
+        "name": checked(StudySettings, {"name": name or Path(path).stem}).name,
+        "formula": spec.formula,
+    }
     optional = {key: getattr(spec, key) for key in (*MODEL_TEXTS, "event")}
     optional = {key: value for key, value in optional.items() if value != getattr(ModelSpec, key)}
     optional |= {"se": se, "term_tests": term_tests or None}

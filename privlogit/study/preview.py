@@ -1,153 +1,106 @@
-"""What `privlogit check` tells a site before it joins."""
+"""What a study would do with one site's rows, as `privlogit check` tells it before the site joins."""
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
-from privlogit.data.profile.codes import written
+from privlogit.analyses.preview import Preview
 from privlogit.files.plain_text import counted, printable
 from privlogit.guard.limits import Guards
+from privlogit.network.validity import date_faults
 from privlogit.protocol.disclosure import LIMITS, Disclosure
-from privlogit.protocol.traffic import Traffic
 from privlogit.report.number_text import byte_size
-from privlogit.study.columns import ColumnFacts
+from privlogit.run.script import Traffic
+from privlogit.study.preparation import PreparedSite
 
 _WIDTH = 100
-_OWN_DATA = "Your data. These figures stay at this site:"
-
-
-@dataclass(frozen=True, repr=False)
-class Preview:
-    """Print it, or read its fields. `event_weight` and `weight` are None in a study without weights.
-
-    An outcome that is a number has an `outcome_range`, and no `event`.
-    """
-
-    name: str
-    formula: str
-    event: str | None
-    sites: tuple[str, ...]
-    terms: tuple[str, ...]
-    rows: int
-    dropped: int
-    guards: Guards
-    traffic: Traffic
-    disclosures: list[Disclosure]
-    warnings: list[str]
-    columns: dict[str, ColumnFacts]
-    subset: str | None
-    events: int
-    event_weight: float | None
-    weight: float | None
-    family: str
-    link: str
-    notes: list[str]
-    outcome_range: tuple[float, float] | None
-    clusters: int | None
-
-    def __repr__(self) -> str:
-        return _page(self, self.lines(), [(row, []) for row in self.disclosures])
-
-    def lines(self) -> list[str]:
-        return [
-            f"Formula: {self.formula}",
-            f"Family: {self.family}, with the {self.link} link",
-            *([] if self.event is None else [f"Event: {self.event}"]),
-            *self.notes,
-            *([f"Subset: {self.subset}"] if self.subset else []),
-            f"Terms ({len(self.terms)}): {', '.join(self.terms)}",
-            _OWN_DATA,
-            f"  Rows: {self.rows} kept, {self.dropped} dropped as incomplete",
-            *([f"  {self._outcome()}"] if self.rows else []),
-            *([] if self.clusters is None else [f"  Clusters: {self.clusters}"]),
-            *(f"  - {column}: {facts}" for column, facts in self.columns.items()),
-        ]
-
-    def _outcome(self) -> str:
-        if self.outcome_range is not None:
-            return f"Outcome: {' to '.join(map(written, self.outcome_range))}"
-        if self.weight is None:
-            return f"Events: {self.events}"
-        return f"Events: {self.event_weight:.10g} of {self.weight:.10g} by weight"
-
-
-@dataclass(frozen=True)
-class DescriptionPreview:
-    counted: tuple[str, ...]
-    summarised: tuple[str, ...]
-    by: str | None
-    subset: str | None
-    rows: int
-    dropped: int
-    columns: dict[str, ColumnFacts]
-
-    def lines(self) -> list[str]:
-        named = {
-            "Counted": self.counted,
-            "Summarised": self.summarised,
-            "By": [self.by],
-            "Subset": [self.subset],
-        }
-        return [
-            *(f"{label}: {', '.join(map(str, names))}" for label, names in named.items() if any(names)),
-            _OWN_DATA,
-            f"  Rows: {self.rows} kept" + f", {self.dropped} dropped as incomplete" * bool(self.dropped),
-            *(f"  - {column}: {facts}" for column, facts in self.columns.items()),
-        ]
 
 
 @dataclass(frozen=True, repr=False)
 class StudyPreview:
-    """Of a study that lists its analyses. Each disclosure comes with those that make it, or none for all."""
+    """Print it, or read its fields. If the study has one analysis, it has that analysis's fields too.
+
+    Each of the `disclosures` comes with the analyses that make it, or with none if the whole study does.
+    """
 
     name: str
     sites: tuple[str, ...]
-    analyses: dict[str, Preview | DescriptionPreview]
+    analyses: dict[str, Preview]
     guards: Guards
     traffic: Traffic
     disclosures: dict[Disclosure, list[str]]
+    encoding: str | None
     warnings: list[str]
 
+    @classmethod
+    def of(cls, site: PreparedSite) -> "StudyPreview":
+        study, plan = site.study, site.study.plan
+        analyses = {name: half.preview() for name, half in site.halves.items()}
+        warnings = [*date_faults(study.roster).values(), *study.cautions]
+        for name, preview in analyses.items():
+            warnings += [plan.heading(name) + warning for warning in preview.warnings]
+        return cls(
+            name=study.name,
+            sites=tuple(study.sites),
+            analyses=analyses,
+            guards=site.guards,
+            traffic=plan.traffic(),
+            disclosures=plan.disclosures(),
+            encoding=site.encoding,
+            warnings=[*warnings, *site.doubts()],
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        analyses = vars(self).get("analyses", {})
+        if len(analyses) != 1:
+            raise AttributeError(f"a study's preview has no {name!r}; each of its `analyses` may have")
+        return getattr(next(iter(analyses.values())), name)
+
     def __repr__(self) -> str:
-        lines = [
-            line for name, each in self.analyses.items() for line in ("", f"Analysis: {name}", *each.lines())
-        ]
-        every = list(self.analyses)
-        rows = [(row, [] if len(names) == len(every) else names) for row, names in self.disclosures.items()]
-        return _page(self, lines, rows)
+        return "\n".join(
+            textwrap.fill(printable(line), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+            for line in self._lines()
+        )
 
+    def _lines(self) -> Iterator[str]:
+        traffic = self.traffic
+        yield f"Study: {self.name}"
+        yield f"Sites ({len(self.sites)}): {', '.join(self.sites)}"
+        yield self._guards_line()
+        yield (
+            f"Expected traffic, for a typical {counted(traffic.rounds, 'round')}: "
+            f"{byte_size(traffic.site_bytes)} at each site, "
+            f"and {byte_size(traffic.server_bytes)} between the servers"
+        )
+        if self.encoding is not None:
+            yield f"Your table's encoding: {self.encoding} (--encoding names another)"
+        for name, preview in self.analyses.items():
+            yield from ("", f"Analysis: {name}", *preview.lines())
+        yield ""
+        yield "The keyholder and the aggregator will each learn:"
+        yield from self._learned_by("servers")
+        yield "Every site will learn:"
+        yield from self._learned_by("sites")
+        yield from LIMITS
 
-def _page(
-    study: Preview | StudyPreview, analyses: list[str], disclosed: list[tuple[Disclosure, list[str]]]
-) -> str:
-    def learned(recipients: str) -> list[str]:
-        lines, heading = [], list[str]()
-        for row, names in sorted(disclosed, key=lambda each: (bool(each[1]), -len(each[1]), each[1])):
+    def _guards_line(self) -> str:
+        guards = self.guards
+        line = f"Guards: {guards}"
+        if len(self.analyses) > 1:
+            verdict = "declined" if guards.refuse else "warned of"
+            least = guards.min_differing_rows
+            line += f". An analysis is {verdict} if its rows differ from another's by fewer than {least}"
+        return f"{line}. Counts under {guards.min_cell} are suppressed"
+
+    def _learned_by(self, recipients: str) -> Iterator[str]:
+        """First what every analysis discloses, and then the rest under the names of those that do."""
+        by_analyses: dict[tuple[str, ...], list[Disclosure]] = {(): []}
+        for row, names in self.disclosures.items():
             if row.recipients == recipients:
-                lines += [f"  In {', '.join(names)}:"] * (names != heading) + [f"  - {row.description}"]
-                heading = names
-        return lines
-
-    guards, traffic = study.guards, study.traffic
-    between = (
-        f". An analysis is {'declined' if guards.refuse else 'warned of'} if its rows differ from another's "
-        f"by fewer than {guards.min_differing_rows}. Counts under {guards.min_cell} are suppressed"
-    )
-    lines = [
-        f"Study: {study.name}",
-        f"Sites ({len(study.sites)}): {', '.join(study.sites)}",
-        f"Guards: {guards}{between * isinstance(study, StudyPreview)}",
-        f"Expected traffic, for a typical {counted(traffic.rounds, 'round')}: "
-        f"{byte_size(traffic.site_bytes)} at each site, "
-        f"and {byte_size(traffic.server_bytes)} between the servers",
-        *analyses,
-        "",
-        "The keyholder and the aggregator will each learn:",
-        *learned("servers"),
-        "Every site will learn:",
-        *learned("sites"),
-        *LIMITS,
-    ]
-    return "\n".join(
-        textwrap.fill(printable(line), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-        for line in lines
-    )
+                some = () if len(names) == len(self.analyses) else tuple(names)
+                by_analyses.setdefault(some, []).append(row)
+        for some in sorted(by_analyses, key=lambda some: (bool(some), -len(some), some)):
+            if some:
+                yield f"  In {', '.join(some)}:"
+            yield from (f"  - {row.name}: {row.description}" for row in by_analyses[some])

@@ -3,25 +3,77 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
 
 from gc_engine.support import StrPath
 from gc_engine.transport import Certificate
+from privlogit.analyses import kinds
+from privlogit.analyses.entry import Entry
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import InputError
+from privlogit.files.declared import (
+    Number,
+    Text,
+    checked,
+    key_name,
+    keys_of,
+    refuse,
+    require_format,
+    require_known_keys,
+    whole,
+)
 from privlogit.files.documents import read_document, shallow
-from privlogit.files.fields import Fields
 from privlogit.files.plain_text import printable
+from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.protocol.limits import MAX_SITES
-from privlogit.study.analysis_list import is_file_name, read_analyses
-from privlogit.study.analysis_reader import read_model
+from privlogit.protocol.setup import KeyBits
+from privlogit.study.analysis_list import read_listed_analyses, read_lone_analysis
 from privlogit.study.definition import Study
-from privlogit.study.keys import MISPLACED, STUDY_SETTINGS, STUDY_TABLES, subtable
+from privlogit.study.keys import (
+    OWN_SETTINGS,
+    OWN_TABLES,
+    default_settings,
+    misplaced,
+    shared_tables,
+    table_at,
+)
 
 FORMAT = 2
 _MAX_BYTES = 4 << 20
+_MAX_NAME_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    """The settings that belong to the whole study."""
+
+    name: Text
+    format: Annotated[int, whole(1)] = 1
+    key_bits: KeyBits = 2048
+
+    def __post_init__(self) -> None:
+        name = self.name.strip()
+        if len(name) > _MAX_NAME_LENGTH or printable(name) != name:
+            refuse("name", f"one line of up to {_MAX_NAME_LENGTH} characters", self.name)
+        object.__setattr__(self, "name", name)
+
+
+@dataclass(frozen=True)
+class _ServerTable:
+    address: Text
+    certificate: Text
+
+
+@dataclass(frozen=True)
+class _Parties:
+    keyholder: _ServerTable
+    aggregator: _ServerTable
+    sites: dict[str, Any]
+    timeout: Number = Roster.timeout
 
 
 def load_study(path: StrPath, stand_ins: Sequence[str] | None = None) -> Study:
@@ -36,26 +88,22 @@ def load_study(path: StrPath, stand_ins: Sequence[str] | None = None) -> Study:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_name(document: Fields) -> str:
-    name = document.text("name").strip()
-    if len(name) > 200 or printable(name) != name:
-        document.refuse("name", "one line of up to 200 characters")
-    return name
-
-
-def read_roster(document: Fields, directory: Path) -> Roster:
+def read_roster(document: Mapping[str, Any], directory: Path) -> Roster:
     """The parties, with the sites in order of name so that every copy of the file gives the same order."""
-    servers = []
     for name in SERVERS:
-        server = subtable(document, name, ("address", "certificate"))
-        servers.append(Server(server.text("address").strip(), _certificate(server, "certificate", directory)))
-    sites = document.table("sites")
-    if len(sites.values) > MAX_SITES:
-        raise InputError(f"[sites] lists {len(sites.values):,} sites; the limit is {MAX_SITES}")
-    require_distinct_names(sites)
-    certificates = {name: _certificate(sites, name, directory) for name in sorted(sites)}
-    timeout = document.number("timeout") if "timeout" in document else Roster.timeout
-    return Roster(servers[0], servers[1], certificates, timeout)
+        table_at(document, name, keys_of(_ServerTable))
+    parties = checked(_Parties, document)
+    keyholder, aggregator = (
+        Server(table.address.strip(), _certificate(table.certificate, name, "certificate", directory))
+        for name, table in zip(SERVERS, (parties.keyholder, parties.aggregator), strict=True)
+    )
+    if len(parties.sites) > MAX_SITES:
+        raise InputError(f"[sites] lists {len(parties.sites):,} sites; the limit is {MAX_SITES}")
+    require_distinct_names(parties.sites)
+    sites = {
+        name: _certificate(parties.sites[name], "sites", name, directory) for name in sorted(parties.sites)
+    }
+    return Roster(keyholder, aggregator, sites, parties.timeout)
 
 
 def require_distinct_names(sites: Iterable[str]) -> None:
@@ -68,9 +116,9 @@ def require_distinct_names(sites: Iterable[str]) -> None:
         taken[key] = f"the site {name!r}"
 
 
-def _parse(text: str) -> Fields:
+def _parse(text: str) -> dict[str, Any]:
     try:
-        return Fields(tomllib.loads(shallow(text)))
+        return tomllib.loads(shallow(text))
     except ValueError as error:
         raise InputError(f"not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
 
@@ -94,26 +142,36 @@ def _syntax_hint(text: str, complaint: str) -> str:
 def _read_study(text: str, directory: Path, stand_ins: Sequence[str] | None) -> Study:
     # Accents are composed, as they are in data files. Paths stay as typed.
     as_typed, document = _parse(text), _parse(unicodedata.normalize("NFC", text))
-    document.require_format(FORMAT)
-    listed = "analysis" in document
-    document.allow_only((*STUDY_SETTINGS, *STUDY_TABLES, *["by"] * listed))
-    name = read_name(document)
+    require_format(document, FORMAT)
+    has_list = "analysis" in document
+    of_analyses = [*default_settings(), *shared_tables()] if has_list else kinds()[0].keys.all
+    require_known_keys(document, [*OWN_SETTINGS, *of_analyses, *OWN_TABLES])
+    settings = checked(StudySettings, document)
+    if has_list and settings.format < 2:
+        raise InputError("a list of analyses needs format = 2 at the top of the file")
     roster = read_roster(as_typed, directory) if stand_ins is None else None
     sites = list(roster.sites) if roster else _rehearsed_sites(as_typed, stand_ins or [])
-    if listed:
-        analyses = read_analyses(document, sorted(sites))
+    for name, levels in table_at(document, "levels").items():
+        if misplaced(name) and not isinstance(levels, list):
+            raise InputError(f"{key_name('levels', name)} must be a list{misplaced(name)}")
+    guards = {"refuse": settings.format > 1, **table_at(document, "guards", keys_of(Guards))}
+    common = Entry({"key_bits": settings.key_bits}, sorted(sites), guards)
+    if has_list:
+        analyses = read_listed_analyses(document, common)
     else:
-        analyses = {name if is_file_name(name) else "model": read_model(document, sorted(sites))}
+        analyses = read_lone_analysis(document, common, settings.name)
     columns = {column for analysis in analyses.values() for column in analysis.model.schema.columns}
-    return Study(name, analyses, listed, sites, roster, _read_columns(document, columns))
+    return Study(
+        settings.name, analyses, sites, roster, _read_columns(document, columns), is_one_call=not has_list
+    )
 
 
-def _rehearsed_sites(document: Fields, stand_ins: Sequence[str]) -> list[str]:
+def _rehearsed_sites(document: Mapping[str, Any], stand_ins: Sequence[str]) -> list[str]:
     """A site for each table: the study's own, if they are as many. A lone table is dealt out among them.
 
     A table that is named after a site is that site's, and the others take the rest in order.
     """
-    named = list(document.table("sites")) if "sites" in document else []
+    named = list(table_at(document, "sites"))
     require_distinct_names(named)
     if len(stand_ins) == 1:
         return named if len(named) > 1 else [f"site{number}" for number in (1, 2, 3)]
@@ -123,28 +181,28 @@ def _rehearsed_sites(document: Fields, stand_ins: Sequence[str]) -> list[str]:
     return [name if name in named else next(unclaimed) for name in stand_ins]
 
 
-def _read_columns(document: Fields, columns: set[str]) -> ReadOptions:
-    tables = {key: document.table(key) for key in ("missing_in", "rename", "ranges") if key in document}
-    for key, table in tables.items():
-        for name in table:
-            if name in columns or (key == "rename" and str(table.raw(name)) in columns):
+def _read_columns(document: Mapping[str, Any], columns: set[str]) -> ReadOptions:
+    """The missing values, new names and ranges that apply at every site."""
+    keys = "missing_in", "rename", "ranges"
+    for key in keys:
+        for name, value in table_at(document, key).items():
+            if name in columns or (key == "rename" and str(value) in columns):
                 continue
-            if name in STUDY_SETTINGS:
-                raise InputError(f"the model has no column {table.name(name)}{MISPLACED}")
+            if misplaced(name):
+                raise InputError(f"the model has no column {key_name(key, name)}{misplaced(name)}")
             if key == "ranges":
-                raise InputError(f"{table.name(name)} is not among the columns that the study uses")
-    return ReadOptions().adding(*map(document.values.get, ("missing_in", "rename", "ranges")))
+                raise InputError(f"{key_name(key, name)} is not among the columns that the study uses")
+    return ReadOptions().adding(*map(document.get, keys))
 
 
-def _certificate(table: Fields, key: str, directory: Path) -> Certificate:
+def _certificate(given: object, table: str, key: str, directory: Path) -> Certificate:
+    """The certificate at the path that is `given` under a key of a table."""
     try:
-        path = directory / table.text(key)
+        path = directory / checked(Text, given, key_name(table, key))
     except InputError as error:
-        raise InputError(f"{error}{MISPLACED if key in STUDY_SETTINGS else ''}") from None
+        raise InputError(f"{error}{misplaced(key)}") from None
     try:
         return Certificate.load(path)
     except ValueError as error:
         hint = "; name the .crt file, and never share the .key" if path.suffix == ".key" else ""
-        raise InputError(
-            f"{table.name(key)}: {error}{MISPLACED if key in STUDY_SETTINGS else hint}"
-        ) from None
+        raise InputError(f"{key_name(table, key)}: {error}{misplaced(key) or hint}") from None

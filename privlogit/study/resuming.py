@@ -7,28 +7,26 @@ from pathlib import Path
 
 from gc_engine.support import StrPath
 from gc_engine.transport import Identity, Proxy
-from privlogit.data import Model
 from privlogit.errors import Shutdown
 from privlogit.network import Network
 from privlogit.network.failure import MeetingHistory
 from privlogit.network.meetings import attend
-from privlogit.site.checkpoint import Checkpoint
-from privlogit.site.role import Site
+from privlogit.run.checkpoint import Checkpoint
 from privlogit.study.definition import Study
+from privlogit.study.site_role import Site
 
 
 def open_checkpoint(
     study: Study, key: StrPath, path: StrPath | None, warn: Callable[[str], None]
 ) -> Checkpoint:
-    """At `path`, or else beside the key, which a restarted site finds whatever its working directory."""
+    """The checkpoint at `path`, or else beside the key, where a restarted site will find it."""
     facts = [
         study.name,
         sorted(study.sites),
         {name: each.settings() for name, each in study.analyses.items()},
     ]
     settings = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-    model = study.first.model
-    terms = model.terms if isinstance(model, Model) and not study.listed else None
+    terms = {name: each.model.terms for name, each in study.analyses.items()}
     if path is not None:
         return Checkpoint(path, study.name, settings, terms)
     beside = Path(key).with_name(f"{Path(key).stem}.{settings[:8]}.checkpoint")
@@ -45,8 +43,8 @@ def attend_as_site(
     audit: StrPath | None,
     progress: Callable[[str], None],
 ) -> None:
-    """The checkpoint outlasts an error only if the study was cut short, and not ended."""
-    checkpoint.require_rows("".join(site.ledger.stamps.values()))
+    """Run the site's role at each meeting. After an error, the checkpoint stays if the study can go on."""
+    checkpoint.require_rows("".join(site.results.rows_hashes.values()))
     history = MeetingHistory(checkpoint.meetings)
     if history.meetings:
         progress("going on with a study that was cut short")
@@ -61,7 +59,7 @@ def attend_as_site(
             identity,
             study.agreement(),
             play,
-            max_restarts=study.first.guards.max_restarts,
+            max_restarts=study.guards.max_restarts,
             history=history,
             proxies=proxies,
             audit=audit,

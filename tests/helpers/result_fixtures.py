@@ -9,15 +9,15 @@ import pytest
 from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
 from privlogit.analyses.description.result import Description
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.regression.result.result import Result
+from privlogit.analyses.regression.script import regression_task
 from privlogit.analyses.validation.result import Band, Validation
 from privlogit.data import Model, ModelSpec
-from privlogit.data.planning import plan_for
 from privlogit.guard.limits import Guards
-from privlogit.protocol.agenda import Agenda
-from privlogit.protocol.disclosure import study_disclosures
 from privlogit.results.outcome import Cost
 from privlogit.results.study_result import Declined, StudyResult
+from privlogit.study.plan import StudyPlan
 
 
 @pytest.fixture(scope="session")
@@ -183,12 +183,12 @@ def make_description():
 def make_study():
     def make(outcomes, **changes):
         plans = {
-            name: plan_for(each.model, 3, each.options)
+            name: regression_task(Plan.of(each.model, 3, each.options))
             for name, each in outcomes.items()
             if isinstance(each, Result)
         }
         fields = {"name": "heart", "sites": ["north", "south", "west"], "guards": Guards()}
-        disclosures = study_disclosures(Agenda(plans, listed=True))
+        disclosures = StudyPlan(plans).disclosures()
         return StudyResult(outcomes=outcomes, **fields | {"disclosures": disclosures} | changes)
 
     return make
@@ -213,7 +213,7 @@ def awkward_study(make_study, make_description, make_result, cohort, result, val
     groups = table1.groups | {"1": Group(table1.groups["1"].rows, hidden)}
     wards = cohort.assign(ward=[f"ward number {at % 9}" for at in range(400)], **{long: cohort.age * 1e7})
     nan, stages = np.nan, {"stage": ["I", "II", "III"]}
-    chosen = Options(l2=1, l2_choices=(0.1, 1, 10), validate=True)
+    chosen = Options(l2=1, l2_choices=(10, 1, 0.1), validate=True, folds=5)
     outcomes = {
         "table1": replace(table1, groups=groups, dropped=None),
         "wards": make_description(wards, by="ward", subset="age >= 18"),

@@ -21,7 +21,7 @@ from privlogit.cli import main
 from privlogit.data.readers import open_table
 from privlogit.errors import Shutdown
 from privlogit.files.atomic import check_writable, write_text
-from privlogit.site.checkpoint import Checkpoint
+from privlogit.run.checkpoint import Checkpoint
 from privlogit.study.reader import load_study
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="only on Windows")
@@ -93,7 +93,7 @@ def test_a_file_that_is_held_for_a_moment_is_waited_for(tmp_path):
 
 def test_an_open_checkpoint_does_not_cost_the_result(tmp_path):
     path = tmp_path / "north.checkpoint"
-    checkpoint = Checkpoint(path, "heart", "settings", ["Intercept"])
+    checkpoint = Checkpoint(path, "heart", "settings", {"heart": ["Intercept"]})
     checkpoint.begin(1)
     with path.open():
         checkpoint.end(finished=True)

@@ -1,4 +1,6 @@
-"""A description, as both servers compute it. Counts, sums and histograms stay secret."""
+"""The servers' half of a description. The counts, the sums and the histograms stay secret."""
+
+from typing import NamedTuple
 
 from circuits import Fixed, Int, UInt
 from gc_engine import (
@@ -13,14 +15,19 @@ from gc_engine import (
     subtract,
     where,
 )
-from privlogit.analyses.description.suppression import hidden_cells, hidden_groups, is_small
-from privlogit.analyses.fit.servers.consortium import Sites
-from privlogit.analyses.fit.servers.error_scale import POWER
-from privlogit.protocol.contents import HIDDEN
-from privlogit.protocol.fixed_point import AVERAGE, AVERAGE_SQUARE, SIGNIFICANT_BITS, SQUARE_TOTAL, TOTAL
-from privlogit.protocol.messages import Opening, Sum
-from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
-from privlogit.server.guards import rows_outside
+from privlogit.analyses.description.plan import (
+    AVERAGE,
+    AVERAGE_SQUARE,
+    HIDDEN,
+    QUARTILE_BINS,
+    SQUARE_TOTAL,
+    TOTAL,
+    DescriptionPlan,
+)
+from privlogit.analyses.description.suppression import hidden_cells, hidden_groups
+from privlogit.guard.counting import CODES
+from privlogit.guard.servers import is_small, rows_outside
+from privlogit.protocol.fixed_point import POWER, SIGNIFICANT_BITS
 
 FEWEST_SUMMARISED = 5  # with fewer rows, a quartile would tell of the minimum or the maximum
 _ROWS = UInt(40)
@@ -28,98 +35,126 @@ _COARSEST_BITS = 5  # of a standard deviation, which leaves the quartiles within
 _OVERALL_BITS = 4  # by which a rounded overall figure is coarser: it is the groups' weighted by their rows
 
 
-def describe(sites: Sites[DescriptionPlan]) -> None:
-    plan, pooled = sites.plan, sites.pool(Sum.CELLS)
-    least, lines = plan.min_cell, pooled[1:].reshape(plan.counted_lines, plan.groups)
-    rows, outside = lines[0], _outside(sites)
-    thin, all_thin = hidden_groups(lines[:1], outside[0], sites.session.zeros(plan.groups, "bool"), least)
-    shown, start = [_shown(lines[:1], thin[None], all_thin[None])], 1
+class Counts(NamedTuple):
+    """The counts to open, and what the summaries need of the pooled ones."""
+
+    shown: SecretArray
+    rows: SecretArray  # of each group
+    numbers: (
+        SecretArray  # for each summarised column, the rows that have a value, and that differ from each code
+    )
+    outside: SecretArray  # for each summarised column, the rows that have a value outside the site with most
+    group_hidden: SecretArray  # whether all of a group's figures are suppressed
+    overall_hidden: SecretArray  # and those of all the groups together
+    missing: SecretArray  # each summarised column's missing values, as they are shown
+
+
+class Choice(NamedTuple):
+    """Which summaries are shown, by column and shown group.
+
+    The digits of a mean can betray how many values it has. A `rounded` one keeps too few digits for that.
+    """
+
+    visible: SecretArray
+    rounded: SecretArray
+    present: SecretArray  # the number of values
+    rows: SecretArray  # of each shown group
+
+
+class Moments(NamedTuple):
+    means: SecretArray
+    deviations: SecretArray
+    places: SecretArray  # the bits after the point that the blur keeps of each
+
+
+def suppress_counts(plan: DescriptionPlan, cells: SecretArray, group_rows: SecretArray | None) -> Counts:
+    """Hide the small counts, and those that would give them away. The first cell counts the dropped rows."""
+    session, least = cells.session, plan.min_cell
+    lines = cells[1:].reshape(plan.counted_lines, plan.groups)
+    rows = lines[0]
+    if group_rows is None:
+        outside = session.zeros((1 + plan.summarised, plan.groups), _ROWS)
+    else:
+        outside = rows_outside(group_rows.reshape(1 + plan.summarised, plan.groups, least))
+    group_hidden, overall_hidden = hidden_groups(
+        lines[:1], outside[0], session.zeros(plan.groups, "bool"), least
+    )
+    shown, start = [_shown(lines[:1], group_hidden[None], overall_hidden[None])], 1
     for size in plan.levels:
         levels = lines[start : start + size]
-        table = concatenate([levels, (rows - levels.sum(axis=0))[None].astype(lines.dtype)])
-        cells, totals = hidden_cells(table, thin, least)
-        shown.append(_shown(table, cells, totals | all_thin))
+        missing = (rows - levels.sum(axis=0))[None].astype(lines.dtype)
+        table = concatenate([levels, missing])
+        hidden, totals_hidden = hidden_cells(table, group_hidden, least)
+        shown.append(_shown(table, hidden, totals_hidden | overall_hidden))
         start += size
     numbers = lines[start:].reshape(plan.summarised, 1 + len(CODES), plan.groups)
     if plan.summarised:
         table = stack([numbers[:, 0], rows - numbers[:, 0]], axis=1)
-        cells, totals = hidden_cells(table, thin, least)
-        shown.append(_shown(table[:, 1], cells[:, 1], totals[:, 1] | all_thin))
-    dropped = where(is_small(pooled[:1], least), HIDDEN, pooled[:1].astype(Int(64)))
-    sites.open_to_sites(Opening.CELL_COUNTS, concatenate([dropped, *(part.ravel() for part in shown)]))
-    if plan.summarised:
-        groups, overall = hidden_groups(numbers, outside[1:], thin, least)
-        present = _with_overall(numbers[:, 0], _ROWS)
-        visible = ~_panels(groups, overall | all_thin) & (present >= FEWEST_SUMMARISED)
-        sites.open_to_sites(Opening.SUMMARISED, visible.ravel())
-        unknown = shown[-1] == HIDDEN
-        rounded = _panels(unknown[:, : plan.groups], unknown.any(axis=1)) & plan.options.blurred
-        _open_moments(sites, present, visible, rounded, _with_overall(rows, _ROWS))
-        for column in range(plan.summarised):
-            _open_quartiles(sites, present[column], visible[column], rounded[column])
+        hidden, totals_hidden = hidden_cells(table, group_hidden, least)
+        shown.append(_shown(table[:, 1], hidden[:, 1], totals_hidden[:, 1] | overall_hidden))
+    dropped = where(is_small(cells[:1], least), HIDDEN, cells[:1].astype(Int(64)))
+    all_shown = concatenate([dropped, *(part.ravel() for part in shown)])
+    return Counts(all_shown, rows, numbers, outside[1:], group_hidden, overall_hidden, shown[-1])
 
 
-def _outside(sites: Sites[DescriptionPlan]) -> SecretArray:
-    """Each group's rows outside the site with most, and then those that have each summarised column."""
-    plan = sites.plan
-    if not plan.guarded_lines:
-        return sites.session.zeros((1 + plan.summarised, plan.groups), _ROWS)
-    return rows_outside(sites.pool(Sum.GROUP_ROWS).reshape(plan.guarded_lines, plan.groups, plan.min_cell))
-
-
-def _open_moments(
-    sites: Sites[DescriptionPlan],
-    present: SecretArray,
-    visible: SecretArray,
-    rounded: SecretArray,
-    rows: SecretArray,
-) -> None:
-    """The digits of a mean can betray how many values it has. A `rounded` one keeps too few for that."""
-    plan = sites.plan
-    total, squares = (
-        _with_overall(sites.pool(message).reshape(plan.summarised, plan.groups), dtype)
-        for message, dtype in ((Sum.TOTALS, TOTAL), (Sum.SQUARE_TOTALS, SQUARE_TOTAL))
+def choose_summaries(plan: DescriptionPlan, counts: Counts) -> Choice:
+    hidden, overall_hidden = hidden_groups(counts.numbers, counts.outside, counts.group_hidden, plan.min_cell)
+    present = _with_overall(counts.numbers[:, 0], _ROWS)
+    visible = ~_by_shown_group(hidden, overall_hidden | counts.overall_hidden) & (
+        present >= FEWEST_SUMMARISED
     )
+    unknown = counts.missing == HIDDEN
+    rounded = _by_shown_group(unknown[:, : plan.groups], unknown.any(axis=1)) & plan.blurred
+    return Choice(visible, rounded, present, _with_overall(counts.rows, _ROWS))
+
+
+def moments(
+    plan: DescriptionPlan, choice: Choice, totals: SecretArray, square_totals: SecretArray
+) -> Moments:
+    """The means and the standard deviations, with zeros for those that are suppressed."""
+    present, visible = choice.present, choice.visible
+    total = _with_overall(totals.reshape(plan.summarised, plan.groups), TOTAL)
+    squares = _with_overall(square_totals.reshape(plan.summarised, plan.groups), SQUARE_TOTAL)
     wide = Fixed(SQUARE_TOTAL.bits + _ROWS.bits, SQUARE_TOTAL.fraction)
     spread = subtract(multiply(squares, present, wide), multiply(total, total, wide), wide)
     variance = divide(maximum(spread, 0), multiply(present, present - 1, UInt(80)), AVERAGE_SQUARE)
     mean, deviation = divide(total, present, AVERAGE), sqrt(variance, AVERAGE)
-    bits = exponent(rows.astype(Fixed(_ROWS.bits + 1, 0)), POWER) + 1
-    bits = maximum(bits - ([0] * plan.groups + [_OVERALL_BITS] * (plan.groups > 1)), _COARSEST_BITS)
-    places = where(rounded, bits, SIGNIFICANT_BITS) - exponent(deviation, POWER)
+    coarser = [0] * plan.groups + [_OVERALL_BITS] * (plan.shown_groups - plan.groups)
+    bits = exponent(choice.rows.astype(Fixed(_ROWS.bits + 1, 0)), POWER) + 1
+    bits = maximum(bits - coarser, _COARSEST_BITS)
+    places = where(choice.rounded, bits, SIGNIFICANT_BITS) - exponent(deviation, POWER)
     places = where(visible, places.clip(None, AVERAGE.fraction), 0).astype(POWER).ravel()
-    for message, value in ((Opening.AVERAGES, mean), (Opening.DEVIATIONS, deviation)):
-        sites.open_to_sites(message, where(visible, value, 0).ravel(), places)
+    return Moments(where(visible, mean, 0), where(visible, deviation, 0), places)
 
 
-def _open_quartiles(
-    sites: Sites[DescriptionPlan], present: SecretArray, visible: SecretArray, rounded: SecretArray
-) -> None:
-    """In quarters of a bin, between two neighbouring values, as R and pandas define them.
+def quartiles(plan: DescriptionPlan, choice: Choice, column: int, histograms: SecretArray) -> SecretArray:
+    """One column's quartiles, in quarters of a bin. They lie between two values, as R and pandas define them.
 
-    How far between would tell the number of values modulo four, so a `rounded` quartile is the nearer one.
+    How far between would tell the number of values modulo four, so a `rounded` quartile is the nearer value.
     """
-    below = sites.pool(Sum.HISTOGRAMS).reshape(sites.plan.panels, QUARTILE_BINS)
-    position = (present[:, None] - 1) * [1, 2, 3]  # in quarters of a rank, from zero
-    position = where(rounded[:, None], (position + 2) >> 2 << 2, position)
+    below = histograms.reshape(plan.shown_groups, QUARTILE_BINS)
+    position = (choice.present[column, :, None] - 1) * [1, 2, 3]  # in quarters of a rank, from zero
+    nearest_rank = (position + 2) >> 2
+    position = where(choice.rounded[column, :, None], nearest_rank << 2, position)
     ranks = stack([position >> 2, (position >> 2) + 1], axis=-1).astype(below.dtype)
     bins = (below[:, None, None] <= ranks[..., None]).sum(axis=-1).astype(Int(16))
     quarters = 4 * bins[..., 0] + (position & 3).astype(Int(16)) * (bins[..., 1] - bins[..., 0])
-    sites.open_to_sites(Opening.QUARTILES, where(visible[:, None], quarters, 0).ravel())
+    return where(choice.visible[column, :, None], quarters, 0)
 
 
 def _shown(counts: SecretArray, hidden: SecretArray, total_hidden: SecretArray) -> SecretArray:
-    return where(_panels(hidden, total_hidden), HIDDEN, _with_overall(counts, Int(64)))
+    return where(_by_shown_group(hidden, total_hidden), HIDDEN, _with_overall(counts, Int(64)))
 
 
-def _panels(groups: SecretArray, overall: SecretArray) -> SecretArray:
-    """A flag for each group, and then for all together; a lone group is both."""
+def _by_shown_group(groups: SecretArray, overall: SecretArray) -> SecretArray:
+    """A flag for each group, and then one for all of them together. A lone group has either flag."""
     if groups.shape[-1] == 1:
         return groups | overall[..., None]
     return concatenate([groups, overall[..., None]], axis=-1)
 
 
 def _with_overall(sums: SecretArray, dtype: Fixed | Int | UInt) -> SecretArray:
+    """A sum for each group, and then their total if there are several."""
     sums = sums.astype(dtype)
     if sums.shape[-1] == 1:
         return sums

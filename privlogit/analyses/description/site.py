@@ -1,113 +1,163 @@
-"""A site's side of a description, in the clear: its sums, and the figures that it is shown."""
+"""A site's half of a description: its sums, and the description that it makes of what it is shown."""
 
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from operator import add
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gc_engine.support import lazy
-from privlogit.analyses.description.figures import Group, LevelCounts, Numbers
-from privlogit.analyses.fit.site.guards import unary
-from privlogit.data.cohort import Cohort
+from privlogit.analyses.base import SiteContext, SiteHalf
+from privlogit.analyses.description.figures import OVERALL, Group, LevelCounts, Numbers
+from privlogit.analyses.description.plan import HIDDEN, QUARTILE_BINS
+from privlogit.analyses.description.result import Description
+from privlogit.analyses.preview import Preview
+from privlogit.data.column_facts import column_facts
 from privlogit.data.rows import Block, SiteRows
 from privlogit.errors import InputError
-from privlogit.protocol.contents import HIDDEN
-from privlogit.protocol.messages import Opening, Sum
-from privlogit.protocol.tasks import CODES, QUARTILE_BINS, DescriptionPlan
+from privlogit.guard.counting import CODES, unary
+
+if TYPE_CHECKING:
+    from privlogit.analyses.description.analysis import DescriptionAnalysis
 
 BINS_IN_DEVIATION = 105  # and every quartile lies within two deviations of the mean
 _SIZES = 2.0**-40, 2.0**56  # between which a column's largest value must lie
 
 
-class Describer:
-    def __init__(self, rows: SiteRows, cohort: Cohort, plan: DescriptionPlan) -> None:
-        self.rows, self.cohort, self.plan = rows, cohort, plan
-        self._opened: dict[Opening, np.ndarray] = {}
-        self._quartiles: list[np.ndarray] = []
+class Summaries(NamedTuple):
+    """What was shown of the summarised columns, by column and shown group."""
 
-    def contribute(self, message: Sum) -> Any:
-        plan = self.plan
-        match message:
-            case Sum.CELLS:
-                return np.append(self.rows.dropped, self._counts)
-            case Sum.GROUP_ROWS:
-                present = self._counts[1 + sum(plan.levels) :: 1 + len(CODES)]
-                return unary(np.vstack([self._counts[0], present]), plan.min_cell).ravel()
-            case Sum.TOTALS:
-                return self._totals[0].ravel()
-            case Sum.SQUARE_TOTALS:
-                return self._totals[1].ravel()
-            case Sum.HISTOGRAMS:
-                column = len(self._quartiles)
-                edges = self._position(column, np.arange(1, QUARTILE_BINS + 1))
-                below = self.rows.reduce(_rows_below, add, len(plan.levels) + column, edges, plan.groups)
-                return (below * self._by_panel(Opening.SUMMARISED)[column, :, None]).ravel()
-        raise KeyError(message)
+    visible: np.ndarray
+    means: np.ndarray
+    deviations: np.ndarray
 
-    def learn(self, message: Opening, values: np.ndarray) -> None:
-        self._opened[message] = values
-        if message is Opening.QUARTILES:
-            self._quartiles.append(values.reshape(self.plan.panels, 3))
+    def value_at(self, column: int, bins: np.ndarray) -> np.ndarray:
+        """For each shown group, the values at so many bins from the start of its histogram."""
+        mean, deviation = self.means[column, :, None], self.deviations[column, :, None]
+        return mean + (bins - QUARTILE_BINS / 2) * (deviation / BINS_IN_DEVIATION)
+
+
+class SiteDescription(SiteHalf):
+    def __init__(self, analysis: "DescriptionAnalysis", rows: SiteRows, site: SiteContext) -> None:
+        super().__init__(analysis, rows, site)
+        self._cohort, self._plan, self._precision = analysis.model, analysis.plan, analysis.precision
 
     def check_ranges(self) -> None:
         """Refuse a column whose units the pooled sums cannot hold."""
-        largest = np.max(self.rows.reduce(_largest, add), axis=0)[len(self.plan.levels) :]
-        for name, size in zip(self.cohort.summarised, largest, strict=True):
+        for name, size in zip(self._cohort.summarised, self._largest, strict=True):
             if size and not _SIZES[0] < size < _SIZES[1]:
                 raise InputError(
                     f"{self.rows.label}: column {name!r} would {'overflow' if size > 1 else 'underflow'}: "
                     "its largest value must lie between 1e-12 and 7e16 in size. Use other units."
                 )
 
-    @property
-    def dropped(self) -> int | None:
-        return _count(self._opened[Opening.CELL_COUNTS][0])
+    def preview(self) -> Preview:
+        cohort, rows = self._cohort, self.rows
+        facts = {
+            "Counted": ", ".join(cohort.counted),
+            "Summarised": ", ".join(cohort.summarised),
+            "By": cohort.spec.by,
+            "Subset": cohort.spec.subset,
+        }
+        return Preview(
+            about=[f"{label}: {fact}" for label, fact in facts.items() if fact],
+            rows=rows.rows,
+            dropped=rows.dropped,
+            columns=column_facts(cohort.schema, rows.profiles),
+        )
 
-    def panels(self) -> list[Group]:
-        """Each group, and then all of them together, if that is another thing."""
-        lines = self._opened[Opening.CELL_COUNTS][1:].reshape(-1, self.plan.panels)
-        return [self._group(panel, map(_count, line)) for panel, line in enumerate(lines.T)]
+    def group_of_each_row(self) -> np.ndarray:
+        return np.concatenate(self.rows.reduce(_groups, add))
 
-    def _group(self, panel: int, counts: Iterator[int | None]) -> Group:
-        rows, columns = next(counts), dict[str, Numbers | LevelCounts]()
-        for name, levels in self.cohort.counted.items():
+    def cells(self) -> np.ndarray:
+        """The rows that were dropped, and then each of the plan's counted lines in each group."""
+        self.check_ranges()
+        return np.append(self.rows.dropped, self._counts)
+
+    def group_rows(self) -> np.ndarray:
+        """Each group's rows, and those that have a value in each summarised column, in unary."""
+        present = self._counts[1 + sum(self._plan.levels) :: 1 + len(CODES)]
+        return unary(np.vstack([self._counts[0], present]), self._plan.min_cell).ravel()
+
+    def totals(self) -> np.ndarray:
+        return self._totals[0].ravel()
+
+    def square_totals(self) -> np.ndarray:
+        return self._totals[1].ravel()
+
+    def summaries(self, visible: np.ndarray, means: np.ndarray, deviations: np.ndarray) -> Summaries:
+        shape = self._plan.summarised, self._plan.shown_groups
+        return Summaries(visible.reshape(shape), means.reshape(shape), deviations.reshape(shape))
+
+    def histograms(self, summaries: Summaries, column: int) -> np.ndarray:
+        """For each shown group, the rows whose value is at most each edge; or zeros, if it is suppressed."""
+        plan, edges = self._plan, summaries.value_at(column, np.arange(1, QUARTILE_BINS + 1))
+        below = self.rows.reduce(_rows_below, add, len(plan.levels) + column, edges, plan.groups)
+        return (below * summaries.visible[column, :, None]).ravel()
+
+    def description(
+        self, counts: np.ndarray, summaries: Summaries | None, quartiles: Sequence[np.ndarray]
+    ) -> Description:
+        cohort, plan = self._cohort, self._plan
+        lines = counts[1:].reshape(-1, plan.shown_groups)
+        groups = []
+        for at in range(plan.shown_groups):
+            rows, columns = self._counted(map(_count, lines[:, at]))
+            for column, name in enumerate(cohort.summarised):
+                assert summaries is not None
+                missing = lines[column - plan.summarised]
+                columns[name] = self._numbers(summaries, column, at, missing, quartiles[column])
+            groups.append(Group(rows, {name: columns[name] for name in cohort.spec.columns}))
+        return Description(
+            groups=dict(zip(cohort.groups or [OVERALL], groups, strict=False)),
+            overall=groups[-1],
+            by=cohort.spec.by,
+            subset=cohort.spec.subset,
+            dropped=_count(counts[0]),
+            min_cell=plan.min_cell,
+            precision=self._precision,
+            warnings=[*cohort.warnings, *self.own_warnings],
+        )
+
+    def _counted(self, counts: Iterator[int | None]) -> tuple[int | None, dict[str, Numbers | LevelCounts]]:
+        """One shown group's rows, and its counted columns."""
+        rows = next(counts)
+        columns: dict[str, Numbers | LevelCounts] = {}
+        for name, levels in self._cohort.counted.items():
             by_level = {level: next(counts) for level in levels}
             columns[name] = LevelCounts(next(counts), by_level)
-        for column, name in enumerate(self.cohort.summarised):
-            columns[name] = self._numbers(column, panel, next(counts))
-        return Group(rows, {name: columns[name] for name in self.cohort.spec.columns})
+        return rows, columns
 
-    def _numbers(self, column: int, panel: int, missing: int | None) -> Numbers:
-        plan = self.plan
-        if not self._by_panel(Opening.SUMMARISED)[column, panel]:
-            return Numbers(missing, None, None, None, None, None)
-        mean, sd = (
-            float(self._by_panel(each)[column, panel]) for each in (Opening.AVERAGES, Opening.DEVIATIONS)
-        )
-        middles = self._position(column, self._quartiles[column] / 4 + 0.5)[panel]
+    def _numbers(
+        self, summaries: Summaries, column: int, at: int, missing: np.ndarray, quartiles: np.ndarray
+    ) -> Numbers:
+        """One column in the shown group `at`. `missing` and `quartiles` are that column's, in every group."""
+        if not summaries.visible[column, at]:
+            return Numbers(_count(missing[at]), None, None, None, None, None)
+        mean, sd = float(summaries.means[column, at]), float(summaries.deviations[column, at])
+        middles = summaries.value_at(column, quartiles.reshape(-1, 3) / 4 + 0.5)[at]
         q1, median, q3 = (_roundest(middle, sd / BINS_IN_DEVIATION / 2) for middle in middles.tolist())
-        gaps = self._opened[Opening.CELL_COUNTS][-plan.summarised * plan.panels :].reshape(-1, plan.panels)
-        unknown = missing is None or (panel == plan.groups and HIDDEN in gaps[column])
-        return Numbers(missing, mean, sd, q1, median, q3, unknown and plan.options.blurred)
+        is_overall = at == self._plan.groups
+        rounded = self._plan.blurred and HIDDEN in (missing if is_overall else missing[at : at + 1])
+        return Numbers(_count(missing[at]), mean, sd, q1, median, q3, rounded)
 
-    def _position(self, column: int, bins: np.ndarray) -> np.ndarray:
-        """For each panel, the values at so many bins from the start of its histogram."""
-        mean, sd = (self._by_panel(each)[column, :, None] for each in (Opening.AVERAGES, Opening.DEVIATIONS))
-        return mean + (bins - QUARTILE_BINS / 2) * (sd / BINS_IN_DEVIATION)
-
-    def _by_panel(self, message: Opening) -> np.ndarray:
-        return self._opened[message].reshape(self.plan.summarised, self.plan.panels)
+    @lazy
+    def _largest(self) -> np.ndarray:
+        return np.max(self.rows.reduce(_largest, add), axis=0)[len(self._plan.levels) :]
 
     @lazy
     def _counts(self) -> np.ndarray:
-        return self.rows.reduce(_counts, add, self.plan.levels, self.plan.groups)
+        return self.rows.reduce(_counts, add, self._plan.levels, self._plan.groups)
 
     @lazy
     def _totals(self) -> np.ndarray:
-        return self.rows.reduce(_totals, add, len(self.plan.levels), self.plan.groups)
+        return self.rows.reduce(_totals, add, len(self._plan.levels), self._plan.groups)
+
+
+def _groups(block: Block) -> list[np.ndarray]:
+    return [block.y.astype(np.int8)]
 
 
 def _counts(block: Block, levels: Sequence[int], groups: int) -> np.ndarray:
@@ -139,8 +189,10 @@ def _totals(block: Block, first: int, groups: int) -> np.ndarray:
 
 def _rows_below(block: Block, column: int, edges: np.ndarray, groups: int) -> np.ndarray:
     values = block.x[:, column]
-    panels = [values[block.y == group] for group in range(groups)] + [values] * (groups > 1)
-    return np.array([np.sort(each).searchsorted(at, "right") for each, at in zip(panels, edges, strict=True)])
+    shown = [values[block.y == group] for group in range(groups)]
+    if groups > 1:
+        shown.append(values)
+    return np.array([np.sort(each).searchsorted(at, "right") for each, at in zip(shown, edges, strict=True)])
 
 
 def _largest(block: Block) -> list[np.ndarray]:
@@ -152,7 +204,7 @@ def _count(value: int) -> int | None:
 
 
 def _roundest(value: float, within: float) -> float:
-    """The number of fewest digits that near, so that a quartile of whole numbers is whole."""
+    """The shortest number `within` that distance, so that a quartile of whole numbers comes out whole."""
     if not within:
         return value
     last = 1 - math.floor(math.log10(within))

@@ -5,10 +5,7 @@ Any leading axes are a batch.
 """
 
 from gc_engine import SecretArray, where
-
-
-def is_small(counts: SecretArray, least: int) -> SecretArray:
-    return (counts > 0) & (counts < least)
+from privlogit.guard.servers import is_small
 
 
 def widen(counts: SecretArray, hidden: SecretArray, watched: SecretArray, least: int) -> SecretArray:
@@ -31,7 +28,7 @@ def widen(counts: SecretArray, hidden: SecretArray, watched: SecretArray, least:
 def hidden_groups(
     counts: SecretArray, outside: SecretArray, hidden: SecretArray, least: int
 ) -> tuple[SecretArray, SecretArray]:
-    """(the groups to hide, whether to hide all of them together), given some that are `hidden` already.
+    """Which groups to hide, and whether to hide all of them together, given some that are `hidden` already.
 
     `counts` has lines of a count for each group. `outside` is the first line's rows outside the site with
     most, which that site could single out if they were few.
@@ -43,19 +40,20 @@ def hidden_groups(
     return hidden, is_small(rest, least).any(axis=-1) | (exposed.any(axis=-1) & ~covered)
 
 
-def hidden_cells(counts: SecretArray, thin: SecretArray, least: int) -> tuple[SecretArray, SecretArray]:
-    """(the cells to hide, the levels' totals to hide), in a table of levels by groups.
+def hidden_cells(counts: SecretArray, withheld: SecretArray, least: int) -> tuple[SecretArray, SecretArray]:
+    """Which cells to hide in a table of levels by groups, and which of the levels' totals.
 
-    All of a `thin` group's cells are hidden. So is one block: the levels and the groups that have a small
-    cell, with the largest level and the largest group. Counts can be moved about within it and change no
-    total, which another description might show. If there is too little room for that, all cells are hidden.
+    All the cells of a group that is `withheld` are hidden. So is one block: the levels and the groups
+    that have a small cell, with the largest level and the largest group. Counts can be moved about within it
+    and change no total, which another description might show. If there is too little room for that, all
+    cells are hidden.
     """
     totals = counts.sum(axis=-1)
     rare = is_small(totals, least)
     overall = widen(totals[..., None, :], rare, rare.any(axis=-1, keepdims=True), least)
     if counts.shape[-1] == 1:
-        return overall[..., None] | thin[..., None, :], overall
-    counts = _merged(counts, thin)
+        return overall[..., None] | withheld[..., None, :], overall
+    counts = _merged(counts, withheld)
     small, rows = is_small(counts, least), counts.sum(axis=-2)
     known = where(overall, where(overall, totals, 0).sum(axis=-1, keepdims=True), totals)
     levels, main_levels = _with_largest(small.any(axis=-1) | overall, known)
@@ -66,18 +64,18 @@ def hidden_cells(counts: SecretArray, thin: SecretArray, least: int) -> tuple[Se
     tight = corner | (levels & ~overall & (across < least)).any(axis=-1)
     tight |= (groups & (rows > 0) & (down < least * levels.sum(axis=-1, keepdims=True))).any(axis=-1)
     needed = small.any(axis=-1).any(axis=-1)
-    return (block | tight[..., None, None]) & needed[..., None, None] | thin[..., None, :], overall
+    return (block | tight[..., None, None]) & needed[..., None, None] | withheld[..., None, :], overall
 
 
-def _merged(counts: SecretArray, thin: SecretArray) -> SecretArray:
-    """The thin groups' sum, which subtraction gives, stands in the place of the first of them."""
-    total = where(thin[..., None, :], counts, 0).sum(axis=-1, keepdims=True)
-    first = thin.cumsum(axis=-1) == 1
-    return where(thin[..., None, :], where(first[..., None, :], total, 0), counts)
+def _merged(counts: SecretArray, withheld: SecretArray) -> SecretArray:
+    """The withheld groups' sum, which subtraction gives, stands in the place of the first of them."""
+    total = where(withheld[..., None, :], counts, 0).sum(axis=-1, keepdims=True)
+    first = withheld.cumsum(axis=-1) == 1
+    return where(withheld[..., None, :], where(first[..., None, :], total, 0), counts)
 
 
 def _with_largest(marked: SecretArray, sizes: SecretArray) -> tuple[SecretArray, SecretArray]:
-    """(those marked and the largest, and the next largest if that makes just one; the largest)."""
+    """Mark the largest too, and the next largest if only one is then marked. It also gives the largest."""
     largest = sizes == sizes.max(axis=-1, keepdims=True)
     marked = marked | largest
     others = where(marked, 0, sizes)

@@ -1,13 +1,19 @@
 """The public facts of a fit: all that a server knows about it beforehand."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 from privlogit.analyses.fit.options import Options
+from privlogit.analyses.fit.scales import ScalesPlan
+from privlogit.families import Response
 from privlogit.protocol.fixed_point import EXACT, PUBLISHED, QUADRATIC, UNBOUNDED, Formats, narrowed
+from privlogit.protocol.setup import Setup
+
+if TYPE_CHECKING:
+    from privlogit.data import Model
 
 PUBLISHED_TOLERANCE = 1e-6  # the relative change of the log-likelihood at which the paper stops
 
@@ -26,6 +32,8 @@ class Shape:
 
 @dataclass(frozen=True)
 class Plan:
+    """The sizes and the options of a fit, and the shape of its objective."""
+
     terms: int
     sites: int
     options: Options
@@ -40,6 +48,31 @@ class Plan:
     min_cell: int = 5  # of a calibration table
     is_fold: bool = False  # a fit to all but one fold, of which the sites need only the coefficients
 
+    @classmethod
+    def of(cls, model: "Model", sites: int, options: Options, declared_scales: bool = False) -> "Plan":
+        """The plan of a model's fit, with no guards."""
+        family = model.family
+        shape = Shape(
+            bounded=family.bounded,
+            canonical=family.link == family.canonical_link,
+            quadratic=family.quadratic,
+            dispersion=family.estimates_dispersion,
+            informed_by_total=family.informed_by_total,
+            baseline=family.response is Response.SURVIVAL,
+        )
+        tested = model.term_columns.values() if options.term_tests else ()
+        return cls(
+            len(model.terms),
+            sites,
+            options,
+            model.has_intercept,
+            model.has_offset,
+            declared_scales,
+            model.has_weights,
+            shape=shape,
+            joint_tests=[columns for columns in tested if len(columns) > 1],
+        )
+
     @cached_property
     def formats(self) -> Formats:
         if not self.shape.bounded:
@@ -48,12 +81,17 @@ class Plan:
         return formats if self.declared_scales else narrowed(formats)
 
     @property
+    def setup(self) -> Setup:
+        return Setup(self.sites, self.options.key_bits, self.options.blurred, self.options.route)
+
+    @property
     def triangle(self) -> int:
         return self.terms * (self.terms + 1) // 2
 
     @property
-    def finds_centres(self) -> bool:
-        return (self.has_intercept or self.shape.baseline) and self.scaled_columns > 0
+    def scales(self) -> ScalesPlan:
+        finds_centres = self.has_intercept or self.shape.baseline
+        return ScalesPlan(self.scaled_columns, finds_centres, self.has_weights and self.options.blurred)
 
     @property
     def can_diverge(self) -> bool:
@@ -75,29 +113,25 @@ class Plan:
 
     @property
     def scales_offset(self) -> bool:
-        """Its centre then seeds the intercept."""
+        """Whether the offset's centre is found too, to give the intercept its starting value."""
         return self.has_offset and self.has_intercept and not self.declared_scales
 
     @property
     def scaled_columns(self) -> int:
         """The terms unless their scales are declared, then the offset, then a quadratic fit's outcome."""
-        return self.terms * (not self.declared_scales) + self.scales_offset + self.shape.quadratic
+        terms = 0 if self.declared_scales else self.terms
+        return terms + int(self.scales_offset) + int(self.shape.quadratic)
 
     def penalised(self, l2: float) -> "Plan":
+        """The same fit with another penalty."""
         return replace(self, options=replace(self.options, l2=l2))
 
     def fold(self, l2: float) -> "Plan":
+        """The fit to all but one fold, which has no standard errors."""
         options = replace(
             self.options, l2=l2, standard_errors=False, covariance=False, term_tests=False, se="model"
         )
         return replace(self, options=options, joint_tests=(), is_fold=True)
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> "Plan":
-        return cls(**{**fields, "options": Options(**fields["options"]), "shape": Shape(**fields["shape"])})
 
 
 class Ending(StrEnum):

@@ -1,35 +1,34 @@
-"""Choosing a penalty and validating a model, as both servers do. Losses and histograms stay secret."""
+"""The servers' half of a validation. The histograms stay secret."""
+
+from typing import NamedTuple
 
 from circuits import Int
 from gc_engine import SecretArray, concatenate, divide, matmul, stack, where, zeros_like
-from privlogit.analyses.fit.servers.consortium import Sites
-from privlogit.analyses.fit.servers.scales import find_scales
-from privlogit.protocol.contents import Risks
-from privlogit.protocol.fixed_point import RISK
-from privlogit.protocol.messages import Opening, Sum
-from privlogit.protocol.tasks import BANDS, RISK_BINS, RISK_CELLS, ChoicePlan, ValidationPlan
+from privlogit.analyses.validation.plan import BANDS, RISK, RISK_BINS, RISK_CELLS, Risks, ValidationPlan
 
 
-def choose_penalty(sites: Sites[ChoicePlan]) -> float:
-    """The sites learn the penalty. This gives a stand-in, which is zero only if that is."""
-    choices, best = sites.plan.options.l2_choices, sites.pool(Sum.LOSSES).argmin()
-    sites.open_to_sites(Opening.PENALTY, best[None])
-    if 0 in choices and sites.open_to_servers(penalised=best != choices.index(0)) == [False]:
-        return 0.0
-    return max(choices)
+class Calibration(NamedTuple):
+    counts: SecretArray  # each band's rows, and then its events
+    risks: SecretArray  # each band's mean predicted risk, and then its observed risk
 
 
-def validate(sites: Sites[ValidationPlan]) -> None:
-    find_scales(sites)
-    events, others_below = sites.collect(Sum.RISK_HISTOGRAMS).reshape(2, RISK_BINS)
-    sums = sites.collect(Sum.RISKS)
-    cells = sums[:-1].reshape(len(Risks._fields), RISK_CELLS)
-    sites.open_to_sites(Opening.AUC, matmul(events[None], others_below, RISK))
-    sites.open_to_sites(Opening.BRIER, _mean(sums[-1:], Risks(*cells).weight.sum()))
-    bands = Risks(*_merged(_tenths(cells), sites.plan.min_cell).T)
-    sites.open_to_sites(Opening.BAND_COUNTS, concatenate([bands.rows, bands.events]).astype(Int(64)))
-    risks = _mean(stack([bands.predicted, bands.observed]), bands.weight)
-    sites.open_to_sites(Opening.BAND_RISKS, risks.ravel())
+def auc(histograms: SecretArray) -> SecretArray:
+    events, others_below = histograms.reshape(2, RISK_BINS)
+    return matmul(events[None], others_below, RISK)
+
+
+def brier_score(risks: SecretArray) -> SecretArray:
+    return _mean(risks[-1:], Risks(*_cells(risks)).weight.sum())
+
+
+def calibration(plan: ValidationPlan, risks: SecretArray) -> Calibration:
+    bands = Risks(*_merged(_tenths(_cells(risks)), plan.min_cell).T)
+    counts = concatenate([bands.rows, bands.events]).astype(Int(64))
+    return Calibration(counts, _mean(stack([bands.predicted, bands.observed]), bands.weight))
+
+
+def _cells(risks: SecretArray) -> SecretArray:
+    return risks[:-1].reshape(len(Risks._fields), RISK_CELLS)
 
 
 def _tenths(cells: SecretArray) -> SecretArray:

@@ -5,11 +5,11 @@ import csv
 from functools import partial
 
 import privlogit
-from privlogit.analyses.fit.options import PRECISIONS
 from privlogit.cli.flags.formula import add_row_arguments, row_keywords
 from privlogit.cli.flags.output import add_output_arguments, deliver
 from privlogit.cli.flags.site import add_data_arguments, add_table_arguments, data_keywords
 from privlogit.guard.limits import Guards
+from privlogit.protocol.setup import PRECISIONS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,10 +4,11 @@ import argparse
 from functools import partial
 
 import privlogit
-from privlogit.analyses.fit.options import KEY_BITS, PRECISIONS, PRODUCTS, PROTOCOLS, SETTINGS
+from privlogit.analyses.fit.options import PROTOCOLS, SETTINGS
 from privlogit.cli.flags.formula import add_model_arguments, model_keywords
 from privlogit.cli.flags.output import add_output_arguments, deliver
 from privlogit.cli.flags.site import add_data_arguments, add_table_arguments, data_keywords
+from privlogit.protocol.setup import KEY_BITS, PRECISIONS, PRODUCTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from privlogit.study.reader import load_study
 
-    if (arguments.json or arguments.csv) and load_study(arguments.study).listed:
+    if (arguments.json or arguments.csv) and not load_study(arguments.study).is_one_call:
         raise InputError("--json and --csv hold one analysis, and this study lists them: pass --out DIR")
     take_part = partial(
         privlogit.join,

@@ -3,7 +3,6 @@
 import argparse
 
 import privlogit
-from privlogit.analyses.fit.plan import Ending
 from privlogit.cli.flags.output import NO_ESTIMATE
 
 
@@ -24,4 +23,4 @@ def run(arguments: argparse.Namespace) -> int:
         progress=not arguments.quiet,
     )
     print(f"The study has ended ({ending}). Only the sites have the result.")
-    return 0 if ending == Ending.CONVERGED else NO_ESTIMATE
+    return 0 if ending == "converged" else NO_ESTIMATE

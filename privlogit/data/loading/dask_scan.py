@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from privlogit.data.cohort import Cohort
 from privlogit.data.loading.pieces import Piece, design
-from privlogit.data.model import Model
 from privlogit.data.readers import ReadOptions
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows.block import Slab
 from privlogit.data.rows.dask_store import DaskCluster, DaskStore
 from privlogit.data.rows.store import Store
@@ -89,7 +88,7 @@ class DaskScan:
         futures = self._cluster.submit(_visit, [part.batches for part in self._parts], visit=function)
         return [result for results in self._cluster.gather(futures) for result in results]
 
-    def stores(self, model: Model | Cohort, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
+    def stores(self, model: RowModel, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
         """A store for each piece, with its digest."""
         cluster = self._cluster
         work = functools.partial(_design, model=model, label=self.source.label)
@@ -145,7 +144,7 @@ def _visit(batches: list[Batch], visit: Callable[[Batch], T]) -> list[T]:
 
 
 def _design(
-    batches: list[Batch], model: Model | Cohort, tally: Tally, piece: Piece, label: str, start: int, done: int
+    batches: list[Batch], model: RowModel, tally: Tally, piece: Piece, label: str, start: int, done: int
 ) -> tuple[list[Slab], int]:
     designed: list[tuple[Slab, int]] = []
     for batch in batches:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from privlogit.data.cohort import Cohort, CohortSpec
 from privlogit.data.loading.factor_levels import doubtful_codes, in_order, levels_from_rows
 from privlogit.data.model import Model
 from privlogit.data.scan import binomial, status
@@ -18,15 +17,13 @@ from privlogit.formula.schema import Schema, read_schema
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.variable import Variable
 
-_FEW_CODES = 5
-
 
 def model_from_rows(
     spec: ModelSpec, schema: Schema, sites: Sequence[Tally], warnings: Sequence[str]
 ) -> Model:
     """The model with every factor's levels and the event filled in from the union of the sites."""
     pooled = merged(sites)
-    found, codes, doubts = _factors_from_rows(schema, sites, pooled)
+    found, codes, doubts = factors_from_rows(schema, sites, pooled)
     declared = _declare(spec, schema, found, pooled)
     settled = replace(binomial.declare(read_schema(declared, from_rows=False)), text_codes=codes)
     cautions = [*warnings, *doubts]
@@ -42,25 +39,7 @@ def model_from_rows(
     )
 
 
-def cohort_from_rows(
-    spec: CohortSpec, schema: Schema, sites: Sequence[Tally], warnings: Sequence[str]
-) -> Cohort:
-    """The description with levels for its groups, and for each column of text or of TRUE and FALSE."""
-    pooled = merged(sites)
-    found, codes, doubts = _factors_from_rows(schema, sites, pooled)
-    logical = [v.name for v in schema.predictors if "truth" in pooled.kinds[v.name]]
-    levels = dict.fromkeys(logical, (False, True)) | {v.name: each for v, each in found.items()}
-    for name in (name for name in spec.columns if name not in levels and name not in spec.levels):
-        values = pooled.profiles[name].values
-        if pooled.profiles[name].whole and 1 < len(values) <= _FEW_CODES and not (values % 1).any():
-            listed = ",".join(f"{value:.0f}" for value in values)
-            doubts.append(
-                f"column {name!r} is summarised as a number; to count it, pass --levels {name}={listed}"
-            )
-    return Cohort(replace(spec, levels={**levels, **spec.levels}), (*warnings, *doubts), codes)
-
-
-def _factors_from_rows(
+def factors_from_rows(
     schema: Schema, sites: Sequence[Tally], pooled: Tally
 ) -> tuple[dict[Variable, Sequence[Level]], frozenset[str], list[str]]:
     """The levels of the factors that declare none, the columns that hold codes, and what is doubtful."""

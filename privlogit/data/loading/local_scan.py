@@ -5,9 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from privlogit.data.cohort import Cohort
 from privlogit.data.loading.pieces import Piece, design
-from privlogit.data.model import Model
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows.spool import Budget, Record, Spool
 from privlogit.data.rows.store import LocalStore, Store
 from privlogit.data.scan.scanner import Batch, Scanner
@@ -42,7 +41,7 @@ class LocalScan:
     def visit(self, function: Callable[[Batch], T]) -> list[T]:
         return [function(_batch(record)) for record in self._spool]
 
-    def stores(self, model: Model | Cohort, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
+    def stores(self, model: RowModel, pieces: Sequence[Piece]) -> Sequence[tuple[Store, int]]:
         """A store for each piece, with its digest."""
         stores, digests = [LocalStore(self._budget) for _ in pieces], [0] * len(pieces)
         done = 0

@@ -2,29 +2,34 @@
 
 import math
 
-from privlogit.data.cohort import Cohort
-from privlogit.data.model import Model
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows.spool import Budget
 from privlogit.errors import InputError
 
 
-def require_memory(model: Model | Cohort, label: str, rows: int, budget: Budget, on_cluster: bool) -> None:
+def require_memory(model: RowModel, label: str, rows: int, budget: Budget, on_cluster: bool) -> None:
     """Refuse a survival model's rows if they are on a Dask cluster, or exceed the budget."""
     schema = model.schema
-    if isinstance(model, Cohort) or schema.time is None:
+    if schema.time is None:
         return
-    vectors = 2 + model.has_weights + model.has_offset + bool(schema.strata) + (schema.cluster is not None)
+    optional = (
+        schema.weights is not None,
+        bool(schema.offsets),
+        bool(schema.strata),
+        schema.cluster is not None,
+    )
+    vectors = 2 + sum(optional)
     size = 8 * rows * (len(model.terms) + vectors)
     megabytes = math.ceil(size / 2**20)
     start = (
-        f"{model.family.heading} needs all of a site's rows in memory at once, and the {rows:,} rows of "
+        f"{schema.family.heading} needs all of a site's rows in memory at once, and the {rows:,} rows of "
         f"{label} take {megabytes:,} MB"
     )
     cure = f"--memory {megabytes} or more (memory={megabytes} * 2**20 in Python)"
     if on_cluster:
-        raise InputError(
-            f"{start}. They cannot stay on a Dask cluster: give a file or a pandas frame, with no scheduler"
-            + f", and pass {cure}" * (size > budget.size)
-        )
+        advice = "give a file or a pandas frame, with no scheduler"
+        if size > budget.size:
+            advice += f", and pass {cure}"
+        raise InputError(f"{start}. They cannot stay on a Dask cluster: {advice}")
     if size > budget.size:
         raise InputError(f"{start}, over the budget of {budget.size / 2**20:,.4g} MB: pass {cure}")

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from privlogit.data.cohort import Cohort
 from privlogit.data.loading.dask_scan import DaskScan, cluster_for
 from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.pieces import Piece, design
-from privlogit.data.model import Model
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
 from privlogit.data.rows.dask_store import DaskCluster
 from privlogit.data.rows.spool import Budget
@@ -25,7 +24,7 @@ from privlogit.data.scan.value_labels import choose_labels
 
 
 def load_together(
-    source: Source, models: Mapping[str, Model | Cohort], budget: Budget, scheduler: Any, site: str | None
+    source: Source, models: Mapping[str, RowModel], budget: Budget, scheduler: Any, site: str | None
 ) -> dict[str, SiteRows]:
     """Read one site's rows for each of several models, of which some may be left with no rows.
 
@@ -55,7 +54,7 @@ def load_together(
     return {name: loaded[name] for name in models}
 
 
-def _passes(source: Source, models: Mapping[str, Model | Cohort]) -> list[tuple[list[str], list[str]]]:
+def _passes(source: Source, models: Mapping[str, RowModel]) -> list[tuple[list[str], list[str]]]:
     """The columns to read as their value labels, and the models that agree on that: nearly always all."""
     passes: list[tuple[dict[str, bool], list[str]]] = []
     for name, model in models.items():
@@ -75,7 +74,7 @@ class _Loader:
     """With the terms known, each chunk goes straight to its blocks."""
 
     def __init__(
-        self, model: Model | Cohort, source: Source, budget: Budget, site: str | None, marks_rows: bool
+        self, model: RowModel, source: Source, budget: Budget, site: str | None, marks_rows: bool
     ) -> None:
         self.scanner = Scanner(model.schema)
         self._model, self._source, self._budget, self._site = model, source, budget, site

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from privlogit.data.cohort import Cohort
-from privlogit.data.model import Model
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows.block import Slab
 from privlogit.data.rows.digest import slab_digest
 from privlogit.data.scan.groups import group_codes
@@ -39,7 +38,7 @@ class Piece:
 
 
 def design(
-    model: Model | Cohort, tally: Tally, batch: Batch, rows: Rows, label: str, site: str | None
+    model: RowModel, tally: Tally, batch: Batch, rows: Rows, label: str, site: str | None
 ) -> Iterator[tuple[Slab, int]]:
     """Each slab of these rows, with its part of the site's digest."""
     positions = np.flatnonzero(batch.kept)[rows]

@@ -8,9 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from privlogit.data.cohort import Cohort, CohortSpec
 from privlogit.data.loading.dask_scan import DaskScan, cluster_for
-from privlogit.data.loading.declarations import cohort_from_rows, model_from_rows
+from privlogit.data.loading.declarations import model_from_rows
 from privlogit.data.loading.local_scan import LocalScan
 from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.other_columns import name_other_columns, removed_with_gaps
@@ -20,6 +19,7 @@ from privlogit.data.model import Model
 from privlogit.data.profile.suspects import pooled_warnings
 from privlogit.data.readers import ReadOptions
 from privlogit.data.readers.table import require_matches
+from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan import binomial
@@ -37,7 +37,7 @@ from privlogit.formula.variable import SITE
 from privlogit.protocol.limits import MAX_SITES
 
 T = TypeVar("T")
-Settled = TypeVar("Settled", Model, Cohort)
+Settled = TypeVar("Settled", bound=RowModel)
 
 
 def load_sites(
@@ -59,21 +59,21 @@ def load_sites(
     return _load(opened, names, schema, partial(model_from_rows, spec), warnings, Budget(memory), scheduler)
 
 
-def load_cohorts(
+def load_columns(
     sources: Sequence[Any],
-    spec: CohortSpec,
+    schema: Schema,
+    settle: Callable[[Schema, Sequence[Tally], Sequence[str]], Settled],
     split: int | None = None,
     *,
     read_options: ReadOptions | None = None,
     memory: int | None = None,
     scheduler: Any = None,
-) -> tuple[Cohort, list[SiteRows]]:
-    """As `load_sites`, for a description. Columns that hold text are counted."""
+) -> tuple[Settled, list[SiteRows]]:
+    """As `load_sites`, for an analysis with no formula. `settle` makes its model from what the rows hold."""
     opened = open_sources(sources, split, read_options)
     names, _ = site_names([None] * (split or len(opened)))
     require_matches([source.header for source in opened])
-    schema = _with_categories(spec.schema(from_rows=True), opened)
-    return _load(opened, names, schema, partial(cohort_from_rows, spec), (), Budget(memory), scheduler)
+    return _load(opened, names, _with_categories(schema, opened), settle, (), Budget(memory), scheduler)
 
 
 def _load(
@@ -196,7 +196,7 @@ def _for_each(work: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
         pool.shutdown(cancel_futures=True)
 
 
-def _site_rows(scan: Scan, model: Model | Cohort, pieces: Sequence[Piece]) -> list[SiteRows]:
+def _site_rows(scan: Scan, model: RowModel, pieces: Sequence[Piece]) -> list[SiteRows]:
     sites = []
     for at, (store, digest) in enumerate(scan.stores(model, pieces)):
         label = scan.source.label + (f" (part {at + 1})" if len(pieces) > 1 else "")

@@ -41,8 +41,8 @@ def test_every_analysis_can_read_the_rows(tmp_path, file_format):
     path = study_file(tmp_path, EVERY_KIND)
     files = StudySimulation(path, rows=900).write(tmp_path, file_format)
     study = load_study(path, ["rows"])
-    with prepare(study, files[0], SiteChoices(), "site1", secret=bytes(32)) as analyses:
-        rows = {name: (each.rows.rows, each.rows.dropped) for name, each in analyses.items()}
+    with prepare(study, files[0], SiteChoices(), "site1", secret=bytes(32)) as site:
+        rows = {name: (each.rows.rows, each.rows.dropped) for name, each in site.halves.items()}
     assert all(rows[name] == (300, 0) for name in "bcdefh")
     assert 100 < rows["a"][0] < 250 and 50 < rows["g"][0] < 250
 

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from privlogit import InputError, PeerError
-from privlogit.analyses.fit.site.member import Member
+from privlogit.analyses.fit.site.site_fit import SiteFit
 
 NO_RESTARTS = '[levels]\nward = ["a", "b", "c"]\n[guards]\nmax_restarts = 0'
 
@@ -26,7 +26,12 @@ def doom():
     """`doom(phase, words)` starts such a party. It is forked with its libraries loaded, to save seconds."""
     context, processes = multiprocessing.get_context("forkserver"), []
     context.set_forkserver_preload(
-        ["formulaic", "privlogit.server.role", "privlogit.site.role", "privlogit.data.readers.delimited"]
+        [
+            "formulaic",
+            "privlogit.study.server_role",
+            "privlogit.study.site_role",
+            "privlogit.data.readers.delimited",
+        ]
     )
 
     def launch(phase, words):
@@ -98,7 +103,7 @@ def test_another_study_file_is_refused_before_any_data_moves(study, together, ho
 
 
 def test_the_details_of_a_data_error_stay_at_the_site(study, together, hospitals, monkeypatch):
-    monkeypatch.setattr(Member, "check_ranges", lambda member: None)  # which would find it before joining
+    monkeypatch.setattr(SiteFit, "check_ranges", lambda member: None)  # which would find it before joining
     frames = hospitals()
     frames[2]["age"] *= 1e30
     *others, own = together(*study(frames).parties())
@@ -124,7 +129,7 @@ def test_an_interrupted_study_restarts_from_its_checkpoints(study, together, hos
     files = {name: trial.folder / f"{name}.checkpoint" for name in ("s0", "s1")}
     saving = {name: trial.party(name, checkpoint=path) for name, path in files.items()}
     assert blamed(together(*trial.parties(s2=trial.party("s2", max_rounds=5), **saving))[:-1]) == {"s2"}
-    assert json.loads(files["s0"].read_text())["iterate"]["age"] != 0
+    assert json.loads(files["s0"].read_text())["fits"]["trial"]["iterate"]["age"] != 0
     result = together(*trial.parties(**saving))[-1]
     assert result.rounds <= 3
     assert_pooled(result.params, result.bse, hospitals())

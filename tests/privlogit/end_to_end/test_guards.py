@@ -32,7 +32,12 @@ def tripped(study, together):
         assert isinstance(outcomes[0], PeerError)
         assert all(isinstance(outcome, InputError | PeerError) for outcome in outcomes)
         assert "this site" not in str(outcomes[0]) and "ward" not in str(outcomes[0])
-        assert {line["name"] for line in trial.log("s0", "opened")} <= {"counts", "weights", "guards"}
+        assert {line["name"] for line in trial.log("s0", "opened")} <= {
+            "finished analyses",
+            "counts",
+            "weights",
+            "guards",
+        }
         return [guard for guard in (OTHERS, LEVEL) if guard in str(outcomes[0])]
 
     return run

@@ -8,10 +8,10 @@ import pytest
 
 import privlogit
 from privlogit import InputError, PeerError
+from privlogit.analyses.regression.site.site_regression import SiteRegression
 from privlogit.cli import main
 from privlogit.data.readers.table import Table
 from privlogit.results.outcome import Declined
-from privlogit.site.analyses import ModelAnalysis
 
 slow = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore::privlogit.FitWarning")
@@ -69,9 +69,7 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
     with pytest.raises(InputError, match="no result, since there are too few rows"):
         privlogit.Result.load(out / "empty.json")
     shown = privlogit.check(trial.path, frames[0])
-    assert {line["name"] for line in trial.log("s0", "opened")} - {"agreement"} <= {
-        row.name for row in shown.disclosures
-    }
+    assert {line["name"] for line in trial.log("s0", "opened")} <= {row.name for row in shown.disclosures}
     assert all(row.description[:40] in " ".join(str(shown).split()) for row in shown.disclosures)
     assert any("will decline empty" in warning for warning in shown.warnings)
 
@@ -125,15 +123,15 @@ def test_a_restart_repeats_nothing(listed, together, hospitals, monkeypatch):
     frames = hospitals()
     frames[0].loc[:2, "age"] = 999  # which only this site is warned of
     trial = listed(frames, table1=TABLE, first="", second='formula = "y ~ age"')
-    run = ModelAnalysis.run
+    run = SiteRegression.attempt
 
     def interrupted(analysis, *rest):
-        if len(analysis.model.terms) == 2 and analysis.rows.rows == 60:
+        if len(analysis.fit.model.terms) == 2 and analysis.rows.rows == 60:
             raise KeyboardInterrupt
         return run(analysis, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ModelAnalysis, "run", interrupted)
+        patch.setattr(SiteRegression, "attempt", interrupted)
         assert isinstance(together(*trial.saving())[2], PeerError)
     before = files(trial.folder / "s1")
     assert sorted(before) == ["first.json", "table1.json"]
@@ -149,6 +147,8 @@ def test_a_restart_repeats_nothing(listed, together, hospitals, monkeypatch):
         last["first"].params.equals(first["first"].params) and last["table1"].groups == first["table1"].groups
     )
     assert "at this site" in " ".join(first["first"].warnings) and not last["first"].warnings
+    listed = {row.name for row in privlogit.check(trial.path, frames[1]).disclosures}
+    assert "saved result" in opened and set(opened) <= listed
     assert together(*trial.saving())[2].complete
     assert [line["name"] for line in trial.log("s1", "opened")].count("counts") == 1
 

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 from privlogit import FitWarning, InputError, PeerError
-from privlogit.analyses.fit.site.level_counts import LevelCounter
 from privlogit.errors import Shutdown
+from privlogit.guard.level_counts import LevelCounter
 from privlogit.network.audit import AuditLog
-from privlogit.site.peers import Peers
+from privlogit.run.peers import Peers
 
 LEVELS = '[levels]\nward = ["a", "b", "c"]\n'
 REFERENCE = Path(__file__).resolve().parents[2] / "reference"
@@ -77,8 +77,8 @@ def test_a_cut_fit_goes_on_from_its_coefficients_with_fresh_keys(
 ):
     trial, runs, real = study(hospitals(), "timeout = 60"), [], Peers.__init__
 
-    def note_keys(peers, network, plan, run):
-        real(peers, network, plan, run)
+    def note_keys(peers, network, run, swap):
+        real(peers, network, run, swap)
         if network.name == "s0":
             runs.append({run, *peers._secrets.values()})
 
@@ -104,7 +104,7 @@ def test_the_rounds_guard_counts_across_a_sites_own_restart(study, together, hos
         files.append(json.loads(path.read_text()))
 
     *others, own = together(*trial.parties(s2=restarted(trial.party("s2", max_rounds=4), look)))
-    assert [(file["rounds"], file["meetings"]) for file in files] == [(3, 1)]
+    assert [(file["fits"]["trial"]["rounds"], file["meetings"]) for file in files] == [(3, 1)]
     assert isinstance(own, InputError) and all(isinstance(error, PeerError) for error in others)
     assert all("4 rounds, counting across restarts" in str(error) for error in (*others, own))
     assert not list(trial.folder.glob("*.checkpoint"))

@@ -171,14 +171,14 @@ def test_ctrl_c_at_a_windows_site_ends_the_fit_for_all(
     windows_python, start, study, together, hospitals, monkeypatch
 ):
     """The keyholder says nothing more, so that only the signal can end the site's wait."""
-    from privlogit.server import role
+    from privlogit.run.at_server import ServerRun
 
     trial = study(hospitals(), "timeout = 600")
     site = start(*trial.words("s0"), "--audit", trial.folder / "s0.log", program=windows_python)
-    monkeypatch.setattr(role, "run_regression", lambda sites: site.wait() and sites._network.check())
+    monkeypatch.setattr(ServerRun, "perform", lambda run: site.wait() and run._link.network.check())
 
     def interrupt():
-        wait_for(trial, "s0", "received", kind="site key")
+        wait_for(trial, "s0", "received", kind="finished analyses")
         time.sleep(1)
         site.send_signal(signal.SIGINT)
         return finish(site, 130)

@@ -9,9 +9,9 @@ import pytest
 
 import privlogit
 from privlogit.cli import main
-from privlogit.data.planning import plan_for
-from privlogit.protocol.disclosure import disclosures
-from privlogit.protocol.messages import Bit, Opening, Relayed
+from privlogit.protocol.messages import Bit
+from privlogit.run.trace import Trace
+from privlogit.study.reader import load_study
 
 ROOT = Path(__file__).resolve().parents[3]
 LEVELS = '[levels]\nward = ["a", "b", "c"]\n'
@@ -83,7 +83,7 @@ def test_each_party_is_shown_only_what_the_manual_lists(
     study, together, hospitals, settings, tables, expected
 ):
     trial = study([frame.assign(o=frame.age % 2) for frame in hospitals()], settings, LEVELS + tables)
-    result = together(*trial.parties())[-1]
+    together(*trial.parties())
     expected = expected | {
         "counts",
         "weights",
@@ -93,12 +93,12 @@ def test_each_party_is_shown_only_what_the_manual_lists(
         "log-likelihood",
         "constant",
     }
-    promised = disclosures(plan_for(result.model, 3, result.options, result.declared_scales))
-    assert expected <= {row.name for row in promised}
-    assert ({*Opening, *Relayed}, set(Bit)) == (documented("sites"), documented("servers"))
+    verification = {"finished analyses", "information", "claims", "agreement"}
+    promised = privlogit.check(trial.path, trial.frames["s0"]).disclosures
+    assert expected | verification <= {row.name for row in promised} & documented("sites")
     for name in trial.names:
         opened = trial.log(name, "opened")
-        among_sites = {"information", "claims"} if name in trial.frames else set()
+        among_sites = verification if name in trial.frames else set()
         assert {line["name"] for line in opened if line["recipients"] == ["sites"]} == expected | among_sites
         assert any(line["name"] == "masked plaintexts" for line in opened) == (
             name in ("keyholder", "aggregator")
@@ -111,6 +111,27 @@ def test_each_party_is_shown_only_what_the_manual_lists(
                 assert name in ("keyholder", "aggregator")
                 assert set(bits) <= documented("servers")
                 assert line["shape"] == [len(bits)]
+
+
+def test_the_manual_lists_every_opening_and_no_other(study, hospitals):
+    analyses = """
+        [[analysis]]
+        name = "table"
+        describe = ["age"]
+        [[analysis]]
+        name = "tuned"
+        family = "quasibinomial"
+        l2 = [0, 1]
+        validate = true
+        covariance = true
+        term_tests = true
+    """
+    plan = load_study(study(hospitals(), "format = 2", LEVELS + analyses).path).plan
+    messages = [message for task in plan.tasks.values() for message in Trace(task).messages]
+    consequences = {"folds", "risk scale"}  # which the sites work out, and no party sends
+    to_sites = {row.name for row in plan.disclosures() if row.recipients == "sites"}
+    assert to_sites - consequences == documented("sites")
+    assert {message.name for message in messages if isinstance(message, Bit)} == documented("servers")
 
 
 def test_message_sizes_depend_only_on_public_values(study, together, hospitals):

@@ -141,8 +141,8 @@ def test_folds_of_a_few_rows_are_refused(study, together, hospitals):
         ({"validate": True, "family": "poisson"}, "needs a binomial"),
         ({"l2": [1, 2], "family": "cox"}, "only one value of l2"),
         ({"l2": [1, 2], "as_published": True}, "no cross-validation"),
-        ({"l2": [1, -2]}, "zero or more"),
-        ({"l2": []}, "zero or more"),
+        ({"l2": [1, -2]}, "0 or more"),
+        ({"l2": []}, "one penalty, or a list"),
         ({"l2": range(30)}, "up to 20"),
     ],
 )

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 from privlogit import PeerError
+from privlogit.analyses.fit.messages import CLAIMS, Openings
 from privlogit.analyses.fit.plan import Ending
+from privlogit.analyses.fit.scales import CENTRES
 from privlogit.analyses.fit.servers import fitting as regression
-from privlogit.analyses.fit.servers.consortium import Consortium, Stop
 from privlogit.analyses.fit.servers.optimise import published
 from privlogit.analyses.fit.servers.optimise.accelerated import Ascent
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Stop
 from privlogit.network import Network
-from privlogit.protocol.messages import Notice, Opening, Relayed
-from privlogit.server import role
+from privlogit.protocol.messages import SITE_KEY, Notice
+from privlogit.secure.blur import WithNoise
 
 
 @pytest.fixture
@@ -29,11 +31,16 @@ def disputed(study, together, hospitals):
 @pytest.fixture
 def tamper(monkeypatch):
     """`tamper(server, kind, change)` has that server send `change(site, payload)` for each such message."""
-    send = Network.send
 
     def install(server, kind, change):
+        send = Network.send
+
         def tampered(network, peer, label, payload):
-            if network.name == server and label == kind and peer in network.sites:
+            if (
+                network.name == server
+                and label == getattr(kind, "value", kind.name)
+                and peer in network.sites
+            ):
                 payload = change(peer, payload)
             send(network, peer, label, payload)
 
@@ -58,30 +65,34 @@ def test_a_shifted_share_of_the_last_step(disputed, monkeypatch, tamper, precisi
 
     def one_more(sites):
         last.append(True)
-        sites._send_shares(Opening.STEP, sites.session.zeros(sites.plan.terms, sites.formats.step))
+        sites._run.show(Openings.STEP, WithNoise(sites.session.zeros(sites.plan.terms, sites.formats.step)))
 
     after_convergence(monkeypatch, one_more)
-    tamper("keyholder", Opening.STEP, lambda site, share: flip(share, 93 + 48) if last else share)
+    tamper("keyholder", Openings.STEP, lambda site, share: flip(share, 93 + 48) if last else share)
     assert "not the maximum" in disputed(f'precision = "{precision}"')
 
 
 @pytest.mark.parametrize(
-    ("kind", "bit", "cause"), [(Opening.LOGLIK, 50, "log-likelihood"), (Opening.COUNTS, 128, "events")]
+    ("kind", "bit", "cause"), [(Openings.LOGLIK, 50, "log-likelihood"), (Openings.COUNTS, 128, "events")]
 )
 def test_a_shifted_share_of_another_figure(disputed, tamper, kind, bit, cause):
     tamper("aggregator", kind, lambda site, share: flip(share, bit))
     assert cause in disputed()
 
 
-@pytest.mark.parametrize("kind", [Opening.CENTRES, Opening.STEP, Opening.VARIANCES])
+@pytest.mark.parametrize("kind", [CENTRES, Openings.STEP, Openings.VARIANCES])
 def test_two_sites_are_told_different_things(disputed, tamper, kind):
     tamper("keyholder", kind, lambda site, share: flip(share, 0) if site == "s1" else share)
-    assert ("not all told the same" in disputed()) == (kind is Opening.VARIANCES)  # else the masks fail first
+    assert ("not all told the same" in disputed()) == (
+        kind is Openings.VARIANCES
+    )  # else the masks fail first
 
 
 def test_two_sites_are_told_different_endings(disputed, tamper):
     other = bytes([list(Ending).index(Ending.OVERFLOW)])
     tamper("aggregator", Notice.ENDING, lambda site, ending: other if site == "s2" else ending)
+    assert "disagree on how the fit ended" in disputed()
+    tamper("keyholder", Notice.ENDING, lambda site, ending: other if site == "s2" else ending)
     assert "not all told the same" in disputed()
 
 
@@ -89,7 +100,7 @@ def test_two_sites_are_told_different_endings(disputed, tamper):
     "ending", [Ending.CONVERGED, Ending.SEPARATION, Ending.COMPLETE_SEPARATION, Ending.ROUND_LIMIT]
 )
 def test_servers_that_stop_early(disputed, monkeypatch, ending):
-    count = Consortium._count_round
+    count = PooledFit._count_round
 
     # Two noisy steps can land, by chance, within the wider tolerance of a separated fit.
     last = 0 if ending is Ending.SEPARATION else 2
@@ -99,8 +110,9 @@ def test_servers_that_stop_early(disputed, monkeypatch, ending):
             raise Stop(Ending.ROUND_LIMIT)
         count(sites)
 
-    monkeypatch.setattr(role, "run_regression", lambda sites: (regression.run_regression(sites), ending)[1])
-    monkeypatch.setattr(Consortium, "_count_round", stop)
+    optimise = regression.optimise
+    monkeypatch.setattr(regression, "optimise", lambda *arguments: (optimise(*arguments), ending)[1])
+    monkeypatch.setattr(PooledFit, "_count_round", stop)
     assert "verif" in disputed()
 
 
@@ -114,14 +126,14 @@ def test_servers_that_skip_the_fit(disputed, monkeypatch):
     assert "verif" in disputed()
 
 
-@pytest.mark.parametrize(("kind", "cause"), [(Relayed.SITE_KEY, "not signed"), (Relayed.CLAIMS, "altered")])
+@pytest.mark.parametrize(("kind", "cause"), [(SITE_KEY, "not signed"), (CLAIMS, "altered")])
 def test_an_aggregator_that_alters_a_letter(disputed, tamper, kind, cause):
     tamper("aggregator", kind, lambda site, bundle: flip(bundle, 8 * 20))
     assert cause in disputed()
 
 
 def test_the_command_writes_nothing_and_exits_with_4(study, together, hospitals, start, tamper):
-    tamper("aggregator", Opening.LOGLIK, lambda site, share: flip(share, 50))
+    tamper("aggregator", Openings.LOGLIK, lambda site, share: flip(share, 50))
     trial = study(hospitals())
     process = start(*trial.words("s0"))
     outcomes = together(*(trial.party(name) for name in trial.names if name != "s0"))
@@ -133,16 +145,16 @@ def test_the_command_writes_nothing_and_exits_with_4(study, together, hospitals,
 
 
 def test_the_check_shows_no_digit_of_the_gradient(study, together, hospitals, monkeypatch):
-    from privlogit.site.peers import Peers
+    from privlogit.run.site_link import SiteLink
 
-    seen, add_up = [], Peers.add_up
+    seen, add_up = [], SiteLink.add_up
 
     def watch(peers, message, *rest):
         totals = add_up(peers, message, *rest)
-        seen.extend(totals if message is Relayed.CLAIMS else ())
+        seen.extend(totals if message is CLAIMS else ())
         return totals
 
-    monkeypatch.setattr(Peers, "add_up", watch)
+    monkeypatch.setattr(SiteLink, "add_up", watch)
     assert all(result.verified for result in together(*study(hospitals()).parties())[2:])
     assert set(seen) <= {-3, -2, -1, 0}
     assert np.mean(seen) < 0

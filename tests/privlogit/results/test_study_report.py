@@ -102,5 +102,7 @@ def test_a_study_with_nothing_to_plot_has_a_page(make_study, make_result, outcom
 
 
 def test_a_penalty_taken_for_want_of_folds_is_not_called_chosen(make_study, result):
-    fit = replace(result, options=Options(l2=[1, 9]), warnings=[f"There are no predictions, {NO_CHOICE}."])
+    fit = replace(
+        result, options=Options.read({"l2": [1, 9]}), warnings=[f"There are no predictions, {NO_CHOICE}."]
+    )
     assert "chosen" not in fit.summary() + methods_paragraph(make_study({"a": fit}))

@@ -70,8 +70,8 @@ def test_the_top_of_the_file_gives_defaults(load):
     assert (stay.model.family.link, stay.model.spec.weights, stay.options.folds) == ("log", None, None)
     assert (stay.model.spec.subset, stay.scales["bmi"]) == ("age > 17", 4)
     assert (table.model.counted, table.model.groups) == ({"cp": ["3", "2", "1"]}, ["0", "1"])
-    assert table.model.spec.subset == "age > 17" and table.options.blurred
-    assert list(study.agenda.plans) == ["table1", "main", "stay 2"]
+    assert table.model.spec.subset == "age > 17" and table.precision == "blurred"
+    assert list(study.plan.tasks) == ["table1", "main", "stay 2"]
 
 
 def test_copies_must_agree_on_every_analysis(load):
@@ -90,7 +90,7 @@ def test_copies_must_agree_on_every_analysis(load):
         ('[[analysis]]\nformula = "y ~ x"', "analysis 1: name is missing"),
         *((MODEL.replace('"m"', f'"{name}"'), "fit to name a file") for name in ("../m", "a.b", "NUL", "-m")),
         (MODEL + MODEL.replace('"m"', '"M"'), "analysis 2: an earlier analysis is called 'M'"),
-        ('[[analysis]]\nname = "m"', "needs a formula, or the columns"),
+        ('[[analysis]]\nname = "m"', "needs one of the keys that say what to do: formula or describe"),
         (MODEL + 'describe = ["x"]', "both describe and formula"),
         (MODEL + "validat = true", "analysis 'm': unknown key validat; did you mean 'validate'"),
         (MODEL + "key_bits = 3072", "the whole study's"),

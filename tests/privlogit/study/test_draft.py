@@ -12,6 +12,11 @@ from privlogit.study.reader import load_study
 SERVERS = ("--keyholder", "127.0.0.1:7001", "keyholder.crt", "--aggregator", "[::1]:7002", "aggregator.crt")
 
 
+def only(study):
+    [analysis] = study.analyses.values()
+    return analysis
+
+
 @pytest.fixture
 def draft(run_command, folder, monkeypatch):
     monkeypatch.chdir(folder)
@@ -27,12 +32,12 @@ def test_a_draft_loads_with_the_defaults_that_it_shows(draft, folder):
     (folder / "elsewhere").mkdir()
     path = draft("y ~ age + C(cp)", "--levels", "cp=4, 1,02", "--weights", "w", path="elsewhere/heart.toml")
     study = load_study(path)
-    assert (study.name, study.first.options, study.first.guards) == (
+    assert (study.name, only(study).options, study.guards) == (
         "heart",
         Options(precision="blurred"),
         Guards(),
     )
-    assert (study.first.model.spec.weights, list(study.first.model.spec.levels["cp"])) == ("w", [4, 1, "02"])
+    assert (only(study).model.spec.weights, list(only(study).model.spec.levels["cp"])) == ("w", [4, 1, "02"])
     assert study.roster.sites["St Mary's"] == Certificate.load("south.crt")
     text = path.read_text()
     assert f'# {Certificate.load("north.crt").fingerprint}\nnorth = "../north.crt"' in text
@@ -44,33 +49,33 @@ def test_a_draft_loads_with_the_defaults_that_it_shows(draft, folder):
 def test_a_sample_supplies_predictors_levels_and_the_event(draft, folder):
     (folder / "sample.csv").write_text("state,age,care unit\nill,50,b\nwell,61,a\nill,47,c\nwell,38,a\n")
     study = load_study(draft("state ~ .", "--sample", "sample.csv", "--event", "ill"))
-    assert study.first.model.terms == ("Intercept", "age", "care unit[T.b]", "care unit[T.c]")
-    assert study.first.model.event == "ill"
+    assert only(study).model.terms == ("Intercept", "age", "care unit[T.b]", "care unit[T.c]")
+    assert only(study).model.event == "ill"
 
 
 def test_a_subset_and_text_codes_reach_the_study(draft):
     study = load_study(draft("y ~ icd", "--subset", "sex == 'f'", "--levels", "icd=250,250.0"))
-    assert (study.first.model.spec.subset, study.first.model.terms[1]) == ("sex == 'f'", "icd[T.250.0]")
+    assert (only(study).model.spec.subset, only(study).model.terms[1]) == ("sex == 'f'", "icd[T.250.0]")
 
 
 def test_the_family_and_the_errors_reach_the_study(draft):
     study = load_study(
         draft("y ~ x + site()", "--family=gamma", "--link=log", "--cluster=id", "--term-tests")
     )
-    assert (study.first.model.family.name, study.first.model.family.link, study.first.model.spec.cluster) == (
+    assert (only(study).model.family.name, only(study).model.family.link, only(study).model.spec.cluster) == (
         "gamma",
         "log",
         "id",
     )
-    assert study.first.options.robust and study.first.options.term_tests
-    assert study.first.model.terms[-1] == "site()[T.north]"
-    assert load_study(draft("y ~ x", "--se=robust", path="other.toml")).first.options.robust
+    assert only(study).options.robust and only(study).options.term_tests
+    assert only(study).model.terms[-1] == "site()[T.north]"
+    assert only(load_study(draft("y ~ x", "--se=robust", path="other.toml"))).options.robust
 
 
 def test_a_sample_supplies_the_status_and_gives_its_warnings(draft, folder, capsys):
     (folder / "sample.csv").write_text("t,s,ward\n5,1,icu\n3,2,ICU\n8,2,icu\n1,1,ICU\n")
     study = load_study(draft("Surv(t, s) ~ .", "--family", "cox", "--sample", "sample.csv"))
-    assert (study.first.model.event, study.first.model.spec.levels["s"]) == (2, (1, 2))
+    assert (only(study).model.event, only(study).model.spec.levels["s"]) == (2, (1, 2))
     assert "warning: 'ward' has the levels 'ICU', 'icu'" in capsys.readouterr().err
 
 
@@ -80,7 +85,7 @@ def test_unknown_levels_are_left_to_fill_in(draft, capsys):
     with pytest.raises(InputError, match="'cp' must have between 2"):
         load_study(path)
     path.write_text(path.read_text().replace("cp = []", "cp = [1, 2]"))
-    assert load_study(path).first.model.terms == ("Intercept", "C(cp)[T.2]")
+    assert only(load_study(path)).model.terms == ("Intercept", "C(cp)[T.2]")
 
 
 def test_awkward_text_cannot_add_settings(draft, folder):
@@ -114,7 +119,7 @@ def test_a_study_file_is_never_overwritten(draft):
     path = draft("y ~ a")
     with pytest.raises(InputError, match="already exists"):
         draft("y ~ b")
-    assert load_study(path).first.model.formula == "y ~ a"
+    assert only(load_study(path)).model.formula == "y ~ a"
 
 
 @pytest.mark.posix
@@ -134,5 +139,5 @@ def test_a_draft_keeps_the_missing_values_and_names_that_its_sample_needed(draft
     (folder / "sample.csv").write_text("y,Station\n1,a\n0,b\n1,k. A.\n")
     flags = "--rename", "Station=ward", "--missing-in", "ward=k. A."
     study = load_study(draft("y ~ ward", "--sample", "sample.csv", *flags))
-    assert study.first.model.terms == ("Intercept", "ward[T.b]")
+    assert only(study).model.terms == ("Intercept", "ward[T.b]")
     assert (study.reading.rename, study.reading.missing_in) == ((("Station", "ward"),), (("ward", "k. A."),))

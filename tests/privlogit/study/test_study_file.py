@@ -47,6 +47,11 @@ def table(text):
     return "[sites]", f"{text}\n[sites]"
 
 
+def only(study):
+    [analysis] = study.analyses.values()
+    return analysis
+
+
 @pytest.fixture
 def load(folder):
     def edited(*edits):
@@ -62,15 +67,15 @@ def load(folder):
 
 def test_the_plain_file(load, folder):
     study = load()
-    assert (study.name, study.first.options, study.first.guards) == (
+    assert (study.name, only(study).options, study.guards) == (
         "heart",
         Options(precision="blurred"),
         Guards(refuse=False),
     )
-    assert study.first.model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
+    assert only(study).model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
     assert (study.roster.timeout, study.roster.aggregator.address) == (600, "127.0.0.1:7002")
     assert study.roster.sites["south"] == Certificate.load(folder / "south.crt")
-    assert study.first.centres is study.first.scales is None
+    assert only(study).centres is only(study).scales is None
 
 
 def test_every_setting_arrives(load):
@@ -79,21 +84,21 @@ def test_every_setting_arrives(load):
         setting('max_rounds = 150\nkey_bits = 3072\nweights = "w"\noffset = "o"\nevent = "ill"'),
         table(SCALING + "[guards]\nmin_rows = 25\nmin_rows_per_term = 10\nmax_rounds = 200"),
     )
-    assert study.first.options == Options("local", 2, False, True, True, "garbled", 150, 3072, "blurred")
-    assert (study.first.model.spec.weights, study.first.model.spec.offset, study.first.model.event) == (
+    assert only(study).options == Options("local", 2, False, True, True, "garbled", 150, 3072, "blurred")
+    assert (only(study).model.spec.weights, only(study).model.spec.offset, only(study).model.event) == (
         "w",
         "o",
         "ill",
     )
-    assert study.first.guards == Guards(25, 10, 200, refuse=False)
-    assert list(study.first.centres.values()) == [0, 50, 0.5, 0, 0, 0]
-    assert list(study.first.scales.values()) == [1, 10, 0.5, 1, 1, 1]
+    assert study.guards == Guards(25, 10, 200, refuse=False)
+    assert list(only(study).centres.values()) == [0, 50, 0.5, 0, 0, 0]
+    assert list(only(study).scales.values()) == [1, 10, 0.5, 1, 1, 1]
 
 
 def test_the_round_guard_and_the_round_limit_agree(load):
-    assert load(table("[guards]\nmax_rounds = 30")).first.options.round_limit == 30
+    assert only(load(table("[guards]\nmax_rounds = 30"))).options.round_limit == 30
     published = load(setting("as_published = true"))
-    assert published.first.guards.max_rounds == published.first.options.round_limit == 10_000
+    assert only(published).guards.max_rounds == only(published).options.round_limit == 10_000
 
 
 def test_guards_only_tighten():
@@ -153,7 +158,7 @@ def test_equivalent_files_agree(load, folder):
 @pytest.mark.parametrize(
     ("edit", "fields"),
     [
-        (("heart", "lung"), "name"),
+        (("heart", "lung"), "name analysis"),
         (("age + sex", "sex + age"), "formula"),
         (("disease", "death"), "formula"),
         (("[1, 2,", "[2, 1,"), "levels"),
@@ -208,7 +213,7 @@ def test_a_difference_shows_in_its_own_field(load, folder, edit, fields):
         (("600", '"600"'), "timeout must be"),
         (setting('precision = "high"'), "precision must be one of full, blurred"),
         (setting('precision = "blurred"\nas_published = true'), "not blurred"),
-        (table("[guards]\nmin_level_rows = 101"), "at most 100"),
+        (table("[guards]\nmin_level_rows = 101"), "min_level_rows must be a whole number from 0 to 100"),
         (table("[guards]\nrefuse = 1"), "guards.refuse must be true or false"),
         (setting('family = "weibull"'), "family must be one of"),
         (setting('family = "gamma"'), "must name its link"),
@@ -250,13 +255,13 @@ def test_a_mistake_is_named(load, edit, cause):
 
 def test_a_model_without_an_intercept_is_scaled_but_never_centred(load):
     no_intercept = ("~ age", "~ 0 + age")
-    assert set(load(no_intercept, table("[scales]\nage = 10\nsex = 1")).first.centres.values()) == {0}
+    assert set(only(load(no_intercept, table("[scales]\nage = 10\nsex = 1"))).centres.values()) == {0}
     with pytest.raises(InputError, match="without an intercept"):
         load(no_intercept, table(SCALING))
 
 
 def test_site_has_the_study_s_names_as_levels(load):
-    model = load(("+ C(cp)", "+ C(cp) + site()"), ("west =", "east =")).first.model
+    model = only(load(("+ C(cp)", "+ C(cp) + site()"), ("west =", "east ="))).model
     assert model.terms[-2:] == ("site()[T.north]", "site()[T.south]")
 
 
@@ -305,17 +310,17 @@ def test_the_manual_shows_a_valid_file_and_every_key(folder):
     manual = (Path(__file__).parents[3] / "docs/coordinator/study-file.md").read_text(encoding="utf-8")
     (folder / "study.toml").write_text(manual.split("```toml")[1].split("```")[0])
     for field in load_study(folder / "study.toml").agreement():
-        assert re.search(rf"`\[?{field.rpartition('.')[2]}\]?`", manual), field
+        assert re.search(rf"`\[*{field.rpartition('.')[2]}\]*`", manual), field
 
 
 def test_default_guards_admit_the_heart_hospitals(shared, load):
     data = shared / "data"
     heart = json.loads((data / "heart.json").read_text())
     study = load(("disease ~ age + sex + C(cp)", heart["formula"]), ("cp =", "restecg = [0, 1, 2]\ncp ="))
-    rows = [load_site(data / name, study.first.model).rows for name in heart["files"]]
-    assert study.first.model.terms == tuple(heart["coef"]) and sum(rows) == heart["nobs"]
-    assert min(rows) >= study.first.guards.min_rows
-    assert sum(rows) >= study.first.guards.min_rows_per_term * len(study.first.model.terms)
+    rows = [load_site(data / name, only(study).model).rows for name in heart["files"]]
+    assert only(study).model.terms == tuple(heart["coef"]) and sum(rows) == heart["nobs"]
+    assert min(rows) >= study.guards.min_rows
+    assert sum(rows) >= study.guards.min_rows_per_term * len(only(study).model.terms)
 
 
 def test_a_site_adds_to_the_study_s_missing_values_and_names(load, folder):

@@ -1,10 +1,10 @@
 """How long a step of one standard error is, in the units of the sites' sums."""
 
-from circuits import Fixed, Int
+from circuits import Fixed
 from gc_engine import SecretArray, divide, exponent, ldexp, maximum, rsqrt
 from gc_engine.support import lazy
+from privlogit.protocol.fixed_point import POWER
 
-POWER = Int(10)
 NEAR_ONE = Fixed(12, 9)
 _LEAST_PEARSON = 2.0**-60  # a perfect fit has no errors to measure by
 
@@ -19,7 +19,7 @@ class ErrorScale:
 
     @classmethod
     def from_residuals(cls, rows: SecretArray, pearson: SecretArray) -> "ErrorScale":
-        """Where the dispersion is estimated. `pearson` is divided as the other sums are."""
+        """The scale of a family that estimates its dispersion. `pearson` is divided as the other sums are."""
         return cls(divide(rows, maximum(pearson, _LEAST_PEARSON), Fixed(144, 40)))
 
     @lazy
@@ -32,9 +32,9 @@ class ErrorScale:
 
     @lazy
     def inverse_root(self) -> SecretArray:
-        """Of `rest`."""
+        """One over the root of `rest`."""
         return rsqrt(self.rest, NEAR_ONE)
 
     def gain(self, squared_errors: float, dtype: Fixed) -> SecretArray:
-        """That of a step of so many standard errors squared, to within a factor of two."""
+        """The gain of a step of so many standard errors squared, to within a factor of two."""
         return ldexp(self.session.constant(squared_errors, dtype), -self.bits, dtype)

@@ -1,52 +1,78 @@
-"""A whole fit, as both servers run it. They know no family, but only the `Shape` of its objective."""
+"""The servers' half of a fit. They know no family, but only the `Shape` of its objective."""
+
+from typing import NamedTuple
 
 from gc_engine import SecretArray, ldexp, maximum, stack
-from privlogit.analyses.fit.plan import Ending
-from privlogit.analyses.fit.servers.consortium import Consortium, Score, Stop
+from privlogit.analyses.fit.messages import WHOLE_COUNTS, Counts, Openings, Sums
+from privlogit.analyses.fit.plan import Ending, Plan
+from privlogit.analyses.fit.servers.error_scale import ErrorScale
 from privlogit.analyses.fit.servers.optimise import least_squares, published
 from privlogit.analyses.fit.servers.optimise.accelerated import Ascent
 from privlogit.analyses.fit.servers.optimise.protocols import pooled_factor
-from privlogit.analyses.fit.servers.scales import find_scales
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Score, Stop
 from privlogit.analyses.fit.servers.uncertainty import open_uncertainty
 from privlogit.analyses.fit.servers.uncertainty_triples import Triples
-from privlogit.protocol.contents import WHOLE_COUNTS, Counts
-from privlogit.protocol.messages import Opening, Sum
+from privlogit.guard.servers import are_few
+from privlogit.run.on_secrets import RunOnSecrets
 from privlogit.secure.linalg.factor import Factor
-from privlogit.server.guards import check_guards
 
 
-def run_regression(sites: Consortium) -> Ending:
-    plan, counts = sites.plan, Counts(*sites.collect(Sum.COUNTS))
-    by_total = plan.shape.informed_by_total
-    sites.begin(
-        counts.rows, maximum(*(counts.total, counts.events) if by_total else (counts.weight, counts.rows))
+class PooledCounts(NamedTuple):
+    whole: SecretArray  # to open
+    weights: SecretArray  # to open
+    any_restarting: SecretArray
+    rows: SecretArray
+    constant: SecretArray
+    scale: ErrorScale
+
+
+def read_counts(plan: Plan, pooled: SecretArray) -> PooledCounts:
+    """Take the pooled counts apart.
+
+    A standard error is measured by what the sites divide their sums by, or by its rows if those are more.
+    """
+    counts = Counts(*pooled)
+    if plan.shape.informed_by_total:
+        scale = ErrorScale(maximum(counts.total, counts.events))
+    else:
+        scale = ErrorScale(maximum(counts.weight, counts.rows))
+    weights = stack([counts.weight, counts.total, counts.rest])
+    return PooledCounts(
+        pooled[:WHOLE_COUNTS], weights, counts.restarting != 0, counts.rows, counts.constant, scale
     )
-    sites.open_to_sites(Opening.COUNTS, stack(counts[:WHOLE_COUNTS]))
-    sites.open_to_sites(Opening.WEIGHTS, stack([counts.weight, counts.total, counts.rest]))
-    [restart] = sites.open_to_servers(restart=counts.restarting != 0)
-    if plan.guarded_levels:
-        check_guards(sites)
-    if plan.scaled_columns:
-        find_scales(sites)
+
+
+def tripped_guards(plan: Plan, digits: SecretArray) -> SecretArray:
+    """Whether some site finds the others' rows few, and whether few rows hold some level."""
+    rare_level = digits.session.zeros((), "bool")
+    if plan.min_level_rows:
+        rare_level = are_few(digits[1:], plan.min_level_rows).any()
+    return stack([digits[0] != 0, rare_level])
+
+
+def optimise(run: RunOnSecrets, counts: PooledCounts, restart: bool, penalised: bool | None) -> Ending:
+    """Lead the sites to the maximum, and open what the result needs."""
+    plan = run.plan
+    sites = PooledFit(run, counts.rows, counts.scale, plan.options.l2 > 0 if penalised is None else penalised)
     try:
         ending = published.iterate(sites, restart) if plan.options.as_published else _maximise(sites, restart)
     except Stop as stop:
         ending = stop.ending
     if sites.latest is not None:
         if not plan.is_fold:
-            sites.open_to_sites(Opening.LOGLIK, sites.latest.loglik[None])
-            sites.open_to_sites(Opening.CONSTANT, counts.constant[None])
+            sites.open_to_sites(Openings.LOGLIK, sites.latest.loglik)
+            sites.open_to_sites(Openings.CONSTANT, counts.constant)
         if plan.shape.dispersion:
-            sites.open_to_sites(Opening.PEARSON, sites.latest.pearson[None])
+            sites.open_to_sites(Openings.PEARSON, sites.latest.pearson)
     return ending
 
 
-def _maximise(sites: Consortium, restart: bool) -> Ending:
+def _maximise(sites: PooledFit, restart: bool) -> Ending:
     plan = sites.plan
     if plan.shape.quadratic:
         start, factor = sites.score(), pooled_factor(sites, steps=2)
         null = _null_loglik(sites, start, factor)
-        sites.open_to_sites(Opening.ALIASED, factor.dropped)
+        sites.open_to_sites(Openings.ALIASED, factor.dropped)
         triples = _order_early(sites)
         ending = least_squares.descend(sites, factor, start)
     else:
@@ -56,36 +82,36 @@ def _maximise(sites: Consortium, restart: bool) -> Ending:
                 return ending if ending is Ending.ROUND_LIMIT else Ending.OVERFLOW
         ascent = Ascent(sites)
         null = _null_loglik(sites, ascent.score, ascent.first)
-        sites.open_to_sites(Opening.ALIASED, ascent.first.dropped)
+        sites.open_to_sites(Openings.ALIASED, ascent.first.dropped)
         triples = _order_early(sites)
         ending = ascent.run(restart)
         factor = ascent.factor
     if not plan.is_fold:
-        sites.open_to_sites(Opening.NULL_LOGLIK, null[None])
+        sites.open_to_sites(Openings.NULL_LOGLIK, null)
     if ending not in (Ending.CONVERGED, Ending.SEPARATION):
         return ending
     row = separated = None
     if plan.has_intercept and (plan.options.opens_variances or ending is Ending.SEPARATION):
-        row = sites.collect(Sum.INTERCEPT_ROW)  # which only the sites know
+        row = sites.pool(Sums.INTERCEPT_ROW)  # which only the sites know
     if ending is Ending.SEPARATION:
         separated = ascent.separation.overlap.undetermined(row)
-        sites.open_to_sites(Opening.SEPARATED, separated)
+        sites.open_to_sites(Openings.SEPARATED, separated)
     if plan.options.opens_variances:
         if not plan.shape.canonical:
-            factor = pooled_factor(sites, factor.dropped, Sum.INFORMATION, steps=0)
+            factor = pooled_factor(sites, factor.dropped, Sums.INFORMATION, steps=0)
         sites.progress("standard errors")
         open_uncertainty(sites, factor, row, separated, triples or Triples(sites.session, plan))
     return ending
 
 
-def _order_early(sites: Consortium) -> Triples | None:
+def _order_early(sites: PooledFit) -> Triples | None:
     """Triples to make while the sites score the first step. The sandwich's are made with its meat."""
     options = sites.plan.options
     return Triples(sites.session, sites.plan) if options.opens_variances and not options.robust else None
 
 
-def _null_loglik(sites: Consortium, start: Score, first: Factor) -> SecretArray:
-    """The start may be only near the null model. One Newton step in the intercept gains the rest."""
+def _null_loglik(sites: PooledFit, start: Score, first: Factor) -> SecretArray:
+    """The null log-likelihood. The start may be only near the null model, so add a Newton step's gain."""
     if sites.plan.shape.bounded or not sites.plan.has_intercept:
         return start.loglik
     return start.loglik + ldexp(first.first_gain(start.gradient), -1)

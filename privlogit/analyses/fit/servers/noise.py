@@ -6,9 +6,9 @@ from functools import cache
 
 from circuits import Bool, Builder, Circuit, Constant, Fixed, Int, UInt, operation
 from gc_engine import Party, SecretArray, Session, add, apply, ldexp
-from privlogit.analyses.fit.servers.error_scale import NEAR_ONE, POWER, ErrorScale
+from privlogit.analyses.fit.servers.error_scale import NEAR_ONE, ErrorScale
 from privlogit.analyses.fit.servers.steps import Direction, Step
-from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, Formats
+from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, POWER, Formats
 from privlogit.secure.blur import lowest
 from privlogit.secure.fused import Fused, Fuser
 from privlogit.secure.linalg.matrices import checked_sum, garbled, guarded, scaled_within, shared

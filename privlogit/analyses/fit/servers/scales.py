@@ -1,46 +1,49 @@
-"""The coarse centres and scales by which the sites standardise their columns."""
+"""The servers' half of finding the columns' coarse centres and scales."""
 
 from functools import cache
+from typing import NamedTuple
 
 from circuits import Builder, Circuit, Constant, Fixed, Int, UInt, operation
 from gc_engine import SecretArray, apply, divide, matmul
-from privlogit.analyses.fit.servers.consortium import Consortium, Sites
-from privlogit.protocol.fixed_point import EXPONENT, MEAN, QUARTERS, SQUARE
-from privlogit.protocol.messages import Opening, Sum
-from privlogit.protocol.tasks import ValidationPlan
-from privlogit.secure.linalg.matrices import garbled, product_within, with_room
+from privlogit.analyses.fit.scales import ScalesPlan
+from privlogit.protocol.fixed_point import MEAN, POWER, QUARTERS, SQUARE
+from privlogit.secure.linalg.matrices import Matrix, garbled, product_within, with_room
 
 _PLACES = UInt(8)  # of a spread above the last bit of a `MEAN`
 
 
-def find_scales(sites: Consortium | Sites[ValidationPlan]) -> None:
-    """Open each column's spread to the nearest power of two, and its mean to a quarter of that.
+class Spreads(NamedTuple):
+    exponents: SecretArray  # half the exponent of each variance
+    places: SecretArray  # the same, counted from the last bit of a `MEAN`
+    means: SecretArray | None
 
-    Where nothing can be centred, the spread is taken about zero.
-    """
-    moments, columns = sites.collect_matrix(Sum.MOMENTS), sites.plan.scaled_columns
-    squares = moments[:columns].astype(SQUARE)
-    if not sites.plan.finds_centres:
-        sites.open_to_sites(Opening.SPREADS, _spreads(garbled(squares, SQUARE))[0])
-        return
-    short = moments[columns:].astype(MEAN)  # the sites have rounded them already
+
+def spreads(plan: ScalesPlan, moments: Matrix) -> Spreads:
+    """Each column's spread, to the nearest power of two."""
+    squares = moments[: plan.columns].astype(SQUARE)
+    if not plan.finds_centres:
+        return _spreads(garbled(squares, SQUARE), None)
+    short = moments[plan.columns :].astype(MEAN)  # the sites have rounded them already
     held, found = with_room(short, SQUARE.bits + 2), garbled(short, MEAN)
     means, shares = found[:-1], found[-1:]
-    if sites.plan.has_weights and sites.plan.options.blurred:
-        # The sites know the pooled weight only roughly, so their shares of it do not quite add up to one.
-        # The variances stay multiplied by that sum, which is too near one to matter to them.
+    if plan.rough_weight:
+        # The variances stay multiplied by the sum of the shares, which is too near one to matter to them.
         correction = divide(1, shares, Fixed(MEAN.fraction + 3, MEAN.fraction))
         means = matmul(means[:, None], correction, MEAN)
     squared = product_within(held[:-1, None, None], means[:, None, None], SQUARE)[:, 0, 0]
-    spreads, places = _spreads(garbled(squares - squared, SQUARE))
-    sites.open_to_sites(Opening.SPREADS, spreads)
-    sites.open_to_sites(Opening.CENTRES, apply(_quarters_circuit(), means, places, dtype=QUARTERS))
+    return _spreads(garbled(squares - squared, SQUARE), means)
 
 
-def _spreads(variances: SecretArray) -> tuple[SecretArray, SecretArray]:
-    """Half the exponent of each; and the same, counted from the last bit of a `MEAN`."""
-    spreads, places = apply(_spread_circuit(), variances, dtype=(EXPONENT, _PLACES))
-    return spreads, places
+def centres(found: Spreads) -> SecretArray:
+    """Each column's mean, to the nearest quarter of its spread."""
+    assert found.means is not None
+    quarters: SecretArray = apply(_quarters_circuit(), found.means, found.places, dtype=QUARTERS)
+    return quarters
+
+
+def _spreads(variances: SecretArray, means: SecretArray | None) -> Spreads:
+    exponents, places = apply(_spread_circuit(), variances, dtype=(POWER, _PLACES))
+    return Spreads(exponents, places, means)
 
 
 @cache
@@ -51,7 +54,7 @@ def _spread_circuit() -> Circuit:
     length = operation("exponent", (UInt(len(digits)),), UInt(_PLACES.bits + 1))
     [[_, *places]] = builder.call(length, builder.flip(digits, sign))
     places = builder.mask(places, builder.not_(nan))
-    from_point = operation("sub", (_PLACES, Constant(_PLACES, MEAN.fraction)), EXPONENT)
+    from_point = operation("sub", (_PLACES, Constant(_PLACES, MEAN.fraction)), POWER)
     return builder.build(*builder.call(from_point, places), places)
 
 

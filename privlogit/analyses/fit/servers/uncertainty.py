@@ -18,11 +18,10 @@ from gc_engine import (
     zeros_like,
 )
 from gc_engine.support import lazy
-from privlogit.analyses.fit.servers.consortium import Consortium
-from privlogit.analyses.fit.servers.error_scale import POWER
+from privlogit.analyses.fit.messages import Openings, Sums
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit
 from privlogit.analyses.fit.servers.uncertainty_triples import BREAD, HALF, SCALED_MEAT, JointTriples, Triples
-from privlogit.protocol.fixed_point import VARIANCE, WIDE
-from privlogit.protocol.messages import Opening, Sum
+from privlogit.protocol.fixed_point import POWER, VARIANCE, WIDE
 from privlogit.secure.linalg.factor import Factor, factorise, pair_shifts
 from privlogit.secure.linalg.inverted import Masks
 from privlogit.secure.linalg.matrices import (
@@ -142,7 +141,7 @@ def _pairs(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def open_uncertainty(
-    sites: Consortium,
+    sites: PooledFit,
     factor: Factor,
     intercept_row: SecretArray | None,
     separated: SecretArray | None,
@@ -151,28 +150,30 @@ def open_uncertainty(
     """The entries of separated terms are zeroed first: they would tell of the few rows behind them."""
     plan, errors = sites.plan, _errors(sites, factor, intercept_row, triples)
     variances = errors.variances()
-    sites.open_to_sites(Opening.VARIANCES, variances if separated is None else where(separated, 0, variances))
+    sites.open_to_sites(
+        Openings.VARIANCES, variances if separated is None else where(separated, 0, variances)
+    )
     if plan.options.covariance:
         rows, columns = np.tril_indices(plan.terms, -1)
         entries = errors.block(np.arange(plan.terms), triples.covariance)[rows * (rows + 1) // 2 + columns]
         if separated is not None:
             entries = where(separated[rows] | separated[columns], 0, entries)
-        sites.open_to_sites(Opening.COVARIANCE, entries)
+        sites.open_to_sites(Openings.COVARIANCE, entries)
     if plan.joint_tests:
-        coefficients = sites.collect(Sum.COEFFICIENTS)
+        coefficients = sites.pool(Sums.COEFFICIENTS)
         tests = [
             _wald(errors, factor, coefficients, separated, terms, ordered)
             for terms, ordered in zip(plan.joint_tests, triples.tests, strict=True)
         ]
-        sites.open_to_sites(Opening.TESTS, stack(tests))
+        sites.open_to_sites(Openings.TESTS, stack(tests))
 
 
 def _errors(
-    sites: Consortium, factor: Factor, row: SecretArray | None, triples: Triples
+    sites: PooledFit, factor: Factor, row: SecretArray | None, triples: Triples
 ) -> ModelErrors | RobustErrors:
     if sites.plan.options.robust:
         model_bits = exponent(sites.rows, POWER) - sites.scale.bits
-        return RobustErrors(factor, row, sites.collect_matrix(Sum.MEAT), model_bits, triples)
+        return RobustErrors(factor, row, sites.pool(Sums.MEAT), model_bits, triples)
     return ModelErrors(factor, row, triples)
 
 

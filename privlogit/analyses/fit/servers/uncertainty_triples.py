@@ -29,7 +29,7 @@ class Triples:
     def __init__(self, session: Session, plan: Plan) -> None:
         options, formats, terms = plan.options, plan.formats, plan.terms
         self.tests = [JointTriples() for _ in plan.joint_tests]
-        if not options.keeps_shares:
+        if not plan.setup.keeps_shares:
             return
         if options.robust or options.covariance or plan.joint_tests:
             self.inverse = order_inverse(session, terms, formats)

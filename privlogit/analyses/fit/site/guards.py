@@ -1,4 +1,4 @@
-"""A site's part in the guards that concern all the sites' rows."""
+"""A site's part in a fit's guards, which concern all the sites' rows."""
 
 from operator import add
 
@@ -6,19 +6,15 @@ import numpy as np
 
 from gc_engine.support import lazy
 from privlogit.analyses.fit.plan import Plan
-from privlogit.analyses.fit.site.level_counts import LevelCounter
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
 from privlogit.files.plain_text import counted
+from privlogit.guard.counting import unary
+from privlogit.guard.level_counts import LevelCounter
 from privlogit.guard.limits import Guards
 from privlogit.network import Refusal
 
 _TERMS_NAMED = 8
-
-
-def unary(counts: np.ndarray, least: int) -> np.ndarray:
-    """Each count as so many ones, cut off at a guard."""
-    return counts[..., None] > np.arange(least)
 
 
 class SiteGuards:
@@ -43,12 +39,13 @@ class SiteGuards:
         """Refuse, or give the warnings, for the guards that the servers found tripped."""
         limits, causes = self.limits, []
         if few_others:
-            causes.append(
+            cause = (
                 f"the rows outside one site are too few for {counted(self._plan.terms, 'term')}: the guard "
                 f"min_other_rows_per_term asks for {limits.min_other_rows_per_term:g} a term"
-                + f", and min_differing_rows for {limits.min_differing_rows} in each fold"
-                * self._plan.is_fold
             )
+            if self._plan.is_fold:
+                cause += f", and min_differing_rows for {limits.min_differing_rows} in each fold"
+            causes.append(cause)
         if rare_level:
             causes.append(
                 f"a level is held by too few rows, in all or outside one site: the guard min_level_rows "
@@ -67,8 +64,11 @@ class SiteGuards:
 
     @property
     def _fewest_for_folds(self) -> int:
-        """The fold that is left out is what this fit differs from the whole by."""
-        return self._plan.is_fold * ((self._plan.options.folds or 0) - 1) * self.limits.min_differing_rows
+        """A fold's fit differs from the whole by one fold, so each fold needs `min_differing_rows` rows."""
+        folds = self._plan.options.folds
+        if folds is None or not self._plan.is_fold:
+            return 0
+        return (folds - 1) * self.limits.min_differing_rows
 
     @lazy
     def _level_rows(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circuits import Fixed
+from privlogit.analyses.fit.messages import MAGNIFY_BITS, SHORTEN_BITS, Alarms, Counts
 from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.fit.site.blocks import sandwich, sums
 from privlogit.analyses.fit.site.blocks.cox_sums import CoxSums
@@ -16,7 +17,6 @@ from privlogit.analyses.fit.site.scaling import Scaling
 from privlogit.data.rows import SiteRows
 from privlogit.errors import InputError
 from privlogit.families import Family, Response
-from privlogit.protocol.contents import MAGNIFY_BITS, SHORTEN_BITS, Alarms, Counts
 from privlogit.protocol.fixed_point import FLOOR_BITS, MEAT
 
 OUTLIER_CURE = "Correct or remove its extreme values, or transform it, with log() for example."
@@ -31,7 +31,7 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """Every sum is divided by `divisor`. The leader, one of the sites, adds the penalty."""
+    """Every sum is divided by `divisor`. The one site that `is_first` adds the penalty."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Objective:
         plan: Plan,
         pooled: Counts[float],
         scaling: Scaling,
-        leader: bool,
+        is_first: bool,
     ) -> None:
         rows.rescale(scaling.centre, scaling.scale)
         self._sums: RowSums | CoxSums = RowSums(family, scaling.outcome_centre, scaling.outcome_scale)
@@ -49,7 +49,7 @@ class Objective:
         if family.response is Response.SURVIVAL:
             risk_sets = RiskSets(rows.whole())
             self._sums, self._reduce = CoxSums(risk_sets), risk_sets.reduce
-        self._rows, self._names, self._plan, self._leader = rows, names, plan, leader
+        self._rows, self._names, self._plan, self._is_first = rows, names, plan, is_first
         self._formats, self._pooled = plan.formats, pooled
         self.divisor = pooled.weight * family.unit
         self.informative = pooled.events if family.informed_by_total else pooled.rows
@@ -101,8 +101,8 @@ class Objective:
             options = self._plan.options
             total = self._reduce(self._sums.score, add, *self._stored_iterate(), self._watch)
             gradient, [loglik, pearson], counts = np.split(total, [len(self.base), len(self.base) + 2])
-            gradient = gradient * self._zoom / self.divisor - self._ridge * self.beta * self._leader
-            loglik = loglik / self.divisor - self.penalty * self._leader
+            gradient = gradient * self._zoom / self.divisor - self._ridge * self.beta * self._is_first
+            loglik = loglik / self.divisor - self.penalty * self._is_first
             alarms = Alarms(*(counts > 0))._replace(moved=Alarms(*counts).moved > self._noise_moves(pearson))
             if options.as_published:
                 alarms = alarms._replace(overshot=False)
@@ -177,7 +177,7 @@ class Objective:
     def _triangle(self, matrix: np.ndarray) -> np.ndarray:
         zoom = self._zoom[: len(matrix)]
         matrix = matrix * np.outer(zoom, zoom) / self.divisor
-        if self._leader:
+        if self._is_first:
             matrix += np.diag(self._ridge[: len(matrix)])
         fits = matrix.diagonal() < self._limit(self._formats.curvature)
         if self._plan.declared_scales and not fits.all():

@@ -20,6 +20,11 @@ from privlogit.report.as_csv import write_csv
 from privlogit.report.blocks import Block, Note, Section
 from privlogit.report.summary import Summary
 
+PUBLISHED_CAUTION = (
+    "The paper's stopping rule can end well short of the maximum, and can miss data that have none. "
+    "Use the default fit for estimates to publish."
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Estimates):
@@ -98,11 +103,15 @@ class Result(Estimates):
     def header(self) -> list[Note]:
         return one_model.header(self)
 
-    def disclosures(self) -> Sequence[tuple[str, str, str]]:
-        from privlogit.data.planning import plan_for
-        from privlogit.protocol.disclosure import disclosures
+    @property
+    def warnings_to_raise(self) -> Sequence[str]:
+        return [warning for warning in self.warnings if warning != PUBLISHED_CAUTION]
 
-        return disclosures(plan_for(self.model, len(self.sites), self.options, self.declared_scales))
+    def disclosures(self) -> Sequence[tuple[str, str, str]]:
+        from privlogit.analyses.fit.plan import Plan
+        from privlogit.analyses.regression.script import disclosures_of
+
+        return disclosures_of(Plan.of(self.model, len(self.sites), self.options, self.declared_scales))
 
     @property
     def subject(self) -> tuple[str, str]:

@@ -20,7 +20,7 @@ def text_of(markup):
     [
         (Options(validate=True), None, "In sample", "Out of fold"),
         (Options(validate=True, folds=5), 5, "Out of fold", "optimistic"),
-        (Options(l2=1, l2_choices=(0, 1, 9), validate=True), 5, "slightly optimistic", "In sample"),
+        (Options(l2=1, l2_choices=(9, 1, 0), validate=True, folds=5), 5, "slightly optimistic", "In sample"),
     ],
 )
 def test_a_model_shows_its_validation(result, validation, options, folds, said, unsaid):

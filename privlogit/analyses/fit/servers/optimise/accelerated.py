@@ -10,24 +10,23 @@ predicts are orthogonal to the columns and keep their signs, which separated dat
 
 from circuits import Int
 from gc_engine import SecretArray, exponent, isnan, ldexp, stack, where, zeros_like
+from privlogit.analyses.fit.messages import SHORTEN_BITS, Openings, Sums
 from privlogit.analyses.fit.plan import Ending
-from privlogit.analyses.fit.servers.consortium import Consortium, Score, Stop
 from privlogit.analyses.fit.servers.noise import MOST_DAMPING, Noise, NoisyStep
 from privlogit.analyses.fit.servers.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS, Bfgs
 from privlogit.analyses.fit.servers.optimise.limits import Limits
 from privlogit.analyses.fit.servers.optimise.protocols import pooled_factor, start_protocol
 from privlogit.analyses.fit.servers.optimise.separation import Separation, hidden_terms
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Score, Stop
 from privlogit.analyses.fit.servers.steps import Direction, Step, newton_direction
-from privlogit.protocol.contents import SHORTEN_BITS
-from privlogit.protocol.messages import Opening, Sum
 from privlogit.secure.linalg.factor import Factor
 
 # BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
 # and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
 BFGS_STEPS = (13, 5, 3, 2, 1)
-TURN_BACK_CUTS = 3  # so many cuts to a Newton step show that BFGS took an outlier out of the Hessian's sight
+TURN_BACK_CUTS = 3  # so many cuts to a Newton step show that BFGS has left some outlier with no weight
 
-# Noise of a given size in standard errors would throw rows about along a term whose information vanishes.
+# Along a term whose information vanishes, noise of a given size in standard errors moves rows' fits far.
 # So a term's noise follows its standard error only until that has grown 2**this times since the first
 # factor. The later entries serve in turn if the least noise still moves rows too far for the fit to end.
 GROWTH_BITS = (3, 3, 1, -1, -3)
@@ -36,13 +35,13 @@ GROWTH_BITS = (3, 3, 1, -1, -3)
 class Ascent:
     """Maximises over all the terms, or with `intercept_only` over the null model."""
 
-    def __init__(self, sites: Consortium, intercept_only: bool = False) -> None:
+    def __init__(self, sites: PooledFit, intercept_only: bool = False) -> None:
         self._sites, options = sites, sites.plan.options
         self._size = 1 if intercept_only else sites.plan.terms
         self._noise: Noise | None = None
         if options.blurred:
-            self._noise = Noise(sites.session, self._size, sites.formats, options.keeps_shares)
-        self._curvature = Sum.INTERCEPT_CURVATURE if intercept_only else Sum.CURVATURE
+            self._noise = Noise(sites.session, self._size, sites.formats, sites.keeps_shares)
+        self._curvature = Sums.INTERCEPT_CURVATURE if intercept_only else Sums.CURVATURE
         self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
         self._detour: list[SecretArray] | None = None  # the steps since BFGS first took over
         self._was_flat = False  # the last Newton step
@@ -50,8 +49,8 @@ class Ascent:
         self._limits = Limits(sites, self._size)
         self.score = self._score()
         self.first = self.factor = self._factored(None)
-        while (faint := hidden_terms(sites, self.first)) is not None:
-            sites.open_to_sites(Opening.FAINT, faint)
+        while (shrunken := hidden_terms(sites, self.first)) is not None:
+            sites.open_to_sites(Openings.SHRUNKEN, shrunken)
             self.score = self._score()
             self.first = self.factor = self._factored(None)
         self.separation = Separation(sites, self.first, exponent(sites.rows))
@@ -60,8 +59,8 @@ class Ascent:
         """With `restart`, first head for the coefficients that the sites saved, however far off they are."""
         try:
             if restart:
-                saved = where(self.first.dropped, 0, self._sites.collect(Sum.RESTART))
-                self._search(self._sites.move(Opening.JUMP, saved), cautious=False)
+                saved = where(self.first.dropped, 0, self._sites.pool(Sums.RESTART))
+                self._search(self._sites.move(Openings.JUMP, saved), cautious=False)
                 self._refactor()
             while not self._climb():
                 self._refactor()
@@ -73,7 +72,7 @@ class Ascent:
         """Take a Newton step and the BFGS steps that follow it, or say that the fit has converged."""
         direction, step, flat, singular = self._newton_step()
         gradient = self.score.gradient
-        cuts = self._search(self._sites.move(Opening.STEP, step))
+        cuts = self._search(self._sites.move(Openings.STEP, step))
         if cuts >= TURN_BACK_CUTS and self._detour is not None:
             self._turn_back(self._detour)
         elif not (cuts or singular) and self._has_converged(step, flat):
@@ -85,16 +84,16 @@ class Ascent:
         return False
 
     def _newton_step(self) -> tuple[Direction, Step, bool, bool]:
-        """(its direction, the step, whether it gains almost nothing, whether the factor has lost terms)."""
+        """A Newton direction and step, whether it gains almost nothing, and whether terms were lost."""
         direction, step, bits = self._propose(self.factor)
         finite, flat, singular = self._sites.open_to_servers(
             **bits, singular=self.separation.lost_terms(self.factor).any()
         )
-        if singular and (faint := self.separation.faint_terms(self.factor)) is not None:
-            self._regain(faint)
+        if singular and (shrunken := self.separation.shrunken_terms(self.factor)) is not None:
+            self._regain(shrunken)
             return self._newton_step()
         settled, self._was_flat = flat and self._was_flat, flat
-        if singular and (settled or not finite):  # the factor is blind along the lost terms; the first is not
+        if singular and (settled or not finite):  # only the first factor can move the lost terms
             direction, step, bits = self._propose(self.first)
             finite, flat = self._sites.open_to_servers(**bits)
             self.separation.note_lost_terms(flat, self.score.gradient)
@@ -110,7 +109,7 @@ class Ascent:
         return direction, step, {"finite": finite, "flat": finite & (step.gain < self._limits.flat)}
 
     def _has_converged(self, step: Step, flat: bool) -> bool:
-        """After a whole Newton step. A blurred fit must also have taken it with the least noise."""
+        """Whether the fit can end on this uncut Newton step. A blurred one must have the least noise."""
         alarms = self.score.alarms
         bits = {"converged": ~alarms.moved, "drifting": alarms.drifting & ~alarms.retreating}
         if isinstance(step, NoisyStep):
@@ -125,27 +124,27 @@ class Ascent:
                 del self._growth_bits[0]
         return converged
 
-    def _regain(self, faint: SecretArray) -> None:
-        """Have the sites enlarge these terms, unless BFGS may have lost sight of their outliers."""
+    def _regain(self, shrunken: SecretArray) -> None:
+        """Have the sites enlarge these terms, unless BFGS may have left their outliers with no weight."""
         if self._detour is not None:
             self._turn_back(self._detour)
         else:
             self._bfgs_steps = []
-            self._sites.open_to_sites(Opening.FAINT, faint)
+            self._sites.open_to_sites(Openings.SHRUNKEN, shrunken)
             self.score = self._score()
         self._refactor()
 
     def _turn_back(self, detour: list[SecretArray]) -> None:
-        """Go on by Newton's method alone, from before the detour. It meets outliers from the safe side."""
+        """Go back to where BFGS took over, and go on by Newton's method, which copes with outliers."""
         self._bfgs_steps, self._detour = [], None
         self._sites.move(
-            Opening.JUMP,
+            Openings.JUMP,
             -stack([zeros_like(self.score.gradient, self._sites.formats.step), *detour]).sum(axis=0),
         )
         self.score = self._score()
 
     def _reuse_factor(self, gradient: SecretArray, newton: Direction, taken: SecretArray, steps: int) -> None:
-        """Take BFGS steps until they arrive, stumble or have had their turn.
+        """Take up to so many BFGS `steps`, until one is very short, overflows or has to be cut.
 
         They follow the step that was `taken` in the `newton` direction, from where the `gradient` was.
         """
@@ -155,7 +154,7 @@ class Ascent:
             dtype, curvature_bits = formats.steering, 0
             gradient = first = first.astype(dtype)
         bits = STEERING_BITS if self._noise is None else BLURRED_STEERING_BITS
-        memory = Bfgs(gradient, first, bits, curvature_bits, sites.plan.options.keeps_shares)
+        memory = Bfgs(gradient, first, bits, curvature_bits, sites.keeps_shares)
         protocol = start_protocol(sites, self.factor)
         if self._detour is None:
             self._detour = []
@@ -170,7 +169,7 @@ class Ascent:
             finite = ~(isnan(gain) | isnan(step.change).any())
             short = step.quiet if isinstance(step, NoisyStep) else gain < self._limits.close
             usable, close = sites.open_to_servers(finite=finite, flat=finite & short)
-            if not usable or self._search(sites.move(Opening.STEP, step)) or close:
+            if not usable or self._search(sites.move(Openings.STEP, step)) or close:
                 return
             taken = step.taken
 

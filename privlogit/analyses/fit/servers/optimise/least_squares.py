@@ -1,12 +1,12 @@
 """The iteration for a quadratic objective: one exact step, and one more to take out its rounding."""
 
 from gc_engine import isnan, ldexp, maximum, zeros_like
+from privlogit.analyses.fit.messages import Openings
 from privlogit.analyses.fit.plan import Ending
-from privlogit.analyses.fit.servers.consortium import Consortium, Score
 from privlogit.analyses.fit.servers.noise import Noise
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Score
 from privlogit.analyses.fit.servers.steps import Step, newton_direction
 from privlogit.protocol.fixed_point import SCALAR
-from privlogit.protocol.messages import Opening
 from privlogit.secure.linalg.factor import Factor
 
 ARRIVED = 1e-5  # a step's gain, in standard errors squared, whose own error no longer matters
@@ -14,10 +14,10 @@ PERFECT = 2.0**-72  # a gain within the rounding of the outcome
 _CANCELLED_BITS = 30
 
 
-def descend(sites: Consortium, factor: Factor, score: Score) -> Ending:
+def descend(sites: PooledFit, factor: Factor, score: Score) -> Ending:
     """The first step is the answer, so blurring it more than the answer would hide nothing."""
     options = sites.plan.options
-    noise = Noise(sites.session, sites.plan.terms, sites.formats, options.keeps_shares)
+    noise = Noise(sites.session, sites.plan.terms, sites.formats, sites.keeps_shares)
     while True:
         direction = newton_direction(factor, score.gradient)
         gain = direction.gain
@@ -32,7 +32,7 @@ def descend(sites: Consortium, factor: Factor, score: Score) -> Ending:
         )
         if not finite:
             return Ending.OVERFLOW
-        sites.move(Opening.STEP, step)
+        sites.move(Openings.STEP, step)
         score = sites.score()
         if converged:
             return Ending.CONVERGED

@@ -2,8 +2,8 @@
 
 from gc_engine import SecretArray, add
 from gc_engine.support import lazy
-from privlogit.analyses.fit.servers.consortium import Consortium
 from privlogit.analyses.fit.servers.noise import FLOOR_GAIN
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit
 from privlogit.protocol.fixed_point import SCALAR
 
 # In standard errors squared.
@@ -16,25 +16,26 @@ ROUNDING = 2.0**-40
 
 
 class Limits:
-    """They hold for the error scale of the moment."""
+    """The thresholds under the fit's present error scale."""
 
-    def __init__(self, sites: Consortium, terms: int) -> None:
+    def __init__(self, sites: PooledFit, terms: int) -> None:
         self._scale, self._fixed_scale, self._score = sites.scale, sites.fixed_scale, sites.formats.score
-        self._noise = 16 * terms * FLOOR_GAIN * sites.plan.options.blurred  # at most, with room to spare
+        # The most that the least noise can cost, with room to spare.
+        self._noise = 16 * terms * FLOOR_GAIN if sites.plan.options.blurred else 0
 
     @lazy
     def close(self) -> SecretArray:
-        """BFGS hands over."""
+        """Below this, BFGS hands over to Newton's method."""
         return self._scale.gain(CLOSE, SCALAR) + CLOSE_A_ROW
 
     @lazy
     def near(self) -> SecretArray:
-        """A Newton step that moves no row has also left no error that counts."""
+        """Below this, a Newton step that moves no row's fit has left no error that counts."""
         return self._scale.gain(NEAR, SCALAR) + 4 * CLOSE_A_ROW
 
     @lazy
     def flat(self) -> SecretArray:
-        """A step that still moves rows points to separation."""
+        """Below this, a step that still moves some row's fit points to separation."""
         flat = self._fixed_scale.gain(FLAT, SCALAR)
         return flat + self._scale.gain(self._noise, SCALAR) if self._noise else flat
 

@@ -1,8 +1,9 @@
 """The paper's three protocols. They differ only in how a step is obtained from a gradient."""
 
 from gc_engine import SecretArray, isnan
+from privlogit.analyses.fit.messages import Sums
 from privlogit.analyses.fit.plan import Ending
-from privlogit.analyses.fit.servers.consortium import Consortium, Stop
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Stop
 from privlogit.protocol.messages import Sum
 from privlogit.secure.linalg.factor import Factor, factorise
 from privlogit.secure.linalg.inverted import order_masks
@@ -10,23 +11,24 @@ from privlogit.secure.linalg.matrices import garbled, side_of, symmetric
 
 
 def pooled_factor(
-    sites: Consortium, aliased: SecretArray | None = None, curvature: Sum = Sum.CURVATURE, steps: int = 1
+    sites: PooledFit, aliased: SecretArray | None = None, curvature: Sum = Sums.CURVATURE, steps: int = 1
 ) -> Factor:
     """Algorithm 2: sum the sites' Hessians, and factor the sum. It is expected to serve so many `steps`."""
     sites.factorisations += 1
     sites.progress(f"factorisation {sites.factorisations}")
     options, formats, masks = sites.plan.options, sites.formats, None
-    if options.keeps_shares:
-        size, growth = side_of(sites.layouts[curvature].size), formats.growth(first=aliased is None)
+    if sites.keeps_shares:
+        size, growth = side_of(curvature.form(sites.plan).size), formats.growth(first=aliased is None)
         solves = min(steps, 1) if sites.plan.lends_inverse else steps
-        masks = order_masks(sites.session, size, formats, growth, solves, steps * options.blurred)
-    return factorise(sites.collect_matrix(curvature), formats, aliased, masks)
+        noises = steps if options.blurred else 0
+        masks = order_masks(sites.session, size, formats, growth, solves, noises)
+    return factorise(sites.pool(curvature), formats, aliased, masks)
 
 
 class Hessian:
     """Algorithm 1: the servers keep the factor of step 1, and substitute into it (step 9)."""
 
-    def __init__(self, sites: Consortium, factor: Factor) -> None:
+    def __init__(self, sites: PooledFit, factor: Factor) -> None:
         self._sites, self._factor = sites, factor
 
     def step(self, gradient: SecretArray) -> SecretArray:
@@ -36,7 +38,7 @@ class Hessian:
 class Local(Hessian):
     """Algorithm 3: the servers invert the factor (step 2), and the sites multiply (steps 7 to 10)."""
 
-    def __init__(self, sites: Consortium, factor: Factor) -> None:
+    def __init__(self, sites: PooledFit, factor: Factor) -> None:
         super().__init__(sites, factor)
         inverse = garbled(factor.inverse(sites.formats.inverse), sites.formats.inverse)
         [self._lent] = sites.open_to_servers(finite=~isnan(inverse).any())
@@ -48,7 +50,7 @@ class Local(Hessian):
     def step(self, gradient: SecretArray) -> SecretArray:
         if not self._lent:
             return super().step(gradient)
-        return self._sites.pool(Sum.LOCAL_STEP).astype(self._sites.formats.step)
+        return self._sites.pool(Sums.LOCAL_STEP).astype(self._sites.formats.step)
 
 
 class Newton(Hessian):
@@ -62,5 +64,5 @@ class Newton(Hessian):
         return super().step(gradient)
 
 
-def start_protocol(sites: Consortium, factor: Factor) -> Hessian:
+def start_protocol(sites: PooledFit, factor: Factor) -> Hessian:
     return {"hessian": Hessian, "local": Local, "newton": Newton}[sites.plan.options.protocol](sites, factor)

@@ -11,12 +11,10 @@ from dataclasses import replace
 
 from circuits import Fixed
 from gc_engine import SecretArray, exponent, ldexp, matmul, where
+from privlogit.analyses.fit.messages import MAGNIFY_BITS, Sums
 from privlogit.analyses.fit.plan import Ending
-from privlogit.analyses.fit.servers.consortium import Consortium, Stop
-from privlogit.analyses.fit.servers.error_scale import POWER
-from privlogit.protocol.contents import MAGNIFY_BITS
-from privlogit.protocol.fixed_point import SCALAR
-from privlogit.protocol.messages import Sum
+from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Stop
+from privlogit.protocol.fixed_point import POWER, SCALAR
 from privlogit.secure.linalg.factor import Factor, factorise, pair_shifts
 from privlogit.secure.linalg.inverted import order_masks
 from privlogit.secure.linalg.matrices import diagonal_of, shifted_within
@@ -34,12 +32,12 @@ class Overlap:
     Each column is scaled by its size in those rows, however small a huge value elsewhere has made that.
     """
 
-    def __init__(self, sites: Consortium, aliased: SecretArray) -> None:
+    def __init__(self, sites: PooledFit, aliased: SecretArray) -> None:
         formats = replace(sites.formats, collapse_growth=_RANK_GROWTH)
         masks = None
-        if sites.plan.options.keeps_shares:
+        if sites.keeps_shares:
             masks = order_masks(sites.session, len(aliased), formats, _RANK_GROWTH, whitens=0)
-        triangle = sites.collect_matrix(Sum.OVERLAP)[: len(aliased) * (len(aliased) + 1) // 2]
+        triangle = sites.pool(Sums.OVERLAP)[: len(aliased) * (len(aliased) + 1) // 2]
         diagonal = diagonal_of(triangle)
         self.shifts = where(diagonal == 0, 0, -exponent(diagonal, POWER) >> 1)
         scaled = shifted_within(triangle, pair_shifts(self.shifts, POWER), _PAIR_SHIFTS, _SCALED)
@@ -61,7 +59,7 @@ class Overlap:
         return ldexp(vector, self.shifts, self._factor.formats.step)
 
 
-def hidden_terms(sites: Consortium, first: Factor) -> SecretArray | None:
+def hidden_terms(sites: PooledFit, first: Factor) -> SecretArray | None:
     """Terms that only seem aliased, as their scale comes from differences that the baseline takes up.
 
     A huge value in a row that no event is compared with does that.
@@ -69,8 +67,8 @@ def hidden_terms(sites: Consortium, first: Factor) -> SecretArray | None:
     if not (sites.plan.shape.baseline and sites.open_to_servers(singular=first.dropped.any())[0]):
         return None
     shifts = Overlap(sites, first.dropped).shifts
-    faint = first.dropped & (shifts > MAGNIFY_BITS) & (shifts < _ROUNDING_BITS)
-    return faint if sites.open_to_servers(faint=faint.any())[0] else None
+    shrunken = first.dropped & (shifts > MAGNIFY_BITS) & (shifts < _ROUNDING_BITS)
+    return shrunken if sites.open_to_servers(shrunken=shrunken.any())[0] else None
 
 
 class Separation:
@@ -78,36 +76,35 @@ class Separation:
 
     overlap: Overlap  # from when the question is first raised
 
-    def __init__(self, sites: Consortium, first: Factor, row_bits: SecretArray) -> None:
+    def __init__(self, sites: PooledFit, first: Factor, row_bits: SecretArray) -> None:
         self._sites, self._first, self._row_bits = sites, first, row_bits
-        self._penalised = sites.plan.options.l2 > 0
         self._drifts = 0
 
     def lost_terms(self, factor: Factor) -> SecretArray:
         """Those that had information at the start, and have none now."""
         return factor.dropped & ~self._first.dropped
 
-    def faint_terms(self, factor: Factor) -> SecretArray | None:
+    def shrunken_terms(self, factor: Factor) -> SecretArray | None:
         """The lost terms that a huge value has only shrunk, if there are any."""
         self.overlap = Overlap(self._sites, self._first.dropped)
-        faint = self.lost_terms(factor) & (self.overlap.shifts > MAGNIFY_BITS)
-        return faint if self._sites.open_to_servers(faint=faint.any())[0] else None
+        shrunken = self.lost_terms(factor) & (self.overlap.shifts > MAGNIFY_BITS)
+        return shrunken if self._sites.open_to_servers(shrunken=shrunken.any())[0] else None
 
     def note_iterate(self, separated: bool) -> None:
         if separated:
             raise Stop(Ending.COMPLETE_SEPARATION)
 
     def note_newton_step(self, flat: bool, drifting: bool, gradient: SecretArray) -> None:
-        self._drifts = self._drifts + 1 if flat and drifting and not self._penalised else 0
+        self._drifts = self._drifts + 1 if flat and drifting and not self._sites.penalised else 0
         if self._drifts == 2:
             self._drifts, self.overlap = 0, Overlap(self._sites, self._first.dropped)
             if self._is_separated(gradient):
                 raise Stop(Ending.SEPARATION)
 
     def note_lost_terms(self, flat: bool, gradient: SecretArray) -> None:
-        """After `faint_terms` has found none."""
+        """After `shrunken_terms` has found none."""
         if flat:
-            separated = not self._penalised and self._is_separated(gradient)
+            separated = not self._sites.penalised and self._is_separated(gradient)
             raise Stop(Ending.SEPARATION if separated else Ending.SINGULAR)
 
     def _is_separated(self, gradient: SecretArray) -> bool:

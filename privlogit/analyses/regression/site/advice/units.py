@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from privlogit.analyses.fit.site.member import Member
 from privlogit.analyses.fit.site.scaling import Scaling
+from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.data.profile.units import (
     FOR_AGES,
     Criterion,
@@ -24,7 +24,6 @@ from privlogit.data.profile.units import (
 )
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.variable import Variable
-from privlogit.protocol.messages import Opening
 
 _AT_ONE_SITE = Criterion(narrow=0.3, far_ratio=8)  # strict, as the other sites' spread is all but unknown
 _SURE_NEAR, _SURE_FAR = 1.5, 4  # ratios that must hold however the pooled mean was rounded
@@ -62,18 +61,18 @@ class _Term(NamedTuple):
         return self.plain and not self.sparse and not self.is_centred
 
 
-def pooled_unit_warnings(member: Member) -> list[str]:
-    """Once the member has been shown the pooled spreads and centres."""
-    if Opening.SPREADS not in member.opened:
+def pooled_unit_warnings(fit: SiteFit) -> list[str]:
+    """Once the fit has been shown the pooled spreads and centres."""
+    if fit.scales is None:
         return []
-    spreads = np.exp2(member.opened[Opening.SPREADS].astype(float))
-    quarters = member.opened.get(Opening.CENTRES)
-    share = float(member.moments.weight / member.pooled.weight)
+    spreads = np.exp2(fit.scales.spreads.astype(float))
+    quarters = fit.scales.centres
+    share = float(fit.moments.weight / fit.pooled.weight)
     if not share < 1:
         return []
 
-    measured = [] if member.plan.declared_scales else _measures(member)
-    if member.plan.shape.quadratic and (outcome := member.model.schema.outcome) is not None:
+    measured = [] if fit.plan.declared_scales else _measures(fit)
+    if fit.plan.shape.quadratic and (outcome := fit.model.schema.outcome) is not None:
         measured.append((-1, outcome))  # last in the moments and in the openings, even with declared scales
 
     def is_odd(at: int, term: _Term) -> bool:
@@ -85,11 +84,11 @@ def pooled_unit_warnings(member: Member) -> list[str]:
         f"column {column!r} seems to be in other units at this site than at some other, going by the pooled "
         "mean and spread. Agree on its units with the other sites, and on any code for a missing value, as "
         "the fit takes the numbers as they stand"
-        for column in _odd_columns(member, measured, is_odd)
+        for column in _odd_columns(fit, measured, is_odd)
     ]
 
 
-def declared_unit_warnings(member: Member, declared: Scaling) -> list[str]:
+def declared_unit_warnings(fit: SiteFit, declared: Scaling) -> list[str]:
     """These need no other party, so a dry run gives them too."""
 
     def is_odd(at: int, term: _Term) -> bool:
@@ -100,35 +99,35 @@ def declared_unit_warnings(member: Member, declared: Scaling) -> list[str]:
         if term.has_size and centre * term.mean > 0:
             shift = math.log(centre / term.mean)
             return _is_apart(term, shift - _ROUGH, shift, shift + _ROUGH)
-        ours = term.sd if member.plan.has_intercept else term.rms
+        ours = term.sd if fit.plan.has_intercept else term.rms
         return bool(ours > _GROSS_RATIO * scale or _is_dwarfed(term, scale))
 
     return [
         f"column {column!r} seems to be in other units at this site than the study's [centres] and [scales] "
         "are. If so, convert it, as the fit takes the numbers as they stand"
-        for column in _odd_columns(member, _measures(member), is_odd)
+        for column in _odd_columns(fit, _measures(fit), is_odd)
     ]
 
 
-def _odd_columns(member: Member, measured: _Measures, is_odd: Callable[[int, _Term], bool]) -> list[str]:
-    return list(dict.fromkeys(term.column for at, term in _terms(member, measured) if is_odd(at, term)))
+def _odd_columns(fit: SiteFit, measured: _Measures, is_odd: Callable[[int, _Term], bool]) -> list[str]:
+    return list(dict.fromkeys(term.column for at, term in _terms(fit, measured) if is_odd(at, term)))
 
 
-def _measures(member: Member) -> _Measures:
+def _measures(fit: SiteFit) -> _Measures:
     """The terms that are one number: no indicator, no basis, and no product of two."""
     return [
         (at, design.numbers[0])
-        for at, design in enumerate(member.model.design_columns)
+        for at, design in enumerate(fit.model.design_columns)
         if not design.indicators and not design.picks and len(design.numbers) == 1
     ]
 
 
-def _terms(member: Member, measured: _Measures) -> Iterator[tuple[int, _Term]]:
+def _terms(fit: SiteFit, measured: _Measures) -> Iterator[tuple[int, _Term]]:
     """Those that come from one column."""
-    moments = member.moments
+    moments = fit.moments
     for at, variable in measured:
         column = variable.columns[0]
-        profile = member.rows.profiles.get(column)
+        profile = fit.rows.profiles.get(column)
         if profile is None or len(set(variable.columns)) > 1:
             continue
         size = size_of(profile)

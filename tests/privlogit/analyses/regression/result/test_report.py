@@ -5,11 +5,11 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.regression.result.report.convergence_plot import convergence_plot
 from privlogit.analyses.regression.result.report.forest_plot import forest_plot
+from privlogit.analyses.regression.script import disclosures_of
 from privlogit.data import ModelSpec
-from privlogit.data.planning import plan_for
-from privlogit.protocol.disclosure import disclosures
 
 
 class Page(HTMLParser):
@@ -38,7 +38,7 @@ def test_the_page_is_complete_and_loads_nothing(result, tmp_path):
     text = Page(markup).text
     for phrase in (*result.model.terms, f"{result.aic:.2f}", "4,100,000", "131 MB", "north, south, west"):
         assert phrase in text
-    assert all(row.description in text for row in disclosures(plan_for(result.model, 3, result.options)))
+    assert all(row.description in text for row in disclosures_of(Plan.of(result.model, 3, result.options)))
     assert not re.search(r"<script|<link|src=|href=|url\(|@import|http", markup.replace("http-equiv", ""))
 
 

@@ -1,0 +1,156 @@
+"""What a kind of analysis supplies: an `Analysis`, which every party holds, and a `SiteHalf` of it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from privlogit.analyses.entry import Entry, Keys
+from privlogit.analyses.preview import Preview
+from privlogit.data.profile.suspects import suspects
+from privlogit.data.row_model import RowModel
+from privlogit.data.rows import SiteRows
+from privlogit.guard.limits import Guards
+from privlogit.run.checkpoint import FitCheckpoint
+from privlogit.run.script import Task
+
+if TYPE_CHECKING:
+    from privlogit.results.outcome import Outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(ABC):
+    """One analysis of a study, as its settings define it. `model` says which columns and rows it reads.
+
+    `guards` is None only where one machine holds all the rows. `kind` is also that of its outcome. A kind
+    `runs_first` if what it shows decides what the guards let other kinds show.
+    """
+
+    kind: ClassVar[str]
+    keys: ClassVar[Keys]
+    runs_first: ClassVar[bool] = False
+
+    model: RowModel
+    guards: Guards | None = None
+
+    @classmethod
+    @abstractmethod
+    def read(cls, entry: Entry) -> Self:
+        """The analysis that an entry of a study file asks for, or an `InputError`."""
+
+    @classmethod
+    def defaults(cls, top: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the settings at the `top` of the file that an analysis with its `own` settings takes."""
+        return dict(top)
+
+    @classmethod
+    @abstractmethod
+    def outcome_type(cls) -> type[Outcome]:
+        """The class of its result."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """All that settles the result, apart from the rows, as JSON values.
+
+        The parties compare these before they start, and saved results and checkpoints hold a hash of them.
+        So they must not depend on how a setting is spelled, and must stay the same in later releases.
+        """
+
+    @abstractmethod
+    def task(self, sites: int) -> Task:
+        """The script and its public plan."""
+
+    @abstractmethod
+    def at_site(self, rows: SiteRows, site: SiteContext) -> SiteHalf:
+        """A site's half. Import its module here, so that a server never loads it."""
+
+    @property
+    @abstractmethod
+    def groups(self) -> Sequence[str]:
+        """The groups of rows whose figures it shows apart. The guard compares each with other analyses."""
+
+    @property
+    def formula(self) -> str:
+        """What the report shows of it if it is declined."""
+        return ""
+
+    @property
+    def subset(self) -> str | None:
+        """The condition that its rows meet."""
+        return None
+
+    def cautions(self) -> Iterable[str]:
+        """What a site should know of its disclosures before it joins."""
+        return ()
+
+    @classmethod
+    def joint_cautions(cls, analyses: Mapping[str, Self]) -> Iterable[str]:
+        """What a site should know of a study's analyses of this kind, taken together."""
+        return ()
+
+    def shows_group(self, outcome: Any, group: int) -> bool:
+        """Whether its outcome has figures for the group at this position."""
+        return True
+
+    def counts_given(self) -> Iterable[set[str]]:
+        """The columns of each table of counts that its result gives exactly."""
+        return ()
+
+    def counts_suppressed(self, outcome: Any) -> Iterable[set[str]]:
+        """The columns of each table in which its outcome suppresses a count."""
+        return ()
+
+
+@dataclass(frozen=True)
+class SiteContext:
+    """What a site brings to an analysis besides its rows.
+
+    One of the `sites` `is_first`, and adds what all the sites know and the servers do not. `guards` are the
+    analysis's, as this site has tightened them. `secret` keys any hash of its rows.
+    """
+
+    sites: int
+    is_first: bool
+    guards: Guards | None = None
+    checkpoint: FitCheckpoint | None = None
+    secret: bytes = b""
+
+
+class SiteHalf(ABC):
+    """A site's half of an analysis. A subclass adds the methods that the script calls on its `site`.
+
+    `own_warnings` go into this site's copy of the result, and are never passed to another site. They name
+    columns but no value or figure, since the site may publish its result.
+    """
+
+    def __init__(self, analysis: Analysis, rows: SiteRows, site: SiteContext) -> None:
+        self.rows, self.guards = rows, site.guards
+        self._suspects = []
+        if site.guards is not None and rows.rows:
+            self._suspects = list(suspects(analysis.model.schema, [(rows.label, rows.profiles)]))
+        self.own_warnings = [suspect.public_warning for suspect in self._suspects]
+
+    def doubts(self) -> list[str]:
+        """What is doubtful in the rows, for the site's own eyes before it joins. These may quote cells."""
+        return [*self.rows.warnings, *(suspect.warning for suspect in self._suspects)]
+
+    def check_ranges(self) -> None:  # noqa: B027
+        """Raise now whatever the rows would make the script raise, such as a number too large for a sum."""
+
+    @abstractmethod
+    def preview(self) -> Preview:
+        """What `check` says of the analysis."""
+
+    def group_of_each_row(self) -> np.ndarray:
+        """Its position among the analysis's `groups`, or zero if there are none."""
+        return np.zeros(self.rows.rows, np.int8)
+
+    @contextmanager
+    def attempt(self) -> Iterator[Self]:
+        """Get ready for one run of the script, and tidy up after it. A lost link brings another attempt."""
+        yield self

@@ -1,0 +1,135 @@
+"""A description in a study: its settings, and what the guards need to know of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, Self
+
+from privlogit.analyses.base import Analysis, SiteContext, SiteHalf
+from privlogit.analyses.description.cohort import Cohort, CohortSpec
+from privlogit.analyses.description.plan import DescriptionPlan
+from privlogit.analyses.description.script import describe
+from privlogit.analyses.entry import Entry, Keys
+from privlogit.data.rows import SiteRows
+from privlogit.files.declared import Text, checked
+from privlogit.formula.tokens import words
+from privlogit.protocol.setup import KeyBits, Precision, Setup
+from privlogit.run.script import Task
+
+if TYPE_CHECKING:
+    from privlogit.analyses.description.result import Description
+
+
+@dataclass(frozen=True, kw_only=True)
+class DescriptionAnalysis(Analysis):
+    """It runs first, so that the sites know which counts a model must not give away."""
+
+    kind = "description"
+    keys = Keys(
+        chosen_by="describe",
+        settings=("by", "subset", "precision"),
+        tables={"levels": "as a factor"},
+        cleared_by_false=("by", "subset"),
+        must_be_used=("by",),
+    )
+    runs_first = True
+
+    model: Cohort
+    min_cell: int
+    precision: Precision
+    key_bits: KeyBits = 2048
+
+    @classmethod
+    def read(cls, entry: Entry) -> Self:
+        given, guards = entry.settings, entry.guards()
+        columns = checked(list[Text], given["describe"], "describe")
+        spec = CohortSpec.read(columns, given.get("by"), given.get("subset"), {})
+        levels = entry.table("levels", spec.may_have_levels) or {}
+        return cls(
+            model=Cohort(replace(spec, levels=levels, subset=spec.subset and spec.subset.strip())),
+            guards=guards,
+            min_cell=guards.min_cell,
+            precision=checked(Precision, given.get("precision", "blurred"), "precision"),
+            key_bits=given["key_bits"],
+        )
+
+    @classmethod
+    def outcome_type(cls) -> type[Description]:
+        from privlogit.analyses.description.result import Description
+
+        return Description
+
+    def settings(self) -> dict[str, Any]:
+        spec = self.model.spec
+        return {
+            "subset": words(spec.subset),
+            "levels": {name: list(levels) for name, levels in spec.levels.items()},
+            "describe": spec.columns,
+            "by": spec.by,
+            "min_cell": self.min_cell,
+            "precision": self.precision,
+            "key_bits": self.key_bits,
+        }
+
+    @property
+    def plan(self) -> DescriptionPlan:
+        return DescriptionPlan(
+            groups=len(self.groups) or 1,
+            levels=[len(levels) for levels in self.model.counted.values()],
+            summarised=len(self.model.summarised),
+            min_cell=self.min_cell,
+            in_study=self.guards is not None,
+            blurred=self.precision == "blurred",
+        )
+
+    def task(self, sites: int) -> Task:
+        plan = self.plan
+        room = Task.result_bytes + 128 * plan.shown_groups * plan.shown_lines
+        return Task(describe, plan, Setup(sites, self.key_bits, plan.blurred), room)
+
+    def at_site(self, rows: SiteRows, site: SiteContext) -> SiteHalf:
+        from privlogit.analyses.description.site import SiteDescription
+
+        return SiteDescription(self, rows, site)
+
+    @property
+    def groups(self) -> Sequence[str]:
+        return self.model.groups
+
+    @property
+    def subset(self) -> str | None:
+        return self.model.spec.subset
+
+    def cautions(self) -> Iterator[str]:
+        if self.precision == "full":
+            yield 'with precision = "full", a mean can betray a suppressed count of missing values'
+
+    @classmethod
+    def joint_cautions(cls, analyses: Mapping[str, Self]) -> Iterator[str]:
+        for (name, first), (other_name, second) in combinations(analyses.items(), 2):
+            shared = [column for column in first.model.spec.levels if column in second.model.spec.levels]
+            if shared and words(first.subset) != words(second.subset):
+                yield (
+                    f"{name} and {other_name} count {', '.join(shared)} in different rows. Each suppresses "
+                    "its own small cells, but their difference may give one"
+                )
+
+    def shows_group(self, outcome: Description, group: int) -> bool:
+        return bool(list(outcome.groups.values())[group].rows)
+
+    def counts_suppressed(self, outcome: Description) -> Iterator[set[str]]:
+        by = set() if outcome.by is None else {outcome.by}
+        groups = outcome.groups.values()
+        if any(group.rows is None for group in groups):
+            yield by
+        for name in self.model.counted:
+            if _lacks_a_count(outcome.overall.columns[name]):
+                yield {name}
+            if any(_lacks_a_count(group.columns[name]) for group in groups):
+                yield {name, *by}
+
+
+def _lacks_a_count(counted_column: Any) -> bool:
+    return None in counted_column.counts.values()

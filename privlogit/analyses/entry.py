@@ -1,0 +1,54 @@
+"""What a kind of analysis is given of a study file."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from privlogit.files.declared import checked
+from privlogit.guard.limits import Guards
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The keys that a kind takes in a study file. An analysis that has the key `chosen_by` is of this kind.
+
+    The other `settings` may also stand at the top of the file, as defaults. Of those, an analysis can clear
+    the ones that are `cleared_by_false`, and it is an error if no analysis takes one that `must_be_used`.
+    Each of the `tables`, such as [levels], says how its entries are used: "as a factor".
+    """
+
+    chosen_by: str
+    settings: Sequence[str] = ()
+    tables: Mapping[str, str] = field(default_factory=dict)
+    cleared_by_false: Sequence[str] = ()
+    must_be_used: Sequence[str] = ()
+
+    @property
+    def all(self) -> tuple[str, ...]:
+        return self.chosen_by, *self.settings, *self.tables
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One analysis in a study file. `settings` are its own and its defaults, with the study's `key_bits`.
+
+    `sites` are the sites' names, in order. `taken` gathers the entries that it takes from the file's tables.
+    """
+
+    settings: Mapping[str, Any]
+    sites: Sequence[str]
+    declared_guards: Mapping[str, Any]
+    shared_tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    taken: set[tuple[str, str]] = field(default_factory=set)
+
+    def table(self, key: str, wanted: Collection[str]) -> dict[str, Any] | None:
+        """The `wanted` entries of the file's table with the analysis's own, or None if it has neither."""
+        shared = {name: value for name, value in self.shared_tables.get(key, {}).items() if name in wanted}
+        self.taken.update((key, name) for name in shared)
+        if key in self.settings:
+            return shared | checked(dict[str, Any], self.settings[key], key)
+        return shared or None
+
+    def guards(self, **defaults: Any) -> Guards:
+        """The study's guards. `defaults` are for those that the file does not declare."""
+        return checked(Guards, {**defaults, **self.declared_guards}, "guards")

@@ -1,0 +1,1 @@
+"""Cross-validation: a fit without each fold of the rows, and the choice among several penalties."""

@@ -1,0 +1,124 @@
+"""A regression in a study: its settings, and what the guards need to know of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from privlogit.analyses.base import Analysis, SiteContext, SiteHalf
+from privlogit.analyses.entry import Entry
+from privlogit.analyses.fit.options import SETTINGS, Options
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.regression import settings
+from privlogit.analyses.regression.script import regression_task
+from privlogit.data import Model
+from privlogit.data.rows import SiteRows
+from privlogit.formula.tokens import words
+from privlogit.guard.level_counts import LevelCounter
+from privlogit.run.script import Task
+
+if TYPE_CHECKING:
+    from privlogit.analyses.regression.result.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionAnalysis(Analysis):
+    """`centres` and `scales` are both None, or both hold every term of the model."""
+
+    kind = "regression"
+    keys = settings.KEYS
+
+    model: Model
+    options: Options
+    centres: Mapping[str, float] | None = None
+    scales: Mapping[str, float] | None = None
+
+    @classmethod
+    def read(cls, entry: Entry) -> Self:
+        model = settings.read_model(entry)
+        options, guards = settings.read_options(entry, model.spec)
+        centres, scales = settings.read_scaling(entry, model)
+        return cls(model=model, options=options, guards=guards, centres=centres, scales=scales)
+
+    @classmethod
+    def defaults(cls, top: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+        return settings.defaults(top, own)
+
+    @classmethod
+    def outcome_type(cls) -> type[Result]:
+        from privlogit.analyses.regression.result.result import Result
+
+        return Result
+
+    def settings(self) -> dict[str, Any]:
+        model, options = self.model, self.options
+        return {
+            "subset": words(model.spec.subset),
+            "levels": {name: list(levels) for name, levels in model.spec.levels.items()},
+            "formula": words(model.formula),
+            "family": model.family.name,
+            "link": model.family.link,
+            "cluster": model.spec.cluster,
+            "weights": model.spec.weights,
+            "offset": model.spec.offset,
+            "event": model.event,
+            "centres": self.centres,
+            "scales": self.scales,
+            **{name: getattr(options, name) for name in SETTINGS},
+            "l2": [abs(float(l2)) for l2 in options.penalties],
+            "standard_errors": options.opens_variances,
+            "products": options.route,
+            "max_rounds": options.round_limit,
+        }
+
+    def plan(self, sites: int) -> Plan:
+        plan = Plan.of(self.model, sites, self.options, declared_scales=self.scales is not None)
+        if self.guards is None:
+            return plan
+        return replace(
+            plan,
+            guarded_levels=len(LevelCounter(self.model.design_columns).terms),
+            min_level_rows=self.guards.min_level_rows,
+            min_cell=self.guards.min_cell,
+        )
+
+    def task(self, sites: int) -> Task:
+        return regression_task(self.plan(sites))
+
+    def at_site(self, rows: SiteRows, site: SiteContext) -> SiteHalf:
+        from privlogit.analyses.regression.site.site_regression import SiteRegression
+
+        return SiteRegression(self, rows, site)
+
+    @property
+    def groups(self) -> Sequence[str]:
+        return ()
+
+    @property
+    def formula(self) -> str:
+        return self.model.formula
+
+    @property
+    def subset(self) -> str | None:
+        return self.model.spec.subset
+
+    def cautions(self) -> Iterator[str]:
+        options = self.options
+        if options.protocol == "local":
+            yield "under `local`, the keyholder and any one site together could open the inverse Hessian"
+        if not options.blurred:
+            cause = "as_published" if options.as_published else 'precision = "full"'
+            yield (
+                f"with {cause}, every step is opened with all its digits. Where the covariates take few "
+                "values, any one site can solve those for the other sites' rows"
+            )
+
+    def counts_given(self) -> Iterator[set[str]]:
+        """A model of events counts them. With only factors, it gives their tables against the outcome too."""
+        schema = self.model.schema
+        if schema.outcome is None or not schema.has_classes:
+            return
+        yield {schema.outcome.subject}
+        if schema.time is None and all(variable in schema.levels for variable in schema.predictors):
+            yield from ({schema.outcome.subject, factor.subject} for factor in schema.predictors)

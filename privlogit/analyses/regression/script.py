@@ -1,0 +1,45 @@
+"""A regression, as every party runs it: any cross-validation, the fit, and any validation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from privlogit.analyses.fit.plan import Plan
+from privlogit.analyses.fit.script import fit
+from privlogit.analyses.folds.script import cross_validate
+from privlogit.analyses.validation.plan import ValidationPlan
+from privlogit.analyses.validation.script import validate
+from privlogit.protocol.disclosure import OF_MEETING, Disclosure
+from privlogit.run.script import Run, Task
+from privlogit.run.trace import Trace
+
+if TYPE_CHECKING:
+    from privlogit.analyses.regression.result.result import Result
+    from privlogit.analyses.regression.site.site_regression import SiteRegression
+
+
+def regress(run: Run, plan: Plan, site: SiteRegression) -> Result:
+    options, penalised = plan.options, None
+    if options.folds:
+        penalised = run.include(cross_validate, plan, run.local(site.begin_folds))
+        run.local(site.take_penalty)
+    # Only the sites know the chosen penalty. The public plan has the least, which may open the most.
+    run.include(fit, plan.penalised(min(options.penalties)), site.fit, penalised)
+    validation = None
+    if options.validate:
+        validation_plan = ValidationPlan(plan.sites, plan.has_weights, plan.min_cell)
+        validation = run.include(validate, validation_plan, run.local(site.begin_validation))
+    return run.local(site.result, validation)
+
+
+def regression_task(plan: Plan) -> Task:
+    room = Task.result_bytes + 512 * plan.terms + 16 * plan.options.round_limit
+    if plan.options.covariance:
+        room += 32 * plan.terms**2
+    return Task(regress, plan, plan.setup, room)
+
+
+def disclosures_of(plan: Plan) -> list[Disclosure]:
+    """All that a regression with this plan may open, whether in a study or outside one."""
+    return [*OF_MEETING, *Trace(regression_task(replace(plan, guarded_levels=1))).disclosures]

@@ -1,0 +1,78 @@
+"""What `check` says of a regression at one site."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from operator import add
+
+from privlogit.analyses.fit.site.site_fit import SiteFit
+from privlogit.analyses.preview import Preview
+from privlogit.data.column_facts import column_facts
+from privlogit.data.profile.codes import written
+from privlogit.files.plain_text import counted
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionPreview(Preview):
+    """`event_weight` and `weight` are None in a model without weights."""
+
+    events: int
+    event_weight: float | None
+    weight: float | None
+
+
+def preview_of(fit: SiteFit) -> RegressionPreview:
+    model, rows, guards = fit.model, fit.rows, fit.site.guards
+    warnings = list(model.warnings)
+    if guards is not None and guards.max_rounds < fit.plan.options.round_limit:
+        warnings.append(
+            f"this site will end the analysis for all if it passes {counted(guards.max_rounds, 'round')}"
+        )
+    is_weighted = rows.rows > 0 and model.has_weights
+    return RegressionPreview(
+        about=list(_about(fit)),
+        rows=rows.rows,
+        dropped=rows.dropped,
+        columns=column_facts(model.schema, rows.profiles),
+        figures=list(_figures(fit)) if rows.rows else [],
+        warnings=warnings,
+        events=round(fit.counts.events) if rows.rows else 0,
+        event_weight=fit.counts.total if is_weighted else None,
+        weight=fit.counts.weight if is_weighted else None,
+    )
+
+
+def _about(fit: SiteFit) -> Iterator[str]:
+    model, schema, options = fit.model, fit.model.schema, fit.plan.options
+    yield f"Formula: {model.formula}"
+    yield f"Family: {model.family.name}, with the {model.family.link} link"
+    if model.event is not None:
+        yield f"Event: {model.event}"
+    if schema.time is not None:
+        owners = "each site, and each stratum in it," if schema.strata else "each site"
+        yield f"Baseline hazard: {owners} has its own"
+    if schema.cluster is not None:
+        yield f"Standard errors: robust, clustered by {schema.cluster.name}; a cluster lies within one site"
+    elif options.robust:
+        yield "Standard errors: robust"
+    if options.l2_choices:
+        choices = ", ".join(f"{l2:g}" for l2 in sorted(options.l2_choices))
+        yield f"Penalty: the best of {choices}, over {options.folds} folds"
+    if options.validate:
+        yield f"Validation: over {options.folds} folds" if options.folds else "Validation: on the fitted rows"
+    if model.spec.subset:
+        yield f"Subset: {model.spec.subset}"
+    yield f"Terms ({len(model.terms)}): {', '.join(model.terms)}"
+
+
+def _figures(fit: SiteFit) -> Iterator[str]:
+    """The outcome in this site's rows, after any transform, and the clusters."""
+    model, counts = fit.model, fit.counts
+    if model.event is None:
+        ends = fit.rows.reduce(lambda block: [float(block.y.min()), float(block.y.max())], add)
+        yield f"Outcome: {written(min(ends))} to {written(max(ends))}"
+    elif model.has_weights:
+        yield f"Events: {counts.total:.10g} of {counts.weight:.10g} by weight"
+    else:
+        yield f"Events: {round(counts.events)}"
+    if model.schema.cluster is not None:
+        yield f"Clusters: {round(counts.clusters)}"

@@ -1,0 +1,92 @@
+"""A site's half of a regression: its fit, with any folds before it and any validation after it."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import compress
+from typing import TYPE_CHECKING, Self
+
+from privlogit.analyses.base import SiteContext, SiteHalf
+from privlogit.analyses.fit.messages import Openings
+from privlogit.analyses.fit.site.scaling import declared_scaling
+from privlogit.analyses.fit.site.site_fit import SiteFit
+from privlogit.analyses.folds.site import SiteFolds
+from privlogit.analyses.regression.result.result import Result
+from privlogit.analyses.regression.site.advice.units import declared_unit_warnings, pooled_unit_warnings
+from privlogit.analyses.regression.site.conclusion import conclude
+from privlogit.analyses.regression.site.preview import RegressionPreview, preview_of
+from privlogit.analyses.validation.predictions import PREDICTING, Predictions, Predictor
+from privlogit.analyses.validation.result import Validation
+from privlogit.analyses.validation.site import SiteValidation
+from privlogit.data.rows import SiteRows
+
+if TYPE_CHECKING:
+    from privlogit.analyses.regression.analysis import RegressionAnalysis
+
+
+class SiteRegression(SiteHalf):
+    """`fit` is the fit to all the rows."""
+
+    def __init__(self, analysis: "RegressionAnalysis", rows: SiteRows, site: SiteContext) -> None:
+        super().__init__(analysis, rows, site)
+        self._model, self._plan, self._site = analysis.model, analysis.plan(site.sites), site
+        self._declared = declared_scaling(analysis.model.terms, analysis.centres, analysis.scales)
+        self.fit = SiteFit(rows, self._model, self._plan, site, self._declared)
+        self._was_attempted = False
+        self._cleanup = ExitStack()
+        self._folds: SiteFolds | None = None
+        self._unit_doubts = []
+        if self._declared is not None and rows.rows:
+            self._unit_doubts = declared_unit_warnings(self.fit, self._declared)
+        self._warnings_before_fit = [*self.own_warnings, *self._unit_doubts]
+
+    def doubts(self) -> list[str]:
+        return [*super().doubts(), *self._unit_doubts]
+
+    def check_ranges(self) -> None:
+        self.fit.check_ranges()
+
+    def preview(self) -> RegressionPreview:
+        return preview_of(self.fit)
+
+    @contextmanager
+    def attempt(self) -> Iterator[Self]:
+        """A later attempt starts from the raw rows again, and from the coefficients in the checkpoint."""
+        if self._was_attempted:
+            self.rows.restore()
+            self.fit = SiteFit(self.rows, self._model, self._plan, self._site, self._declared)
+        self._was_attempted = True
+        with self._cleanup:
+            yield self
+
+    def begin_folds(self) -> SiteFolds:
+        self._folds = SiteFolds(self.fit, self._cleanup)
+        return self._folds
+
+    def take_penalty(self) -> None:
+        """Give the fit to all the rows the penalty that the folds have chosen."""
+        assert self._folds is not None
+        self.fit.plan = self._plan.penalised(self._folds.penalty)
+        self.fit.warnings += self._folds.cautions()
+
+    def begin_validation(self) -> SiteValidation:
+        self.rows.restore()
+        if self._folds is not None:
+            predictions = self._folds.predictions(self._folds.penalty)
+        elif self.fit.ending in PREDICTING:
+            predictions = Predictions(self.rows, [Predictor.of(self.fit)])
+        else:
+            predictions = None
+        validation = SiteValidation(self.fit, predictions)
+        self.fit.warnings += validation.cautions()
+        return validation
+
+    def result(self, validation: Validation | None) -> Result:
+        """In a study, where no party has seen all the tables, it also has this site's `own_warnings`."""
+        fit = self.fit
+        if self.guards is not None:
+            aliased = list(compress(fit.model.terms, fit.opened.get(Openings.ALIASED, ())))
+            after_fit = [*pooled_unit_warnings(fit), *fit.model.aliasing_cautions(aliased)]
+            self.own_warnings = [*self._warnings_before_fit, *after_fit]
+            fit.warnings += self.own_warnings
+        return replace(conclude(fit), validation=validation)

@@ -1,0 +1,23 @@
+"""The servers' half of the guards. The last axis of `digits` is a pooled count in unary: see `counting`."""
+
+from gc_engine import SecretArray
+
+
+def is_small(counts: SecretArray, least: int) -> SecretArray:
+    return (counts > 0) & (counts < least)
+
+
+def rows_outside(digits: SecretArray) -> SecretArray:
+    """The rows outside the site with most. This is exact below the guard, and otherwise no less than it."""
+    return digits.sum(axis=-1) - _most_at_one_site(digits)
+
+
+def are_few(digits: SecretArray, least: int) -> SecretArray:
+    """Whether each count is under the guard but not zero, either in all or outside the site with most."""
+    digits = digits.reshape(-1, least)
+    rows = digits.sum(axis=-1)
+    return is_small(rows, least) | is_small(rows - _most_at_one_site(digits), least)
+
+
+def _most_at_one_site(digits: SecretArray) -> SecretArray:
+    return (digits != 0).sum(axis=-1)

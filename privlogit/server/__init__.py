@@ -1,1 +1,0 @@
-"""What the two servers compute, written once against secret arrays."""

@@ -1,1 +1,0 @@
-"""What a site computes on its own rows, in the clear."""

@@ -1,0 +1,75 @@
+"""All that the servers are told of a study, and what the parties say when they meet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+from privlogit.protocol import disclosure
+from privlogit.protocol.disclosure import Disclosure
+from privlogit.protocol.messages import AmongSites
+from privlogit.protocol.setup import Setup
+from privlogit.run.script import Task, Traffic
+from privlogit.run.trace import Trace, total_traffic
+
+ROWS_HASH_BYTES = 16
+FINISHED = AmongSites(
+    "finished analyses",
+    lambda plan: len(plan.tasks) * (1 + ROWS_HASH_BYTES),
+    "which results each site has saved, and whether its rows have changed since",
+)
+SAVED_RESULT = AmongSites(
+    "saved result",
+    lambda task: task.result_bytes,
+    "a result that the sites were shown before, for one that has lost it",
+)
+_OF_EVERY_STUDY = (
+    *disclosure.OF_MEETING,
+    Disclosure("analyses to run", "servers", "which analyses are still to run"),
+    disclosure.among_sites(FINISHED),
+    disclosure.among_sites(SAVED_RESULT),
+)
+
+
+class SavedBy(IntEnum):
+    """Which sites hold an analysis's result when the parties meet. Only one that none holds is run."""
+
+    NONE = 0
+    SOME = 1  # who pass it on to the others
+    ALL = 2
+
+    @classmethod
+    def of(cls, holders: int, sites: int) -> "SavedBy":
+        if holders == 0:
+            return cls.NONE
+        return cls.ALL if holders == sites else cls.SOME
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    """Each analysis's task by its name, in the order of running. Any `comparison` of rows runs first."""
+
+    tasks: Mapping[str, Task]
+    comparison: Task | None = None
+
+    @property
+    def setup(self) -> Setup:
+        """The first task's setup. The others have the same sites and the same key."""
+        return next(iter(self.tasks.values())).setup
+
+    def heading(self, name: str) -> str:
+        """What goes before a message about one analysis, to tell it from any others."""
+        return f"{name}: " if len(self.tasks) > 1 else ""
+
+    def disclosures(self) -> dict[Disclosure, list[str]]:
+        """Each disclosure once, with the analyses that make it: none, if it is made once for all of them."""
+        found: dict[Disclosure, list[str]] = {row: [] for row in _OF_EVERY_STUDY}
+        if self.comparison is not None:
+            found |= {row: [] for row in Trace(self.comparison).disclosures}
+        for name, task in self.tasks.items():
+            for row in Trace(task).disclosures:
+                found.setdefault(row, []).append(name)
+        return found
+
+    def traffic(self) -> Traffic:
+        tasks = [*self.tasks.values(), *filter(None, [self.comparison])]
+        return total_traffic(Trace(task).traffic for task in tasks)

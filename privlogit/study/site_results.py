@@ -1,0 +1,211 @@
+"""The outcomes that a site has so far. Each is saved as soon as it is known, and outlasts a restart."""
+
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gc_engine.support import StrPath
+from privlogit.analyses import kinds
+from privlogit.errors import InputError
+from privlogit.files.atomic import check_writable, make_directory, same_file, write_text
+from privlogit.files.declared import Text, checked, refuse
+from privlogit.report.as_csv import write_csv
+from privlogit.results.outcome import Declined, Outcome
+from privlogit.results.stored import FORMAT, errors_in, parse_result, read_result, strict_json
+from privlogit.results.study_result import StudyResult
+from privlogit.study.plan import ROWS_HASH_BYTES
+
+_MOST_UNPACKED = 128 << 20
+_DECLINED, _REHEARSAL, _SHOWED_ITERATES, _STUDY = "declined", "rehearsal", "showed_iterates", "study"
+_REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class _StoredStudy:
+    """What a result's file holds under the key `study`. The `stamps` are the sites' hashes of their rows."""
+
+    stamps: Mapping[str, Text]
+    own_warnings: Sequence[Text]
+
+
+class Finished(NamedTuple):
+    """An outcome, with each site's keyed hash of the analysis and of its rows."""
+
+    outcome: Outcome
+    rows_hashes: Mapping[str, str]
+    own_warnings: Sequence[str] = ()
+
+    def document(self) -> dict[str, Any]:
+        return self.outcome.document() | {
+            _STUDY: vars(_StoredStudy(dict(self.rows_hashes), self.own_warnings))
+        }
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any], source: StrPath) -> "Finished | None":
+        """None, unless a site saved the result as part of a real study."""
+        if _STUDY not in document:
+            return None
+        with errors_in(source):
+            stored = checked(_StoredStudy, document[_STUDY], _STUDY)
+            outcome = _outcome_type(document["kind"]).from_document(document)
+        return cls(outcome, stored.stamps, stored.own_warnings)
+
+    def packed(self) -> bytes:
+        """The result for another site, without the warnings that tell of this one."""
+        shared = [warning for warning in self.outcome.warnings if warning not in self.own_warnings]
+        document = Finished(replace(self.outcome, warnings=shared), self.rows_hashes).document()
+        return zlib.compress(strict_json(document).encode())
+
+    @classmethod
+    def unpack(cls, packed: bytes, sender: str) -> "Finished | None":
+        text = zlib.decompressobj().decompress(packed, _MOST_UNPACKED).decode()
+        source = f"what {sender} passed on"
+        return cls.from_document(parse_result(text, source), source)
+
+
+class SiteResults:
+    """One site's outcomes, and the folder that keeps them.
+
+    `rows_hashes` are this site's, by analysis. A file that cannot be written is `unsaved`, and stops nothing.
+    The results that an earlier run left in the `folder` are taken up, and never replaced. So is the fact that
+    an analysis with no result has shown iterates, which the guard against subtraction needs.
+    """
+
+    def __init__(
+        self,
+        folder: StrPath | None,
+        site: str,
+        rows_hashes: Mapping[str, str],
+        warn: Callable[[str], None] = lambda message: None,
+        rehearsal: bool = False,
+    ) -> None:
+        self.folder = None if folder is None else Path(folder)
+        self.rows_hashes, self.rehearsal = rows_hashes, rehearsal
+        self.finished: dict[str, Finished] = {}
+        self.declined: dict[str, Declined] = {}
+        self.unsaved: list[str] = []
+        self._site, self._warn = site, warn
+        self._iterated: set[str] = set()
+        self._other_results: set[str] = set()  # with no hashes, so only a new result may take their place
+        if self.folder is not None:
+            make_directory(self.folder)
+            check_writable(self.folder / ".privlogit")
+            for name in rows_hashes:
+                self._recall(name, self.folder / f"{name}.json")
+
+    @classmethod
+    def with_no_hashes(
+        cls, folder: StrPath | None, names: Iterable[str], warn: Callable[[str], None] = lambda message: None
+    ) -> "SiteResults":
+        """The results of a rehearsal, or of any study on one machine, which no later run takes up."""
+        return cls(folder, "", dict.fromkeys(names, "00" * ROWS_HASH_BYTES), warn, rehearsal=True)
+
+    @property
+    def opened(self) -> set[str]:
+        """The analyses whose rows the sites have learned of, by a result or by iterates alone."""
+        return {*self.finished, *self._iterated}
+
+    def keep(self, name: str, finished: Finished) -> None:
+        self.finished[name] = finished
+        if self.folder is not None:
+            document = (
+                finished.outcome.document() | {_REHEARSAL: True} if self.rehearsal else finished.document()
+            )
+            self._write(f"{name}.json", write_text, strict_json(document))
+
+    def decline(self, name: str, reason: str) -> None:
+        self.declined[name] = Declined(reason)
+        self._save_no_result(name)
+
+    def note_iterates(self, name: str) -> None:
+        """The analysis has shown some, and has now been finished, declined or cut short."""
+        if name not in self.opened:
+            self._iterated.add(name)
+            self._save_no_result(name)
+
+    def publish(self, result: StudyResult) -> None:
+        """Write the tables and the report."""
+        if self.folder is None:
+            return
+        tables = result.tables()
+        for stem in _table_stems(result):
+            if stem in tables:
+                self._write(f"{stem}.csv", write_csv, tables[stem])
+            else:
+                with suppress(OSError):  # an earlier run's table would pass for this one's
+                    (self.folder / f"{stem}.csv").unlink()
+        self._write(_REPORT, lambda path, _: result.save_report(path), None)
+
+    def _save_no_result(self, name: str) -> None:
+        if name in self._other_results:
+            return
+        reason = self.declined[name].reason if name in self.declined else "it was cut short"
+        document = {"format": FORMAT, "kind": _DECLINED, "converged": False, _DECLINED: reason}
+        if name in self._iterated and not self.rehearsal:
+            document[_SHOWED_ITERATES] = True
+        self._write(f"{name}.json", write_text, strict_json(document))
+
+    def _recall(self, name: str, path: Path) -> None:
+        if not path.is_file():
+            return
+        try:
+            document = read_result(path)
+            finished = Finished.from_document(document, path)
+        except InputError as error:
+            raise InputError(
+                f"{error}. It is left as it is: move it away, or choose another folder"
+            ) from None
+        is_real_result = _REHEARSAL not in document and _DECLINED not in document
+        if self.rehearsal and (is_real_result or _SHOWED_ITERATES in document):
+            raise InputError(f"{path} is a real result, and is left as it is: rehearse in another folder")
+        if _SHOWED_ITERATES in document:
+            self._iterated.add(name)
+        if finished is None:
+            if is_real_result:
+                self._other_results.add(name)
+        elif finished.rows_hashes.get(self._site) == self.rows_hashes[name]:
+            self.finished[name] = finished
+        else:
+            raise InputError(
+                f"{path} is the result of another analysis, site or rows, and is left as it is: move it "
+                "away, or choose another folder. Two results from nearly the same rows reveal those "
+                "that differ"
+            )
+
+    def _write(self, name: str, write: Callable[[Path, Any], None], content: Any) -> None:
+        if self.folder is not None:
+            try:
+                write(self.folder / name, content)
+            except InputError as error:
+                self.unsaved.append(str(error))
+                self._warn(str(error))
+
+
+def require_room(folder: StrPath | None, names: Iterable[str], inputs: Iterable[StrPath | None]) -> None:
+    """Refuse a folder in which a result would take the place of one of the command's other files."""
+    if folder is None:
+        return
+    names = list(names)
+    files = [*(f"{name}.json" for name in names), *(f"{stem}.csv" for stem in _table_stems(names)), _REPORT]
+    for other, file in product(filter(None, inputs), files):
+        if same_file(path := Path(folder, file), other):
+            raise InputError(
+                f"cannot write {path}: it is also another file of this command, and would be lost"
+            )
+
+
+def _table_stems(names: Iterable[str]) -> list[str]:
+    """Those of every table that analyses of these names may write, whatever their kinds are or were."""
+    stems = (stem for name, kind in product(names, kinds()) for stem in kind.outcome_type().table_stems(name))
+    return list(dict.fromkeys(stems))
+
+
+def _outcome_type(kind: str) -> type[Outcome]:
+    by_name = {each.kind: each for each in kinds()}
+    if kind not in by_name:
+        refuse("kind", f"one of {', '.join(by_name)}", kind)
+    return by_name[kind].outcome_type()
