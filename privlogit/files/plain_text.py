@@ -33,11 +33,11 @@ def spreadsheet_cell(text: str) -> str:
 
 def display_width(text: str) -> int:
     """The terminal columns that printable `text` takes."""
-    return sum(
-        2 if unicodedata.east_asian_width(each) in "WF" else 1
-        for each in text
-        if unicodedata.category(each) not in ("Mn", "Me", "Cf")
-    )
+    if text.isascii():  # Most text is, and the library's tables are slow to load.
+        return len(text)
+    from wcwidth import wcswidth
+
+    return wcswidth(text)
 
 
 def counted(count: float, noun: str) -> str:
