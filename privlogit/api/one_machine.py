@@ -48,13 +48,13 @@ def run_one_analysis(servers: Servers, analysis: Analysis, rows: Sequence[SiteRo
 
     with ExitStack() as cleanup:
         by_site = {f"site{number}": cleanup.enter_context(each) for number, each in enumerate(rows, 1)}
-        started = time.perf_counter()
         study = Study("", {analysis.kind: analysis}, list(by_site), is_one_call=True)
         sites = {}
         for name, own_rows in by_site.items():
             half = analysis.at_site(own_rows, SiteContext(len(rows), is_first=name == "site1"))
             results = SiteResults.with_no_hashes(None, study.analyses)
             sites[name] = Site(study, {analysis.kind: half}, results, status, status.warn)
+        started = time.perf_counter()
         run_study(servers, study, sites)
         seconds = time.perf_counter() - started
     outcome = sites["site1"].results.finished[analysis.kind].outcome

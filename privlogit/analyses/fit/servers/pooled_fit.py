@@ -4,15 +4,18 @@ The optimiser opens nothing but by `open_to_sites`, `move` and `open_to_servers`
 `optimiser_messages` does not list.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
-from gc_engine import SecretArray
+from circuits import Bool, Builder, Circuit, Fixed
+from gc_engine import SecretArray, apply
 from privlogit.analyses.fit.messages import ALARMS, INVERSE, SHORTEN, Alarms, Bits, Sums
 from privlogit.analyses.fit.plan import Ending, Plan
 from privlogit.analyses.fit.servers.error_scale import ErrorScale
 from privlogit.analyses.fit.servers.noise import NoisyStep
 from privlogit.analyses.fit.servers.steps import Step
 from privlogit.protocol.fixed_point import LOGLIK_BITS
+from privlogit.protocol.limits import MAX_SITES
 from privlogit.protocol.messages import Digits, Opening, Sum
 from privlogit.run.on_secrets import RunOnSecrets
 from privlogit.secure.blur import WithNoise
@@ -59,7 +62,8 @@ class PooledFit:
 
     def score(self) -> Score:
         vector = self.pool(Sums.SCORE)
-        sums, alarms = vector[:-ALARMS], Alarms(*(vector[-ALARMS:] != 0))
+        sums = vector[:-ALARMS]
+        alarms = Alarms(*apply(_alarm_circuit(self.formats.score), vector[-ALARMS:], dtype=Bool()))
         terms = self.plan.terms if self.plan.pools_gradient else 0
         self.latest = Score(sums[:terms], sums[terms], sums[-1], alarms)
         if self.plan.shape.dispersion:
@@ -98,3 +102,12 @@ class PooledFit:
             raise Stop(Ending.ROUND_LIMIT)
         self.rounds += 1
         self.progress(f"round {self.rounds}")
+
+
+@cache
+def _alarm_circuit(dtype: Fixed) -> Circuit:
+    """Whether any site has raised an alarm. The sum counts sites, so only a few of its bits can be set."""
+    builder = Builder()
+    *bits, nan = builder.input(dtype)
+    count = bits[dtype.fraction :][: MAX_SITES.bit_length()]
+    return builder.build([builder.any([*count, nan])])
