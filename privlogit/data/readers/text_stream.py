@@ -35,6 +35,9 @@ class TextStream:
         head = content.head(SAMPLE_BYTES)
         codec = encoding_of(head)
         self.wide_encoding = None if codec == "utf-8-sig" else codec
+        names_byte_order = codecs.lookup(named_encoding or UTF_8).name.endswith(("-le", "-be"))
+        if self.wide_encoding and names_byte_order:
+            self.wide_encoding = named_encoding  # the user knows the byte order better than a guess does
         if self.wide_encoding:
             self.decoder = Decoder(None)
         elif _is_binary(head.rstrip(b"\0")[:4096]):

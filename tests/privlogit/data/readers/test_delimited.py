@@ -9,6 +9,7 @@ import random
 
 import pytest
 
+from privlogit.data.readers import ReadOptions, open_table
 from privlogit.errors import InputError
 
 CLEAN = "age,bmi,city,y\n63,25.5,New York,1\n41,,None,0\n57,31.25,Bern,1\n"
@@ -176,3 +177,10 @@ def test_values_and_lines_do_not_depend_on_where_blocks_end(read, monkeypatch, s
     content = file.getvalue().replace("\r\n", ending).encode(rng.choice(["utf-8", "utf-16"]))
     assert list(zip(*read(content).values(), strict=True)) == rows
     assert read(content, ["y"], labels=True) == lines
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_named_byte_order_overrides_the_guess(tmp_path, encoding):
+    (path := tmp_path / "short.csv").write_bytes("x,y\n1,2".encode(encoding))
+    table = open_table(path, ReadOptions(encoding=encoding))
+    assert (list(table.columns), table.encoding) == (["x", "y"], encoding)
