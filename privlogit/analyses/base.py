@@ -12,6 +12,7 @@ import numpy as np
 
 from privlogit.analyses.entry import Entry, Keys
 from privlogit.analyses.preview import Preview
+from privlogit.data.column_facts import column_facts
 from privlogit.data.profile.suspects import suspects
 from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
@@ -121,7 +122,7 @@ class SiteContext:
     secret: bytes = b""
 
 
-class SiteHalf(ABC):
+class SiteHalf:
     """A site's half of an analysis. A subclass adds the methods that the script calls on its `site`.
 
     `own_warnings` go into this site's copy of the result, and are never passed to another site. They name
@@ -129,7 +130,7 @@ class SiteHalf(ABC):
     """
 
     def __init__(self, analysis: Analysis, rows: SiteRows, site: SiteContext) -> None:
-        self.rows, self.guards = rows, site.guards
+        self._analysis, self.rows, self.guards = analysis, rows, site.guards
         self._suspects = []
         if site.guards is not None and rows.rows:
             self._suspects = list(suspects(analysis.model.schema, [(rows.label, rows.profiles)]))
@@ -139,12 +140,18 @@ class SiteHalf(ABC):
         """What is doubtful in the rows, for the site's own eyes before it joins. These may quote cells."""
         return [*self.rows.warnings, *(suspect.warning for suspect in self._suspects)]
 
-    def check_ranges(self) -> None:  # noqa: B027
+    def check_ranges(self) -> None:
         """Raise now whatever the rows would make the script raise, such as a number too large for a sum."""
 
-    @abstractmethod
     def preview(self) -> Preview:
-        """What `check` says of the analysis."""
+        """What `check` says of the analysis. By default: its settings, and what the rows hold."""
+        analysis, rows = self._analysis, self.rows
+        return Preview(
+            about=[f"{key}: {value}" for key, value in analysis.settings().items() if value is not None],
+            rows=rows.rows,
+            dropped=rows.dropped,
+            columns=column_facts(analysis.model.schema, rows.profiles),
+        )
 
     def group_of_each_row(self) -> np.ndarray:
         """Its position among the analysis's `groups`, or zero if there are none."""

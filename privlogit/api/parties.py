@@ -156,7 +156,7 @@ def join(
             status("")
             attend_as_site(loaded, own, site, kept, proxies=proxies, audit=audit, progress=status.say)
     result = study_result(loaded, results)
-    kept.end(finished=result.complete)
+    kept.end(finished=result.complete or not loaded.is_one_call)
     warn_about(result_warnings(loaded, result), results.unsaved)
     return cast("Result", next(iter(result.values()))) if loaded.is_one_call else result
 

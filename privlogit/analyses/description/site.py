@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from operator import add
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +15,6 @@ from privlogit.analyses.description.figures import OVERALL, Group, LevelCounts, 
 from privlogit.analyses.description.plan import HIDDEN, QUARTILE_BINS
 from privlogit.analyses.description.result import Description
 from privlogit.analyses.preview import Preview
-from privlogit.data.column_facts import column_facts
 from privlogit.data.rows import Block, SiteRows
 from privlogit.errors import InputError
 from privlogit.guard.counting import CODES, unary
@@ -54,19 +54,14 @@ class SiteDescription(SiteHalf):
                 )
 
     def preview(self) -> Preview:
-        cohort, rows = self._cohort, self.rows
+        cohort = self._cohort
         facts = {
             "Counted": ", ".join(cohort.counted),
             "Summarised": ", ".join(cohort.summarised),
             "By": cohort.spec.by,
             "Subset": cohort.spec.subset,
         }
-        return Preview(
-            about=[f"{label}: {fact}" for label, fact in facts.items() if fact],
-            rows=rows.rows,
-            dropped=rows.dropped,
-            columns=column_facts(cohort.schema, rows.profiles),
-        )
+        return replace(super().preview(), about=[f"{label}: {fact}" for label, fact in facts.items() if fact])
 
     def group_of_each_row(self) -> np.ndarray:
         return np.concatenate(self.rows.reduce(_groups, add))

@@ -8,6 +8,7 @@ import pytest
 
 import privlogit
 from privlogit import InputError, PeerError
+from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.analyses.regression.site.site_regression import SiteRegression
 from privlogit.cli import main
 from privlogit.data.readers.table import Table
@@ -302,3 +303,41 @@ def test_a_rehearsal_replaces_no_real_result(study, hospitals, tmp_path):
     (tmp_path / "trial.json").write_text('{"format": 1, "coef": {}}')
     with pytest.raises(InputError, match="is a real result, and is left as it is"):
         privlogit.rehearse(study(hospitals()).path, hospitals(), tmp_path, progress=False)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "own_counts",
+        "take_counts",
+        pytest.param("standardise", marks=slow),
+        "learn",
+        pytest.param("contribute", marks=slow),
+        pytest.param("rough_information", marks=slow),
+        "claims",
+        "verify",
+    ],
+)
+def test_a_site_can_decline_at_any_step_and_all_stay_in_step(
+    listed, together, hospitals, monkeypatch, method
+):
+    real = getattr(SiteFit, method)
+
+    def failing(fit, *arguments):
+        if len(fit.model.terms) == 2 and fit.rows.rows == 90 and fit.rows.watch.__name__ == "check":
+            raise InputError("a private fault")
+        return real(fit, *arguments)
+
+    monkeypatch.setattr(SiteFit, method, failing)
+    trial = listed(hospitals(), first='formula = "y ~ age"', second="")
+    keyholder, aggregator, *results = together(*trial.parties())
+    assert keyholder == aggregator == "first: at s1, the rows have a fault, whose details stay with the site"
+    assert all(isinstance(result["first"], Declined) and result["second"].verified for result in results)
+
+
+def test_check_says_which_encoding_it_read(listed, hospitals, tmp_path):
+    trial, rows = listed(hospitals(), model=""), hospitals()[0].assign(Größe=1)
+    for encoding, said in (("utf-8", "utf-8"), ("cp1252", "windows-1252"), ("utf-16", "utf-16")):
+        rows.to_csv(tmp_path / "rows.csv", index=False, encoding=encoding)
+        assert f"Your table's encoding: {said} " in str(privlogit.check(trial.path, tmp_path / "rows.csv"))
+    assert "encoding" not in str(privlogit.check(trial.path, rows))

@@ -126,3 +126,14 @@ def test_the_gain_that_sizes_a_quasi_newton_steps_noise_is_its_own(clear_fit, dr
     clear_fit(*draw(slopes=(4, -2, 0.2), intercept=-3), protocol=protocol, precision="blurred")
     assert len(ratios) > 3
     np.testing.assert_allclose(ratios, 1, rtol=0.05)
+
+
+def test_a_log_likelihood_is_opened_to_a_thousandth_of_its_total(clear_fit, draw, monkeypatch):
+    """The sites' sums are divided by the 1,000 rows, so that takes 20 bits after the point."""
+    opened, learn = {}, SiteFit.learn
+    monkeypatch.setattr(SiteFit, "learn", lambda *call: (opened.update([call[1:]]), learn(*call)))
+    in_last_bits = []
+    for seed in range(4):
+        clear_fit(*draw(seed, rows=1000), precision="blurred")
+        in_last_bits += [opened[each][0] * 2**20 for each in (Openings.LOGLIK, Openings.NULL_LOGLIK)]
+    assert {value % 2 for value in in_last_bits} == {0, 1}

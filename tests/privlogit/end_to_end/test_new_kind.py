@@ -1,0 +1,68 @@
+"""A kind of analysis that is added from outside the package, by one line in the list of kinds."""
+
+import json
+
+import pandas as pd
+import pytest
+from pooled_mean.site import Mean
+
+import privlogit
+from privlogit.analyses import KINDS
+
+ANALYSES = """
+[levels]
+ward = ["a", "b", "c"]
+[[analysis]]
+name = "age"
+mean = "age"
+[[analysis]]
+name = "model"
+[[analysis]]
+name = "all but a few"
+mean = "age"
+subset = "id > 0"
+"""
+
+pytestmark = pytest.mark.filterwarnings("ignore::privlogit.FitWarning")
+
+
+@pytest.fixture
+def trial(study, hospitals):
+    KINDS.append("pooled_mean.analysis:MeanAnalysis")
+    yield study([frame.assign(id=frame.index) for frame in hospitals()], "format = 2", ANALYSES)
+    KINDS.pop()
+
+
+def test_it_runs_in_a_study_beside_a_model_under_the_same_guard(trial, together):
+    out = trial.folder / "results"
+    *_, result = together(*trial.parties(s2=trial.party("s2", out=out)))
+    pooled = pd.concat(trial.frames.values()).age.mean()
+    assert result["age"].mean == pytest.approx(pooled, rel=2**-16) and result["age"].mean != pooled
+    assert result["model"].converged
+    assert "min_differing_rows" in result["all but a few"].reason
+    assert json.loads((out / "age.json").read_text())["kind"] == "mean"
+    assert Mean.load(out / "age.json").mean == result["age"].mean
+    assert (out / "age.csv").exists()
+    assert "the pooled mean of the column" in (out / "report.html").read_text()
+
+    again = together(*trial.parties(s2=trial.party("s2", out=out)))[2]  # which gets the saved result from s2
+    assert again["age"].mean == result["age"].mean
+    assert [line["name"] for line in trial.log("s0", "opened")].count("mean") == 1
+
+
+def test_check_lists_it_and_what_it_opens(trial):
+    preview = privlogit.check(trial.path, trial.frames["s0"])
+    assert preview.analyses["age"].rows == 150
+    assert {row.name: names for row, names in preview.disclosures.items()}["mean"] == ["age", "all but a few"]
+    assert "mean: the pooled mean of the column (to 16 significant bits)" in str(preview)
+
+
+def test_its_keys_are_checked_like_any_others(trial):
+    for line, cause in (("mean = 5", "mean must be text"), ('maen = "age"', "did you mean 'mean'")):
+        with pytest.raises(privlogit.InputError, match=cause):
+            privlogit.check(trial.variant('mean = "age"', line), trial.frames["s0"])
+
+
+def test_it_can_be_rehearsed(trial):
+    result = privlogit.rehearse(trial.path, trial.frames, progress=False)
+    assert result["age"].mean == pytest.approx(pd.concat(trial.frames.values()).age.mean(), rel=2**-16)
