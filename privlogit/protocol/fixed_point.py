@@ -26,8 +26,8 @@ SPARE_BITS = 2  # by which an inverse factor in shares is wider than a column
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
 FINE_BITS = 24  # a whitened step's noise reaches so far below the last bit that is opened
 LOGLIK_BITS = 10  # bits after the point of a log-likelihood
-BRIEF_BITS = 12  # of an AUC, or a risk in a calibration table
-SIGNIFICANT_BITS = 16  # of any other real number
+BRIEF_BITS = 12  # significant bits of an AUC, or a risk in a calibration table
+SIGNIFICANT_BITS = 16  # significant bits of any other real number
 
 
 @dataclass(frozen=True)
@@ -48,47 +48,54 @@ class Formats:
     collapse_growth: int  # the same for later factors; the gap keeps a borderline term from flipping
 
     def growth(self, first: bool) -> int:
+        """Give the exponent at which a term is dropped, in the first factorisation or a later one."""
         return self.alias_growth if first else self.collapse_growth
 
     @property
     def curvature_bits(self) -> int:
-        """Those before the point."""
+        """The number of bits before the point in an entry of the Hessian."""
         return self.curvature.bits - self.curvature.fraction
 
     def shift_span(self, terms: int = 1) -> range:
-        """Where a sum of so many terms' shifts lies. Up to 128 sites can each send the largest diagonal."""
+        """Give the range of a sum of the scaling exponents of `terms` terms.
+
+        It allows for 128 sites that each send the largest possible diagonal.
+        """
         return range(-terms * ((self.curvature_bits + 7) // 2), terms * ((self.least_diagonal - 1) // 2) + 1)
 
     @property
     def steering(self) -> Fixed:
-        """A whitened BFGS direction. One that outgrows this hands over to Newton's method."""
+        """The type of a whitened BFGS direction. If one overflows, Newton's method takes over."""
         fraction = min(self.opened_fraction + 8, self.step.fraction)
         return Fixed(12 + fraction, fraction)
 
     @property
     def opened(self) -> Fixed:
-        """A blurred step."""
+        """The type in which a blurred step is opened."""
         return Fixed(self.step.bits - self.step.fraction + self.opened_fraction, self.opened_fraction)
 
     def noisy(self, whitened: Fixed) -> Fixed:
-        """A vector of that type with its noise."""
+        """Give the type that holds a `whitened` vector once noise is added to it."""
         fraction = self.opened_fraction + FINE_BITS
         return Fixed(whitened.bits - whitened.fraction + fraction, fraction)
 
     @property
     def column(self) -> Fixed:
-        """On shares, a column of the factor with that of its inverse."""
+        """The type, in shares, of a column of the factor together with that of its inverse."""
         whole = self.inverse_factor.bits - self.inverse_factor.fraction
         return Fixed(whole + self.unit.fraction, self.unit.fraction)
 
     @property
     def shared_inverse(self) -> Fixed:
-        """On shares, the inverse factor."""
+        """The type of the inverse factor in shares."""
         return Fixed(self.inverse_factor.bits + SPARE_BITS, self.inverse_factor.fraction)
 
     @property
     def solver(self) -> Fixed:
-        """On shares, the inverse factor with its shifts. Its rounding is 2**-34 of a step, or less."""
+        """The type, in shares, of the inverse factor once its scaling by powers of two is undone.
+
+        Rounding to it changes a step by at most 2**-34 of that step.
+        """
         whole = self.inverse_factor.bits - self.inverse_factor.fraction + (self.least_diagonal - 1) // 2
         fraction = 34 + self.curvature_bits // 2
         return Fixed(whole + SPARE_BITS + fraction, fraction)
@@ -110,7 +117,7 @@ EXACT = Formats(
     collapse_growth=24,
 )
 
-# The paper's iteration gives no standard errors, and there the Hessian only steers.
+# The paper's iteration gives no standard errors, and its Hessian only chooses the direction.
 PUBLISHED = Formats(
     score=Fixed(56, 44),
     curvature=Fixed(60, 46),
@@ -135,7 +142,10 @@ QUADRATIC = replace(UNBOUNDED, score=Fixed(140, 96))
 
 
 def narrowed(formats: Formats) -> Formats:
-    """For a bounded Hessian under measured scales, which stays within (-2, 2). Declared ones may be off."""
+    """Give narrower formats for a bounded Hessian, which stays within (-2, 2) under measured scales.
+
+    They do not suit declared scales, which may be far from the data.
+    """
     curvature, step = formats.curvature, formats.step
     whitened = Fixed(min(step.bits, step.fraction + 24), step.fraction)  # its square is a `SCALAR`
     return replace(formats, curvature=Fixed(curvature.fraction + 2, curvature.fraction), whitened=whitened)

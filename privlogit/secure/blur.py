@@ -1,7 +1,7 @@
-"""Showing the sites no more digits than they need. docs/security.md has the reasons, and the measured effect.
+"""Rounding of secret figures, so that the sites are shown no more digits than they need.
 
 With every digit, a site could replay the public algorithm and solve for the others' rows. Figures are rounded
-here, and a fit adds noise to its steps.
+here, and a fit adds noise to its steps. docs/security.md has the reasons, and the measured effect.
 """
 
 from functools import cache
@@ -22,7 +22,7 @@ class WithNoise(NamedTuple):
 
 
 def blur(digits: Digits, value: SecretArray, places: SecretArray | None) -> SecretArray:
-    """The value with no more digits than are allowed. Whole numbers and bits stay as they are.
+    """Round a value to the digits that may be opened. Whole numbers and bits stay as they are.
 
     `places` are the bits to keep after the point, where those depend on a secret.
     """
@@ -43,7 +43,7 @@ def blur(digits: Digits, value: SecretArray, places: SecretArray | None) -> Secr
 
 
 def to_places(value: SecretArray, places: SecretArray) -> SecretArray:
-    """The nearest multiple of 2**-places, in the same type."""
+    """Round a value to the nearest multiple of 2**-places, keeping its type."""
     dropped = value.dtype.fraction - places
     rounded: SecretArray = apply(
         _places_circuit(value.dtype, dropped.dtype), value, dropped, dtype=value.dtype
@@ -51,8 +51,8 @@ def to_places(value: SecretArray, places: SecretArray) -> SecretArray:
     return rounded
 
 
-def lowest(builder: Builder, count: list[int], bits: int) -> list[int]:
-    """For each of so many `bits`, whether it is among the lowest `count`, which is signed."""
+def low_bits_mask(builder: Builder, count: list[int], bits: int) -> list[int]:
+    """Build a mask of `bits` wires in which the lowest `count` are set. A negative count sets none."""
     size = bits.bit_length()
     *digits, negative = count + count[-1:] * (size + 1 - len(count))
     beyond = builder.any(digits[size:])
@@ -67,6 +67,7 @@ def lowest(builder: Builder, count: list[int], bits: int) -> list[int]:
 
 @cache
 def _significant_circuit(dtype: Fixed, kept: int) -> Circuit:
+    """Build the circuit that rounds a value to `kept` significant bits."""
     builder = Builder()
     *value, nan = builder.input(dtype)
     marks = list(accumulate(reversed(builder.flip(value, value[-1])[kept:]), builder.or_))[::-1]
@@ -75,9 +76,10 @@ def _significant_circuit(dtype: Fixed, kept: int) -> Circuit:
 
 @cache
 def _places_circuit(dtype: Fixed, count: DType) -> Circuit:
+    """Build the circuit that rounds away a secret number of a value's low bits."""
     builder = Builder()
     *value, nan = builder.input(dtype)
-    return _rounding(builder, value, nan, lowest(builder, builder.input(count), len(value)))
+    return _rounding(builder, value, nan, low_bits_mask(builder, builder.input(count), len(value)))
 
 
 def _rounding(builder: Builder, value: list[int], nan: int, marks: list[int]) -> Circuit:

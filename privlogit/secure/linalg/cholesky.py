@@ -1,7 +1,7 @@
 """The Cholesky factorisation of a secret matrix, in two round trips for each term.
 
-A factor is held without its diagonal, beside the reciprocals of that, so nothing divides. A reciprocal of
-zero drops that term from every solve.
+A factor's diagonal is stored apart, as reciprocals, so that no solve needs a division. A reciprocal of zero
+drops that term from every solve.
 """
 
 import hashlib
@@ -15,7 +15,10 @@ from privlogit.secure.linalg.pivot import PROBES, judge_pivot, probe_type
 
 
 class GarbledColumns:
-    """What `Elimination` is to a matrix in shares. It has no inverse riding along."""
+    """A garbled matrix that is being factored, one column at a time.
+
+    It has the methods that `Elimination` has for a matrix in shares, but it does not compute the inverse.
+    """
 
     def __init__(self, matrix: SecretArray, probes: np.ndarray, unit: Fixed) -> None:
         self._size, self._unit, self._done = len(matrix), unit, 0
@@ -40,12 +43,12 @@ class GarbledColumns:
 def cholesky(
     columns: GarbledColumns | Elimination, dropped: SecretArray, growth: int, formats: Formats
 ) -> tuple[SecretArray, SecretArray]:
-    """Factor an equilibrated matrix, with `probes(size, growth)` below it: (reciprocals, dropped).
+    """Factor an equilibrated matrix, and give the diagonal's reciprocals and which terms were dropped.
 
-    A term is dropped when it is a combination of earlier ones. Its pivot is then mere rounding
-    error, but that grows with the combination's coefficients, and may not look small. So fixed rows of size
-    2**-growth ride along below the matrix: they become the inverse factor times those rows, and
-    reach one where a row of the inverse reaches about 2**growth.
+    A term is dropped when it is a combination of earlier ones. Its pivot is then mere rounding error, but
+    that grows with the combination's coefficients, and may not look small. So `columns` holds the public rows
+    `probes(size, growth)` below the matrix, and they are eliminated with it. They become the inverse factor
+    times those rows, and reach one where a row of the inverse reaches about 2**growth.
     """
     verdicts = []
     for known in dropped:
@@ -58,6 +61,6 @@ def cholesky(
 
 
 def probes(size: int, growth: int) -> np.ndarray:
-    """Public rows of irregular values below 2**-growth, the same on every machine."""
+    """Make public rows of irregular values below 2**-growth, which are the same on every machine."""
     noise = np.frombuffer(hashlib.shake_128(b"probes").digest(PROBES * size), np.int8).reshape(size, PROBES).T
     return (noise + 0.5) / 128 * 2.0**-growth

@@ -24,7 +24,7 @@ from privlogit.secure.linalg.substituted import Substituted
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The curvature H, as D H D = L L' with D = diag(2**shifts)."""
+    """The factored negated Hessian H, held as D H D = L L' with D = diag(2**shifts)."""
 
     lower: Substituted | Inverted
     reciprocals: SecretArray
@@ -37,11 +37,14 @@ class Factor:
         return self.unwhiten(self.whiten(gradient, self.formats.whitened))
 
     def whiten(self, vector: SecretArray, dtype: Fixed | None = None, steers: bool = False) -> SecretArray:
-        """L^-1 D vector, whose square is vector' H^-1 vector. One that only `steers` is checked less."""
+        """Compute L^-1 D vector, whose squared length is vector' H^-1 vector.
+
+        With `steers`, the result only chooses a search direction, so overflow is checked less strictly.
+        """
         return self.lower.whiten(vector, dtype or self.formats.step, steers)
 
     def unwhiten(self, vector: SecretArray, dtype: Fixed | None = None, steers: bool = False) -> SecretArray:
-        """D L'^-1 vector. That turns noise of unit variance into noise of covariance H^-1."""
+        """Compute D L'^-1 vector, which turns noise of unit variance into noise of covariance H^-1."""
         return self.lower.unwhiten(vector, dtype or self.formats.step, steers)
 
     @lazy
@@ -50,23 +53,26 @@ class Factor:
         return add(exponent(self.reciprocals), self.shifts, Int(10))
 
     def inverse(self, dtype: Fixed, triple: MatrixTriple | None = None) -> Matrix:
-        """The lower triangle of the inverse of H, row by row."""
+        """Compute the lower triangle of the inverse of H, row by row."""
         inverse = self.equilibrated_inverse(dtype, triple)
         return shifted(inverse, pair_shifts(self.shifts), self.formats.shift_span(2), dtype)
 
     def equilibrated_inverse(self, dtype: Fixed, triple: MatrixTriple | None) -> Matrix:
-        """The same for D H D."""
+        """Compute the lower triangle of the inverse of D H D, row by row."""
         return self.lower.inverse_gram(dtype, triple)
 
     def first_gain(self, gradient: SecretArray) -> SecretArray:
-        """gradient . step, for a step in the first term alone."""
+        """Compute gradient . step for a Newton step in the first term alone."""
         whitened = matmul(
             ldexp(gradient[:1], self.shifts[0], self.formats.step), self.reciprocals[:1], self.formats.step
         )
         return matmul(whitened[None], whitened[None], gradient.dtype)
 
     def variances(self, first_row: SecretArray | None, triple: MatrixTriple | None = None) -> SecretArray:
-        """The diagonal of the inverse of H; with `first_row`, entry 0 is that combination's variance."""
+        """Compute the diagonal of the inverse of H.
+
+        With `first_row`, entry 0 is instead the variance of that linear combination of the terms.
+        """
         variances = self.lower.variances(VARIANCE, triple)
         if first_row is not None:
             whitened = self.whiten(first_row)
@@ -74,9 +80,11 @@ class Factor:
         return variances
 
     def unbounded(self, terms: SecretArray) -> "Factor":
-        """This factor with a vast variance, instead of none, along the dropped `terms`."""
+        """Give a copy in which the dropped `terms` have a huge variance, in place of zero."""
         vast = where(terms, 2**self.formats.alias_growth, 0, self.formats.reciprocal)
-        return replace(self, lower=self.lower.revived(vast), reciprocals=self.reciprocals + vast)
+        return replace(
+            self, lower=self.lower.with_dropped_restored(vast), reciprocals=self.reciprocals + vast
+        )
 
 
 def factorise(
@@ -108,6 +116,6 @@ def factorise(
 
 
 def pair_shifts(shifts: SecretArray, dtype: Int = SHIFT_SUM) -> SecretArray:
-    """The shift of each entry of the lower triangle."""
+    """Give the exponent by which D H D scales each entry of the lower triangle of H."""
     rows, columns = np.tril_indices(len(shifts))
     return add(shifts[rows], shifts[columns], dtype)

@@ -16,7 +16,10 @@ from privlogit.secure.linalg.matrices import guarded
 
 
 class Masks(NamedTuple):
-    """Those of one factorisation and its solves. Their triples can be made before the matrix is known."""
+    """The random masks for one factorisation in shares and for its solves.
+
+    Their multiplication triples can be made before the matrix is known.
+    """
 
     columns: Elimination
     forward: SharedTriangle
@@ -32,13 +35,17 @@ def order_masks(
     noises: int = 0,
     whitens: int = 1,
 ) -> Masks:
-    """For so many `solves` with a gradient, and so many `noises`. With no solves, any vector may come.
+    """Request the masks for a factorisation, so that their triples can be made ahead of time.
 
-    `whitens` are the vectors that are only whitened, such as the intercept's row.
+    `solves` is the number of gradients to be solved for, and `noises` the number of noise vectors. `whitens`
+    is the number of vectors that are only whitened, such as the intercept's row. With no solves, the masks
+    are wide enough for a gradient or a step.
     """
     vectors = formats.score if solves else _any_vector(formats)
     whitened = formats.noisy(formats.whitened) if noises else formats.whitened
-    steps = solves + noises if noises > solves else solves  # where the sites solve, noise is unwhitened apart
+    steps = solves
+    if noises > solves:  # the sites solve, so each noise vector is unwhitened by itself
+        steps += noises
     return Masks(
         Elimination(session, size, probes(size, growth), formats.column, formats.reciprocal),
         SharedTriangle(session, size, formats.solver, vectors, solves + whitens),
@@ -47,16 +54,21 @@ def order_masks(
 
 
 def order_variances(session: Session, size: int, formats: Formats) -> MatrixTriple:
+    """Request the triple for the diagonal of the inverse Hessian."""
     return MatrixTriple(session, (size, 1, size), formats.solver)
 
 
 def order_inverse(session: Session, size: int, formats: Formats) -> MatrixTriple:
+    """Request the triple for the whole inverse Hessian."""
     return MatrixTriple(session, (size, size), formats.shared_inverse)
 
 
 @dataclass(frozen=True, eq=False)
 class Inverted:
-    """`upper` is L'^-1, where D H D = L L' and D = diag(2**shifts). `Factor` says what the methods give."""
+    """A Cholesky factor that is held as its inverse, in additive shares.
+
+    `upper` is L'^-1, where D H D = L L' and D = diag(2**shifts). `Factor` says what the methods give.
+    """
 
     upper: SharedArray
     masks: Masks
@@ -75,8 +87,11 @@ class Inverted:
     def variances(self, dtype: Fixed, triple: MatrixTriple | None) -> SecretArray:
         return self._scaled[:, None, :].gram(triple)[:, 0, 0].to_secret(dtype)
 
-    def revived(self, reciprocals: SecretArray) -> Inverted:
-        """With these reciprocals, which are whole, and zero but at dropped terms. It cannot solve."""
+    def with_dropped_restored(self, reciprocals: SecretArray) -> Inverted:
+        """Give a copy whose dropped terms have these reciprocals. It gives variances, but cannot solve.
+
+        The reciprocals must be whole numbers, and zero at every term that was not dropped.
+        """
         whole = reciprocals.astype(Fixed(reciprocals.dtype.bits - reciprocals.dtype.fraction, 0))
         upper = self.upper + (self.masks.columns.unscaled_inverse().T * whole[:, None]).T
         solver, vectors = _widened(self.formats.solver, upper, self.formats), _any_vector(self.formats)
@@ -89,7 +104,7 @@ class Inverted:
 
     @lazy
     def _scaled(self) -> SharedArray:
-        """D L'^-1, so that no vector needs shifting."""
+        """The matrix D L'^-1, which includes the scaling so that no vector needs to be scaled."""
         scaled = self.upper.ldexp(
             self.shifts[:, None],
             _widened(self.formats.solver, self.upper, self.formats),
@@ -104,12 +119,12 @@ class Inverted:
 
     @lazy
     def _backward(self) -> SharedTriangle:
-        """With the terms in reverse order, an upper triangle is a lower one."""
+        """D L'^-1 with the terms in reverse order, which makes it a lower triangle."""
         return self.masks.backward.load(self._scaled[::-1, ::-1])
 
 
 def _whole_bits(dtype: Fixed, steers: bool) -> int | None:
-    """Those that a product is computed to, if not all."""
+    """Give the bits before the point to which a product is computed, or None for all of them."""
     return guarded(dtype).bits - dtype.fraction if steers else None
 
 
@@ -118,5 +133,5 @@ def _any_vector(formats: Formats) -> Fixed:
 
 
 def _widened(dtype: Fixed, upper: SharedArray, formats: Formats) -> Fixed:
-    """With as many more bits as `upper` has gained since it came from the factorisation."""
+    """Widen `dtype` by as many bits as `upper` has gained since the factorisation."""
     return Fixed(dtype.bits + upper.dtype.bits - formats.column.bits - SPARE_BITS, dtype.fraction)

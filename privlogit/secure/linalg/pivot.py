@@ -1,4 +1,4 @@
-"""The one circuit that a factorisation runs for each term: whether to drop it, and else its scale."""
+"""The circuit that decides whether a factorisation drops a term, and otherwise finds its column's scale."""
 
 from functools import cache
 
@@ -11,14 +11,18 @@ _GUARD_BITS = 6  # below the quotient's last, for the errors of a divisor that i
 
 
 def probe_type(growth: int) -> Fixed:
-    """For a probe's entry before scaling. It is less than the root of the number of terms."""
+    """Give the type of a probe's entry before scaling, which is below the root of the number of terms."""
     return Fixed(growth + 20, growth + 12)
 
 
 def judge_pivot(
     pivot: SecretArray, probes: SecretArray, dropped: SecretArray, growth: int, formats: Formats
 ) -> tuple[SecretArray, SecretArray]:
-    """(one over the pivot's root, False), or (0, True) if that or a scaled probe would be too large."""
+    """Give one over the pivot's square root, and whether the term is dropped.
+
+    A term is dropped if it was already, or if that reciprocal or a scaled probe would be too large. Its
+    reciprocal is then zero.
+    """
     circuit = _circuit(formats.unit, formats.reciprocal, growth)
     reciprocal, lost = apply(circuit, pivot, *probes, dropped, dtype=(formats.reciprocal, Bool()))
     return reciprocal, lost
@@ -46,9 +50,10 @@ def _circuit(unit: Fixed, result: Fixed, growth: int) -> Circuit:
 
 
 def _reciprocal(builder: Builder, root: list[int], most_shift: int, fraction: int) -> list[int]:
-    """1 / root with `fraction` bits after the point, for a root in [2**-most_shift, 2) with one before it.
+    """Compute 1 / root with `fraction` bits after the point.
 
-    It has as many significant bits as the root can, however large it is, and that is all that a factor needs.
+    The root lies in [2**-most_shift, 2), and has one bit before the point. However large the result is, it
+    has as many significant bits as the root can have, which is all that a factor needs.
     """
     shifts = []
     for place in reversed(range(most_shift.bit_length())):

@@ -1,4 +1,4 @@
-"""A garbled Cholesky factor. Inverting it would cost more than the factorisation, so solves substitute."""
+"""A garbled Cholesky factor, which solves by substitution because inverting costs more than factoring."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,10 @@ from privlogit.secure.linalg.matrices import garbled
 
 @dataclass(frozen=True, eq=False)
 class Substituted:
-    """L, where D H D = L L' and D = diag(2**shifts). `Factor` says what the methods give."""
+    """A Cholesky factor that is held as a garbled lower triangle.
+
+    `lower` is L, where D H D = L L' and D = diag(2**shifts). `Factor` says what the methods give.
+    """
 
     lower: SecretArray
     reciprocals: SecretArray
@@ -20,12 +23,12 @@ class Substituted:
     formats: Formats
 
     def whiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
-        """Substitution keeps the type of a step throughout, which holds any `dtype`."""
+        """Substitute forwards in the type of a step, which is wide enough for any `dtype`."""
         whitened = self._forward.solve(ldexp(vector, self.shifts, self.formats.step))
         return whitened.astype(dtype) if steers else whitened
 
     def unwhiten(self, vector: SecretArray, dtype: Fixed, steers: bool) -> SecretArray:
-        """It keeps a noisy vector's extra bits throughout."""
+        """Substitute backwards, keeping the extra bits of a noisy vector throughout."""
         working = self.formats.step
         if vector.dtype.fraction > working.fraction:
             working = self.formats.noisy(working)
@@ -41,8 +44,8 @@ class Substituted:
         squares = triangular.column_squares(self._inverse, dtype)
         return ldexp(squares, add(self.shifts, self.shifts, SHIFT_SUM), dtype)
 
-    def revived(self, reciprocals: SecretArray) -> "Substituted":
-        """With these reciprocals, which are zero but at dropped terms."""
+    def with_dropped_restored(self, reciprocals: SecretArray) -> "Substituted":
+        """Give a copy whose dropped terms have these reciprocals, which are zero at other terms."""
         return replace(self, reciprocals=self.reciprocals + reciprocals)
 
     @lazy
@@ -63,6 +66,6 @@ class Substituted:
         return {}
 
     def _reversed(self, dtype: Fixed) -> triangular.Substitution:
-        """With the terms in reverse order, L' is a lower triangle too."""
+        """Prepare substitution into L', which is a lower triangle when its terms are reversed."""
         lower, inverses = (matrix.T[::-1, ::-1] for matrix in (self.lower, self._block_inverses))
         return triangular.Substitution(lower, inverses, triangular.block_sizes(lower)[::-1], dtype)

@@ -5,7 +5,7 @@ The number of matrix products grows at most linearly with the terms, and so do t
 
 from collections.abc import Iterator
 from itertools import accumulate, groupby, pairwise, starmap
-from math import isqrt
+from math import ceil, isqrt
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ class Substitution:
         ]
 
     def solve(self, b: SecretArray) -> SecretArray:
-        """`b` is of the type given at the start, or a shorter one, and so is the answer."""
+        """Solve L x = b. The type of `b`, and so of x, is at most as wide as the constructor's `dtype`."""
         x, dtype = b.copy(), b.dtype
         assert isinstance(dtype, Fixed)
         for rows, left, inverse in self._blocks:
@@ -45,18 +45,25 @@ class Substitution:
 
 
 def block_sizes(lower: SecretArray) -> list[int]:
-    """L's diagonal blocks, by halving. On shares each costs round trips, so they are larger."""
+    """Choose the sizes of L's diagonal blocks, by repeated halving.
+
+    On shares each block costs round trips, so the blocks are larger.
+    """
     size = len(lower)
-    most = max(32, -(-size // 8)) if lower.session.products == "shares" else isqrt(size) + 2
+    most = isqrt(size) + 2
+    if lower.session.products == "shares":
+        most = max(32, ceil(size / 8))
 
     def halves(length: int) -> list[int]:
-        return [length] if length <= most else [*halves(length // 2), *halves(length - length // 2)]
+        if length <= most:
+            return [length]
+        return [*halves(length // 2), *halves(length - length // 2)]
 
     return halves(size)
 
 
 def invert_blocks(lower: SecretArray, reciprocals: SecretArray, dtype: Fixed) -> SecretArray:
-    """A matrix with the inverse of each of L's diagonal blocks in its place."""
+    """Invert each of L's diagonal blocks, and give a matrix that has the inverses in their places."""
     size = len(lower)
     inverses = lower.session.zeros((size, size), dtype)
     inverses[np.diag_indices(size)] = reciprocals.astype(dtype)
@@ -64,12 +71,12 @@ def invert_blocks(lower: SecretArray, reciprocals: SecretArray, dtype: Fixed) ->
 
 
 def invert(lower: SecretArray, inverses: SecretArray, dtype: Fixed) -> SecretArray:
-    """The inverse of L, from `invert_blocks`."""
+    """Complete the inverse of L from the result of `invert_blocks`."""
     return _join_blocks(lower, inverses.copy(), range(max(block_sizes(lower)) + 1, len(lower) + 1), dtype)
 
 
 def lower_gram(lower: SecretArray, dtype: Fixed) -> SecretArray:
-    """The lower triangle of `lower.T @ lower`, row by row. It is found from the last entry back."""
+    """Compute the lower triangle of `lower.T @ lower`, row by row, working from the last entry back."""
     flipped, parts = lower.T[::-1, ::-1], []
     assert isinstance(lower.dtype, Fixed)
     reached = ReusedMatrix(flipped[:, :0], lower.dtype, len(lower))  # flipped[j:, : j + 1]
@@ -105,13 +112,16 @@ def _upper_times(upper: SecretArray, x: SecretArray, dtype: Fixed) -> SecretArra
 
 
 def _block_pairs(size: int, lengths: range) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The indices of the halves of diagonal blocks, small before large. Those of one length come stacked."""
+    """Yield the indices of the two halves of each diagonal block, from the smallest blocks up.
+
+    Blocks of the same length are stacked, and come together.
+    """
 
     def splits(start: int, stop: int) -> list[tuple[int, int]]:
         middle = (start + stop) // 2
-        return (
-            [(stop - start, start), *splits(start, middle), *splits(middle, stop)] if middle > start else []
-        )
+        if middle == start:
+            return []
+        return [(stop - start, start), *splits(start, middle), *splits(middle, stop)]
 
     for length, group in groupby(sorted(splits(0, size)), key=itemgetter(0)):
         if length in lengths:
@@ -120,7 +130,8 @@ def _block_pairs(size: int, lengths: range) -> Iterator[tuple[np.ndarray, np.nda
 
 
 def _bands(lower: SecretArray) -> Iterator[tuple[int, int]]:
-    """Up to eight even bands. On shares each costs a round trip, so they are fewer."""
+    """Split the rows into up to eight even bands. On shares each costs a round trip, so there are fewer."""
     size = lower.shape[-1]
-    count = min(8, -(-size // (20 if lower.session.products == "shares" else 4)))
+    band_rows = 20 if lower.session.products == "shares" else 4
+    count = min(8, ceil(size / band_rows))
     return pairwise(size * band // count for band in range(count + 1))

@@ -10,7 +10,11 @@ _LEAST_PEARSON = 2.0**-60  # a perfect fit has no errors to measure by
 
 
 class ErrorScale:
-    """A step of one standard error gains 1 / weight, where weight = 4**root_bits * rest."""
+    """The factor that converts a step's gain, gradient . step, into squared standard errors.
+
+    A step of one standard error gains 1 / weight. The weight is held as 4**root_bits * rest, with `rest` near
+    one.
+    """
 
     def __init__(self, weight: SecretArray) -> None:
         self._weight = weight
@@ -19,7 +23,10 @@ class ErrorScale:
 
     @classmethod
     def from_residuals(cls, rows: SecretArray, pearson: SecretArray) -> "ErrorScale":
-        """The scale of a family that estimates its dispersion. `pearson` is divided as the other sums are."""
+        """Make the scale for a family that estimates its dispersion.
+
+        `pearson` is Pearson's sum, over the same divisor as the sites' other sums.
+        """
         return cls(divide(rows, maximum(pearson, _LEAST_PEARSON), Fixed(144, 40)))
 
     @lazy
@@ -36,5 +43,5 @@ class ErrorScale:
         return rsqrt(self.rest, NEAR_ONE)
 
     def gain(self, squared_errors: float, dtype: Fixed) -> SecretArray:
-        """The gain of a step of so many standard errors squared, to within a factor of two."""
+        """Convert squared standard errors into a gain, to within a factor of two."""
         return ldexp(self.session.constant(squared_errors, dtype), -self.bits, dtype)

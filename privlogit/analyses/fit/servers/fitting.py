@@ -18,6 +18,8 @@ from privlogit.secure.linalg.factor import Factor
 
 
 class PooledCounts(NamedTuple):
+    """The secret totals over all the sites that a fit starts from."""
+
     whole: SecretArray  # to open
     weights: SecretArray  # to open
     any_restarting: SecretArray
@@ -27,9 +29,10 @@ class PooledCounts(NamedTuple):
 
 
 def read_counts(plan: Plan, pooled: SecretArray) -> PooledCounts:
-    """Take the pooled counts apart.
+    """Split the pooled vector of counts into its parts, and find the error scale.
 
-    A standard error is measured by what the sites divide their sums by, or by its rows if those are more.
+    That scale is the divisor of the sites' sums. If the number of rows is larger, it is used instead, or the
+    number of events in a model of counts or hazards.
     """
     counts = Counts(*pooled)
     if plan.shape.informed_by_total:
@@ -43,7 +46,7 @@ def read_counts(plan: Plan, pooled: SecretArray) -> PooledCounts:
 
 
 def tripped_guards(plan: Plan, digits: SecretArray) -> SecretArray:
-    """Whether some site finds the others' rows few, and whether few rows hold some level."""
+    """Give two bits: whether too few rows lie outside some site, and whether too few have some level."""
     rare_level = digits.session.zeros((), "bool")
     if plan.min_level_rows:
         rare_level = are_few(digits[1:], plan.min_level_rows).any()
@@ -53,7 +56,9 @@ def tripped_guards(plan: Plan, digits: SecretArray) -> SecretArray:
 def optimise(run: RunOnSecrets, counts: PooledCounts, restart: bool, penalised: bool | None) -> Ending:
     """Lead the sites to the maximum, and open what the result needs."""
     plan = run.plan
-    sites = PooledFit(run, counts.rows, counts.scale, plan.options.l2 > 0 if penalised is None else penalised)
+    if penalised is None:
+        penalised = plan.options.l2 > 0
+    sites = PooledFit(run, counts.rows, counts.scale, penalised)
     try:
         ending = published.iterate(sites, restart) if plan.options.as_published else _maximise(sites, restart)
     except Stop as stop:
@@ -78,7 +83,7 @@ def _maximise(sites: PooledFit, restart: bool) -> Ending:
     else:
         if plan.has_offset and plan.has_intercept:
             ending = Ascent(sites, intercept_only=True).run()
-            if ending is not Ending.CONVERGED:  # the outcomes vary, so only a wild offset has no maximum
+            if ending is not Ending.CONVERGED:  # the outcomes vary, so only an extreme offset has no maximum
                 return ending if ending is Ending.ROUND_LIMIT else Ending.OVERFLOW
         ascent = Ascent(sites)
         null = _null_loglik(sites, ascent.score, ascent.first)
@@ -105,13 +110,21 @@ def _maximise(sites: PooledFit, restart: bool) -> Ending:
 
 
 def _order_early(sites: PooledFit) -> Triples | None:
-    """Triples to make while the sites score the first step. The sandwich's are made with its meat."""
+    """Request the variances' triples now, to be made while the sites compute the first step's score.
+
+    Those for robust errors are requested later, when the sites compute the sandwich's meat.
+    """
     options = sites.plan.options
-    return Triples(sites.session, sites.plan) if options.opens_variances and not options.robust else None
+    if options.opens_variances and not options.robust:
+        return Triples(sites.session, sites.plan)
+    return None
 
 
 def _null_loglik(sites: PooledFit, start: Score, first: Factor) -> SecretArray:
-    """The null log-likelihood. The start may be only near the null model, so add a Newton step's gain."""
+    """Compute the null model's log-likelihood.
+
+    Where the start is only near the null model, this adds what a Newton step in the intercept would gain.
+    """
     if sites.plan.shape.bounded or not sites.plan.has_intercept:
         return start.loglik
     return start.loglik + ldexp(first.first_gain(start.gradient), -1)

@@ -9,7 +9,7 @@ from gc_engine import Party, SecretArray, Session, add, apply, ldexp
 from privlogit.analyses.fit.servers.error_scale import NEAR_ONE, ErrorScale
 from privlogit.analyses.fit.servers.steps import Direction, Step
 from privlogit.protocol.fixed_point import FINE_BITS, FLOOR_BITS, POWER, Formats
-from privlogit.secure.blur import lowest
+from privlogit.secure.blur import low_bits_mask
 from privlogit.secure.fused import Fused, Fuser
 from privlogit.secure.linalg.matrices import checked_sum, garbled, guarded, scaled_within, shared
 
@@ -24,29 +24,32 @@ _DITHER = UInt(28)  # enough for the largest standard error that a factor can gi
 
 @dataclass(frozen=True, eq=False)
 class NoisyStep(Step):
-    """The only kind of step that a blurred fit will open."""
+    """A step with noise added, which is the only kind that a blurred fit will open."""
 
     quiet: SecretArray  # whether it is so short that it got the least noise
 
 
 class Noise:
-    """For the steps of one iteration, in so many `terms`."""
+    """The source of noise for the steps of one fit, each of which has `terms` entries."""
 
     def __init__(self, session: Session, terms: int, formats: Formats, on_shares: bool) -> None:
         self._session, self._terms, self._formats, self._on_shares = session, terms, formats, on_shares
         self._unit = formats.noisy(Fixed(3, 0))
-        self._evaluators: SecretArray | None = None
+        self._evaluator_bits: SecretArray | None = None
 
     def prepare(self) -> SecretArray:
-        """The evaluator's random bits for the next step. Just before a sum, they take no round trip."""
-        if self._evaluators is None:
-            self._evaluators = self._random(Party.EVALUATOR)
-        return self._evaluators
+        """Input the evaluator's random bits for the next step.
+
+        This takes no round trip if it is called just before a sum is pooled.
+        """
+        if self._evaluator_bits is None:
+            self._evaluator_bits = self._random(Party.EVALUATOR)
+        return self._evaluator_bits
 
     def blurred(self, direction: Direction, scale: ErrorScale, damping: SecretArray | None) -> NoisyStep:
-        """A step that is off by noise with the covariance of the inverse Hessian, times its size squared.
+        """Make a step along `direction`, with noise whose covariance is a multiple of the inverse Hessian.
 
-        `damping` is the halvings of the noise along each pivot.
+        `damping` says how many times the noise is halved in each whitened coordinate.
         """
         unit, dither = self._draw()
         formats, factor = self._formats, direction.factor
@@ -67,19 +70,24 @@ class Noise:
         return NoisyStep(change, taken, direction.gain, quiet)
 
     def _draw(self) -> tuple[SecretArray, SecretArray]:
-        """New numbers of unit variance, and a dither. Neither server knows a bit of them."""
-        halves, self._evaluators = (self.prepare(), self._random(Party.GARBLER)), None
+        """Draw numbers of unit variance, and random low bits (the dither), that neither server knows."""
+        halves = self.prepare(), self._random(Party.GARBLER)
+        self._evaluator_bits = None
         unit, dither = apply(_drawing_circuit(self._unit), *halves, dtype=(self._unit, _DITHER))
         return unit, dither
 
     def _random(self, party: Party) -> SecretArray:
-        bits, mine = _drawing_circuit(self._unit).inputs[0], self._session.party is not party.other
+        bits = _drawing_circuit(self._unit).inputs[0]
+        mine = self._session.party is not party.other
         values = [secrets.randbits(bits) for _ in range(self._terms)] if mine else None
         return self._session.input(party, values, UInt(bits), (self._terms,))
 
 
 def _spreads(scale: ErrorScale, size: SecretArray, damping: SecretArray | None, dtype: Fixed) -> SecretArray:
-    """The noise's exact spread along each pivot, or along all. It is NaN if too large for `dtype`."""
+    """Give the noise's standard deviation, or NaN if that is too large for `dtype`.
+
+    With `damping` there is one for each whitened coordinate, and otherwise one for them all.
+    """
     fraction, exponents = NEAR_ONE.fraction - _SIZES[0], size[None]
     if damping is not None:
         fraction, exponents = fraction + MOST_DAMPING, size - damping
@@ -88,9 +96,11 @@ def _spreads(scale: ErrorScale, size: SecretArray, damping: SecretArray | None, 
 
 @cache
 def _sizing(dtype: Fixed, terms: int) -> Fused:
-    """From a gain and the error scale: the noise's exponent were `rest` one, and whether it is the floor's.
+    """Build the circuit that chooses the size of the noise from a step's gain and the error scale.
 
-    That is the power of two nearest to an eighth of the step's size a term.
+    The size is the power of two nearest to an eighth of the step's root mean square, or the floor if that is
+    larger. The circuit gives its exponent, before the division by the root of `ErrorScale.rest`, and whether
+    the floor was used.
     """
     do = Fuser()
     gain, rest, root_bits = do.input(dtype), do.input(NEAR_ONE), do.input(POWER)
@@ -106,7 +116,10 @@ def _sizing(dtype: Fixed, terms: int) -> Fused:
 
 @cache
 def _drawing_circuit(unit: Fixed) -> Circuit:
-    """From each server's random bits. Three uniform numbers in (-1, 1) have variance one."""
+    """Build the circuit that turns both servers' random bits into a unit of noise and a dither.
+
+    The noise is the sum of three uniform numbers in (-1, 1), which has variance one.
+    """
     builder, low = Builder(), unit.fraction + 1 - _UNIFORM_BITS
     width = _DITHER.bits + low + 3 * _UNIFORM_BITS
     bits = list(map(builder.xor, builder.input(width), builder.input(width)))
@@ -119,15 +132,15 @@ def _drawing_circuit(unit: Fixed) -> Circuit:
 
 @cache
 def _dithering_circuit(opened: Fixed, step: Fixed) -> Circuit:
-    """The noise's last bit moves a term by 2**-FINE_BITS of an opened bit, times its standard error.
+    """Build the circuit that randomises the low bits of a step, which the noise is too coarse to reach.
 
-    Where that is vast, the step could take only spaced values, and a site could measure the spacing. So the
-    bits below it are made random.
+    The noise's last bit moves a term by 2**-FINE_BITS of an opened bit, times its standard error. Where that
+    error is huge, the step could otherwise take only spaced values, and a site could measure the spacing.
     """
     builder = Builder()
     *value, nan = builder.input(opened)
     less_fine = operation("add", (POWER, Constant(POWER, _DITHER_MARGIN - FINE_BITS)), POWER)
     [count] = builder.call(less_fine, builder.input(POWER))
-    dither = map(builder.and_, lowest(builder, count, _DITHER.bits), builder.input(_DITHER))
+    dither = map(builder.and_, low_bits_mask(builder, count, _DITHER.bits), builder.input(_DITHER))
     value[: _DITHER.bits] = map(builder.xor, value[: _DITHER.bits], dither)
     return builder.build([*[0] * (step.fraction - opened.fraction), *value, nan])

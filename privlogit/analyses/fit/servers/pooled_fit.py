@@ -39,9 +39,10 @@ class Score(NamedTuple):
 
 
 class PooledFit:
-    """`rows` is the pooled count. `scale` measures a step in standard errors.
+    """The optimiser's handle on the sites, through which it pools their sums and sends them steps.
 
-    `fixed_scale` does so as if the dispersion were one. `latest` is the last score that was pooled.
+    `rows` is the pooled count. `scale` measures a step in standard errors, and `fixed_scale` does so as if
+    the dispersion were one. `latest` is the last score that was pooled.
     """
 
     def __init__(self, run: RunOnSecrets, rows: SecretArray, scale: ErrorScale, penalised: bool) -> None:
@@ -57,7 +58,7 @@ class PooledFit:
         self._run.say(stage)
 
     def pool(self, message: Sum) -> Any:
-        """The sum over the sites. A symmetric matrix comes as its lower triangle, row by row."""
+        """Get a secret sum over the sites. A symmetric matrix comes as its lower triangle, row by row."""
         return self._run.request(message)
 
     def score(self) -> Score:
@@ -74,11 +75,13 @@ class PooledFit:
         self.scale = ErrorScale.from_residuals(self.rows, pearson)
 
     def open_to_sites(self, message: Opening, value: SecretArray) -> None:
-        needs_places = message.digits is Digits.TOTAL and self.plan.options.blurred
-        self._run.show(message, value, self.scale.bits + LOGLIK_BITS if needs_places else None)
+        places = None
+        if message.digits is Digits.TOTAL and self.plan.options.blurred:
+            places = self.scale.bits + LOGLIK_BITS
+        self._run.show(message, value, places)
 
     def open_to_servers(self, **bits: SecretArray) -> list[bool]:
-        """Each keyword names one of `Bits`."""
+        """Open these bits to both servers. Each keyword names one of `Bits`."""
         return self._run.reveal({getattr(Bits, name.upper()): value for name, value in bits.items()})
 
     def move(self, message: Opening, step: SecretArray | Step) -> SecretArray:

@@ -13,13 +13,15 @@ _PLACES = UInt(8)  # of a spread above the last bit of a `MEAN`
 
 
 class Spreads(NamedTuple):
+    """The columns' secret standard deviations, as powers of two, and their means if those are needed."""
+
     exponents: SecretArray  # half the exponent of each variance
     places: SecretArray  # the same, counted from the last bit of a `MEAN`
     means: SecretArray | None
 
 
 def spreads(plan: ScalesPlan, moments: Matrix) -> Spreads:
-    """Each column's spread, to the nearest power of two."""
+    """Find each column's standard deviation, to the nearest power of two."""
     squares = moments[: plan.columns].astype(SQUARE)
     if not plan.finds_centres:
         return _spreads(garbled(squares, SQUARE), None)
@@ -35,7 +37,7 @@ def spreads(plan: ScalesPlan, moments: Matrix) -> Spreads:
 
 
 def centres(found: Spreads) -> SecretArray:
-    """Each column's mean, to the nearest quarter of its spread."""
+    """Find each column's mean, as a whole number of quarters of its standard deviation."""
     assert found.means is not None
     quarters: SecretArray = apply(_quarters_circuit(), found.means, found.places, dtype=QUARTERS)
     return quarters
@@ -48,7 +50,10 @@ def _spreads(variances: SecretArray, means: SecretArray | None) -> Spreads:
 
 @cache
 def _spread_circuit() -> Circuit:
-    """Rounding can take a variance just below zero. Flipping its bits is then as good as negating it."""
+    """Build the circuit that gives half the exponent of a variance.
+
+    Rounding can take a variance just below zero. Flipping its bits is then as good as negating it.
+    """
     builder = Builder()
     *digits, sign, nan = builder.input(SQUARE)
     length = operation("exponent", (UInt(len(digits)),), UInt(_PLACES.bits + 1))
@@ -60,7 +65,10 @@ def _spread_circuit() -> Circuit:
 
 @cache
 def _quarters_circuit() -> Circuit:
-    """The mean in eighths of its spread, rounded down, and from those the nearest quarter."""
+    """Build the circuit that rounds a mean to the nearest quarter of its standard deviation.
+
+    It first finds the mean in eighths, rounded down.
+    """
     builder, word = Builder(), Int(QUARTERS.bits + 1)
     *mean, nan = builder.input(MEAN)
     padded = [0, 0, 0, *mean] + mean[-1:] * (word.bits - MEAN.bits - 3)

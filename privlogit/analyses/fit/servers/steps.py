@@ -1,8 +1,9 @@
 """A step of the default iteration, and the direction that it is made from.
 
 With H^-1 = U U', a gradient g is whitened as U' g, and a whitened direction d is the step U d. In those
-coordinates the factored Hessian is the identity, so a Newton direction is the gradient itself, and noise
-needs no shaping. Only where the sites multiply by the inverse do directions stay in the terms' own.
+coordinates the factored Hessian is the identity, so a Newton direction is the gradient itself, and the noise
+is independent in each coordinate. Directions stay in the coefficients' own coordinates only in the `local`
+protocol, where the sites multiply by the inverse.
 """
 
 from dataclasses import dataclass
@@ -16,12 +17,14 @@ from privlogit.secure.linalg.matrices import Matrix, checked_sum
 
 
 class Direction(NamedTuple):
+    """A search direction, before any noise is added."""
+
     parts: list[Matrix]  # it is their sum, so that the noise's product can share their round trip
     dtype: Fixed
     gain: SecretArray  # gradient . direction
     factor: Factor
     whitened: bool
-    steers: bool = False  # no fit ends on it, so its range is checked less
+    steers: bool = False  # it only guides the search, so overflow is checked less strictly
 
     def total(self) -> SecretArray:
         return checked_sum(self.parts, self.dtype)
@@ -34,6 +37,8 @@ class Direction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """A change to the coefficients, ready to be opened to the sites."""
+
     change: SecretArray  # of the coefficients
     taken: SecretArray  # the same, in its direction's coordinates
     gain: SecretArray  # of its direction

@@ -41,13 +41,17 @@ _MEAT_SHIFTS = range(-160, 192)  # for any `_DIAGONAL`, and any pair's shift
 _BLOCK_SHIFTS = range(-172, 160)  # the other way: any `_DIAGONAL`'s exponent plus any pair's shift
 _FEW_ENTRIES = 21  # so many cost less to shift in circuits than the round trips on shares do
 _BLOCK = Fixed(100, 98)
-# A robust variance counts as zero when it is this many halvings below the model's, where the answer's own
-# error fills it; or below what the largest scores would give, where their rounding does.
+# A robust variance counts as zero when it is below 2**-_NOISE_BITS of the model's, because it is then only
+# the error of the estimates. Below 2**-_ROUNDING_BITS of what the largest scores would give, it is rounding.
 _NOISE_BITS, _ROUNDING_BITS = 24, 46
 
 
 class ModelErrors:
-    """With `intercept_row`, entry 0 is that of the raw intercept, which the sites could not work out."""
+    """The model-based covariance, which is the inverse Hessian.
+
+    With `intercept_row`, entry 0 is that of the intercept in the original units, which the sites could not
+    work out from the other variances.
+    """
 
     def __init__(self, factor: Factor, intercept_row: SecretArray | None, triples: Triples) -> None:
         self._factor, self._row, self._triples = factor, intercept_row, triples
@@ -56,7 +60,10 @@ class ModelErrors:
         return self._factor.variances(self._row, self._triples.variances)
 
     def block(self, terms: np.ndarray, triple: MatrixTriple | None) -> SecretArray:
-        """The covariance of these terms, as a lower triangle. It has no true variance of the intercept."""
+        """Give the covariance of these terms, as a lower triangle.
+
+        Its entry for the intercept's own variance is not valid: `variances` gives that.
+        """
         rows, columns = _pairs(terms)
         block = garbled(self._matrix[rows, columns], VARIANCE)
         if self._row is not None and terms[0] == 0:
@@ -64,7 +71,10 @@ class ModelErrors:
         return block
 
     def floor(self, terms: np.ndarray) -> SecretArray | None:
-        """A block that is not above this in every direction is singular. The model's never is."""
+        """Give the matrix that a block must exceed in every direction, or else count as singular.
+
+        A model-based block needs no such test, so this gives None.
+        """
         return None
 
     @lazy
@@ -73,7 +83,10 @@ class ModelErrors:
 
 
 class RobustErrors:
-    """The same for the sandwich. Its factors are equilibrated as H is, and M is scaled to at most one."""
+    """The sandwich covariance H^-1 M H^-1, with the same methods as `ModelErrors`.
+
+    Its factors are equilibrated as H is, and M is scaled to at most one.
+    """
 
     def __init__(
         self,
@@ -83,7 +96,7 @@ class RobustErrors:
         model_bits: SecretArray,
         triples: Triples,
     ) -> None:
-        """If the model held, M would be about 2**model_bits times H."""
+        """Compute H^-1 M. If the model held, M would be about 2**model_bits times H."""
         rows, columns = np.tril_indices(len(factor.shifts))
         pairs = pair_shifts(factor.shifts)
         diagonal = ldexp(diagonal_of(meat), diagonal_of(pairs), _DIAGONAL)
@@ -135,7 +148,7 @@ class RobustErrors:
 
 
 def _pairs(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two terms of each entry of their lower triangle."""
+    """Give the row's term and the column's term for each entry of these terms' lower triangle."""
     rows, columns = np.tril_indices(len(terms))
     return terms[rows], terms[columns]
 
@@ -147,12 +160,15 @@ def open_uncertainty(
     separated: SecretArray | None,
     triples: Triples,
 ) -> None:
-    """The entries of separated terms are zeroed first: they would tell of the few rows behind them."""
+    """Open the variances to the sites, with the covariances and joint tests if the plan has them.
+
+    The entries of separated terms are zeroed first, as they would reveal the few rows that determine them.
+    """
     plan, errors = sites.plan, _errors(sites, factor, intercept_row, triples)
     variances = errors.variances()
-    sites.open_to_sites(
-        Openings.VARIANCES, variances if separated is None else where(separated, 0, variances)
-    )
+    if separated is not None:
+        variances = where(separated, 0, variances)
+    sites.open_to_sites(Openings.VARIANCES, variances)
     if plan.options.covariance:
         rows, columns = np.tril_indices(plan.terms, -1)
         entries = errors.block(np.arange(plan.terms), triples.covariance)[rows * (rows + 1) // 2 + columns]
@@ -185,13 +201,13 @@ def _wald(
     columns: Sequence[int],
     triples: JointTriples,
 ) -> SecretArray:
-    """b' V^-1 b for these columns, or -1 if one is separated or V is singular."""
+    """Compute the Wald statistic b' V^-1 b of these columns, or -1 if one is separated or V is singular."""
     terms = np.array(columns)
     block, aliased = errors.block(terms, triples.block), factor.dropped[terms]
     size = exponent(diagonal_of(block).max(), POWER)
 
     def factored(triangle: SecretArray, masks: Masks | None) -> Factor:
-        """It may be far from positive definite, so it is scaled in circuits, where an overflow shows."""
+        """Factor a block that may be indefinite. It is scaled in circuits, where an overflow shows."""
         return factorise(ldexp(triangle, -size, _BLOCK), factor.formats, aliased, masks)
 
     inner = factored(block, triples.masks)
@@ -200,5 +216,7 @@ def _wald(
         singular = singular | factored(block - floor, triples.floor_masks).dropped
     whitened = inner.whiten(coefficients[terms])
     statistic = ldexp(matmul(whitened, whitened, Fixed(184, 112)), -size, WIDE)
-    void = singular & ~aliased
-    return where((void if separated is None else void | separated[terms]).any(), -1, statistic)
+    untestable = singular & ~aliased
+    if separated is not None:
+        untestable = untestable | separated[terms]
+    return where(untestable.any(), -1, statistic)

@@ -1,4 +1,7 @@
-"""The triples of a fit's variances, covariances and joint tests. They follow from the plan alone."""
+"""The multiplication triples for a fit's variances, covariances and joint tests.
+
+They depend only on the public plan, so they can be made ahead of time.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,10 @@ class JointTriples(NamedTuple):
 
 
 class Triples:
-    """Making this orders them. Each is None where the plan does not need it, or keeps nothing in shares."""
+    """The triples that one fit's standard errors need, which the constructor requests.
+
+    Each is None if the plan does not need it, or keeps nothing in shares.
+    """
 
     inverse: MatrixTriple | None = None
     variances: MatrixTriple | None = None
@@ -37,9 +43,9 @@ class Triples:
         half = product_type(bread, SCALED_MEAT, terms, HALF.fraction)
 
         def block(size: int) -> MatrixTriple | None:
-            return (
-                MatrixTriple(session, (size, terms), half, (terms, size), bread) if options.robust else None
-            )
+            if not options.robust:
+                return None
+            return MatrixTriple(session, (size, terms), half, (terms, size), bread)
 
         def masks(size: int, whitens: int) -> Masks | None:
             if size <= FEW_COLUMNS:

@@ -16,7 +16,7 @@ from privlogit.analyses.fit.servers.noise import MOST_DAMPING, Noise, NoisyStep
 from privlogit.analyses.fit.servers.optimise.bfgs import BLURRED_STEERING_BITS, STEERING_BITS, Bfgs
 from privlogit.analyses.fit.servers.optimise.limits import Limits
 from privlogit.analyses.fit.servers.optimise.protocols import pooled_factor, start_protocol
-from privlogit.analyses.fit.servers.optimise.separation import Separation, hidden_terms
+from privlogit.analyses.fit.servers.optimise.separation import Separation, falsely_aliased_terms
 from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Score, Stop
 from privlogit.analyses.fit.servers.steps import Direction, Step, newton_direction
 from privlogit.secure.linalg.factor import Factor
@@ -24,7 +24,7 @@ from privlogit.secure.linalg.factor import Factor
 # BFGS steps allowed after each factorisation. Easy fits need only the first entry; on heavy tails
 # and near separation the Hessian changes too fast for BFGS, and the loop becomes Newton's method.
 BFGS_STEPS = (13, 5, 3, 2, 1)
-TURN_BACK_CUTS = 3  # so many cuts to a Newton step show that BFGS has left some outlier with no weight
+UNDO_BFGS_CUTS = 3  # so many cuts to a Newton step show that BFGS has left some outlier with no weight
 
 # Along a term whose information vanishes, noise of a given size in standard errors moves rows' fits far.
 # So a term's noise follows its standard error only until that has grown 2**this times since the first
@@ -33,7 +33,7 @@ GROWTH_BITS = (3, 3, 1, -1, -3)
 
 
 class Ascent:
-    """Maximises over all the terms, or with `intercept_only` over the null model."""
+    """The search for the maximum over all the terms, or with `intercept_only` over the null model."""
 
     def __init__(self, sites: PooledFit, intercept_only: bool = False) -> None:
         self._sites, options = sites, sites.plan.options
@@ -43,56 +43,61 @@ class Ascent:
             self._noise = Noise(sites.session, self._size, sites.formats, sites.keeps_shares)
         self._curvature = Sums.INTERCEPT_CURVATURE if intercept_only else Sums.CURVATURE
         self._bfgs_steps = list(BFGS_STEPS if sites.plan.reuses_factor and not intercept_only else ())
-        self._detour: list[SecretArray] | None = None  # the steps since BFGS first took over
-        self._was_flat = False  # the last Newton step
+        self._steps_since_bfgs: list[SecretArray] | None = None  # the steps since BFGS first took over
+        self._was_flat = False  # whether the last Newton step gained almost nothing
         self._growth_bits = list(GROWTH_BITS)
         self._limits = Limits(sites, self._size)
         self.score = self._score()
         self.first = self.factor = self._factored(None)
-        while (shrunken := hidden_terms(sites, self.first)) is not None:
+        while (shrunken := falsely_aliased_terms(sites, self.first)) is not None:
             sites.open_to_sites(Openings.SHRUNKEN, shrunken)
             self.score = self._score()
             self.first = self.factor = self._factored(None)
         self.separation = Separation(sites, self.first, exponent(sites.rows))
 
     def run(self, restart: bool = False) -> Ending:
-        """With `restart`, first head for the coefficients that the sites saved, however far off they are."""
+        """Iterate until the fit ends, and say how it ended.
+
+        With `restart`, the first move is towards the coefficients that the sites saved, however far off they
+        are.
+        """
         try:
             if restart:
                 saved = where(self.first.dropped, 0, self._sites.pool(Sums.RESTART))
-                self._search(self._sites.move(Openings.JUMP, saved), cautious=False)
+                self._backtrack(self._sites.move(Openings.JUMP, saved), cautious=False)
                 self._refactor()
-            while not self._climb():
+            while not self._step_with_factor():
                 self._refactor()
         except Stop as stop:
             return stop.ending
         return Ending.CONVERGED
 
-    def _climb(self) -> bool:
-        """Take a Newton step and the BFGS steps that follow it, or say that the fit has converged."""
+    def _step_with_factor(self) -> bool:
+        """Take a Newton step and any BFGS steps that follow it, and say whether the fit has converged."""
         direction, step, flat, singular = self._newton_step()
         gradient = self.score.gradient
-        cuts = self._search(self._sites.move(Openings.STEP, step))
-        if cuts >= TURN_BACK_CUTS and self._detour is not None:
-            self._turn_back(self._detour)
+        cuts = self._backtrack(self._sites.move(Openings.STEP, step))
+        if cuts >= UNDO_BFGS_CUTS and self._steps_since_bfgs is not None:
+            self._undo_bfgs(self._steps_since_bfgs)
         elif not (cuts or singular) and self._has_converged(step, flat):
             return True
         steps = self._bfgs_steps.pop(0) if self._bfgs_steps else 0
         if steps and not (flat or singular):
             taken = ldexp(step.taken, -SHORTEN_BITS * cuts) if cuts else step.taken
-            self._reuse_factor(gradient, direction, taken, steps)
+            self._take_bfgs_steps(gradient, direction, taken, steps)
         return False
 
     def _newton_step(self) -> tuple[Direction, Step, bool, bool]:
-        """A Newton direction and step, whether it gains almost nothing, and whether terms were lost."""
+        """Find a Newton direction and step, and say whether it gains almost nothing or lost any terms."""
         direction, step, bits = self._propose(self.factor)
         finite, flat, singular = self._sites.open_to_servers(
             **bits, singular=self.separation.lost_terms(self.factor).any()
         )
         if singular and (shrunken := self.separation.shrunken_terms(self.factor)) is not None:
-            self._regain(shrunken)
+            self._recover_shrunken(shrunken)
             return self._newton_step()
-        settled, self._was_flat = flat and self._was_flat, flat
+        settled = flat and self._was_flat
+        self._was_flat = flat
         if singular and (settled or not finite):  # only the first factor can move the lost terms
             direction, step, bits = self._propose(self.first)
             finite, flat = self._sites.open_to_servers(**bits)
@@ -102,14 +107,17 @@ class Ascent:
         return direction, step, flat, singular
 
     def _propose(self, factor: Factor) -> tuple[Direction, Step, dict[str, SecretArray]]:
-        """A Newton step by this factor, with the bits that judge it."""
+        """Find a Newton step with this factor, and the secret bits that say if it is finite and flat."""
         direction = newton_direction(factor, self.score.gradient, not self._sites.plan.lends_inverse)
         step = self._step_along(direction)
         finite = ~isnan(step.change).any()
         return direction, step, {"finite": finite, "flat": finite & (step.gain < self._limits.flat)}
 
     def _has_converged(self, step: Step, flat: bool) -> bool:
-        """Whether the fit can end on this uncut Newton step. A blurred one must have the least noise."""
+        """Say whether the fit can end on this Newton step, which was not cut.
+
+        A blurred fit can end only on a step that got the least noise.
+        """
         alarms = self.score.alarms
         bits = {"converged": ~alarms.moved, "drifting": alarms.drifting & ~alarms.retreating}
         if isinstance(step, NoisyStep):
@@ -124,29 +132,35 @@ class Ascent:
                 del self._growth_bits[0]
         return converged
 
-    def _regain(self, shrunken: SecretArray) -> None:
-        """Have the sites enlarge these terms, unless BFGS may have left their outliers with no weight."""
-        if self._detour is not None:
-            self._turn_back(self._detour)
+    def _recover_shrunken(self, shrunken: SecretArray) -> None:
+        """Have the sites enlarge the columns of these terms, and factor again.
+
+        If BFGS steps were taken, they may have left those terms' outliers with no weight, so they are undone
+        instead.
+        """
+        if self._steps_since_bfgs is not None:
+            self._undo_bfgs(self._steps_since_bfgs)
         else:
             self._bfgs_steps = []
             self._sites.open_to_sites(Openings.SHRUNKEN, shrunken)
             self.score = self._score()
         self._refactor()
 
-    def _turn_back(self, detour: list[SecretArray]) -> None:
+    def _undo_bfgs(self, steps: list[SecretArray]) -> None:
         """Go back to where BFGS took over, and go on by Newton's method, which copes with outliers."""
-        self._bfgs_steps, self._detour = [], None
+        self._bfgs_steps, self._steps_since_bfgs = [], None
         self._sites.move(
             Openings.JUMP,
-            -stack([zeros_like(self.score.gradient, self._sites.formats.step), *detour]).sum(axis=0),
+            -stack([zeros_like(self.score.gradient, self._sites.formats.step), *steps]).sum(axis=0),
         )
         self.score = self._score()
 
-    def _reuse_factor(self, gradient: SecretArray, newton: Direction, taken: SecretArray, steps: int) -> None:
-        """Take up to so many BFGS `steps`, until one is very short, overflows or has to be cut.
+    def _take_bfgs_steps(
+        self, gradient: SecretArray, newton: Direction, taken: SecretArray, steps: int
+    ) -> None:
+        """Take up to `steps` BFGS steps, stopping when one is very short, overflows or has to be cut.
 
-        They follow the step that was `taken` in the `newton` direction, from where the `gradient` was.
+        They follow the step that was `taken` in the `newton` direction. `gradient` is from before that step.
         """
         sites, formats, first = self._sites, self._sites.formats, newton.total()
         dtype, curvature_bits = formats.step, formats.curvature_bits
@@ -156,8 +170,8 @@ class Ascent:
         bits = STEERING_BITS if self._noise is None else BLURRED_STEERING_BITS
         memory = Bfgs(gradient, first, bits, curvature_bits, sites.keeps_shares)
         protocol = start_protocol(sites, self.factor)
-        if self._detour is None:
-            self._detour = []
+        if self._steps_since_bfgs is None:
+            self._steps_since_bfgs = []
         for _ in range(steps):
             memory.learn(taken)
             if newton.whitened:
@@ -169,7 +183,10 @@ class Ascent:
             finite = ~(isnan(gain) | isnan(step.change).any())
             short = step.quiet if isinstance(step, NoisyStep) else gain < self._limits.close
             usable, close = sites.open_to_servers(finite=finite, flat=finite & short)
-            if not usable or self._search(sites.move(Openings.STEP, step)) or close:
+            if not usable:
+                return
+            cuts = self._backtrack(sites.move(Openings.STEP, step))
+            if cuts or close:
                 return
             taken = step.taken
 
@@ -182,7 +199,7 @@ class Ascent:
             damping = (growth - most).clip(0, MOST_DAMPING).astype(Int(6))
         return self._noise.blurred(direction, self._sites.scale, damping)
 
-    def _search(self, step: SecretArray, cautious: bool = True) -> int:
+    def _backtrack(self, step: SecretArray, cautious: bool = True) -> int:
         """Shorten the step just taken until it improves the fit, and give the number of cuts."""
         sites, cuts = self._sites, 0
         least = self.score.loglik - self._limits.slack
@@ -195,8 +212,8 @@ class Ascent:
             )
             self.separation.note_iterate(separated)
             if improved:
-                if self._detour is not None:
-                    self._detour.append(step)
+                if self._steps_since_bfgs is not None:
+                    self._steps_since_bfgs.append(step)
                 return cuts
             sites.shorten()
             step, cuts = ldexp(step, -SHORTEN_BITS), cuts + 1
@@ -205,7 +222,7 @@ class Ascent:
         self.factor = self._factored(self.first.dropped)
 
     def _factored(self, aliased: SecretArray | None) -> Factor:
-        """Only the first factor is likely to serve all its BFGS steps."""
+        """Pool and factor the Hessian. Only the first factor is expected to serve all its BFGS steps."""
         steps = 1 + sum(self._bfgs_steps[:1]) if aliased is None else 2
         return pooled_factor(self._sites, aliased, self._curvature, steps)
 

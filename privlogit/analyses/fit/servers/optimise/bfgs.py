@@ -22,7 +22,7 @@ from privlogit.secure.linalg.matrices import (
     with_room,
 )
 
-# All that a direction needs, as the next gradient corrects its errors; and all that one needs under noise.
+# The bits kept of a direction, without noise and with it. Few will do, as the next gradient corrects errors.
 STEERING_BITS, BLURRED_STEERING_BITS = 20, 14
 _RATIO_RANGE = 12  # bits before the point of y'Hy / s'y. A Hessian that has changed more needs a new factor
 _NORM_RANGE = 46  # bits before the point of 1 / sqrt(s'y)
@@ -41,7 +41,9 @@ _COMBINATIONS = np.array([
 
 
 class Bfgs:
-    """Directions for the steps that follow a Newton step, good to about `bits` bits in the Hessian's norm.
+    """The BFGS updates that give the directions after a Newton step.
+
+    The directions are good to about `bits` bits in the Hessian's norm.
 
     The Hessian is below 2**curvature_bits. With `on_shares`, every vector but the gradient is kept in shares.
     Call `learn` and `next_direction` in turn.
@@ -66,7 +68,7 @@ class Bfgs:
         self._latest: Matrix | None = None  # two more, as columns
 
     def learn(self, step: SecretArray) -> None:
-        """The step that was taken. Straight after an opening to the servers, this takes no round trip."""
+        """Record the step that was taken. This needs no round trip just after an opening to the servers."""
         direction = sum_within(self._parts, self._vector)
         latest = None if self._latest is None else with_room(self._latest.T)
         self._direction = with_room(direction)
@@ -75,7 +77,10 @@ class Bfgs:
             self._updates = latest if self._updates is None else joined(self._updates, latest)
 
     def next_direction(self, gradient: SecretArray, plain: SecretArray) -> tuple[list[Matrix], SecretArray]:
-        """Parts that add up to it, and its gain. `plain` is the fixed inverse times the new `gradient`."""
+        """Give the next direction, as parts that add up to it, and its gain.
+
+        `plain` is the fixed inverse Hessian times the new `gradient`.
+        """
         direction = self._held(plain).astype(self._vector)
         known = joined(self._step[None], self._direction[None], direction[None])
         products = product_within(known, stack([self._gradient, gradient]).T, self._product)
@@ -92,7 +97,7 @@ class Bfgs:
         return self._parts, gain
 
     def _corrected(self, plain: Matrix, gradient: SecretArray) -> tuple[Matrix, Matrix]:
-        """H g by the updates so far, and what those add to g.Hg."""
+        """Apply the updates so far to `plain`, and give the result, H g, and what they add to g.Hg."""
         if self._updates is None:
             return plain, self._held(gradient.session.zeros(1, self._product))
         inner = garbled(product_within(self._updates, gradient, guarded(self._inner)), self._inner)
@@ -107,8 +112,10 @@ class Bfgs:
 
 @cache
 def _coefficients(products: Fixed, bits: int) -> Fused:
-    """From the five products: the update's s as a multiple of the step; its u, and its change to the
-    direction, each as multiples of the step and of H y; and the new direction's gain.
+    """Build the circuit that computes the scalars of one BFGS update from five inner products.
+
+    It gives the update's s as a multiple of the step. It then gives the update's u, and its change to the
+    direction, each as a multiple of the step and a multiple of H y. Last comes the new direction's gain.
 
     With r = 1 / s.y, u is r ((1 + r y.Hy) s / 2 - H y). A power of two near sqrt(s.y) moves from u to s,
     which keeps them of one size however short the step.

@@ -9,13 +9,16 @@ from privlogit.analyses.fit.servers.steps import Step, newton_direction
 from privlogit.protocol.fixed_point import SCALAR
 from privlogit.secure.linalg.factor import Factor
 
-ARRIVED = 1e-5  # a step's gain, in standard errors squared, whose own error no longer matters
+NEGLIGIBLE = 1e-5  # a step's gain, in standard errors squared, whose own error no longer matters
 PERFECT = 2.0**-72  # a gain within the rounding of the outcome
 _CANCELLED_BITS = 30
 
 
 def descend(sites: PooledFit, factor: Factor, score: Score) -> Ending:
-    """The first step is the answer, so blurring it more than the answer would hide nothing."""
+    """Take Newton steps until one is negligible.
+
+    The first step is already the answer, so it gets only the least noise: more would hide nothing.
+    """
     options = sites.plan.options
     noise = Noise(sites.session, sites.plan.terms, sites.formats, sites.keeps_shares)
     while True:
@@ -28,7 +31,7 @@ def descend(sites: PooledFit, factor: Factor, score: Score) -> Ending:
             step = direction.exact_step()
         finite, converged = sites.open_to_servers(
             finite=~(isnan(gain) | isnan(step.change).any()),
-            converged=gain < sites.scale.gain(ARRIVED, SCALAR) + PERFECT,
+            converged=gain < sites.scale.gain(NEGLIGIBLE, SCALAR) + PERFECT,
         )
         if not finite:
             return Ending.OVERFLOW

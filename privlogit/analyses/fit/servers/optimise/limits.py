@@ -11,7 +11,7 @@ CLOSE = 1e-9
 NEAR = 1e-2
 FLAT = 1e-7
 # For each row. With many rows, a standard error moves each of them less.
-CLOSE_A_ROW = 1e-13
+CLOSE_PER_ROW = 1e-13
 ROUNDING = 2.0**-40
 
 
@@ -25,22 +25,22 @@ class Limits:
 
     @lazy
     def close(self) -> SecretArray:
-        """Below this, BFGS hands over to Newton's method."""
-        return self._scale.gain(CLOSE, SCALAR) + CLOSE_A_ROW
+        """The gain below which BFGS hands over to Newton's method."""
+        return self._scale.gain(CLOSE, SCALAR) + CLOSE_PER_ROW
 
     @lazy
     def near(self) -> SecretArray:
-        """Below this, a Newton step that moves no row's fit has left no error that counts."""
-        return self._scale.gain(NEAR, SCALAR) + 4 * CLOSE_A_ROW
+        """The gain below which a Newton step that moves no row's fit leaves a negligible error."""
+        return self._scale.gain(NEAR, SCALAR) + 4 * CLOSE_PER_ROW
 
     @lazy
     def flat(self) -> SecretArray:
-        """Below this, a step that still moves some row's fit points to separation."""
+        """The gain below which a step that still moves some row's fit suggests separation."""
         flat = self._fixed_scale.gain(FLAT, SCALAR)
         return flat + self._scale.gain(self._noise, SCALAR) if self._noise else flat
 
     @lazy
     def slack(self) -> SecretArray:
-        """A fall in the log-likelihood that does not count."""
+        """The largest fall in the log-likelihood that is put down to rounding or noise."""
         rounding = self._scale.session.constant(ROUNDING, self._score)
         return add(rounding, self._scale.gain(self._noise, SCALAR), self._score) if self._noise else rounding

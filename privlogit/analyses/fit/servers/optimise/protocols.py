@@ -13,7 +13,10 @@ from privlogit.secure.linalg.matrices import garbled, side_of, symmetric
 def pooled_factor(
     sites: PooledFit, aliased: SecretArray | None = None, curvature: Sum = Sums.CURVATURE, steps: int = 1
 ) -> Factor:
-    """Algorithm 2: sum the sites' Hessians, and factor the sum. It is expected to serve so many `steps`."""
+    """Sum the sites' Hessians and factor the sum, which is the paper's Algorithm 2.
+
+    `steps` is the number of steps that the factor is expected to serve.
+    """
     sites.factorisations += 1
     sites.progress(f"factorisation {sites.factorisations}")
     options, formats, masks = sites.plan.options, sites.formats, None

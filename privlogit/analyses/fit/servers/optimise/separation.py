@@ -1,10 +1,11 @@
 """Telling data that have no finite maximum from data that are only slow to reach it.
 
-Under complete separation an iterate classifies every row. Otherwise Newton steps gain nothing, yet keep
-moving some rows towards their outcomes by about one, and none away, until the Hessian loses their terms.
+Under complete separation an iterate classifies every row. Under quasi-complete separation Newton steps gain
+nothing, yet keep moving some rows towards their outcomes by about one, and none away, until the Hessian has
+no information left on their terms.
 
-A huge value does the same for a while, so that only raises the question. The rows that stay behind, the
-overlap, answer it: the terms that they cannot determine are those that have no finite estimate.
+A huge value has the same effect for a while, so this is only grounds for suspicion. The rows that do not
+move, which are called the overlap, decide: the terms that they cannot determine have no finite estimate.
 """
 
 from dataclasses import replace
@@ -50,7 +51,7 @@ class Overlap:
         return matmul(scaled, self._factor.solve(scaled), SCALAR)
 
     def undetermined(self, intercept_row: SecretArray | None) -> SecretArray:
-        """The terms with a part in some combination that is zero in all these rows."""
+        """Mark the terms that appear in some linear combination that is zero in all these rows."""
         row = None if intercept_row is None else self._scaled(intercept_row)
         bound = ldexp(self._factor.variances(row), 2) + 16
         return ~(self._factor.unbounded(self.free).variances(row) <= bound)
@@ -59,10 +60,11 @@ class Overlap:
         return ldexp(vector, self.shifts, self._factor.formats.step)
 
 
-def hidden_terms(sites: PooledFit, first: Factor) -> SecretArray | None:
-    """Terms that only seem aliased, as their scale comes from differences that the baseline takes up.
+def falsely_aliased_terms(sites: PooledFit, first: Factor) -> SecretArray | None:
+    """Mark the terms of a Cox model that seem aliased only because their scale is too large, if any.
 
-    A huge value in a row that no event is compared with does that.
+    Their scale comes from differences that the baseline hazard absorbs, such as a huge value in a row that is
+    in no event's risk set.
     """
     if not (sites.plan.shape.baseline and sites.open_to_servers(singular=first.dropped.any())[0]):
         return None
@@ -72,20 +74,20 @@ def hidden_terms(sites: PooledFit, first: Factor) -> SecretArray | None:
 
 
 class Separation:
-    """The optimiser tells it the bits that were opened, and it raises `Stop` once it has a verdict."""
+    """The test for separation, which follows the opened bits and raises `Stop` when it has a verdict."""
 
-    overlap: Overlap  # from when the question is first raised
+    overlap: Overlap  # set when separation is first suspected
 
     def __init__(self, sites: PooledFit, first: Factor, row_bits: SecretArray) -> None:
         self._sites, self._first, self._row_bits = sites, first, row_bits
         self._drifts = 0
 
     def lost_terms(self, factor: Factor) -> SecretArray:
-        """Those that had information at the start, and have none now."""
+        """Mark the terms that had information at the start, and have none now."""
         return factor.dropped & ~self._first.dropped
 
     def shrunken_terms(self, factor: Factor) -> SecretArray | None:
-        """The lost terms that a huge value has only shrunk, if there are any."""
+        """Mark the lost terms whose scale a huge value has inflated, or give None if there are none."""
         self.overlap = Overlap(self._sites, self._first.dropped)
         shrunken = self.lost_terms(factor) & (self.overlap.shifts > MAGNIFY_BITS)
         return shrunken if self._sites.open_to_servers(shrunken=shrunken.any())[0] else None
@@ -95,19 +97,22 @@ class Separation:
             raise Stop(Ending.COMPLETE_SEPARATION)
 
     def note_newton_step(self, flat: bool, drifting: bool, gradient: SecretArray) -> None:
-        self._drifts = self._drifts + 1 if flat and drifting and not self._sites.penalised else 0
+        if flat and drifting and not self._sites.penalised:
+            self._drifts += 1
+        else:
+            self._drifts = 0
         if self._drifts == 2:
             self._drifts, self.overlap = 0, Overlap(self._sites, self._first.dropped)
             if self._is_separated(gradient):
                 raise Stop(Ending.SEPARATION)
 
     def note_lost_terms(self, flat: bool, gradient: SecretArray) -> None:
-        """After `shrunken_terms` has found none."""
+        """Stop the fit if the step is flat. Call this only when `shrunken_terms` has found none."""
         if flat:
             separated = not self._sites.penalised and self._is_separated(gradient)
             raise Stop(Ending.SEPARATION if separated else Ending.SINGULAR)
 
     def _is_separated(self, gradient: SecretArray) -> bool:
-        """Whether the overlap leaves a term free, and no huge value still holds back its own fit."""
+        """Say whether the overlap leaves a term undetermined, and is itself at its maximum."""
         fitted = ldexp(self.overlap.gain(gradient), self._row_bits) < FITTED
         return self._sites.open_to_servers(separated=self.overlap.free.any() & fitted)[0]
