@@ -16,10 +16,11 @@ _LEVELS_SHOWN = 30
 
 @dataclass(frozen=True)
 class ColumnFacts:
-    """`missing` counts among all the table's rows, and the rest among the rows kept.
+    """One column's number of missing values, and its range or its levels.
 
-    A column has a `range`, or `levels` with their rows, unless it is text of very many values. Declared
-    levels that it lacks have zero.
+    `missing` counts among all the table's rows, and the rest among the rows kept. `levels` gives the rows of
+    each level, which is zero for a declared level that the column lacks. A text column with very many values
+    has neither a range nor levels.
     """
 
     missing: int
@@ -36,20 +37,19 @@ class ColumnFacts:
 
 
 def column_facts(schema: Schema, profiles: Profiles) -> dict[str, ColumnFacts]:
+    """Summarise each column that has a profile."""
     factors = {v.expression.column: v for v in schema.levels if isinstance(v.expression, ColumnRef)}
-    outcome = (
-        None
-        if schema.outcome is None or schema.outcome.parts or not schema.has_classes
-        else schema.outcome.subject
-    )
+    outcome = None
+    if schema.outcome is not None and not schema.outcome.parts and schema.has_classes:
+        outcome = schema.outcome.subject
     facts = {}
     for column, profile in profiles.items():
-        held = _held(profile)
+        held = _value_counts(profile)
         levels = ends = None
         if column in factors and (profile.labels is not None or held is not None):
             factor = factors[column]
             levels = _levels(profile.labels or held or {}, schema.levels[factor], schema.finder(factor).index)
-        elif column == outcome and held is not None and not _are_shares(profile):
+        elif column == outcome and held is not None and not _are_proportions(profile):
             levels = _classes(held, schema.classes or ())
         elif profile.words:
             levels = _levels(held, (), lambda value: None) if held is not None else None
@@ -59,19 +59,21 @@ def column_facts(schema: Schema, profiles: Profiles) -> dict[str, ColumnFacts]:
     return facts
 
 
-def _held(profile: Profile) -> dict[Value, int] | None:
-    """The rows of each distinct value, if the profile has them all."""
+def _value_counts(profile: Profile) -> dict[Value, int] | None:
+    """Count the rows of each distinct value, or give None if the profile does not have every value."""
     if not (profile.whole and profile.all_words):
         return None
     numbers = zip(profile.values.tolist(), map(int, profile.counts), strict=True)
     return dict([*numbers, *sorted(profile.words.items())])
 
 
-def _are_shares(outcome: Profile) -> bool:
+def _are_proportions(outcome: Profile) -> bool:
+    """Say whether some outcome lies strictly between zero and one."""
     return bool(((outcome.values > 0) & (outcome.values < 1)).any())
 
 
 def _classes(held: dict[Value, int], classes: Sequence[Level]) -> dict[Level, int]:
+    """Count the rows in each class of the outcome."""
     key = outcome_key([*held, *classes])
     places = {key(level): at for at, level in enumerate(classes)}
     return _levels(held, classes, lambda value: places.get(key(value)))
@@ -80,7 +82,7 @@ def _classes(held: dict[Value, int], classes: Sequence[Level]) -> dict[Level, in
 def _levels(
     held: dict[Value, int], declared: Sequence[Level], index: Callable[[Value], int | None]
 ) -> dict[Level, int]:
-    """Each spelling is counted under its declared level, if it has one."""
+    """Count the rows of each level. A value counts under the declared level that it spells, if any."""
     counts = Counter(dict.fromkeys(declared, 0))
     for value, rows in held.items():
         at = index(value)

@@ -20,10 +20,12 @@ from privlogit.families import Family, Response
 from privlogit.protocol.fixed_point import FLOOR_BITS, MEAT
 
 OUTLIER_CURE = "Correct or remove its extreme values, or transform it, with log() for example."
-_BLURRED_RANGE = 2.0**-46, 2.0**-19  # relative: more than rounding, yet too little to tell from a constant
+_UNRESOLVED_RANGE = 2.0**-46, 2.0**-19  # relative: more than rounding, yet too little to tell from a constant
 
 
 class Point(NamedTuple):
+    """One site's sums at one iterate."""
+
     gradient: np.ndarray
     loglik: float  # minus half the deviance, and the penalty
     pearson: float
@@ -31,7 +33,10 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """Every sum is divided by `divisor`. The one site that `is_first` adds the penalty."""
+    """One site's part of the objective and its derivatives, at the iterate that the servers have reached.
+
+    Every sum is divided by `divisor`. The one site that `is_first` adds the penalty.
+    """
 
     def __init__(
         self,
@@ -53,11 +58,13 @@ class Objective:
         self._formats, self._pooled = plan.formats, pooled
         self.divisor = pooled.weight * family.unit
         self.informative = pooled.events if family.informed_by_total else pooled.rows
-        self._zoom = np.ones(plan.terms)  # how much larger each term is than its stored column
+        self._magnification = np.ones(plan.terms)  # each term's column is its stored one times this
         self._ridge = plan.options.l2 / self.divisor / scaling.scale**2
-        self._ridge[: plan.has_intercept] = 0
-        self._watch: np.ndarray | None = None  # the information before this step, if it is Newton's
-        self._next_watch: np.ndarray | None = None
+        if plan.has_intercept:
+            self._ridge[0] = 0
+        # The diagonal of the information before this step, if it is a Newton step.
+        self._last_information: np.ndarray | None = None
+        self._next_last_information: np.ndarray | None = None
         self.base = np.zeros(plan.terms)  # the last accepted iterate
         self.step = np.zeros(plan.terms)
         self.information = np.zeros(plan.terms)  # the diagonal of the latest Hessian
@@ -74,15 +81,15 @@ class Objective:
     def move(self, step: np.ndarray) -> None:
         self._before = self._point
         self.base, self.step, self._point = self.beta, step, None
-        self._watch, self._next_watch = self._next_watch, None
+        self._last_information, self._next_last_information = self._next_last_information, None
 
     def shorten(self) -> None:
         self.step, self._point = self.step / 2**SHORTEN_BITS, None
 
     def magnify(self, terms: np.ndarray) -> np.ndarray:
-        """Enlarge these terms' columns, at the same fitted values. It gives each term's factor."""
+        """Enlarge these terms' columns without changing the fitted values, and give each term's factor."""
         factors = np.where(terms, 2.0**MAGNIFY_BITS, 1)
-        self._zoom, self._ridge = self._zoom * factors, self._ridge * factors**2
+        self._magnification, self._ridge = self._magnification * factors, self._ridge * factors**2
         self.base, self.step, self._point = self.base / factors, self.step / factors, None
         return factors
 
@@ -96,14 +103,18 @@ class Objective:
         return self._ridge @ self.beta**2 / 2
 
     def evaluate(self) -> Point:
-        """One pass over the rows for each iterate."""
+        """Compute the sums at the current iterate. They are kept, so each iterate takes one pass."""
         if self._point is None:
             options = self._plan.options
-            total = self._reduce(self._sums.score, add, *self._stored_iterate(), self._watch)
+            total = self._reduce(self._sums.score, add, *self._stored_iterate(), self._last_information)
             gradient, [loglik, pearson], counts = np.split(total, [len(self.base), len(self.base) + 2])
-            gradient = gradient * self._zoom / self.divisor - self._ridge * self.beta * self._is_first
-            loglik = loglik / self.divisor - self.penalty * self._is_first
-            alarms = Alarms(*(counts > 0))._replace(moved=Alarms(*counts).moved > self._noise_moves(pearson))
+            gradient = gradient * self._magnification / self.divisor
+            loglik = loglik / self.divisor
+            if self._is_first:
+                gradient -= self._ridge * self.beta
+                loglik -= self.penalty
+            moved = Alarms(*counts).moved > self._noise_allowance(pearson)
+            alarms = Alarms(*(counts > 0))._replace(moved=moved)
             if options.as_published:
                 alarms = alarms._replace(overshot=False)
             if options.l2:  # a penalised fit is finite however well it classifies
@@ -112,7 +123,10 @@ class Objective:
         return self._point
 
     def score(self) -> np.ndarray:
-        """The gradient, the log-likelihood, any Pearson's sum and the alarms, within their format's range."""
+        """Give the gradient, the log-likelihood, any Pearson's sum and the alarms, as one vector.
+
+        If a step has put the sums out of their format's range, it is reported as having overshot.
+        """
         gradient, loglik, pearson, alarms = self.evaluate()
         limit = self._limit(self._formats.score)
         if not np.abs(np.append(gradient, loglik)).max() < limit:
@@ -122,12 +136,16 @@ class Objective:
                     "Check the offset, and any declared centres and scales."
                 )
             gradient, loglik, alarms = np.zeros(len(gradient)), -limit, alarms._replace(overshot=True)
-        return np.concatenate(
-            [gradient, [loglik], [np.fmin(pearson, limit)] * self._plan.shape.dispersion, alarms]
-        )
+        totals = [loglik]
+        if self._plan.shape.dispersion:
+            totals.append(np.fmin(pearson, limit))
+        return np.concatenate([gradient, totals, alarms])
 
     def curvature(self, terms: int, expected: bool = False) -> np.ndarray:
-        """The negated Hessian, whose Newton step is watched. At the start, it is the expected one."""
+        """Give the lower triangle of the negated Hessian. At the start, this is the expected one.
+
+        The next step is a Newton step, so its score will also measure how far it moved the rows.
+        """
         if self._plan.options.as_published and self._plan.reuses_factor:  # the paper's bound stands in
             return self._triangle(self._reduce(sums.gram, add) / 4)
         observed = not (expected or self._plan.shape.canonical) and bool(self.beta[1:].any() or terms == 1)
@@ -139,9 +157,9 @@ class Objective:
         """The mean cross-products of the rows that are not fitted perfectly."""
         arguments = *self._stored_iterate(), self._pooled.weight
         products, least, most = self._reduce(self._sums.overlap, Overlap.merge, *arguments)
-        low, high = np.outer(_BLURRED_RANGE, np.abs(most))
+        low, high = np.outer(_UNRESOLVED_RANGE, np.abs(most))
         self._require_resolved(~((low < most - least) & (most - least < high)))
-        matrix = products * np.outer(self._zoom, self._zoom) / self._pooled.rows
+        matrix = products * np.outer(self._magnification, self._magnification) / self._pooled.rows
         return matrix[np.tril_indices(len(matrix))]
 
     def meat(self) -> np.ndarray:
@@ -149,23 +167,27 @@ class Objective:
         matrix = sandwich.meat(
             self._reduce, self._sums.scores, self._stored_iterate()[0], self._pooled.clusters > 0
         )
-        matrix = matrix * np.outer(self._zoom, self._zoom) * (self._pooled.rows / self.divisor**2)
+        matrix = matrix * np.outer(self._magnification, self._magnification)
+        matrix *= self._pooled.rows / self.divisor**2
         self._require_resolved(matrix.diagonal() < self._limit(MEAT))
         return matrix[np.tril_indices(len(matrix))]
 
     def _stored_iterate(self) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of the stored columns, and the step to them."""
-        return self.beta * self._zoom, self.step * self._zoom
+        return self.beta * self._magnification, self.step * self._magnification
 
-    def _noise_moves(self, pearson: float) -> float:
-        """Over the noise's variance, a row's information times its movement squared is its leverage, or more.
+    def _noise_allowance(self, pearson: float) -> float:
+        """Give the value of the `moved` sum that the least noise can account for.
 
-        So this lets the noise move those rows that have no bearing on the standard errors.
+        A row's information times its squared movement, over the noise's variance, is at least its leverage.
+        So this allowance lets the noise move those rows that have no bearing on the standard errors.
         """
+        if not self._plan.options.blurred:
+            return 0
         dispersion = min(1, self.divisor / self.informative)
         if self._plan.shape.dispersion:
             dispersion = pearson / max(self._rows.rows, 1)
-        return 2 * SETTLED * 4.0**-FLOOR_BITS * dispersion if self._plan.options.blurred else 0
+        return 2 * SETTLED * 4.0**-FLOOR_BITS * dispersion
 
     def _require_resolved(self, resolved: np.ndarray) -> None:
         if not resolved.all():
@@ -175,8 +197,8 @@ class Objective:
             )
 
     def _triangle(self, matrix: np.ndarray) -> np.ndarray:
-        zoom = self._zoom[: len(matrix)]
-        matrix = matrix * np.outer(zoom, zoom) / self.divisor
+        magnification = self._magnification[: len(matrix)]
+        matrix = matrix * np.outer(magnification, magnification) / self.divisor
         if self._is_first:
             matrix += np.diag(self._ridge[: len(matrix)])
         fits = matrix.diagonal() < self._limit(self._formats.curvature)
@@ -185,13 +207,13 @@ class Objective:
                 f"{self._rows.label}: the Hessian overflows at {self._names[int(fits.argmin())]}: "
                 "its declared centre or scale is far from its values."
             )
-        self._require_resolved(fits | ((zoom == 1) & self._plan.shape.bounded))
+        self._require_resolved(fits | ((magnification == 1) & self._plan.shape.bounded))
         self.information[: len(matrix)] = np.maximum(matrix.diagonal(), 0)
         if not self._plan.options.as_published:
-            self._next_watch = np.full(self._plan.terms, np.inf)
-            self._next_watch[: len(matrix)] = matrix.diagonal() * self.divisor / zoom**2
+            self._next_last_information = np.full(self._plan.terms, np.inf)
+            self._next_last_information[: len(matrix)] = matrix.diagonal() * self.divisor / magnification**2
         return matrix[np.tril_indices(len(matrix))]
 
     def _limit(self, dtype: Fixed) -> float:
-        """What one site may contribute, so that the sum over all sites fits too."""
+        """Give the most that one site may contribute, so that the sum over all sites fits `dtype`."""
         return 2.0 ** (dtype.bits - dtype.fraction - 1) / (self._plan.sites + 1)

@@ -1,4 +1,4 @@
-"""Standardised units: the coarse centres and scales that all sites share, and the way back."""
+"""The coarse centres and scales that all sites share, and conversion to and from standardised units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,9 +17,10 @@ OFFSET, OUTCOME = "the offset", "the outcome"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scaling:
-    """A standardised column is (raw - centre) / scale, and so is an outcome that is scaled.
+    """The centre and scale of each column, and of an outcome that is scaled.
 
-    Centres are zero unless an intercept or a baseline takes them up.
+    A standardised value is (raw - centre) / scale. Centres are zero unless the model has an intercept or a
+    baseline hazard to absorb them.
     """
 
     centre: np.ndarray
@@ -32,16 +33,18 @@ class Scaling:
 
     def raw(self, beta: np.ndarray) -> np.ndarray:
         raw = beta * self.outcome_scale / self.scale
-        raw[0] += (self.outcome_centre - raw @ self.centre) * self.has_intercept
+        if self.has_intercept:
+            raw[0] += self.outcome_centre - raw @ self.centre
         return raw
 
     def standardised(self, raw: np.ndarray) -> np.ndarray:
         beta = raw * self.scale
-        beta[0] += (raw @ self.centre - self.outcome_centre) * self.has_intercept
+        if self.has_intercept:
+            beta[0] += raw @ self.centre - self.outcome_centre
         return beta / self.outcome_scale
 
     def intercept_row(self, aliased: np.ndarray) -> tuple[np.ndarray, float]:
-        """(row, size) such that the raw intercept is size * row @ beta, with the row within [-1, 1]."""
+        """Give a row within [-1, 1] and a size, such that the raw intercept is size * row @ beta."""
         row = np.where(aliased, 0, -self.centre / self.scale)
         row[0] = 1
         size = 2.0 ** np.ceil(np.log2(np.abs(row).max()))
@@ -57,9 +60,10 @@ def declared_scaling(
 
 
 def moment_shares(moments: Moments, share: Fraction, names: Sequence[str], label: str) -> list[Fraction]:
-    """A site's part of the pooled mean squares and means of the last columns, which have these `names`.
+    """Give a site's part of the pooled mean squares and means, followed by its `share` of the weight.
 
-    They are exact fractions, since the servers subtract one from the other. Its `share` follows the means.
+    They are those of the last columns, which have these `names`. They are exact fractions, since the servers
+    subtract the squared mean from the mean square.
     """
     last = slice(len(moments.mean) - len(names), None)
     variances = moments.squares[last] / (moments.weight or 1)
@@ -86,7 +90,10 @@ def require_resolved(spreads: np.ndarray, moments: Moments, names: Sequence[str]
 def pooled_scaling(
     plan: Plan, spreads: np.ndarray, quarters: np.ndarray | None, declared: Scaling | None, ridge: float
 ) -> Scaling:
-    """From the opened exponents and rounded means. `ridge` is the penalty over the sums' divisor."""
+    """Make the scaling from the opened exponents and rounded means.
+
+    `ridge` is the penalty, over the divisor of the sites' sums.
+    """
     scale = np.exp2(spreads.astype(float))
     centre = np.zeros(len(scale)) if quarters is None else quarters * scale / 4
     # A spread within rounding error, of the values or of the pooled sums, marks a constant column.
@@ -99,7 +106,7 @@ def pooled_scaling(
         if ridge:  # the penalty adds ridge / scale**2 to the Hessian, and must stay of order one too
             least = np.exp2(np.ceil(np.log2(ridge) / 2) + 1)
             scales = np.maximum(np.where(constant, size * 2.0**-20, scale)[terms], least)
-        # A mean within a spread of zero may be a few huge values' doing, and would swamp the other rows.
+        # A mean within a spread of zero may come from a few huge values, so it is not subtracted.
         centres = np.where((size > scale) | constant, centre, 0)[terms]
         if plan.has_intercept:
             centres[0], scales[0] = 0, 1

@@ -38,13 +38,16 @@ _FAULTS = Claims(
 
 
 def rough_information(fit: SiteFit) -> list[int]:
-    """This site's part of the Hessian's diagonal, each entry secretly enlarged up to twofold."""
+    """Give this site's part of the Hessian's diagonal, with each entry secretly enlarged up to twofold."""
     random = secrets.SystemRandom()
     return [round(entry * random.uniform(1, 2) * 2**_INFORMATION_BITS) for entry in fit.objective.information]
 
 
 def claim_words(fit: SiteFit, information: Sequence[int], fraction: int) -> list[int]:
-    """This site's `claims` with so many bits after the point, given the sum of the `rough_information`."""
+    """Give this site's `claims` as integers, with `fraction` bits after the point.
+
+    `information` is the sum of all the sites' `rough_information`.
+    """
     own = claims(fit, fit.ending, np.array(information, float) / 2**_INFORMATION_BITS)
     return [round(each * 2**fraction) for each in np.nan_to_num(own, nan=_FALSE).clip(-_FALSE, _FALSE)]
 
@@ -57,7 +60,7 @@ def verify(totals: Sequence[int], sites: int) -> None:
 
 
 def claims(fit: SiteFit, ending: Ending, information: np.ndarray) -> np.ndarray:
-    """This site's part of the `Claims` and then of the gradient, in tolerances."""
+    """Give this site's part of the `Claims` and then of the gradient, each divided by its tolerance."""
     objective, pooled, plan = fit.objective, fit.pooled, fit.plan
     certain = 2 * plan.sites + 2  # so that a whole number is found wrong whatever the rounding
     counts = fit.counts
@@ -66,10 +69,11 @@ def claims(fit: SiteFit, ending: Ending, information: np.ndarray) -> np.ndarray:
     weight = (counts.weight / pooled.weight - 1 / plan.sites) / RELATIVE
     loglik, pearson, ended, gradient = 0.0, 0.0, 0.0, np.zeros(plan.terms)
     if ending is Ending.ROUND_LIMIT:
-        ended = certain * (len(fit.history) != plan.options.round_limit)
+        if len(fit.history) != plan.options.round_limit:
+            ended = certain
     elif ending in (Ending.CONVERGED, Ending.SEPARATION, Ending.COMPLETE_SEPARATION):
-        point, told = objective.evaluate(), fit.opened.get(Openings.LOGLIK, [math.nan])[0]
-        rounding = 2.0 ** (10 - plan.formats.score.fraction) + abs(told) * 2.0**-40
+        point, opened_loglik = objective.evaluate(), fit.opened.get(Openings.LOGLIK, [math.nan])[0]
+        rounding = 2.0 ** (10 - plan.formats.score.fraction) + abs(opened_loglik) * 2.0**-40
         variance = 1 / min(objective.divisor, objective.informative)  # times a term's information
         if plan.shape.dispersion:
             spread = fit.opened.get(Openings.PEARSON, [math.nan])[0]
@@ -77,14 +81,16 @@ def claims(fit: SiteFit, ending: Ending, information: np.ndarray) -> np.ndarray:
             variance = (abs(spread) + PERFECT) / pooled.rows + PERFECT
         unit = variance if plan.shape.dispersion else 1 / objective.divisor
         if not plan.is_fold:
-            loglik = (point.loglik - told / plan.sites) / (LOGLIK * unit + rounding)
+            loglik = (point.loglik - opened_loglik / plan.sites) / (LOGLIK * unit + rounding)
         if ending is Ending.COMPLETE_SEPARATION:
-            ended = certain * point.alarms.misclassified
+            if point.alarms.misclassified:
+                ended = certain
         elif plan.options.as_published:
-            ended = objective.rise / (1.1 * PUBLISHED_TOLERANCE * abs(told) + rounding)
+            ended = objective.rise / (1.1 * PUBLISHED_TOLERANCE * abs(opened_loglik) + rounding)
         else:
             aliased = fit.opened.get(Openings.ALIASED, False)
-            ended = certain * bool(np.any(aliased * objective.beta))
+            if np.any(aliased * objective.beta):  # an aliased term's coefficient must be zero
+                ended = certain
             bound = GRADIENT**2 * (information + 2.0**-60)
             if ending is Ending.SEPARATION:
                 bound = SEPARATED_GRADIENT**2 * (information + 1)

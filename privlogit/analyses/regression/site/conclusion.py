@@ -1,4 +1,4 @@
-"""From what a site was shown to the result, in raw units, with its warnings."""
+"""The result of a regression, in the original units and with its warnings, from what a site was shown."""
 
 import math
 
@@ -62,7 +62,7 @@ def conclude(fit: SiteFit) -> Result:
         history=fit.history,
         aliased=list(terms[aliased]),
         separated=list(separated),
-        verified=ending is Ending.CONVERGED and not options.as_published,  # or the site would not be here
+        verified=ending is Ending.CONVERGED and not options.as_published,  # a failed check raises earlier
         declared_scales=fit.plan.declared_scales,
         weight=pooled.weight,
         event_weight=pooled.total,
@@ -75,13 +75,13 @@ def conclude(fit: SiteFit) -> Result:
 
 
 def _variances_in_range(fit: SiteFit, unknown: np.ndarray) -> bool:
-    """A robust variance may be zero, but no other."""
+    """Say whether the opened variances are usable: finite if they are robust, and otherwise positive."""
     variances = fit.opened.get(Openings.VARIANCES, np.ones(len(unknown)))[~unknown]
     return bool(np.all(np.isfinite(variances) if fit.plan.options.robust else variances > 0))
 
 
 def _deviances(fit: SiteFit, usable: bool) -> tuple[float, float]:
-    """Of the fit, without its penalty, and of the null model."""
+    """Give the deviance of the fit, without its penalty, and that of the null model."""
     pooled, objective = fit.pooled, fit.objective
     factor = -2 * objective.divisor * fit.scaling.outcome_scale**2
     null = fit.opened.get(Openings.NULL_LOGLIK, [math.nan])[0] * factor
@@ -95,7 +95,7 @@ def _deviances(fit: SiteFit, usable: bool) -> tuple[float, float]:
 
 
 def _separated(fit: SiteFit, ending: Ending, aliased: np.ndarray) -> np.ndarray:
-    """The terms that the servers flagged; failing that, those that carry the separating iterate."""
+    """Mark the separated terms: those that the servers flagged, or else those with the largest estimates."""
     flagged = fit.opened.get(Openings.SEPARATED, aliased) & ~aliased
     if flagged.any() or ending not in (Ending.SEPARATION, Ending.COMPLETE_SEPARATION):
         return flagged

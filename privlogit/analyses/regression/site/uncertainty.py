@@ -1,4 +1,4 @@
-"""From the opened variances and tests, which are in standardised units, to those of the result."""
+"""Conversion of the opened variances and tests from standardised units to those of the result."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,10 @@ class Uncertainty(NamedTuple):
 
 
 def standardised_dispersion(fit: SiteFit, rank: int) -> float:
-    """Pearson's, which is NaN with no degree of freedom left; or one where the family fixes it."""
+    """Give Pearson's estimate of the dispersion, or one if the family fixes it.
+
+    It is NaN if no degree of freedom is left.
+    """
     if not fit.plan.shape.dispersion:
         return 1.0
     pearson, left = fit.opened.get(Openings.PEARSON, [math.nan])[0], fit.pooled.rows - rank
@@ -24,7 +27,11 @@ def standardised_dispersion(fit: SiteFit, rank: int) -> float:
 
 
 def uncertainty(fit: SiteFit, coef: np.ndarray, aliased: np.ndarray, unknown: np.ndarray) -> Uncertainty:
-    """`unknown` terms are the aliased and the separated ones. A robust variance of zero is unknown too."""
+    """Give the variances, the covariance and the Wald tests, in the original units.
+
+    The `unknown` terms, which are the aliased and the separated ones, get NaN. So does a robust variance of
+    zero.
+    """
     if Openings.VARIANCES not in fit.opened:
         return Uncertainty()
     scaling, factor = fit.scaling, _factor(fit, int((~aliased).sum()))
@@ -46,21 +53,29 @@ def uncertainty(fit: SiteFit, coef: np.ndarray, aliased: np.ndarray, unknown: np
 
 
 def _factor(fit: SiteFit, rank: int) -> float:
-    """What turns an opened variance into that of a standardised coefficient."""
+    """Give the factor that turns an opened variance into that of a standardised coefficient."""
     if not fit.plan.options.robust:
         return standardised_dispersion(fit, rank) / fit.objective.divisor
     clusters = fit.pooled.clusters
-    return (clusters / (clusters - 1) if clusters else 1) / fit.pooled.rows
+    correction = clusters / (clusters - 1) if clusters else 1
+    return correction / fit.pooled.rows
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _wald(
     fit: SiteFit, coef: np.ndarray, variances: np.ndarray, aliased: np.ndarray, factor: float
 ) -> dict[str, tuple[float, int]]:
-    """A term of one column needs no opening: its statistic is z squared."""
-    joint, tests = iter(fit.opened.get(Openings.TESTS, ())), {}
+    """Give each term's Wald statistic and degrees of freedom.
+
+    A term of one column needs no opening, because its statistic is z squared.
+    """
+    joint = iter(fit.opened.get(Openings.TESTS, ()))
+    z_squared = coef**2 / variances
+    tests = {}
     for name, columns in fit.model.term_columns.items():
-        statistic = next(joint) / factor if len(columns) > 1 else (coef**2 / variances)[columns[0]]
+        statistic = next(joint) / factor if len(columns) > 1 else z_squared[columns[0]]
         freedom = int((~aliased[list(columns)]).sum())
-        tests[name] = float(statistic) if freedom and 0 <= statistic < math.inf else math.nan, freedom
+        if not (freedom and 0 <= statistic < math.inf):
+            statistic = math.nan
+        tests[name] = (float(statistic), freedom)
     return tests

@@ -11,16 +11,16 @@ from privlogit.analyses.fit.site.blocks.risk_sets import RiskSets, centred
 from privlogit.analyses.fit.site.blocks.row_sums import (
     DRIFT,
     FITTED,
+    NEGLIGIBLE_INFORMATION,
     OUTLYING,
     OVERSHOOT,
     RETREAT,
     SETTLED,
     UNOPPOSED,
-    UNSEEN,
     UNSETTLED,
     WEIGHTLESS,
     Overlap,
-    overrun,
+    lost_weight,
 )
 from privlogit.analyses.fit.site.blocks.sums import weights_of
 from privlogit.data.rows import Block
@@ -29,7 +29,10 @@ _APART = 25.0  # a gap in eta that leaves the lower row no part in a risk set; l
 
 
 class _Hazards(NamedTuple):
-    """For each row, about its level. `total` and `jump` mean something only for an event."""
+    """Each row's risk and hazards, scaled as `RiskSets.levels` describes.
+
+    `total` and `jump` have a meaning only for an event.
+    """
 
     eta: np.ndarray
     levels: np.ndarray
@@ -40,19 +43,23 @@ class _Hazards(NamedTuple):
 
 
 class CoxSums:
-    """It answers as `RowSums` does, for the one block of `risk_sets`."""
+    """The sums of a Cox model over the one block of `risk_sets`, with the same methods as `RowSums`."""
 
     def __init__(self, risk_sets: RiskSets) -> None:
         self._sets, block = risk_sets, risk_sets.block
         self._events, self._weights = block.y > 0, weights_of(block)
         tied = np.maximum(risk_sets.over_ties(block.y), 1)
         before = np.cumsum(block.y) - block.y
-        self._gone = block.y * (before - before[risk_sets.tie_starts][risk_sets.tie]) / tied  # l / d
+        self._efron_fraction = (
+            block.y * (before - before[risk_sets.tie_starts][risk_sets.tie]) / tied
+        )  # l / d
         self._share = block.y / tied
         self._mean_weight = self._share * risk_sets.over_ties(self._weights * block.y)
 
     @np.errstate(all="ignore")  # the caller takes what is not finite as a step too far
-    def score(self, block: Block, beta: np.ndarray, step: np.ndarray, watch: np.ndarray | None) -> np.ndarray:
+    def score(
+        self, block: Block, beta: np.ndarray, step: np.ndarray, last_information: np.ndarray | None
+    ) -> np.ndarray:
         hazards = self._hazards(block, beta)
         expected = hazards.risk * hazards.cumulative
         # An event that holds nearly all the risk would cancel against its own jump, so that is taken apart.
@@ -62,17 +69,20 @@ class CoxSums:
         loglik = (self._weights * block.y) @ (hazards.eta - hazards.levels)
         loglik -= self._mean_weight @ np.log(hazards.total)
         change = block.x @ step
-        alarms = self._alarms(hazards.eta, change, expected, watch is not None)
-        if watch is not None and len(moves := self._outlier_moves(block, residuals, change, watch)):
+        alarms = self._alarms(hazards.eta, change, expected, last_information is not None)
+        if last_information is not None and len(
+            moves := self._outlier_moves(block, residuals, change, last_information)
+        ):
             overshot, _, drifting, retreating = alarms
             alarms = overshot, np.inf, drifting, retreating or moves.min() <= UNOPPOSED
         return np.concatenate([np.dot(residuals, block.x), [loglik, 0, *alarms, True]])
 
     @np.errstate(all="ignore")
     def information(self, block: Block, beta: np.ndarray, terms: int, observed: bool) -> np.ndarray:
-        """Each risk set's spread is built up row by row, as Welford does, so that nothing cancels.
+        """Compute the negated Hessian, which is a weighted sum of the covariances within the risk sets.
 
-        A tied event's risk is a mixture of the sets with and without those events, whose means differ too.
+        Each covariance is built up row by row, as in Welford's method, so that nothing cancels. A tied
+        event's risk set is a mixture of the sets with and without those events, whose means differ too.
         """
         sets, hazards = self._sets, self._hazards(block, beta)
         risk, moments = hazards.risk, block.x * hazards.risk[:, None]
@@ -80,11 +90,13 @@ class CoxSums:
         means = sets.above(moments, hazards.levels) / np.where(above > 0, above, 1)[:, None]
         joining = np.where(above > 0, above / (above + risk), 0) * risk * hazards.cumulative
         within = (block.x - means) * np.sqrt(joining)[:, None]
-        first = np.flatnonzero(self._events & (self._gone == 0) & (self._share < 1))
+        first = np.flatnonzero(self._events & (self._efron_fraction == 0) & (self._share < 1))
         last = sets.last[first]
         whole = above[last] + risk[last]
         gaps = (means[last] * above[last, None] + moments[last]) / whole[:, None] - means[first]
-        mixing = sets.over_ties(hazards.jump * self._gone * (1 - self._gone) / hazards.total)[first]
+        mixing = sets.over_ties(
+            hazards.jump * self._efron_fraction * (1 - self._efron_fraction) / hazards.total
+        )[first]
         between = gaps * np.sqrt(mixing * above[first] * whole)[:, None]
         return within.T @ within + between.T @ between
 
@@ -100,12 +112,13 @@ class CoxSums:
         return own * (self._weights * block.y)[:, None] - exposed * hazards.risk[:, None]
 
     def overlap(self, block: Block, beta: np.ndarray, step: np.ndarray, weight: float) -> Overlap:
-        """The rows that still share a risk set with an event, about the median of each such group.
+        """Give the cross-products of the rows that would still share a risk set with an event.
 
-        As `step` is repeated, rows part into tiers, and each event is compared only within its own.
+        If `step` were repeated, the rows would part into tiers of very different risk, and each event would
+        be compared only within its own. Each tier is centred on its median.
         """
         sets = self._sets
-        apart = np.clip(np.log(self._weights.min() / (UNSEEN * weight)), FITTED, _APART)
+        apart = np.clip(np.log(self._weights.min() / (NEGLIGIBLE_INFORMATION * weight)), FITTED, _APART)
         eta = self._eta(block, beta) + block.x @ step * (apart / RETREAT)
         highest = sets.highest(eta)
         tier = np.cumsum(sets.new_stratum | (np.diff(highest, prepend=highest[0]) > apart))
@@ -128,41 +141,51 @@ class CoxSums:
         return _Hazards(eta, levels, risk, total, jump, self._exposure(jump, levels))
 
     def _means(self, block: Block, hazards: _Hazards) -> np.ndarray:
-        """Of the covariates, in the risk that each event was drawn from."""
+        """Give the risk-weighted mean of the covariates in each event's risk set."""
         return self._drawn_from(block.x * hazards.risk[:, None], hazards.levels) / hazards.total[:, None]
 
     def _drawn_from(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Sum the values over each event's risk set, less Efron's share of the tied events."""
         tied = self._sets.over_ties((values.T * self._events).T)
-        return self._sets.at_risk(values, levels) - (tied.T * self._gone).T
+        return self._sets.at_risk(values, levels) - (tied.T * self._efron_fraction).T
 
     def _exposure(self, jumps: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """The jumps that each row lived through. A tied event sees only part of those at its own time."""
-        missed = self._sets.over_ties((jumps.T * self._gone).T)
+        """Sum the jumps at the times when each row was at risk.
+
+        A tied event counts only part of those at its own time.
+        """
+        missed = self._sets.over_ties((jumps.T * self._efron_fraction).T)
         return self._sets.survived(jumps, levels) - (missed.T * self._events).T
 
     def _lead(self, eta: np.ndarray) -> np.ndarray:
-        """How far each event is above the rest of its risk set. A tied one is not."""
+        """Give how far each event's eta is above the rest of its risk set, or -inf if it is tied."""
         others = self._sets.highest(np.where(self._sets.new_stratum, -np.inf, np.roll(eta, 1)))
         return np.where(self._share == 1, eta - others, -np.inf)
 
     def _outlier_moves(
-        self, block: Block, residuals: np.ndarray, change: np.ndarray, watch: np.ndarray
+        self, block: Block, residuals: np.ndarray, change: np.ndarray, last_information: np.ndarray
     ) -> np.ndarray:
-        """A well fitted row may still hold part of some term's information, and must then settle too."""
+        """Give the movements of well fitted rows that still hold part of some term's information.
+
+        The fit has not converged until these rows stop moving too.
+        """
         sizes = np.abs(residuals)
         rows = np.flatnonzero((np.abs(change) > SETTLED) & (sizes < self._weights * np.exp(-OUTLYING)))
-        return np.abs(change[rows[(sizes[rows, None] * block.x[rows] ** 2 > watch / 16).any(1)]])
+        return np.abs(change[rows[(sizes[rows, None] * block.x[rows] ** 2 > last_information / 16).any(1)]])
 
     def _alarms(
-        self, eta: np.ndarray, change: np.ndarray, expected: np.ndarray, watch: bool
+        self, eta: np.ndarray, change: np.ndarray, expected: np.ndarray, is_newton_step: bool
     ) -> tuple[bool, float, bool, bool]:
-        """An event moves forward when it gains on some row at risk, and back when one gains on it."""
+        """Compute the alarms `overshot`, `moved`, `drifting` and `retreating` for a change in eta.
+
+        An event moves forward when its eta gains on some row at risk, and back when one gains on it.
+        """
         sets, events = self._sets, self._events
         behind, before = (each - sets.highest(each) for each in (eta, eta - change))
         lead = self._lead(eta)
-        thrown = (behind < 2 * before - OVERSHOOT) | overrun(lead, self._lead(eta - change))
-        overshot = bool(np.any(thrown & events))
-        if not watch:
+        too_far = (behind < 2 * before - OVERSHOOT) | lost_weight(lead, self._lead(eta - change))
+        overshot = bool(np.any(too_far & events))
+        if not is_newton_step:
             return overshot, 0.0, False, False
         present = events | (np.maximum(behind, before) > -WEIGHTLESS)
         alone = lead > WEIGHTLESS

@@ -19,7 +19,10 @@ _FEW_RUNS = 64
 
 
 class RiskSets:
-    """`block` holds the rows in that order, each column centred within its stratum."""
+    """A site's rows, sorted so that sums over risk sets are running sums.
+
+    `block` holds the sorted rows, with each column centred within its stratum.
+    """
 
     def __init__(self, rows: Block) -> None:
         if not len(rows):  # a censored row stands in, and adds nothing
@@ -41,7 +44,7 @@ class RiskSets:
         self.block = Block(x, rows.y[order], weights, offset, cluster=cluster)
 
     def reduce(self, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any) -> T:
-        """As `SiteRows.reduce`, over the one block."""
+        """Apply `function` to the one block. This has the signature of `SiteRows.reduce`."""
         return function(self.block, *args)
 
     def over_ties(self, values: np.ndarray) -> np.ndarray:
@@ -53,7 +56,10 @@ class RiskSets:
         return _accumulate(values, self.new_stratum, np.maximum)[self.last]
 
     def levels(self, eta: np.ndarray) -> np.ndarray:
-        """For each row, a number near the highest eta of its risk set, which seldom changes."""
+        """Give each row a number near the highest eta of its risk set, which seldom changes between rows.
+
+        Risks are computed as exp(eta - level), so that they neither overflow nor underflow.
+        """
         return _LEVEL * np.rint(self.highest(eta) / _LEVEL)
 
     def at_risk(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -61,7 +67,7 @@ class RiskSets:
         return _carried(values, self.new_stratum, levels)[self.last]
 
     def survived(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """For each row, the sum over its own and earlier times. Both are multiplied by exp(their levels)."""
+        """Sum over each row's own and earlier times. Values and sums are multiplied by exp(their levels)."""
         return _carried(values[::-1], self._ends, -levels[::-1])[::-1][self.tie_starts[self.tie]]
 
     def above(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -69,12 +75,15 @@ class RiskSets:
         return _preceding(values, self.new_stratum, levels)
 
     def below(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """The same over those after it, in the units of `survived`."""
+        """For each row, the sum over those after it in its stratum, in the units of `survived`."""
         return _preceding(values[::-1], self._ends, -levels[::-1])[::-1]
 
 
 def centred(x: np.ndarray, new_run: np.ndarray) -> np.ndarray:
-    """Each run of rows less its median, which no huge value moves. What is constant in a run becomes zero."""
+    """Subtract from each run of rows its median, which a huge value cannot move.
+
+    A column that is constant in a run becomes exactly zero there.
+    """
     import pandas as pd
 
     run = np.cumsum(new_run) - 1
@@ -92,7 +101,7 @@ def _changes(values: np.ndarray) -> np.ndarray:
 
 
 def _carried(values: np.ndarray, new_stratum: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Running sums within each stratum, where a change of level rescales what has come before."""
+    """Compute running sums within each stratum, rescaling the sum so far wherever the level changes."""
     new_run = new_stratum | _changes(levels)
     sums, starts = _accumulate(values, new_run, np.add), np.append(np.flatnonzero(new_run), len(values))
     for run in np.flatnonzero(~new_stratum[starts[:-1]]):
@@ -102,13 +111,16 @@ def _carried(values: np.ndarray, new_stratum: np.ndarray, levels: np.ndarray) ->
 
 
 def _preceding(values: np.ndarray, new_stratum: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """As `_carried`, but short of each row's own value."""
+    """Compute the running sums of `_carried`, leaving out each row's own value."""
     factors = np.exp(np.where(new_stratum, -np.inf, np.roll(levels, 1) - levels))
     return (np.roll(_carried(values, new_stratum, levels), 1, axis=0).T * factors).T
 
 
 def _accumulate(values: np.ndarray, new_run: np.ndarray, operation: np.ufunc) -> np.ndarray:
-    """Each run by itself: subtracting from one running sum would lose a small run behind a large one."""
+    """Accumulate the values within each run of rows.
+
+    Taking differences of one running sum would lose a small run that follows a large one.
+    """
     starts = np.flatnonzero(new_run)
     if len(starts) <= _FEW_RUNS:
         runs = pairwise([*starts, len(values)])

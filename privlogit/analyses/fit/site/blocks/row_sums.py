@@ -1,8 +1,10 @@
 """The likelihood's sums over one block of rows. They run wherever the block is kept, on a Dask worker too.
 
-Where a product is short, `np.dot` stands for `@`, which would keep the GIL from the other sites' threads.
-A row's margin is its family's `position` towards the infinity that fits it, or minus its distance from
-the finite one that does.
+A row's margin says how well it is fitted, on the scale of its family's `position`. If its outcome is fitted
+perfectly only at an infinite eta, the margin is its position towards that infinity. Otherwise it is minus its
+distance from the position that fits it.
+
+Short products use `np.dot`, because `@` would hold the GIL and block the other sites' threads.
 """
 
 from dataclasses import dataclass
@@ -17,19 +19,19 @@ from privlogit.families import Family
 OVERSHOOT = 16.0  # a step may push a row this far to the wrong side, beyond twice where it was
 WEIGHTLESS = 50.0  # a row this far on the right side has no part in the Hessian
 SETTLED = 1e-4  # margins that move less change no standard error by more than half as much
-UNSETTLED = 0.05  # however little the row weighs, the fit has not converged
-DRIFT = 0.5
-RETREAT = 0.1
+UNSETTLED = 0.05  # if a margin moves more, the fit has not converged, however little the row weighs
+DRIFT = 0.5  # a margin that grows by more in a Newton step raises the alarm `drifting`
+RETREAT = 0.1  # one that falls by more raises `retreating`
 UNOPPOSED = 0.8  # a row that holds a term's information moves by about one, unless others pull against it
 OUTLYING = 6.0  # a row this far on the right side can inform a term only through a large value
 FITTED = 14.0  # a row this far on the right side no longer pulls on the terms that have an estimate
-NEARLY_ALL = 0.99  # of a term's information, which no step may take out of the Hessian's sight at once
-UNSEEN = 2.0**-44  # a row with less of the pooled weight as its information is lost in the Hessian's rounding
+NEARLY_ALL = 0.99  # of a term's information, which the rows that lose their weight in one step may not exceed
+NEGLIGIBLE_INFORMATION = 2.0**-44  # of the pooled weight; a row with less is lost in the Hessian's rounding
 _FIRST_ROWS = 64  # among which one is nearly always misclassified
 
 
-def overrun(margin: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The rows that one step took from well within the Hessian's sight to beyond it."""
+def lost_weight(margin: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Mark the rows that had a real weight in the Hessian before a step, and have almost none after it."""
     return (before < OUTLYING) & (margin > np.maximum(before, 0) + OVERSHOOT)
 
 
@@ -51,28 +53,34 @@ class Overlap(NamedTuple):
 
 @dataclass(frozen=True)
 class RowSums:
-    """The outcome and the offset are divided by `scale`, once `centre` is taken from the outcome."""
+    """The sums of a generalised linear model over a block of rows.
+
+    `centre` is subtracted from the outcome, and then the outcome and the offset are divided by `scale`.
+    """
 
     family: Family
     centre: float = 0.0
     scale: float = 1.0
 
     @np.errstate(all="ignore")  # the caller takes what is not finite as a step too far
-    def score(self, block: Block, beta: np.ndarray, step: np.ndarray, watch: np.ndarray | None) -> np.ndarray:
-        """In one pass: the gradient, the log-likelihood, Pearson's sum, and each of the `Alarms` or zero.
+    def score(
+        self, block: Block, beta: np.ndarray, step: np.ndarray, last_information: np.ndarray | None
+    ) -> np.ndarray:
+        """Compute the gradient, the log-likelihood, Pearson's sum and the `Alarms`, in one pass.
 
-        For `moved` that is the sum of information times movement cubed, over rows that have not settled.
-        `step` led to `beta`. How far it moved the rows is measured only with `watch`, which is the
-        diagonal of the site's information before the step.
+        An alarm that is not raised is zero. `moved` is the sum of information times movement cubed, over the
+        rows that have not settled. `step` is the one that led to `beta`. How far it moved the rows is
+        measured only with `last_information`, which is the diagonal of the site's information before the
+        step.
         """
         family, y, linear = self.family, self._outcome(block), block.x @ beta
         eta = self._with_offset(block, linear)
         residual, loglik = family.fit(y, eta)
         alarms = False, 0.0, False, False
         if not family.quadratic and (
-            watch is not None or not family.bounded or loglik.min(initial=0) < -OVERSHOOT
+            last_information is not None or not family.bounded or loglik.min(initial=0) < -OVERSHOOT
         ):
-            alarms = self._alarms(block, eta, eta - block.x @ step, watch)
+            alarms = self._alarms(block, eta, eta - block.x @ step, last_information)
         pearson = 0.0
         if family.estimates_dispersion:
             pearson = weights_of(block) @ np.where(residual == 0, 0, residual**2 / family.information(eta))
@@ -87,11 +95,9 @@ class RowSums:
     def information(self, block: Block, beta: np.ndarray, terms: int, observed: bool) -> np.ndarray:
         """The negated Hessian at `beta`, or its expectation, of the first `terms` terms."""
         if block.offset is None and not (observed or beta[1:].any()) and (block.x[:, 0] == 1).all():
-            x = (
-                block.x[:, :terms]
-                if block.weights is None
-                else block.x[:, :terms] * np.sqrt(block.weights)[:, None]
-            )
+            x = block.x[:, :terms]
+            if block.weights is not None:
+                x = x * np.sqrt(block.weights)[:, None]
             return x.T @ x * self.family.information(beta[:1])  # the same in every row
         eta = self._with_offset(block, block.x @ beta)
         each = self.family.curvature(block.y, eta) if observed else self.family.information(eta)
@@ -106,30 +112,32 @@ class RowSums:
 
     @np.errstate(all="ignore")
     def overlap(self, block: Block, beta: np.ndarray, step: np.ndarray, weight: float) -> Overlap:
-        """Leaves out the rows that `step` took on towards their outcomes, and those that have arrived."""
+        """Give the cross-products of the rows that are neither fitted perfectly nor on their way to it."""
         eta = self._with_offset(block, block.x @ beta)
         margin, _, movement = self._margins(block.y, eta, eta - block.x @ step)
         information = weights_of(block) * np.exp(-np.abs(margin))
         staying = (margin <= WEIGHTLESS) & (movement <= RETREAT)
-        unseen = staying & (information < UNSEEN * weight) & (margin > FITTED)
-        seen = staying & ~unseen
-        # However well it is fitted, a huge value that outweighs the other rows has not left them.
-        others = information[seen] @ block.x[seen] ** 2
-        seen[unseen] = ((information[unseen, None] * block.x[unseen] ** 2 > others) & (others > 0)).any(1)
-        return Overlap.of(block.x[seen])
+        negligible = staying & (information < NEGLIGIBLE_INFORMATION * weight) & (margin > FITTED)
+        kept = staying & ~negligible
+        # However well it is fitted, a row is kept if its huge value outweighs the other rows.
+        others = information[kept] @ block.x[kept] ** 2
+        own = information[negligible, None] * block.x[negligible] ** 2
+        kept[negligible] = ((own > others) & (others > 0)).any(1)
+        return Overlap.of(block.x[kept])
 
     def _alarms(
-        self, block: Block, eta: np.ndarray, earlier: np.ndarray, watch: np.ndarray | None
+        self, block: Block, eta: np.ndarray, earlier: np.ndarray, last_information: np.ndarray | None
     ) -> tuple[bool, float, bool, bool]:
         margin, before, movement = self._margins(block.y, eta, earlier)
         overshot = bool(np.any(margin < 2 * np.minimum(before, 0) - OVERSHOOT))
-        if watch is None:
+        if last_information is None:
             return overshot, 0.0, False, False
-        rows = np.flatnonzero(overrun(margin, before))
+        rows = np.flatnonzero(lost_weight(margin, before))
         held = np.maximum(
             self.family.curvature(block.y[rows], earlier[rows]), self.family.information(earlier[rows])
         )
-        overshot |= bool(np.any((weights_of(block)[rows] * held) @ block.x[rows] ** 2 > NEARLY_ALL * watch))
+        lost_information = (weights_of(block)[rows] * held) @ block.x[rows] ** 2
+        overshot |= bool(np.any(lost_information > NEARLY_ALL * last_information))
         movement[np.minimum(margin, before) >= WEIGHTLESS] = 0
         forward, backward = movement.max(initial=0), -movement.min(initial=0)
         retreating = backward > RETREAT or bool(np.any((movement > RETREAT) & (margin < FITTED)))
@@ -138,12 +146,16 @@ class RowSums:
         if max(forward, backward) <= UNSETTLED:
             moved = self._curvature(block, eta, rows) @ np.abs(movement[rows]) ** 3
         # A well fitted row may still hold part of some term's information, and must then settle too.
-        if np.any(self._curvature(block, eta, outliers)[:, None] * block.x[outliers] ** 2 > watch / 16):
+        outlier_information = self._curvature(block, eta, outliers)[:, None] * block.x[outliers] ** 2
+        if np.any(outlier_information > last_information / 16):
             moved, retreating = np.inf, True
         return overshot, moved, forward > DRIFT, retreating
 
     def _margins(self, y: np.ndarray, eta: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Now and earlier, and the movement between. A row with a finite target can only move back."""
+        """Give each row's margin now, its margin earlier, and its movement between the two.
+
+        For a row that a finite eta fits, any movement counts as negative.
+        """
         side, now, then = self.family.side(y), self.family.position(eta), self.family.position(earlier)
         margin, before = side * now, side * then
         movement = margin - before

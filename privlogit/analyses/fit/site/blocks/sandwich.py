@@ -39,12 +39,19 @@ def _cluster_sums(block: Block, scores: Scores, beta: np.ndarray) -> Parts:
 
 
 def _merge(first: Parts, second: Parts) -> Parts:
-    """Joining only when the later parts outgrow the first bounds both the memory and the work."""
+    """Combine two lists of sums by cluster.
+
+    They are joined only when the later parts outgrow the first, which bounds both the memory and the work.
+    """
     parts = first + second
-    return [_joined(parts)] if sum(len(clusters) for clusters, _ in parts) > 2 * len(parts[0][0]) else parts
+    sizes = [len(clusters) for clusters, _ in parts]
+    if sum(sizes) > 2 * sizes[0]:
+        return [_joined(parts)]
+    return parts
 
 
 def _joined(parts: Parts) -> tuple[np.ndarray, np.ndarray]:
+    """Give the distinct clusters of all the parts, and the total for each."""
     clusters, sums = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(clusters, kind="stable")
     distinct, starts = np.unique(clusters[order], return_index=True)

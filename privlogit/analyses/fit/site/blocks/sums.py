@@ -49,7 +49,8 @@ def totals(block: Block, family: Family) -> Totals:
 @np.errstate(over="ignore", invalid="ignore")
 def moments(block: Block, offset: bool, outcome: bool) -> Moments:
     others = [block.offset] if offset and block.offset is not None else []
-    others += [block.y] * outcome
+    if outcome:
+        others.append(block.y)
     x = np.column_stack([block.x, *others]) if others else block.x
     weights = weights_of(block)
     weight = weights.sum()

@@ -87,7 +87,8 @@ def of_ending(fit: SiteFit, ending: Ending, separated: np.ndarray) -> Iterator[s
 def largest_terms(fit: SiteFit) -> np.ndarray:
     """The terms with the largest standardised coefficients."""
     sizes = np.abs(fit.objective.beta)
-    sizes[: fit.plan.has_intercept] = 0
+    if fit.plan.has_intercept:
+        sizes[0] = 0
     return sizes >= sizes.max() / 10
 
 
@@ -97,7 +98,11 @@ def aliasing(names: np.ndarray) -> str:
 
 
 def _inflation(fit: SiteFit) -> np.ndarray:
-    """The opened variances. Robust ones carry the dispersion, which the least of them stands for."""
+    """Give the opened variances, without the dispersion.
+
+    Robust variances include the dispersion, so they are divided by the least of them, or by one if that is
+    less.
+    """
     variances = fit.opened[Openings.VARIANCES]
     if not fit.plan.options.robust:
         return variances

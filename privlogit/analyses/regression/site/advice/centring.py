@@ -13,7 +13,10 @@ _CURVED = re.compile(r":|\^|\*\*|[A-Za-z_][\w.]*\s*[*/]\s*[A-Za-z_]|\b(?:log\w*|
 
 
 def centring_advice(terms: Sequence[str], aliased: np.ndarray, scaling: Scaling) -> str:
-    """Sentences to follow the warning, or none. They use only the coarse centres and scales."""
+    """Give sentences that advise centring, to follow the warning about aliased terms, or an empty string.
+
+    They use only the coarse centres and scales.
+    """
     distance = np.abs(scaling.centre) / scaling.scale
     dropped = [at for at in np.flatnonzero(aliased & ~scaling.constant).tolist() if _CURVED.search(terms[at])]
     advice = ""

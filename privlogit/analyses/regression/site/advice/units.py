@@ -56,13 +56,13 @@ class _Term(NamedTuple):
         return self.signed or abs(self.mean) < self.sd / 2.5
 
     @property
-    def has_size(self) -> bool:
-        """Whether its mean would grow in step with a change of units, and by enough to be seen."""
+    def mean_shows_units(self) -> bool:
+        """Whether a change of units would change its mean in proportion, and by enough to be seen."""
         return self.plain and not self.sparse and not self.is_centred
 
 
 def pooled_unit_warnings(fit: SiteFit) -> list[str]:
-    """Once the fit has been shown the pooled spreads and centres."""
+    """Warn of columns whose units seem to differ from the other sites', by the opened scales."""
     if fit.scales is None:
         return []
     spreads = np.exp2(fit.scales.spreads.astype(float))
@@ -89,14 +89,17 @@ def pooled_unit_warnings(fit: SiteFit) -> list[str]:
 
 
 def declared_unit_warnings(fit: SiteFit, declared: Scaling) -> list[str]:
-    """These need no other party, so a dry run gives them too."""
+    """Warn of columns whose units seem to differ from the study's declared centres and scales.
+
+    This needs no other party, so a dry run gives these warnings too.
+    """
 
     def is_odd(at: int, term: _Term) -> bool:
         centre, scale = declared.centre[at], declared.scale[at]
         if term.log_base is not None:
             shift = (centre - term.mean) * term.log_base
             return bool(centre != 0 and _is_apart(term, shift - _ROUGH, shift, shift + _ROUGH))
-        if term.has_size and centre * term.mean > 0:
+        if term.mean_shows_units and centre * term.mean > 0:
             shift = math.log(centre / term.mean)
             return _is_apart(term, shift - _ROUGH, shift, shift + _ROUGH)
         ours = term.sd if fit.plan.has_intercept else term.rms
@@ -114,7 +117,7 @@ def _odd_columns(fit: SiteFit, measured: _Measures, is_odd: Callable[[int, _Term
 
 
 def _measures(fit: SiteFit) -> _Measures:
-    """The terms that are one number: no indicator, no basis, and no product of two."""
+    """List the terms that are one numeric variable, and so not an indicator, a basis or a product."""
     return [
         (at, design.numbers[0])
         for at, design in enumerate(fit.model.design_columns)
@@ -123,7 +126,7 @@ def _measures(fit: SiteFit) -> _Measures:
 
 
 def _terms(fit: SiteFit, measured: _Measures) -> Iterator[tuple[int, _Term]]:
-    """Those that come from one column."""
+    """Describe each measured term that comes from a single column, unless it is constant or binary."""
     moments = fit.moments
     for at, variable in measured:
         column = variable.columns[0]
@@ -143,13 +146,13 @@ def _terms(fit: SiteFit, measured: _Measures) -> Iterator[tuple[int, _Term]]:
 
 
 def _differs(term: _Term, share: float, centre: float, spread: float) -> bool:
-    """From the pooled centre and spread, as they were opened."""
+    """Say whether the opened centre and spread suggest that the other sites use other units."""
     others = (centre - share * term.mean) / (1 - share)
     slack = spread / 8 / (1 - share)
     if term.log_base is not None:
         shift, doubt = (others - term.mean) * term.log_base, slack * term.log_base
         return _is_apart(term, shift - doubt, shift, shift + doubt)
-    if not term.has_size:
+    if not term.mean_shows_units:
         return _is_dwarfed(term, spread) and (term.is_centred or spread < _OUTLYING * abs(centre))
     ratio, doubt = others / term.mean, slack / abs(term.mean)
     if ratio + doubt <= 0 or spread > _OUTLYING * abs(centre):
@@ -164,8 +167,11 @@ def _differs(term: _Term, share: float, centre: float, spread: float) -> bool:
 
 
 def _differs_about_zero(term: _Term, share: float, spread: float) -> bool:
-    """Without an intercept, the sites learn only the pooled root mean square."""
-    if not term.has_size:
+    """Say whether the pooled root mean square suggests that the other sites use other units.
+
+    Without an intercept, that is all that the sites learn.
+    """
+    if not term.mean_shows_units:
         return term.log_base is None and _is_dwarfed(term, spread)
     low, middle, high = (
         math.sqrt(max((spread * factor / term.rms) ** 2 - share, 0) / (1 - share))
@@ -182,12 +188,18 @@ def _is_dwarfed(term: _Term, spread: float) -> bool:
 
 
 def _is_ratio_apart(term: _Term, *ratios: float) -> bool:
-    """For the other sites' values over this site's, whose interval may reach below zero."""
+    """Apply `_is_apart` to the low, middle and high ratios of the other sites' values to this site's.
+
+    A ratio may be zero or negative.
+    """
     return _is_apart(term, *(math.log(ratio) if ratio > 0 else -math.inf for ratio in ratios))
 
 
 def _is_apart(term: _Term, low: float, middle: float, high: float) -> bool:
-    """For an interval of the other sites' logarithms less this site's."""
+    """Say whether the other sites' values are far enough from this site's to suggest other units.
+
+    `low` and `high` bound the logarithm of their ratio, and `middle` is its estimate.
+    """
     if low <= 0 <= high:
         return False
     least, likely, most = sorted(map(abs, (low, middle, high)))
