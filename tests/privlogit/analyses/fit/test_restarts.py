@@ -29,7 +29,7 @@ def test_a_hard_fit_ends_alike_from_any_iterate(clear_fit, draw, name):
     iterates = []
 
     def fit(saved, keep=lambda coef: None):
-        first = {"checkpoint": SimpleNamespace(saved=saved, keep=keep)}
+        first = {"checkpoint": SimpleNamespace(resume=lambda: saved, keep=keep)}
         return clear_fit(x, y, extras=[first, {}, {}])
 
     whole = fit(None, iterates.append)
