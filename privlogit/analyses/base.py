@@ -146,8 +146,12 @@ class SiteHalf:
     def preview(self) -> Preview:
         """What `check` says of the analysis. By default: its settings, and what the rows hold."""
         analysis, rows = self._analysis, self.rows
+        about = [f"{key}: {value}" for key, value in analysis.settings().items() if value is not None]
         return Preview(
-            about=[f"{key}: {value}" for key, value in analysis.settings().items() if value is not None],
+            about=about,
+            brief="; ".join(about),
+            topic=f"a {analysis.kind}",
+            subset=analysis.subset,
             rows=rows.rows,
             dropped=rows.dropped,
             columns=column_facts(analysis.model.schema, rows.profiles),

@@ -1,6 +1,6 @@
 """Who learns what, in the words that `privlogit check` and the report print."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from privlogit.protocol.fixed_point import BRIEF_BITS, SIGNIFICANT_BITS
@@ -12,6 +12,14 @@ LIMITS = (
     "What is opened can still tell of rows: like any published fit, the result gives away a small enough "
     "table. The manual's page on security says how small, and what a party that cheats can do.",
 )
+YES_OR_NO = "a yes or no that steers the work"
+# Plain words for what every study discloses, each with the names that it covers.
+STUDY_TOPICS: dict[str, Sequence[str]] = {
+    "the study file": ("sizes",),
+    "which analyses run, for how long, and why any stops": ("stops", "analyses to run", "rounds"),
+    "masked numbers, which are noise": ("masked plaintexts",),
+    "the others' keys and saved results": ("site key", "finished analyses", "saved result"),
+}
 _BLURRED_DIGITS = {
     Digits.SIGNIFICANT: f"to {SIGNIFICANT_BITS} significant bits",
     Digits.BRIEF: f"to {BRIEF_BITS} significant bits",
@@ -41,19 +49,19 @@ def among_sites(message: AmongSites) -> Disclosure:
     return Disclosure(message.name, "sites", message.sentence)
 
 
-def of_bits(bits: Iterable[Bit]) -> Disclosure:
-    answers = ", ".join(bit.sentence for bit in bits)
-    return Disclosure(
-        "control bits",
-        "servers",
-        f"yes-or-no answers that steer the loop ({answers}), and so the number of rounds; "
-        "the sites see their effect",
-    )
+def of_bit(bit: Bit) -> Disclosure:
+    return Disclosure(bit.name, "servers", f"{YES_OR_NO}: {bit.sentence}")
 
 
 # What follows from the parties' meeting at all.
 OF_MEETING = (
     Disclosure("sizes", "servers", "the study file: the numbers of terms and sites, but not of rows"),
+    Disclosure("rounds", "servers", "how many rounds each analysis takes, which the sites see too"),
     Disclosure("stops", "servers", "that a site has stopped, and the name of any guard that it stopped on"),
+    Disclosure(
+        "masked plaintexts",
+        "servers",
+        "what the keyholder decrypts: sums under the aggregator's random masks, which make them noise",
+    ),
     among_sites(SITE_KEY),
 )

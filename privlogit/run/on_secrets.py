@@ -12,6 +12,7 @@ from gc_engine import SecretArray, Session, SharedArray, concatenate, stack
 from gc_engine.backends import Backend
 from gc_engine.paillier import MASKED
 from privlogit.errors import ScriptError
+from privlogit.network.roster import AGGREGATOR, KEYHOLDER
 from privlogit.protocol.messages import Arrives, Bit, Instruction, Loan, Opening, Sum
 from privlogit.run.script import Arguments, Follower, LedStep, Run, Task
 from privlogit.run.trace import Trace
@@ -19,10 +20,12 @@ from privlogit.secure.blur import WithNoise, blur
 from privlogit.secure.linalg.matrices import garbled
 
 Log = Callable[[str, tuple[str, ...], tuple[int, ...]], None]
+_SERVER_OF_ROLE = {"garbler": KEYHOLDER, "evaluator": AGGREGATOR}
+_BETWEEN_BITS = ", "  # in the name of several bits that are opened at once
 
 
 class GuardedSession(Session):
-    """A session that opens a value only within `opening`. The `log` hears of each.
+    """A session that opens a value only within `opening`. The `log` hears of each, and of each bit.
 
     The Paillier bridge is exempt: what it opens is masked, and so is noise.
     """
@@ -42,7 +45,10 @@ class GuardedSession(Session):
     def _check(self, name: str, recipients: tuple[str, ...], shape: tuple[int, ...]) -> None:
         if name != self._permitted:
             raise ScriptError("the servers' half of an analysis may open a value only through its run")
-        self._log(name, recipients, shape)
+        parties = tuple(_SERVER_OF_ROLE.get(role, role) for role in recipients)
+        names = name.split(_BETWEEN_BITS)
+        for each in names:
+            self._log(each, parties, shape if len(names) == 1 else (1,))
 
 
 class RunOnSecrets(Run):
@@ -115,7 +121,7 @@ class RunOnSecrets(Run):
         """Open these bits to both servers, in one round trip."""
         for message in bits:
             self._require_listed(message)
-        name, values = ", ".join(message.name for message in bits), stack(list(bits.values()))
+        name, values = _BETWEEN_BITS.join(message.name for message in bits), stack(list(bits.values()))
         with self.session.opening(name):
             return [bool(bit) for bit in self.session.reveal(values, name=name)]
 

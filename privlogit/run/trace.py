@@ -33,8 +33,7 @@ class Trace(Run):
     @property
     def disclosures(self) -> list[Disclosure]:
         """All that the task may open, and to whom."""
-        bits = [message for message in self._messages if isinstance(message, Bit)]
-        to_servers = [disclosure.of_bits(bits)] if bits else []
+        to_servers = [disclosure.of_bit(message) for message in self._messages if isinstance(message, Bit)]
         return [*to_servers, *self._to_sites]
 
     @property

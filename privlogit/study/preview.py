@@ -1,20 +1,21 @@
 """What a study would do with one site's rows, as `privlogit check` tells it before the site joins."""
 
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from privlogit.analyses.preview import Preview
-from privlogit.files.plain_text import counted, printable
+from privlogit.files.plain_text import counted, first_few
 from privlogit.guard.limits import Guards
+from privlogit.network.roster import SERVERS
 from privlogit.network.validity import date_faults
 from privlogit.protocol.disclosure import LIMITS, Disclosure
 from privlogit.report.number_text import byte_size
 from privlogit.run.script import Traffic
+from privlogit.study.approval_page import approval_page, wrapped
 from privlogit.study.preparation import PreparedSite
 
-_WIDTH = 100
+_ANALYSES_NAMED = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,34 +23,51 @@ class StudyPreview:
     """Print it, or read its fields. If the study has one analysis, it has that analysis's fields too.
 
     Each of the `disclosures` comes with the analyses that make it, or with none if the whole study does.
+    `cautions` are about the study, and `doubts` about this site's table. `suggestions` say what the guards
+    may do, to judge by this site's rows alone.
     """
 
     name: str
     sites: tuple[str, ...]
+    servers: dict[str, str]  # each one's address
     analyses: dict[str, Preview]
     guards: Guards
     traffic: Traffic
     disclosures: dict[Disclosure, list[str]]
     encoding: str | None
-    warnings: list[str]
+    cautions: list[str]
+    doubts: list[str]
+    suggestions: list[str]
 
     @classmethod
     def of(cls, site: PreparedSite) -> "StudyPreview":
         study, plan = site.study, site.study.plan
         analyses = {name: half.preview() for name, half in site.halves.items()}
-        warnings = [*date_faults(study.roster).values(), *study.cautions]
+        cautions = [*date_faults(study.roster).values(), *study.cautions]
         for name, preview in analyses.items():
-            warnings += [plan.heading(name) + warning for warning in preview.warnings]
+            cautions += [plan.heading(name) + warning for warning in preview.warnings]
         return cls(
             name=study.name,
             sites=tuple(study.sites),
+            servers={name: getattr(study.roster, name).address for name in SERVERS},
             analyses=analyses,
             guards=site.guards,
             traffic=plan.traffic(),
             disclosures=plan.disclosures(),
             encoding=site.encoding,
-            warnings=[*warnings, *site.doubts()],
+            cautions=_merged(cautions, analyses),
+            doubts=site.doubts(),
+            suggestions=[],
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.cautions, *self.doubts]
+
+    @property
+    def is_abridged(self) -> bool:
+        """Whether it prints as one page, which holds the warnings, and not in `full`."""
+        return len(self.analyses) > 1
 
     def __getattr__(self, name: str) -> Any:
         analyses = vars(self).get("analyses", {})
@@ -58,25 +76,30 @@ class StudyPreview:
         return getattr(next(iter(analyses.values())), name)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            textwrap.fill(printable(line), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-            for line in self._lines()
-        )
+        return "\n".join(approval_page(self)) if self.is_abridged else self.full()
+
+    def full(self) -> str:
+        """Every analysis with its terms and columns, and every disclosure by its name in the audit log."""
+        return "\n".join("\n".join(wrapped(line)) for line in self._lines())
 
     def _lines(self) -> Iterator[str]:
         traffic = self.traffic
         yield f"Study: {self.name}"
         yield f"Sites ({len(self.sites)}): {', '.join(self.sites)}"
-        yield self._guards_line()
+        yield self.servers_line()
+        yield self.guards_line()
         yield (
             f"Expected traffic, for a typical {counted(traffic.rounds, 'round')}: "
             f"{byte_size(traffic.site_bytes)} at each site, "
             f"and {byte_size(traffic.server_bytes)} between the servers"
         )
         if self.encoding is not None:
-            yield f"Your table's encoding: {self.encoding} (--encoding names another)"
+            yield self.encoding_line()
         for name, preview in self.analyses.items():
             yield from ("", f"Analysis: {name}", *preview.lines())
+        if self.suggestions:
+            yield from ("", "What this site's own rows suggest:")
+            yield from (f"  - {suggestion}" for suggestion in self.suggestions)
         yield ""
         yield "The keyholder and the aggregator will each learn:"
         yield from self._learned_by("servers")
@@ -84,7 +107,15 @@ class StudyPreview:
         yield from self._learned_by("sites")
         yield from LIMITS
 
-    def _guards_line(self) -> str:
+    def servers_line(self) -> str:
+        return "Servers: " + ", and ".join(f"the {name} at {place}" for name, place in self.servers.items())
+
+    def encoding_line(self) -> str:
+        if self.encoding is None:
+            return ""
+        return f"Your table's encoding: {self.encoding} (--encoding names another)"
+
+    def guards_line(self) -> str:
         guards = self.guards
         line = f"Guards: {guards}"
         if len(self.analyses) > 1:
@@ -104,3 +135,19 @@ class StudyPreview:
             if some:
                 yield f"  In {', '.join(some)}:"
             yield from (f"  - {row.name}: {row.description}" for row in by_analyses[some])
+
+
+def _merged(cautions: Iterable[str], analyses: Iterable[str]) -> list[str]:
+    """Each caution once, headed by the names of all the analyses that it was said of."""
+    known = set(analyses)
+    said_of: dict[str, list[str]] = {}
+    for caution in cautions:
+        name, _, rest = caution.partition(": ")
+        if name in known:
+            said_of.setdefault(rest, []).append(name)
+        else:
+            said_of[caution] = []
+    return [
+        f"{first_few(names, _ANALYSES_NAMED)}: {caution}" if names else caution
+        for caution, names in said_of.items()
+    ]

@@ -61,7 +61,21 @@ class SiteDescription(SiteHalf):
             "By": cohort.spec.by,
             "Subset": cohort.spec.subset,
         }
-        return replace(super().preview(), about=[f"{label}: {fact}" for label, fact in facts.items() if fact])
+        by = f", by {cohort.spec.by}," if cohort.spec.by else ""
+        return replace(
+            super().preview(),
+            about=[f"{label}: {fact}" for label, fact in facts.items() if fact],
+            brief=f"a description{by} of {', '.join(cohort.spec.columns)}",
+            disclosure_topics={
+                "each description's counts, means, deviations and quartiles": (
+                    "cell counts",
+                    "summaries shown",
+                    "averages",
+                    "deviations",
+                    "quartiles",
+                )
+            },
+        )
 
     def group_of_each_row(self) -> np.ndarray:
         return np.concatenate(self.rows.reduce(_groups, add))

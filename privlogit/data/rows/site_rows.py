@@ -26,6 +26,8 @@ class SiteRows:
     In a study, `kept` marks those rows. If there are none, `emptiness` says why.
     Where a patient may have several rows, `patients` has a number for each row, which is equal in her rows
     and is the same in every analysis of the study. Otherwise it is None.
+    In a study, `draws` has a number in [0, 1) for each row, from the site's secret. It is equal in one
+    patient's rows, and the same in every analysis and study.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class SiteRows:
         self.warnings: list[str] = []
         self.kept = np.empty(0, bool)
         self.patients: np.ndarray | None = None
+        self.draws: np.ndarray | None = None
         self.emptiness: InputError | None = None
         self.watch: Callable[[], None] = lambda: None
         self._store: Store | None = store

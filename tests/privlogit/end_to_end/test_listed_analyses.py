@@ -71,7 +71,7 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
         privlogit.Result.load(out / "empty.json")
     shown = privlogit.check(trial.path, frames[0])
     assert {line["name"] for line in trial.log("s0", "opened")} <= {row.name for row in shown.disclosures}
-    assert all(row.description[:40] in " ".join(str(shown).split()) for row in shown.disclosures)
+    assert all(row.description[:40] in " ".join(shown.full().split()) for row in shown.disclosures)
     assert any("will decline empty" in warning for warning in shown.warnings)
 
 

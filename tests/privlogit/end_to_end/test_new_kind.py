@@ -54,7 +54,8 @@ def test_check_lists_it_and_what_it_opens(trial):
     preview = privlogit.check(trial.path, trial.frames["s0"])
     assert preview.analyses["age"].rows == 150
     assert {row.name: names for row, names in preview.disclosures.items()}["mean"] == ["age", "all but a few"]
-    assert "mean: the pooled mean of the column (to 16 significant bits)" in str(preview)
+    assert "mean: the pooled mean of the column (to 16 significant bits)" in preview.full()
+    assert "; mean" in " ".join(str(preview).split())
 
 
 def test_its_keys_are_checked_like_any_others(trial):

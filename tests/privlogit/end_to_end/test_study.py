@@ -103,14 +103,14 @@ def test_each_party_is_shown_only_what_the_manual_lists(
         assert any(line["name"] == "masked plaintexts" for line in opened) == (
             name in ("keyholder", "aggregator")
         )
+        assert {line["name"] for line in opened} <= {row.name for row in promised}
         for line in opened:
             if line["name"] == "masked plaintexts":
-                assert name in ("keyholder", "aggregator") and line["recipients"] == ["garbler"]
+                assert name in ("keyholder", "aggregator") and line["recipients"] == ["keyholder"]
             elif line["recipients"] != ["sites"]:
-                bits = line["name"].split(", ")
                 assert name in ("keyholder", "aggregator")
-                assert set(bits) <= documented("servers")
-                assert line["shape"] == [len(bits)]
+                assert line["name"] in documented("servers")
+                assert (line["recipients"], line["shape"]) == (["aggregator", "keyholder"], [1])
 
 
 def test_the_manual_lists_every_opening_and_no_other(study, hospitals):

@@ -38,7 +38,7 @@ def test_the_trace_gives_the_order_of_messages_and_the_disclosures():
     trace = Trace(Task(script, None, Setup(2)))
     assert [message.name for message in trace.messages] == ["count", "large", "shown", "agreement"]
     assert [row[:2] for row in trace.disclosures] == [
-        ("control bits", "servers"),
+        ("large", "servers"),
         ("shown", "sites"),
         ("agreement", "sites"),
     ]

@@ -10,6 +10,17 @@ from privlogit.data.column_facts import column_facts
 from privlogit.data.profile.codes import written
 from privlogit.files.plain_text import counted
 
+_DISCLOSURE_TOPICS = {
+    "each model's numbers of rows and events": ("counts", "weights"),
+    "rough means and spreads": ("spreads", "centres", "risk scale"),
+    "the coefficients in each round": ("step", "jump", "aliased terms", "shrunken terms", "separated terms"),
+    "standard errors and tests": ("variances", "term tests", "information"),
+    "measures of fit": ("null log-likelihood", "log-likelihood", "constant", "dispersion"),
+    "how well a model predicts": ("auc", "brier score", "band counts", "band risks"),
+    "the fits without each fold": ("folds", "penalty"),
+    "whether the checks pass": ("guards", "claims", "agreement"),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class RegressionPreview(Preview):
@@ -30,6 +41,10 @@ def preview_of(fit: SiteFit) -> RegressionPreview:
     is_weighted = rows.rows > 0 and model.has_weights
     return RegressionPreview(
         about=list(_about(fit)),
+        brief=f"{model.family.name}, {model.formula}",
+        topic=f"a {model.family.name} model of {model.formula.partition('~')[0].strip()}",
+        subset=model.spec.subset,
+        disclosure_topics=_DISCLOSURE_TOPICS,
         rows=rows.rows,
         dropped=rows.dropped,
         columns=column_facts(model.schema, rows.profiles),

@@ -1,0 +1,47 @@
+"""The one page that `check` prints for a study of several analyses."""
+
+from dataclasses import replace
+
+import pytest
+
+import privlogit
+from privlogit.cli import main
+
+LEVELS = '[levels]\nward = ["a", "b", "c"]\n'
+TABLE = '[[analysis]]\nname = "table1"\ndescribe = ["age", "ward"]\n'
+
+
+def models(count, formula="y ~ age + ward"):
+    return "".join(f'[[analysis]]\nname = "m{at}"\nformula = "{formula.format(at)}"\n' for at in range(count))
+
+
+def fits_a_page(text):
+    lines = text.splitlines()
+    return len(lines) <= 60 and max(map(len, lines)) <= 100
+
+
+def test_the_page_has_a_line_for_each_analysis_and_full_has_the_rest(study, hospitals, capsys):
+    frames = hospitals()
+    frames[0].loc[4, "age"] = 999
+    trial = study(frames, "format = 2", LEVELS + TABLE + models(21))
+    words = ["check", *map(str, trial.words("s0")[1:3])]
+    assert main(words) == 0
+    page, errors = capsys.readouterr()
+    assert fits_a_page(page) and not errors
+    assert all(f"  m{at} (150 rows): binomial, y ~ age + ward\n" in page for at in range(21))
+    assert "Sites (3): s0, s1, s2" in page and "Guards: " in page and "age=999" in page
+    assert "ward[T.c]" not in page
+    assert main([*words, "--full"]) == 0
+    full, errors = capsys.readouterr()
+    assert "ward[T.c]" in full and "- masked plaintexts: " in full and "age=999" in errors
+
+
+@pytest.mark.parametrize("formula", ["y ~ age", "I(age > 40 + {} / 10) ~ ward"])
+def test_fifty_analyses_fit_with_their_cautions_and_many_remarks(study, hospitals, formula):
+    trial = study(hospitals(), 'format = 2\nprecision = "full"', LEVELS + TABLE + models(49, formula))
+    preview = privlogit.check(trial.path, trial.frames["s0"])
+    remarks = [f"remark {number} " + "word " * 25 for number in range(30)]
+    page = str(replace(preview, doubts=remarks, suggestions=remarks))
+    assert fits_a_page(page)
+    assert "Analyses (50)" in page and "m0, m1, m2, m3, m4 and 44 more: with precision" in page
+    assert "What this site's own rows suggest:" in page and page.count("and 26 more, which --full") == 2
