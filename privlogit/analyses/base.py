@@ -66,6 +66,14 @@ class Analysis(ABC):
     def task(self, sites: int) -> Task:
         """The script and its public plan."""
 
+    def screening(self, sites: int) -> Task | None:
+        """The guard's tests of this analysis alone, which run just before it, and can run without it.
+
+        The script gets the analysis's `SiteHalf`, with its rows unscaled. At every site alike, it raises a
+        `Refusal` or gives a list of warnings for the result: see `privlogit.guard.verdict`.
+        """
+        return None
+
     @abstractmethod
     def at_site(self, rows: SiteRows, site: SiteContext) -> SiteHalf:
         """A site's half. Import its module here, so that a server never loads it."""

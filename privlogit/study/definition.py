@@ -52,7 +52,12 @@ class Study:
 
     @cached_property
     def plan(self) -> StudyPlan:
-        plan = StudyPlan({name: self.analyses[name].task(len(self.sites)) for name in self.group_counts})
+        sites = len(self.sites)
+        screenings = {name: each.screening(sites) for name, each in self.analyses.items()}
+        plan = StudyPlan(
+            {name: self.analyses[name].task(sites) for name in self.group_counts},
+            screenings={name: task for name, task in screenings.items() if task is not None},
+        )
         if len(self.analyses) == 1 or self.guards.min_differing_rows <= 1:
             return plan
         compared = ComparisonPlan(len(subtractions(self.group_counts)), self.guards.min_differing_rows)

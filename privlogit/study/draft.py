@@ -41,7 +41,7 @@ timeout = {timeout:g}  # seconds to wait for a party that is absent or silent
 {levels}
 {reading}# A site refuses a study that does not meet these, and can tighten the first three.
 [guards]
-min_rows = {guards.min_rows}          # complete rows at each site
+min_rows = {guards.min_rows}          # rows in each site's table
 min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
 max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
 max_restarts = {guards.max_restarts}      # times that the study goes on after a lost link

@@ -1,7 +1,7 @@
 """All that the servers are told of a study, and what the parties say when they meet."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from privlogit.protocol import disclosure
@@ -46,10 +46,14 @@ class SavedBy(IntEnum):
 
 @dataclass(frozen=True)
 class StudyPlan:
-    """Each analysis's task by its name, in the order of running. Any `comparison` of rows runs first."""
+    """Each analysis's task by its name, in the order of running. Any `comparison` of rows runs first.
+
+    An analysis that has one of the `screenings` runs only once it has passed that.
+    """
 
     tasks: Mapping[str, Task]
     comparison: Task | None = None
+    screenings: Mapping[str, Task] = field(default_factory=dict)
 
     @property
     def setup(self) -> Setup:
@@ -66,10 +70,11 @@ class StudyPlan:
         if self.comparison is not None:
             found |= {row: [] for row in Trace(self.comparison).disclosures}
         for name, task in self.tasks.items():
-            for row in Trace(task).disclosures:
+            steps = filter(None, [self.screenings.get(name), task])
+            for row in dict.fromkeys(row for step in steps for row in Trace(step).disclosures):
                 found.setdefault(row, []).append(name)
         return found
 
     def traffic(self) -> Traffic:
-        tasks = [*self.tasks.values(), *filter(None, [self.comparison])]
+        tasks = [*self.tasks.values(), *self.screenings.values(), *filter(None, [self.comparison])]
         return total_traffic(Trace(task).traffic for task in tasks)

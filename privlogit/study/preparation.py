@@ -11,15 +11,16 @@ from typing import Any
 from privlogit.analyses.base import SiteContext, SiteHalf
 from privlogit.data.loading.own_site import load_together
 from privlogit.data.readers import ReadOptions
+from privlogit.data.rows import SiteRows
 from privlogit.data.rows.digest import values_digest
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan.source import open_source
+from privlogit.files.plain_text import counted
 from privlogit.guard.limits import Guards
 from privlogit.network import Refusal
 from privlogit.run.checkpoint import Checkpoint
 from privlogit.study.definition import Study
 from privlogit.study.plan import ROWS_HASH_BYTES
-from privlogit.study.site_guards import require_rows
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,9 @@ class PreparedSite:
         doubts = []
         for name, half in self.halves.items():
             doubts += half.doubts()
-            try:
-                require_rows(half)
-            except Refusal as refusal:
-                doubts.append(f"this site will decline {name}, and the others will go on: {refusal}")
+            if half.rows.emptiness is not None:
+                heading = self.study.plan.heading(name)
+                doubts.append(f"{heading}this site will add nothing to the sums, since {half.rows.emptiness}")
         return list(dict.fromkeys(doubts))
 
     def rows_hashes(self, secret: bytes) -> dict[str, str]:
@@ -89,14 +89,22 @@ def prepare(
     with ExitStack() as stack:
         for rows in loaded.values():
             stack.enter_context(rows)
+        _require_rows(next(iter(loaded.values())), own_guards.min_rows)
         halves = {}
         for name, analysis in study.analyses.items():
             guards = (analysis.guards or study.guards).tightened(*choices.guards)
             kept = None if checkpoint is None else checkpoint.fit(name, guards.max_rounds)
             context = SiteContext(len(study.sites), site == min(study.sites), guards, kept, secret)
             half = halves[name] = analysis.at_site(loaded[name], context)
-            if study.is_one_call:
-                require_rows(half)
             if half.rows.rows:
                 half.check_ranges()
         yield PreparedSite(study, halves, own_guards, source.header.encoding)
+
+
+def _require_rows(rows: SiteRows, least: int) -> None:
+    if rows.table_rows < least:
+        raise Refusal(
+            f"the site's table has too few rows: the guard min_rows asks for {least}",
+            f". {rows.label} has {counted(rows.table_rows, 'row')}. Add the rest of this site's patients, or "
+            "ask the coordinator to leave it out of the study",
+        )

@@ -81,8 +81,14 @@ class _Server:
                 self._link.relay(SAVED_RESULT, SAVED_RESULT.form(task))
         return [name for name in tasks if saved_by[name] == SavedBy.NONE]
 
+    def _screen(self, name: str) -> None:
+        """Run any screening of the analysis. It raises `Abandoned` if the sites decline."""
+        if name in self._plan.screenings:
+            self._perform(self._plan.screenings[name], self._plan.heading(name))
+
     def _analyse(self, name: str) -> str | None:
         try:
+            self._screen(name)
             failure = self._perform(self._plan.tasks[name], self._plan.heading(name))
         except Abandoned as reason:
             self._take_work()

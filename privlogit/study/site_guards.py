@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from privlogit.analyses.base import SiteHalf
-from privlogit.files.plain_text import counted
 from privlogit.formula.tokens import words
 from privlogit.guard.comparison import Rows
 from privlogit.guard.subtraction import LEFT_OUT, Differences
@@ -18,13 +17,6 @@ _ROWS_REMEDY = (
     ". Missing values are the usual cause: give these analyses one subset that leaves such rows out. If all "
     "the sites accept the risk, lower the guard"
 )
-
-
-def require_rows(half: SiteHalf) -> None:
-    rows, least = half.rows, 1 if half.guards is None else half.guards.min_rows
-    if rows.rows < least:
-        held = rows.emptiness or f"{rows.label} has {counted(rows.rows, 'complete row')}"
-        raise Refusal(f"there are too few rows: the guard min_rows asks for {least}", f". {held}")
 
 
 class StudyGuards:

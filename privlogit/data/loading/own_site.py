@@ -117,13 +117,25 @@ class _Loader:
 
     def _rows(self, tally: Tally) -> SiteRows:
         schema, label = self._model.schema, self._source.label
+        if not tally.rows:
+            self._keep_empty_block(tally)
         rows = SiteRows(label, self._store, tally.rows, tally.dropped, tally.final_profiles(), self._digest)
+        rows.table_rows = tally.scanned
         rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
         if tally.rows:
             rows.warnings += site_cautions(schema, [tally])
         else:
             rows.emptiness = no_rows_error(schema, label, tally)
         return rows
+
+    def _keep_empty_block(self, tally: Tally) -> None:
+        """Give every pass one block to visit, so that its sums come out as zeros of the right shape."""
+        self._store.close()
+        self._store = store = LocalStore(self._budget)
+        schema = self._model.schema
+        values = [np.empty(0, np.int32 if each in schema.levels else float) for each in schema.variables]
+        for slab in self._model.slabs(tally, values, self._source.label, self._site):
+            store.append(slab)
 
 
 def _kept(batch: Batch) -> np.ndarray:

@@ -84,7 +84,12 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 
 def slab_shapes(start: int, stop: int, terms: int) -> Iterator[tuple[slice, tuple[int, int]]]:
-    """Cut a range of rows into slabs: the rows of each, and its (blocks, rows a block)."""
+    """Cut a range of rows into slabs: the rows of each, and its (blocks, rows a block).
+
+    An empty range gives one slab, of one empty block.
+    """
+    if start == stop:
+        yield slice(start, stop), (1, 0)
     full = min(max(_BLOCK_BYTES // (8 * max(terms, 1)), _FEWEST_ROWS), _MOST_ROWS)
     while start < stop:
         rows = min(full, stop - start)

@@ -23,7 +23,7 @@ class SiteRows:
     between the blocks of a pass, and may raise to end it. `profiles` tell what the table's columns hold,
     and `warnings` what is doubtful in it; both stay at the site.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
-    In a study, `kept` marks those rows. If there are none, `emptiness` says why.
+    In a study, `kept` marks those among all the `table_rows`. If there are none, `emptiness` says why.
     Where a patient may have several rows, `patients` has a number for each row, which is equal in her rows
     and is the same in every analysis of the study. Otherwise it is None.
     In a study, `draws` has a number in [0, 1) for each row, from the site's secret. It is equal in one
@@ -45,6 +45,7 @@ class SiteRows:
         self.profiles = dict(profiles or {})
         self.digest = (digest % 2**64).to_bytes(8, "little")
         self.warnings: list[str] = []
+        self.table_rows = rows + dropped
         self.kept = np.empty(0, bool)
         self.patients: np.ndarray | None = None
         self.draws: np.ndarray | None = None

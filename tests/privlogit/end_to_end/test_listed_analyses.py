@@ -51,7 +51,7 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
     assert len(passes) == 3 and len(trial.log("s0", "started")) == 1
     assert list(result) == ["adjusted", "empty", "table1"] and not result.complete
     assert_pooled(result["adjusted"].params, result["adjusted"].bse, frames, blurred=True)
-    assert "min_rows" in result["empty"].reason and keyholder.startswith("empty: there are too few rows")
+    assert "min_rows_per_term" in result["empty"].reason and keyholder.startswith("empty: the sites together")
     rows = pd.concat(frames)
     for level, part in rows.groupby("y"):
         age, ward = result["table1"].groups[str(level)].columns.values()
@@ -67,12 +67,12 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
     assert f"<code>{result['empty'].formula}</code><div" in (out / "report.html").read_text()
     assert privlogit.Description.load(out / "table1.json").groups == result["table1"].groups
     assert privlogit.Result.load(out / "adjusted.json").params.equals(result["adjusted"].params)
-    with pytest.raises(InputError, match="no result, since there are too few rows"):
+    with pytest.raises(InputError, match="no result, since the sites together have too few rows"):
         privlogit.Result.load(out / "empty.json")
     shown = privlogit.check(trial.path, frames[0])
     assert {line["name"] for line in trial.log("s0", "opened")} <= {row.name for row in shown.disclosures}
     assert all(row.description[:40] in " ".join(shown.full().split()) for row in shown.disclosures)
-    assert any("will decline empty" in warning for warning in shown.warnings)
+    assert any("empty: this site will add nothing" in warning for warning in shown.warnings)
 
 
 @slow

@@ -85,6 +85,8 @@ class SiteFit:
         pooled: Counts[Any] = Counts._make([*whole_counts.tolist(), *weights, 0])
         if not all(total >= part * (1 - 2**-10) for total, part in zip(pooled[:-1], own, strict=False)):
             raise Dispute("the pooled counts are below this site's own")
+        if self._guards is not None:
+            self._guards.check_pooled(pooled.rows)
         if (cause := self.model.family.degenerate(pooled.total, pooled.rest)) is not None:
             raise PooledFault(f"{cause}: there is nothing to fit")
         if pooled.clusters == 1:
@@ -93,8 +95,6 @@ class SiteFit:
             pooled = pooled._replace(weight=pooled.rows)
         self.share = Fraction(own.weight) / pooled.weight
         self.pooled = Counts(*map(float, pooled))
-        if self._guards is not None:
-            self._guards.check_pooled(pooled.rows)
 
     def guard_digits(self) -> np.ndarray:
         assert self._guards is not None
