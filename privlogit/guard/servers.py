@@ -1,6 +1,7 @@
 """The servers' half of the guards. The last axis of `digits` is a pooled count in unary: see `counting`."""
 
 from gc_engine import SecretArray
+from privlogit.guard.dominance import MATCHING_SITES, RUNGS
 
 
 def is_small(counts: SecretArray, least: int) -> SecretArray:
@@ -17,6 +18,13 @@ def are_few(digits: SecretArray, least: int) -> SecretArray:
     digits = digits.reshape(-1, least)
     rows = digits.sum(axis=-1)
     return is_small(rows, least) | is_small(rows - _most_at_one_site(digits), least)
+
+
+def are_dominated(digits: SecretArray) -> SecretArray:
+    """For each quantity of the pooled `dominance_digits`, whether one patient dominates it."""
+    digits = digits.reshape(-1, 2, len(RUNGS))
+    needed, reached = digits[:, 0], digits[:, 1]
+    return ((needed != 0) & (reached < MATCHING_SITES)).any(axis=-1)
 
 
 def _most_at_one_site(digits: SecretArray) -> SecretArray:

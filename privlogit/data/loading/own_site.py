@@ -120,7 +120,7 @@ class _Loader:
         if not tally.rows:
             self._keep_empty_block(tally)
         rows = SiteRows(label, self._store, tally.rows, tally.dropped, tally.final_profiles(), self._digest)
-        rows.table_rows = tally.scanned
+        rows.table_rows, rows.medians = tally.scanned, tally.medians()
         rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
         if tally.rows:
             rows.warnings += site_cautions(schema, [tally])

@@ -197,11 +197,11 @@ def _for_each(work: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
 
 
 def _site_rows(scan: Scan, model: RowModel, pieces: Sequence[Piece]) -> list[SiteRows]:
-    sites = []
+    sites, medians = [], scan.tally.medians()
     for at, (store, digest) in enumerate(scan.stores(model, pieces)):
         label = scan.source.label + (f" (part {at + 1})" if len(pieces) > 1 else "")
         profiles = scan.tally.final_profiles() if len(pieces) == 1 else None
-        sites.append(
-            SiteRows(label, store, pieces[at].size, 0 if at else scan.tally.dropped, profiles, digest)
-        )
+        rows = SiteRows(label, store, pieces[at].size, 0 if at else scan.tally.dropped, profiles, digest)
+        rows.medians = medians
+        sites.append(rows)
     return sites

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
 _BLOCK_BYTES = 2 << 20  # stays in cache between the two products of a pass; smaller blocks cost more Python
 _FEWEST_ROWS = 512  # below this, forming a wide block's Gram matrix is bound by writing it
 _MOST_ROWS = 16_384
@@ -72,6 +73,20 @@ def select_rows(slabs: Iterable[Slab], keep: Selection, first: int = 0) -> Itera
             first += x.shape[1]
             if len(rows):
                 yield Slab._make(None if v is None else v[at : at + 1].take(rows, axis=-1) for v in slab)
+
+
+def visit_blocks(
+    slabs: Iterable[Slab], function: Callable[..., T], args: tuple[Any, ...], labels: np.ndarray | None
+) -> Iterator[T]:
+    """The function's result for each block. Any `labels`, one for each row, are passed after the block."""
+    first = 0
+    for slab in slabs:
+        for block in slab.blocks():
+            if labels is None:
+                yield function(block, *args)
+            else:
+                yield function(block, labels[first : first + len(block)], *args)
+            first += len(block)
 
 
 def joined(blocks: Sequence[Block]) -> Block:

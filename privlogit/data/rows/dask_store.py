@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Selection, Slab, select_rows
+from privlogit.data.rows.block import Selection, Slab, select_rows, visit_blocks
 from privlogit.errors import InputError
 
 T = TypeVar("T")
@@ -71,9 +71,19 @@ class DaskStore:
         self._partitions = self._cluster.submit(_rescaled, self._partitions, centre=centre, scale=scale)
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
+        self,
+        function: Callable[..., T],
+        args: tuple[Any, ...],
+        combine: Callable[[T, T], T],
+        labels: np.ndarray | None = None,
     ) -> Iterator[T]:
-        futures = self._cluster.submit(_results, self._partitions, visit=function, args=args, combine=combine)
+        cluster, work = self._cluster, functools.partial(_results, visit=function, args=args, combine=combine)
+        if labels is None:
+            futures = cluster.submit(work, self._partitions)
+        else:
+            ends = np.cumsum(cluster.gather(cluster.submit(_size, self._partitions)))
+            pairs = zip(self._partitions, np.split(labels, ends[:-1]), strict=True)
+            futures = [cluster.submit(work, [partition], labels=own)[0] for partition, own in pairs]
         return (result for results in self._cluster.gather(futures) for result in results)
 
     def selected(self, keep: Selection) -> "DaskStore":
@@ -133,7 +143,11 @@ def _selected(slabs: list[Slab], keep: Selection, first: int) -> list[Slab]:
 
 
 def _results(
-    slabs: list[Slab], visit: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
+    slabs: list[Slab],
+    visit: Callable[..., T],
+    args: tuple[Any, ...],
+    combine: Callable[[T, T], T],
+    labels: np.ndarray | None = None,
 ) -> list[T]:
-    results = (visit(block, *args) for slab in slabs for block in slab.blocks())
+    results = visit_blocks(slabs, visit, args, labels)
     return [functools.reduce(combine, results)] if slabs else []

@@ -1,6 +1,6 @@
 """One site's complete rows, and passes over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from operator import add
 from typing import Any, Self, TypeVar
@@ -24,6 +24,7 @@ class SiteRows:
     and `warnings` what is doubtful in it; both stay at the site.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
     In a study, `kept` marks those among all the `table_rows`. If there are none, `emptiness` says why.
+    `medians` are those of the numeric variables in the whole table, by their names.
     Where a patient may have several rows, `patients` has a number for each row, which is equal in her rows
     and is the same in every analysis of the study. Otherwise it is None.
     In a study, `draws` has a number in [0, 1) for each row, from the site's secret. It is equal in one
@@ -46,6 +47,7 @@ class SiteRows:
         self.digest = (digest % 2**64).to_bytes(8, "little")
         self.warnings: list[str] = []
         self.table_rows = rows + dropped
+        self.medians: dict[str, float] = {}
         self.kept = np.empty(0, bool)
         self.patients: np.ndarray | None = None
         self.draws: np.ndarray | None = None
@@ -72,7 +74,15 @@ class SiteRows:
 
         The function must not change the block. A cluster returns one value a partition.
         """
-        results = self._open_store().results(function, args, combine)
+        return self._combined(self._open_store().results(function, args, combine), combine)
+
+    def reduce_labelled(
+        self, labels: np.ndarray, function: Callable[..., T], combine: Callable[[T, T], T], *args: Any
+    ) -> T:
+        """As `reduce`, with one of the `labels` for each row: `function(block, its labels, *args)`."""
+        return self._combined(self._open_store().results(function, args, combine, labels), combine)
+
+    def _combined(self, results: Iterator[T], combine: Callable[[T, T], T]) -> T:
         total = next(results)
         for result in results:
             self.watch()

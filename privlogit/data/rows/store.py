@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Selection, Slab, select_rows
+from privlogit.data.rows.block import Selection, Slab, select_rows, visit_blocks
 from privlogit.data.rows.spool import Budget, Spool
 
 T = TypeVar("T")
@@ -17,9 +17,13 @@ class Store(Protocol):
     def rescale(self, centre: np.ndarray, scale: np.ndarray) -> None: ...
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
+        self,
+        function: Callable[..., T],
+        args: tuple[Any, ...],
+        combine: Callable[[T, T], T],
+        labels: np.ndarray | None = None,
     ) -> Iterator[T]:
-        """Each block's result in order. A store may merge neighbours by `combine` as it goes."""
+        """The results of `visit_blocks`. A store may merge neighbours by `combine` as it goes."""
 
     def selected(self, keep: Selection) -> "Store":
         """A copy of some rows."""
@@ -40,9 +44,13 @@ class LocalStore:
         self._spool.update(lambda record: Slab._make(record).rescale(centre, scale))
 
     def results(
-        self, function: Callable[..., T], args: tuple[Any, ...], combine: Callable[[T, T], T]
+        self,
+        function: Callable[..., T],
+        args: tuple[Any, ...],
+        combine: Callable[[T, T], T],
+        labels: np.ndarray | None = None,
     ) -> Iterator[T]:
-        return (function(block, *args) for record in self._spool for block in Slab._make(record).blocks())
+        return visit_blocks(map(Slab._make, self._spool), function, args, labels)
 
     def selected(self, keep: Selection) -> "LocalStore":
         store = LocalStore(self._budget)

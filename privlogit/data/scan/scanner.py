@@ -57,6 +57,9 @@ class Scanner:
         check_kinds(schema, self._number_uses, tally)
         evaluator = Evaluator(schema, cells, size, self._spelled_columns)
         computed = {variable: self._compute(variable, evaluator, cells) for variable in self._variables}
+        for variable, whole in computed.items():
+            if isinstance(whole, Numbers):
+                tally.samples[variable.name].add(whole.values)
         kept = self._complete_rows(computed, evaluator, cells, size, locate)
         kept &= self._counted_rows(computed, evaluator, kept, locate)
         count = int(np.count_nonzero(kept))

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from privlogit.data.profile.column import Profile, Profiles
+from privlogit.data.scan.sample import Sample
 from privlogit.data.scan.values import Cells
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.levels import TRUTHS, Value, cite
@@ -56,7 +57,7 @@ class Tally:
     `kinds` covers every cell of a column, and `vocabularies` only the rows that enter the fit. `scanned`
     counts all the rows, and `outside` those that fail the subset. Where some rows do not enter, `seen` has
     the values in all rows of the factors with a chosen reference. `notes` keep the first sighting of each
-    oddity, by column or variable.
+    oddity, by column or variable. `samples` are of each numeric variable in all the rows, by its name.
     """
 
     scanned: int = 0
@@ -69,6 +70,7 @@ class Tally:
     seen: defaultdict[Variable, set[Value]] = field(default_factory=lambda: defaultdict(set))
     notes: dict[tuple[Oddity, str], Sighting] = field(default_factory=dict)
     profiles: defaultdict[str, Profile] = field(default_factory=lambda: defaultdict(Profile))
+    samples: defaultdict[str, Sample] = field(default_factory=lambda: defaultdict(Sample))
 
     def mixes(self, column: str) -> bool:
         """Whether the column holds both numbers and words, as one of codes does."""
@@ -87,6 +89,9 @@ class Tally:
                 counts = {value: entry.count for value, entry in vocabulary.items()}
                 self.profiles[variable.expression.column].labels = counts
         return self.profiles
+
+    def medians(self) -> dict[str, float]:
+        return {name: sample.median() for name, sample in self.samples.items()}
 
     def note_kinds(self, column: str, cells: Cells, locate: Locate) -> None:
         kinds = self.kinds[column]
@@ -128,6 +133,8 @@ def merged(tallies: Iterable[Tally]) -> Tally:
             whole.kinds[column] = kinds | whole.kinds[column]
         for column, profile in tally.profiles.items():
             whole.profiles[column].add_profile(profile)
+        for name, sample in tally.samples.items():
+            whole.samples[name].add_sample(sample)
         for variable, vocabulary in tally.vocabularies.items():
             entries = whole.vocabularies[variable]
             for value, entry in vocabulary.items():
