@@ -155,6 +155,8 @@ def join(
             site = Site(loaded, prepared.halves, results, status, status.warn)
             status("")
             attend_as_site(loaded, own, site, kept, proxies=proxies, audit=audit, progress=status.say)
+            for sentence in results.not_run_again():
+                status.say(sentence)
     result = study_result(loaded, results)
     kept.end(finished=result.complete or not loaded.is_one_call)
     warn_about(result_warnings(loaded, result), results.unsaved)

@@ -23,7 +23,7 @@ class Child:
         with theirs, socket.create_server(("127.0.0.1", 0), backlog=512) as listener:
             self.address = f"127.0.0.1:{listener.getsockname()[1]}"
             shared = (theirs.fileno(), listener.fileno())
-            arguments = map(str, (",".join(modules), role, key_bits, os.getpid(), *shared))
+            arguments = map(str, (",".join(modules), role, key_bits, os.getpid(), *shared, _homes(modules)))
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "privlogit.local.server_process", *arguments],
                 stdin=subprocess.DEVNULL,
@@ -56,6 +56,21 @@ class Child:
             return f"ended early, with exit status {status}"
         hint = ", perhaps for lack of memory" if status == -signal.SIGKILL else ""
         return f"was killed by signal {-status}{hint}"
+
+
+def _homes(modules: Sequence[str]) -> str:
+    """The folder that holds each of these modules' packages, as JSON, if this process has loaded it.
+
+    A server looks for those packages there, and for nothing else. So a kind of analysis may lie in the
+    working directory, and a stray json.py beside it is still never run by a process that holds a key.
+    """
+    homes = {}
+    for package in {module.partition(".")[0] for module in modules} - {"privlogit"}:
+        loaded = sys.modules.get(package)
+        places = [*getattr(loaded, "__path__", ()), getattr(loaded, "__file__", None)]
+        if places[0] is not None:
+            homes[package] = os.path.dirname(os.path.abspath(places[0]))
+    return json.dumps(homes)
 
 
 def _import_path() -> str:

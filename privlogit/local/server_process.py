@@ -10,10 +10,24 @@ import queue
 import socket
 import sys
 import threading
+from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
 
 
-def main(modules: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str) -> None:
+class _PackageFinder:
+    """Finds the packages of outside kinds of analysis, each in the folder that the parent loaded it from."""
+
+    def __init__(self, homes: dict[str, str]) -> None:
+        self._homes = homes
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        return PathFinder.find_spec(name, [self._homes[name]]) if name in self._homes else None
+
+
+def main(
+    modules: str, role: str, key_bits: str, parent: str, control_fd: str, listener_fd: str, homes: str
+) -> None:
+    sys.meta_path.insert(0, _PackageFinder(json.loads(homes)))
     gc.set_threshold(50_000)  # as in `privlogit.cli`
     control = socket.socket(fileno=int(control_fd))
     orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -21,6 +35,11 @@ def main(modules: str, role: str, key_bits: str, parent: str, control_fd: str, l
     try:
         report = json.dumps(
             _serve(modules.split(","), role, int(key_bits), socket.socket(fileno=int(listener_fd)), orders)
+        )
+    except ModuleNotFoundError as error:
+        advice = "Install it, or move it into the package of the analysis that needs it"
+        report = json.dumps(
+            ["died", f"cannot import {error.name}: servers ignore the working folder. {advice}"]
         )
     except BaseException as error:
         report = json.dumps(["died", f"failed: {type(error).__name__}: {error}"])

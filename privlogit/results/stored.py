@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import msgspec
@@ -59,11 +60,22 @@ def errors_in(source: StrPath) -> Iterator[None]:
 
 def json_values(declared: object) -> Any:
     """Dataclasses and arrays as the tables and lists of JSON. A number that is not finite becomes None."""
-    return _with_nulls(msgspec.to_builtins(declared, enc_hook=_from_numpy, str_keys=True))
+    return _with_nulls(msgspec.to_builtins(_with_every_field(declared), enc_hook=_from_numpy, str_keys=True))
 
 
 def strict_json(document: Mapping[str, Any]) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _with_every_field(value: object) -> Any:
+    """Dataclasses as tables. msgspec would leave out the defaults of one that it has made itself."""
+    if is_dataclass(value):
+        return {field.name: _with_every_field(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: _with_every_field(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_every_field(each) for each in value]
+    return value
 
 
 def _kind_of_old_file(document: Mapping[str, Any]) -> str:

@@ -75,3 +75,4 @@ def _pass_on(
     if finished is None or finished.rows_hashes != rows_hashes:
         raise Dispute(f"{sender} passed on something other than the result of {name}")
     results.keep(name, finished)
+    results.origins[name] = f"received the results saved by {sender}"

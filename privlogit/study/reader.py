@@ -126,6 +126,8 @@ def _parse(text: str) -> dict[str, Any]:
 def _syntax_hint(text: str, complaint: str) -> str:
     position = re.search(r"at line (\d+)", complaint)
     line = text.split("\n")[int(position[1]) - 1] if position else text.rpartition("\n")[2]
+    if re.search(r"(?m)^\s*\[\s*analysis\s*\]", text):
+        return "; write [[analysis]], in double brackets, above each analysis"
     if "Cannot overwrite" in complaint:
         return f"; {line.partition('=')[0].strip()!r} is given twice"
     if re.search("[\u2018\u2019\u201c\u201d]", line):

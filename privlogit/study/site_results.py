@@ -88,6 +88,7 @@ class SiteResults:
         self.finished: dict[str, Finished] = {}
         self.declined: dict[str, Declined] = {}
         self.unsaved: list[str] = []
+        self.origins: dict[str, str] = {}  # of each result that this run has not computed
         self._site, self._warn = site, warn
         self._iterated: set[str] = set()
         self._other_results: set[str] = set()  # with no hashes, so only a new result may take their place
@@ -108,6 +109,13 @@ class SiteResults:
     def opened(self) -> set[str]:
         """The analyses whose rows the sites have learned of, by a result or by iterates alone."""
         return {*self.finished, *self._iterated}
+
+    def not_run_again(self) -> list[str]:
+        """Sentences that say which results this run has not computed, and where they came from."""
+        by_origin: dict[str, list[str]] = {}
+        for name, origin in self.origins.items():
+            by_origin.setdefault(origin, []).append(name)
+        return [f"{origin}, and did not run again: {', '.join(names)}" for origin, names in by_origin.items()]
 
     def keep(self, name: str, finished: Finished) -> None:
         self.finished[name] = finished
@@ -169,6 +177,7 @@ class SiteResults:
                 self._other_results.add(name)
         elif finished.rows_hashes.get(self._site) == self.rows_hashes[name]:
             self.finished[name] = finished
+            self.origins[name] = f"reused the results saved in {self.folder}"
         else:
             raise InputError(
                 f"{path} is the result of another analysis, site or rows, and is left as it is: move it "

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from msgspec import Meta
 
 from privlogit.analyses.base import Analysis, SiteContext, SiteHalf
 from privlogit.analyses.description.cohort import Cohort, CohortSpec
@@ -20,6 +22,8 @@ from privlogit.run.script import Task
 
 if TYPE_CHECKING:
     from privlogit.analyses.description.result import Description
+
+_Columns = Annotated[list[Text], Meta(description='a list of columns, such as ["age", "sex"]')]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +48,7 @@ class DescriptionAnalysis(Analysis):
     @classmethod
     def read(cls, entry: Entry) -> Self:
         given, guards = entry.settings, entry.guards()
-        columns = checked(list[Text], given["describe"], "describe")
+        columns = checked(_Columns, given["describe"], "describe")
         spec = CohortSpec.read(columns, given.get("by"), given.get("subset"), {})
         levels = entry.table("levels", spec.may_have_levels) or {}
         return cls(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args
 
 from privlogit.errors import InputError
-from privlogit.files.declared import checked, finite, keys_of, whole
+from privlogit.files.declared import checked, finite, keys_of, refuse, whole
 from privlogit.protocol.setup import KeyBits, Precision, Products
 
 ProtocolName = Literal["hessian", "local", "newton"]
@@ -104,6 +104,8 @@ SETTINGS = tuple(name for name in keys_of(Options) if name != "l2_choices")  # t
 def _read_penalties(given: Any) -> list[float]:
     """One penalty or several, without repeats and in falling order. From Python they may be NumPy's."""
     is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    if isinstance(given, str):
+        refuse("l2", "a number, or a list to choose among such as [0.1, 1], without quotes", given)
     values = [each.item() if hasattr(each, "item") else each for each in (given if is_several else [given])]
     penalties = {checked(Penalty, value, "l2") for value in values}
     if not 1 <= len(penalties) <= MAX_PENALTIES:

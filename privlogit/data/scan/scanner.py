@@ -174,9 +174,10 @@ def scan_together(scanners: Sequence[Scanner], source: Source) -> Iterator[list[
     """Read a table once, and give a batch from each scanner for each chunk."""
     columns = list(dict.fromkeys(column for scanner in scanners for column in scanner.schema.columns))
     spelled = [column for scanner in scanners for column in scanner.schema.spelled_columns]
-    for label, chunk in source.chunks(columns, spelled):
-        cells = {column: Cells(chunk.columns[column]) for column in columns}
-        yield [scanner.batch(cells, chunk.rows, _locator(label, chunk)) for scanner in scanners]
+    with source.naming_encoding():
+        for label, chunk in source.chunks(columns, spelled):
+            cells = {column: Cells(chunk.columns[column]) for column in columns}
+            yield [scanner.batch(cells, chunk.rows, _locator(label, chunk)) for scanner in scanners]
 
 
 def _locator(label: str, chunk: Chunk) -> Locate:

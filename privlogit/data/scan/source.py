@@ -1,6 +1,7 @@
 """A site's data as one table, or as the partitions of a Dask DataFrame."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,20 @@ class Source:
                     done += whole.rows
                 if chunk.rows:
                     yield table.label, chunk
+
+    @contextmanager
+    def naming_encoding(self) -> Iterator[None]:
+        """Add the table's code page to an error that quotes accented text, which may have been misread."""
+        try:
+            yield
+        except InputError as error:
+            encoding, message = self.header.encoding, str(error)
+            if encoding is None or encoding.startswith("utf") or message.isascii() or "--encoding" in message:
+                raise
+            raise InputError(
+                f"{message}. The table was read as {encoding}: if its letters look wrong here, name its "
+                "encoding with --encoding, such as cp1250 for Central European text"
+            ) from None
 
     def _tables(self, columns: list[str]) -> Iterator[Table]:
         """Give the table, or else bring each Dask partition into this process in turn."""

@@ -12,7 +12,8 @@ TABLE = '[[analysis]]\nname = "table1"\ndescribe = ["age", "ward"]\n'
 
 
 def models(count, formula="y ~ age + ward"):
-    return "".join(f'[[analysis]]\nname = "m{at}"\nformula = "{formula.format(at)}"\n' for at in range(count))
+    others = (f'[[analysis]]\nname = "m{at}"\nformula = "{formula.format(at)}"\n' for at in range(1, count))
+    return '[[analysis]]\nname = "m0"\n' + "".join(others)
 
 
 def fits_a_page(text):

@@ -1,8 +1,13 @@
 """A kind of analysis that is added from outside the package, by one line in the list of kinds."""
 
 import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
+import pooled_mean
 import pytest
 from pooled_mean.site import Mean
 
@@ -67,3 +72,18 @@ def test_its_keys_are_checked_like_any_others(trial):
 def test_it_can_be_rehearsed(trial):
     result = privlogit.rehearse(trial.path, trial.frames, progress=False)
     assert result["age"].mean == pytest.approx(pd.concat(trial.frames.values()).age.mean(), rel=2**-16)
+
+
+@pytest.mark.slow
+def test_it_can_lie_beside_the_users_script(trial):
+    shutil.copytree(Path(pooled_mean.__file__).parent, trial.folder / "pooled_mean")
+    (trial.folder / "go.py").write_text(
+        "import privlogit, privlogit.analyses\n"
+        "privlogit.analyses.KINDS.append('pooled_mean.analysis:MeanAnalysis')\n"
+        f"print(privlogit.rehearse({trial.path.name!r}, 'rows.csv', progress=False)['age'].mean)"
+    )
+    rows = pd.concat(trial.frames.values()).assign(id=1)
+    rows.to_csv(trial.folder / "rows.csv", index=False)
+    done = subprocess.run([sys.executable, "go.py"], cwd=trial.folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(rows.age.mean(), rel=2**-16)
