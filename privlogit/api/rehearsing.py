@@ -59,7 +59,7 @@ def rehearse(
     doubts, sites = list(loaded.cautions), {}
     if len(tables) == 1:
         doubts.append(
-            f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, folds, "
+            f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, "
             "clusters, site() and a Cox model's baselines depend on that, and so differ from a real study's"
         )
     scripts = {task.script.__module__ for task in loaded.plan.tasks.values()}

@@ -46,6 +46,7 @@ class Plan:
     shape: Shape = Shape()
     joint_tests: Sequence[Sequence[int]] = ()  # the columns of each tested term that has several
     min_cell: int = 5  # of a calibration table
+    min_fold_patients: int = 0  # outside any one site; none outside a study
     is_fold: bool = False  # a fit to all but one fold, of which the sites need only the coefficients
 
     @classmethod

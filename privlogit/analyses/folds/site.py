@@ -1,4 +1,4 @@
-"""A site's half of cross-validation. Its i-th row, from 0, is in fold i mod the number of folds."""
+"""A site's half of cross-validation."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -16,17 +16,39 @@ from privlogit.analyses.validation.result import NO_CHOICE
 from privlogit.data.rows import Block
 from privlogit.errors import InputError
 from privlogit.families import Family
+from privlogit.guard.counting import unary
+from privlogit.network import Refusal
 
 
 class SiteFolds:
     """`whole` is the fit to all the rows, which has not begun. `cleanup` closes the copies of the rows."""
 
     def __init__(self, whole: SiteFit, cleanup: ExitStack) -> None:
-        if whole.rows.rows < 2:
+        if whole.rows.rows == 1 and whole.site.guards is None:
             raise InputError(f"{whole.rows.label} has one row, which is too few for cross-validation")
         self._whole, self._cleanup, self._options = whole, cleanup, whole.plan.options
         self._fits: dict[float, list[SiteFit]] = {l2: [] for l2 in self._options.penalties}
         self.penalty = self._options.penalties[0]
+
+    def fold_sizes(self) -> np.ndarray:
+        """This site's patients in each fold, in unary."""
+        rows, folds = self._whole.rows, self._options.folds or 0
+        fold_of_each = rows.fold_of_each_row(folds)
+        if rows.patients is not None:
+            fold_of_each = fold_of_each[np.unique(rows.patients, return_index=True)[1]]
+        return unary(np.bincount(fold_of_each, minlength=folds), self._whole.plan.min_fold_patients).ravel()
+
+    def heed_small_fold(self, is_small: np.ndarray) -> None:
+        if not is_small[0]:
+            return
+        whole = self._whole
+        cause = (
+            "a fold has too few patients outside one site: the guard min_differing_rows asks for "
+            f"{whole.plan.min_fold_patients} in each fold"
+        )
+        if whole.site.guards is None or whole.site.guards.refuse:
+            raise Refusal(f"{cause}. Use fewer folds")
+        whole.warnings.append(f"A site may be able to work out other sites' rows, since {cause}.")
 
     def leave_out(self, fold: int, l2: float) -> SiteFit:
         """A fit to a copy of the rows outside one fold."""
@@ -72,7 +94,7 @@ class SiteFolds:
         if len(penalties) > 1 and self.penalty and self.penalty in (penalties[0], penalties[-1]):
             end = "largest" if self.penalty == penalties[0] else "smallest"
             yield f"Cross-validation chose the {end} penalty on offer, {self.penalty:g}; try some beyond it."
-        if self._whole.model.spec.cluster is not None:
+        if self._whole.model.spec.cluster is not None and self._whole.rows.draws is None:
             yield "The folds split the clusters, so related rows are on both sides, which flatters the model."
 
     def _caution_of_penalty(self, l2: float, endings: set[Ending]) -> Iterator[str]:

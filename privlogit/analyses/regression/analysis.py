@@ -81,6 +81,7 @@ class RegressionAnalysis(Analysis):
             guarded_levels=len(LevelCounter(self.model.design_columns).terms),
             min_level_rows=self.guards.min_level_rows,
             min_cell=self.guards.min_cell,
+            min_fold_patients=self.guards.min_differing_rows,
         )
 
     def task(self, sites: int) -> Task:

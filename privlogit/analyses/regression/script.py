@@ -42,4 +42,7 @@ def regression_task(plan: Plan) -> Task:
 
 def disclosures_of(plan: Plan) -> list[Disclosure]:
     """All that a regression with this plan may open, whether in a study or outside one."""
-    return [*OF_MEETING, *Trace(regression_task(replace(plan, guarded_levels=1))).disclosures]
+    return [
+        *OF_MEETING,
+        *Trace(regression_task(replace(plan, guarded_levels=1, min_fold_patients=1))).disclosures,
+    ]

@@ -46,12 +46,12 @@ class Predictions:
 
     def _parts(self) -> Iterator[tuple[SiteRows, Predictor]]:
         folds = len(self._predictors)
-        if folds == 1:
+        if folds == 1 or not self._rows.rows:
             yield self._rows, self._predictors[0]
             return
-        for fold, predictor in enumerate(self._predictors[: self._rows.rows]):
+        for fold in np.unique(self._rows.fold_of_each_row(folds)).tolist():
             with self._rows.fold(fold, folds, inside=True) as rows:
-                yield rows, predictor
+                yield rows, self._predictors[fold]
 
 
 def _visit(block: Block, predictor: Predictor, function: Callable[..., T], args: tuple[Any, ...]) -> T:

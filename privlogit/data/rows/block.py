@@ -62,17 +62,16 @@ class Slab(NamedTuple):
             x /= scale[:, None]
 
 
-Selection = Callable[[np.ndarray], np.ndarray]  # from the numbers of some rows, which of them to keep
-
-
-def select_rows(slabs: Iterable[Slab], keep: Selection, first: int = 0) -> Iterator[Slab]:
-    """Copies, of one block each. `first` is the number of the first row."""
+def select_rows(slabs: Iterable[Slab], keep: np.ndarray) -> Iterator[Slab]:
+    """Copies of the rows that `keep` marks, a block in each. If it marks none, one block is given empty."""
+    first, needs_empty_block = 0, not keep.any()
     for slab in slabs:
         for at, x in enumerate(slab.x):
-            rows = np.flatnonzero(keep(first + np.arange(x.shape[1])))
+            rows = np.flatnonzero(keep[first : first + x.shape[1]])
             first += x.shape[1]
-            if len(rows):
+            if len(rows) or needs_empty_block:
                 yield Slab._make(None if v is None else v[at : at + 1].take(rows, axis=-1) for v in slab)
+                needs_empty_block = False
 
 
 def visit_blocks(

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Selection, Slab, select_rows, visit_blocks
+from privlogit.data.rows.block import Slab, select_rows, visit_blocks
 from privlogit.errors import InputError
 
 T = TypeVar("T")
@@ -86,13 +86,12 @@ class DaskStore:
             futures = [cluster.submit(work, [partition], labels=own)[0] for partition, own in pairs]
         return (result for results in self._cluster.gather(futures) for result in results)
 
-    def selected(self, keep: Selection) -> "DaskStore":
+    def selected(self, keep: np.ndarray) -> "DaskStore":
         cluster = self._cluster
-        firsts = accumulate(cluster.gather(cluster.submit(_size, self._partitions)), initial=0)
-        pairs = zip(self._partitions, firsts, strict=False)
-        return DaskStore(
-            cluster, [cluster.submit(_selected, [each], keep=keep, first=first)[0] for each, first in pairs]
-        )
+        ends = accumulate(cluster.gather(cluster.submit(_size, self._partitions)))
+        pairs = zip(self._partitions, np.split(keep, list(ends)), strict=False)
+        parts = [(each, marks) for each, marks in pairs if marks.any() or not keep.any()]
+        return DaskStore(cluster, [cluster.submit(_selected, [each], keep=marks)[0] for each, marks in parts])
 
     def close(self) -> None:
         self._partitions = []
@@ -138,8 +137,8 @@ def _size(slabs: list[Slab]) -> int:
     return sum(slab.y.size for slab in slabs)
 
 
-def _selected(slabs: list[Slab], keep: Selection, first: int) -> list[Slab]:
-    return list(select_rows(slabs, keep, first))
+def _selected(slabs: list[Slab], keep: np.ndarray) -> list[Slab]:
+    return list(select_rows(slabs, keep))
 
 
 def _results(

@@ -1,7 +1,6 @@
 """One site's complete rows, and passes over them."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from operator import add
 from typing import Any, Self, TypeVar
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from privlogit.data.profile.column import Profiles
 from privlogit.data.rows.block import Block, joined
+from privlogit.data.rows.folds import drawn_folds, folds_in_turn
 from privlogit.data.rows.store import Store
 from privlogit.errors import InputError
 
@@ -89,11 +89,20 @@ class SiteRows:
             total = combine(total, result)
         return total
 
+    def fold_of_each_row(self, folds: int) -> np.ndarray:
+        """In a study the folds are drawn in secret, so they are uneven, and may be empty at a site."""
+        if self.draws is None:
+            return folds_in_turn(self.rows, folds)
+        return drawn_folds(self.draws, folds)
+
     def fold(self, fold: int, folds: int, inside: bool) -> "SiteRows":
-        """A copy of the rows inside one fold, or of all the others. Row i is in fold i mod `folds`."""
-        held = len(range(fold, self.rows, folds))
-        store = self._open_store().selected(partial(_in_fold, fold=fold, folds=folds, inside=inside))
-        rows = SiteRows(self.label, store, held if inside else self.rows - held)
+        """A copy of the rows inside one fold, or of all the others."""
+        chosen = (self.fold_of_each_row(folds) == fold) == inside
+        rows = SiteRows(self.label, self._open_store().selected(chosen), int(chosen.sum()))
+        if self.patients is not None:
+            rows.patients = self.patients[chosen]
+        if self.draws is not None:
+            rows.draws = self.draws[chosen]
         rows.watch = self.watch
         return rows
 
@@ -117,7 +126,3 @@ class SiteRows:
         if self._store is None:
             raise RuntimeError(f"the rows of {self.label} are closed")
         return self._store
-
-
-def _in_fold(numbers: np.ndarray, fold: int, folds: int, inside: bool) -> np.ndarray:
-    return (numbers % folds == fold) == inside

@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from privlogit.data.rows.block import Selection, Slab, select_rows, visit_blocks
+from privlogit.data.rows.block import Slab, select_rows, visit_blocks
 from privlogit.data.rows.spool import Budget, Spool
 
 T = TypeVar("T")
@@ -25,8 +25,8 @@ class Store(Protocol):
     ) -> Iterator[T]:
         """The results of `visit_blocks`. A store may merge neighbours by `combine` as it goes."""
 
-    def selected(self, keep: Selection) -> "Store":
-        """A copy of some rows."""
+    def selected(self, keep: np.ndarray) -> "Store":
+        """A copy of the rows that `keep` marks."""
 
     def close(self) -> None: ...
 
@@ -52,7 +52,7 @@ class LocalStore:
     ) -> Iterator[T]:
         return visit_blocks(map(Slab._make, self._spool), function, args, labels)
 
-    def selected(self, keep: Selection) -> "LocalStore":
+    def selected(self, keep: np.ndarray) -> "LocalStore":
         store = LocalStore(self._budget)
         for slab in select_rows(map(Slab._make, self._spool), keep):
             store.append(slab)

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from privlogit import FitWarning, InputError, PeerError
+from privlogit.data.rows import SiteRows
 from privlogit.errors import Shutdown
 from privlogit.guard.level_counts import LevelCounter
 from privlogit.network.audit import AuditLog
@@ -182,7 +183,10 @@ def test_a_site_with_nowhere_to_write_is_warned_and_outlives_a_cut(
 
 
 @pytest.mark.slow
-def test_a_list_of_analyses_goes_on_where_it_was_cut(study, together, hospitals, assert_pooled, cabled, when):
+def test_a_list_of_analyses_goes_on_where_it_was_cut(
+    study, together, hospitals, assert_pooled, cabled, when, monkeypatch
+):
+    monkeypatch.setattr(SiteRows, "fold_of_each_row", lambda rows, folds: np.arange(rows.rows) % folds)
     analyses = """
         [[analysis]]
         name = "plain"

@@ -10,7 +10,9 @@ from scipy.special import expit
 from scipy.stats import mannwhitneyu
 
 import privlogit
+from privlogit.analyses.regression.analysis import RegressionAnalysis
 from privlogit.cli import main
+from privlogit.data.rows.folds import drawn_folds
 
 slow = pytest.mark.slow
 
@@ -127,10 +129,34 @@ def test_the_folds_open_no_loss(study, together, hospitals):
     assert "penalised" in to_servers and "penalty" not in to_servers
 
 
+def test_a_studys_uneven_and_empty_folds(study, together, hospitals, monkeypatch):
+    frames = hospitals((120, 90, 60, 20))
+    pool = np.random.default_rng(0).random(2000)
+    in_fold = [pool[drawn_folds(pool, 3) == fold] for fold in range(3)]
+    draws = {120: pool[:120], 90: pool[120:210], 60: np.r_[in_fold[0][-50:], in_fold[2][-10:]]}
+    draws[20] = in_fold[1][-20:]  # so this site has no rows in one of the fits
+    at_site = RegressionAnalysis.at_site
+
+    def with_known_draws(analysis, rows, site):
+        rows.draws = draws[rows.rows]
+        return at_site(analysis, rows, site)
+
+    monkeypatch.setattr(RegressionAnalysis, "at_site", with_known_draws)
+    result = together(*study(frames, "format = 2\nvalidate = true\nfolds = 3").parties())[-1]
+    rows = pd.concat(
+        [each.assign(fold=drawn_folds(draws[len(each)], 3)) for each in frames], ignore_index=True
+    )
+    risk = expit(out_of_fold(rows, ridge(0)))
+    assert result.validation.auc == pytest.approx(auc(rows.y, risk), abs=1e-3)
+    assert result.validation.brier == pytest.approx(((rows.y - risk) ** 2).mean(), rel=2e-4)
+
+
 @slow
 def test_folds_of_a_few_rows_are_refused(study, together, hospitals):
-    outcomes = together(*study(hospitals((200, 30, 30)), "format = 2\nvalidate = true\nfolds = 20").parties())
-    assert all("min_differing_rows for 5 in each fold" in str(outcome) for outcome in outcomes)
+    trial = study(hospitals((200, 30, 30)), "format = 2\nvalidate = true\nfolds = 20")
+    outcomes = together(*trial.parties())
+    assert "counts" not in [line["name"] for line in trial.log("s0", "opened")]
+    assert all("min_differing_rows asks for 5 in each fold" in str(outcome) for outcome in outcomes)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ _DISCLOSURE_TOPICS = {
     "measures of fit": ("null log-likelihood", "log-likelihood", "constant", "dispersion"),
     "how well a model predicts": ("auc", "brier score", "band counts", "band risks"),
     "the fits without each fold": ("folds", "penalty"),
-    "whether the checks pass": ("guards", "claims", "agreement"),
+    "whether the checks pass": ("guards", "small fold", "claims", "agreement"),
 }
 
 
