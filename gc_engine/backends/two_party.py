@@ -18,7 +18,7 @@ from gc_engine.support.lazy_attribute import lazy
 from gc_engine.transport.channel import Channel
 
 HELLO, TABLES, SHARES, FINISH = 1, 5, 6, 7
-VERSION = 5  # of everything that decides the bytes on the wire, the order of gates included
+VERSION = 6  # of everything that decides the bytes on the wire, the order of gates included
 
 
 class TwoPartyBackend(Backend):

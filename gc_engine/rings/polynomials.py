@@ -14,11 +14,14 @@ from gc_engine.kernels.residues import Residues, weighted_sums
 Words = NDArray[np.uint32]
 Small = NDArray[np.int8]
 
-# With a ternary secret and errors of deviation 3.2, the Homomorphic Encryption Standard gives this degree 128
-# bits of security for a modulus of up to 438 bits. The product of all these primes has 435.
+# With a ternary secret and errors of deviation 3.19, this degree gives 128 bits of security for a modulus of
+# up to 430 bits (Bossuat et al., "Security Guidelines for Implementing Homomorphic Encryption", Table 5.2).
+# All the primes have PRIME_BITS bits. The last five are the least such, so that the product has only 430.
 DEGREE = 16384
-_STEPS = (7, 8, 10, 20, 29, 34, 43, 50, 58, 73, 85, 94, 95, 97, 104)
-PRIMES = tuple(2**PRIME_BITS - 2 * DEGREE * step + 1 for step in _STEPS)
+PRIMES = (
+    *(2**PRIME_BITS - 2 * DEGREE * step + 1 for step in (7, 8, 10, 20, 29, 34, 43, 50, 58, 73)),
+    *(2 ** (PRIME_BITS - 1) + 2 * DEGREE * step + 1 for step in (43, 24, 13, 9, 7)),
+)
 PACKED_WORDS = DEGREE * PRIME_BITS // 32
 
 
@@ -40,7 +43,7 @@ def zeros(count: int) -> Words:
 def uniform(seed: bytes, index: int, count: int) -> Words:
     """Public polynomials modulo one prime, which follow from the seed."""
     keys, size = hashlib.shake_128(seed + bytes([index])).digest(SEED_BYTES), count * DEGREE
-    kept, drawn = np.empty(0, np.uint32), size
+    kept, drawn = np.empty(0, np.uint32), (size << PRIME_BITS) // PRIMES[index]
     while len(kept) < size:
         drawn += size // 32
         kept = prime_ring(index).keep_uniform(random_words(drawn // 2, keys).view(np.uint32))

@@ -43,9 +43,9 @@ def exchange(both, tiling, a, b, last_step="share"):
     return both(party)
 
 
-def test_the_parameters_are_within_the_standards_table():
+def test_the_parameters_are_within_the_guidelines_table():
     assert DEGREE == 16384
-    assert modulus(len(PRIMES)).bit_length() <= 438
+    assert modulus(len(PRIMES)).bit_length() <= 430
     assert len(set(PRIMES)) == len(PRIMES)
     assert all(gmpy2.is_prime(p) and p % (2 * DEGREE) == 1 for p in PRIMES)
 
