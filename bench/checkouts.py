@@ -40,10 +40,11 @@ def main() -> None:
     parser.add_argument("wine", type=Path, nargs="?")
     parser.add_argument("--features", type=int, nargs="*", default=[100, 400], help="of simulated tables")
     parser.add_argument("--repeats", type=int, default=3, help="for each median; one above 200 features (3)")
+    parser.add_argument("--key-bits", choices=["2048", "3072"], default="3072", help="for both (3072)")
     arguments = parser.parse_args()
     if not (arguments.other / "privlogit").is_dir():
         parser.error(f"{arguments.other} is not a checkout of this project")
-    other, flags = arguments.other.resolve(), ["--outcome", "y"]
+    other, flags = arguments.other.resolve(), ["--outcome", "y", "--key-bits", arguments.key_bits]
     columns = "MB", "Seconds", "Round trips"
     print_row(
         "Features",

@@ -1,7 +1,7 @@
 """The paper's Table 2 and its two plots: python -m bench.table2 [SET...] [--data FOLDER] [--fits FIT...]
 
 Runs are added to a JSON file, so the table can be filled a few cells at a time. With no set named, the
-command only prints the table and draws the plots.
+command only prints the table and draws the plots. Every fit has a 2048-bit key, as in the paper.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from bench.table2_plots import plot_accuracy, plot_speed_up
 from privlogit.cli.simulation import Simulation
 
 SITES = 4
+KEY_BITS = 2048  # the paper's, for the default fit too
 MEMORY_MB = 16_384  # the rows stay in memory
 FITS = {  # each with the paper's column, if it has one, and its flags
     "newton": (0, "--as-published --protocol newton"),
@@ -89,7 +90,7 @@ def run(name: str, arguments: argparse.Namespace, runs: dict[str, Any]) -> None:
             table.iloc[rows].to_parquet(file, index=False, compression=None, use_dictionary=False)
         del table
         for fit in arguments.fits:
-            flags = f"--outcome y --l2 {row.l2} --memory {MEMORY_MB} {FITS[fit][1]}"
+            flags = f"--outcome y --l2 {row.l2} --memory {MEMORY_MB} --key-bits {KEY_BITS} {FITS[fit][1]}"
             result, _, megabytes = measured_command(files, *flags.split())
             slopes = (result.coef[1:] * spread).tolist()
             entry[fit] = {

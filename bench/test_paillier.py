@@ -28,7 +28,7 @@ TERMS = 20
 
 @pytest.fixture(scope="module")
 def key():
-    return generate_key()
+    return generate_key(2048)
 
 
 @pytest.fixture(scope="module")
@@ -114,14 +114,14 @@ class TestMatrixProduct:
         benchmark.pedantic(lambda: [np.dot(row, matrix[0]).ciphertext() for row in rows], rounds=3)
 
     def test_ours(self, benchmark, key, matrix):
-        layout = MatrixLayout(VALUE, matrix.shape, VALUE, addends=4)
+        layout = MatrixLayout(VALUE, matrix.shape, VALUE, addends=4, key_bits=2048)
         columns = bridged(key, lambda s, bridge, _: bridge.to_matrix(layout, s.constant(matrix, VALUE)))
         np.testing.assert_allclose(decrypt(key, benchmark(lambda: columns @ matrix[0])), matrix @ matrix[0])
 
 
 @pytest.mark.benchmark(group=f"Paillier: {TERMS * TERMS} values over the bridge, with the session's setup")
 class TestBridge:
-    layout = Layout(VALUE, (TERMS, TERMS), addends=4)
+    layout = Layout(VALUE, (TERMS, TERMS), addends=4, key_bits=2048)
 
     def test_in(self, benchmark, key, matrix):
         array = encrypt(key.public, self.layout, matrix)

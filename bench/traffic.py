@@ -24,7 +24,7 @@ from privlogit.analyses.fit.plan import Plan, Shape
 from privlogit.analyses.fit.script import fit
 from privlogit.analyses.fit.traffic import Prices, server_bytes, stages, typical_rounds
 from privlogit.protocol.messages import Bit, Loan, Opening, Sum
-from privlogit.protocol.setup import PRODUCTS
+from privlogit.protocol.setup import PRODUCTS, PUBLISHED_KEY_BITS
 from privlogit.run.on_secrets import GuardedSession, RunOnSecrets
 from privlogit.run.script import TOKEN, Task
 
@@ -63,7 +63,8 @@ def varied_plans(route: str, terms: int, count: int, seed: int) -> Iterator[Plan
     for number in range(count):
         protocol = PROTOCOLS[number % len(PROTOCOLS)]
         if number % 4 == 3:
-            yield Plan(terms, 3, Options(protocol, as_published=True, products=route), True, False)
+            options = Options(protocol, as_published=True, products=route, key_bits=PUBLISHED_KEY_BITS)
+            yield Plan(terms, 3, options, True, False)
             continue
         errors = rng.random() < 0.8
         options = Options(

@@ -23,6 +23,7 @@ from bench.peers.problem import STEPS, Run, iterate, simulate
 
 STEPS_TO_MAXIMUM = 1000
 ROUND_TRIP, RATE = 0.04, 100e6
+KEY_BITS = 2048  # the paper's
 PUBLISHED = {"as_published": True, "max_rounds": STEPS}
 OURS = {
     "matrices in shares": PUBLISHED | {"products": "triples"},
@@ -51,7 +52,7 @@ def contestants(python: str, folder: Path, hosts: dict[str, Host] | None) -> lis
                 header=header,
                 comments="",
             )
-        return place.privlogit_run(*where, folder, keywords, terms)
+        return place.privlogit_run(*where, folder, keywords | {"key_bits": KEY_BITS}, terms)
 
     return [
         *(
@@ -109,6 +110,7 @@ def main() -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         hosts = stack.enter_context(network(SERVERS + SITES, ROUND_TRIP, RATE))[0] if arguments.link else None
         make_identities(folder)
+        print(f"PrivLogit's Paillier key has {KEY_BITS} bits.\n")
         titles = ((f"p = {terms}: seconds", "whole process", "MB", "error") for terms in arguments.terms)
         print_row("", *(title for group in titles for title in group), header=True)
         everyone = contestants(os.path.abspath(python), folder, hosts)

@@ -58,5 +58,5 @@ def watch_fit(frames, precision):
 
     watching = mock.patch.multiple(SiteFit, learn=watched_learn, contribute=watched_contribute)
     with watching, warnings.catch_warnings(action="ignore", category=privlogit.FitWarning):
-        result = privlogit.fit(data=frames, outcome="y", precision=precision, progress=False)
+        result = privlogit.fit(data=frames, outcome="y", precision=precision, key_bits=2048, progress=False)
     return view if result.converged else None

@@ -21,7 +21,7 @@ from gc_engine.paillier.encrypted_matrix import EncryptedMatrix
 from gc_engine.paillier.exchange import Exchange
 from gc_engine.paillier.number_bridge import numbers_in, numbers_out
 from gc_engine.paillier.packed_bridge import array_in, plaintexts_out, rows_out
-from gc_engine.paillier.packing import Layout, MatrixLayout, check_key
+from gc_engine.paillier.packing import Layout, MatrixLayout, for_key
 from gc_engine.paillier.phe_format import DIGIT_BITS, key_from_phe, read_numbers, write_numbers
 from gc_engine.paillier.shared_bridge import shares_in
 from gc_engine.shares.shared_array import SharedArray
@@ -62,6 +62,7 @@ class Bridge:
 
     def to_secret(self, layout: Layout, array: EncryptedArray | None = None) -> SecretArray:
         """The values in `array`, as `layout.sum_dtype`."""
+        layout = for_key(self.key, layout)
         self._check_in(layout, array)
         self._session.note(f"bridge in {layout}")
         return array_in(self._exchange, layout, () if array is None else array.ciphertexts)
@@ -71,6 +72,7 @@ class Bridge:
 
         That takes a clear bit in each slot, so `array` may hold only half the addends that `layout` allows.
         """
+        layout = for_key(self.key, layout)
         self._check_in(layout, array)
         if layout.addends < 2 * (1 if array is None else array.addends):
             raise ValueError("to become shares, an array needs a layout with room for twice its addends")
@@ -83,12 +85,14 @@ class Bridge:
 
         Shares are rounded into the layout's type in a circuit, so a value that does not fit becomes NaN.
         """
+        layout = for_key(self.key, layout)
         x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout, x.reshape(1, x.size), flagged=True)
         return EncryptedArray(self.key, layout, ciphertexts) if self._exchange.masks else None
 
     def to_matrix(self, layout: MatrixLayout, x: SecretArray | SharedArray) -> EncryptedMatrix | None:
         """`x` as packed columns. If it holds a NaN, every product with it is NaN."""
+        layout = for_key(self.key, layout)
         x = self._begin_out(layout, x)
         ciphertexts = rows_out(self._exchange, layout.product, x.T, flagged=False)
         ciphertexts += plaintexts_out(self._exchange, isnan(x).any().wires.reshape(1, 1))
@@ -119,7 +123,6 @@ class Bridge:
         return write_numbers(self.key, ciphertexts, digits).reshape(x.shape) if self._exchange.masks else None
 
     def _check_in(self, layout: Layout, array: EncryptedArray | None) -> None:
-        check_key(self.key, layout)
         self._check_holder(array)
         if array is not None and (array.key != self.key or array.layout != layout):
             raise ValueError("the array was encrypted with another key or another layout")
@@ -133,7 +136,6 @@ class Bridge:
             raise ValueError("expected a secret array of the bridge's session")
 
     def _begin_out(self, layout: Layout | MatrixLayout, x: SecretArray | SharedArray) -> SecretArray:
-        check_key(self.key, layout)
         if isinstance(x, SharedArray):
             x = x.to_secret(layout.dtype)
         self._check_own(x)

@@ -10,14 +10,14 @@ from gmpy2 import mpz
 from circuits.encoding import to_integers
 from gc_engine.paillier.encryption import encrypt_integers
 from gc_engine.paillier.keys import PublicKey
-from gc_engine.paillier.packing import COUNT_BYTES, Layout, check_key, tag, untagged
+from gc_engine.paillier.packing import COUNT_BYTES, Layout, for_key, tag, untagged
 
 
 class EncryptedArray:
     """The sum of `addends` arrays, packed by `layout`."""
 
     def __init__(self, key: PublicKey, layout: Layout, ciphertexts: Iterable[mpz], addends: int = 1) -> None:
-        check_key(key, layout)
+        layout = for_key(key, layout)
         if not 1 <= addends <= layout.addends:
             raise ValueError(f"the layout has room for a sum of 1 to {layout.addends} arrays, not {addends}")
         self.key = key
@@ -50,6 +50,7 @@ class EncryptedArray:
     @classmethod
     def from_bytes(cls, key: PublicKey, layout: Layout, data: bytes) -> EncryptedArray:
         """Raises ValueError for a wrong length, another key or layout, or a ciphertext out of range."""
+        layout = for_key(key, layout)
         body = untagged(key, layout, data)
         addends = int.from_bytes(body[:COUNT_BYTES], "big")
         return cls(key, layout, key.read_ciphertexts(body[COUNT_BYTES:]), addends)
@@ -60,7 +61,7 @@ class EncryptedArray:
 
 def encrypt(key: PublicKey, layout: Layout, values: Any) -> EncryptedArray:
     """Encrypt floats, integers or fractions. A NaN, or a value outside `layout.dtype`, is a ValueError."""
-    check_key(key, layout)
+    layout = for_key(key, layout)
     raw = to_integers(values, layout.dtype)
     if raw.shape != layout.shape:
         raise ValueError(f"the layout has the shape {layout.shape}, but the values have {raw.shape}")

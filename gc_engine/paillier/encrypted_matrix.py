@@ -12,7 +12,7 @@ from gc_engine.paillier.encrypted_array import EncryptedArray
 from gc_engine.paillier.encryption import flooding_bits, full_randomiser, may_have_fixed_base
 from gc_engine.paillier.fixed_base import random_powers
 from gc_engine.paillier.keys import PublicKey, ciphertext_size
-from gc_engine.paillier.packing import MatrixLayout, check_key, tag, untagged
+from gc_engine.paillier.packing import MatrixLayout, for_key, tag, untagged
 from gc_engine.paillier.power_table import PowerTable, power, subset_digits
 from gc_engine.support.lazy_attribute import lazy
 
@@ -29,7 +29,7 @@ class EncryptedMatrix:
     def __init__(
         self, key: PublicKey, layout: MatrixLayout, ciphertexts: Iterable[mpz], *, fresh: bool = False
     ) -> None:
-        check_key(key, layout)
+        layout = for_key(key, layout)
         self.key = key
         self.layout = layout
         self.ciphertexts = tuple(ciphertexts)
@@ -62,6 +62,7 @@ class EncryptedMatrix:
 
         Raises ValueError for a wrong length, another key or layout, or a ciphertext out of range.
         """
+        layout = for_key(key, layout)
         return cls(key, layout, key.read_ciphertexts(untagged(key, layout, data)), fresh=True)
 
     def __repr__(self) -> str:

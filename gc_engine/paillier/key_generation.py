@@ -7,13 +7,13 @@ import gmpy2
 from gmpy2 import mpz
 
 from gc_engine.paillier.decryption import SecretKey
-from gc_engine.paillier.keys import suit_fixed_base
+from gc_engine.paillier.keys import DEFAULT_KEY_BITS, suit_fixed_base
 
 KEY_SIZES = (2048, 3072)
 _SIEVE_LIMITS = (40, 1000, 100_000)  # each sieve is slower than the last, and sees fewer numbers
 
 
-def generate_key(bits: int = 2048) -> SecretKey:
+def generate_key(bits: int = DEFAULT_KEY_BITS) -> SecretKey:
     """A fresh key from the operating system's randomness. Its public half is `key.public`."""
     if bits not in KEY_SIZES:
         raise ValueError(f"Paillier keys are made with 2048 or 3072 bits, not {bits}")

@@ -9,6 +9,7 @@ import gmpy2
 from gmpy2 import mpz
 
 MIN_KEY_BITS = 2048
+DEFAULT_KEY_BITS = 3072
 MAX_KEY_BITS = 8192
 _OUT_OF_RANGE = "a Paillier ciphertext is out of range for its key"
 

@@ -9,27 +9,33 @@ import hashlib
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from circuits.types import DType, Fixed, Int, UInt
 from gc_engine.dtypes import as_shape
-from gc_engine.paillier.keys import MIN_KEY_BITS, PublicKey, check_key_bits, ciphertext_size
+from gc_engine.paillier.keys import DEFAULT_KEY_BITS, PublicKey, check_key_bits, ciphertext_size
 
 MASK_BITS = 64  # a mask is this much longer than what it hides
 CHECK_BITS = 32  # left clear above the mask, so that a plaintext of noise is noticed
 TAG_BYTES = 8
 COUNT_BYTES = 4
+_UNSTATED = 0
 
 
 @dataclass(frozen=True)
 class Layout:
-    """An array of `dtype` and `shape`, packed with room for the sum of `addends` such arrays."""
+    """An array of `dtype` and `shape`, packed with room for the sum of `addends` such arrays.
+
+    Without `key_bits`, it suits any key that it is used with, and its own sizes are those for a default key.
+    """
 
     dtype: DType
     shape: tuple[int, ...]
     addends: int = 1
-    key_bits: int = MIN_KEY_BITS
+    key_bits: int = _UNSTATED
+    follows_key: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _normalise(self)
@@ -97,7 +103,8 @@ class MatrixLayout:
     shape: tuple[int, ...]
     vector_dtype: DType
     addends: int = 1
-    key_bits: int = MIN_KEY_BITS
+    key_bits: int = _UNSTATED
+    follows_key: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _normalise(self)
@@ -110,7 +117,7 @@ class MatrixLayout:
         """The layout of the matrix times a vector, which is exact. Each column is packed the same way."""
         rows, columns = self.shape
         dtype = _exact_type([self.dtype, self.vector_dtype], columns)
-        return Layout(dtype, (rows,), self.addends, self.key_bits)
+        return Layout(dtype, (rows,), self.addends, _UNSTATED if self.follows_key else self.key_bits)
 
     @property
     def ciphertexts(self) -> int:
@@ -123,16 +130,22 @@ class MatrixLayout:
         return TAG_BYTES + self.ciphertexts * ciphertext_size(self.key_bits)
 
 
-def check_key(key: PublicKey, layout: Layout | MatrixLayout) -> None:
+_AnyLayout = TypeVar("_AnyLayout", Layout, MatrixLayout)
+
+
+def for_key(key: PublicKey, layout: _AnyLayout) -> _AnyLayout:
+    """The layout under this key. One that states another size of key is refused."""
     if not isinstance(key, PublicKey):
         raise TypeError(f"expected a PublicKey, not {type(key).__name__}")
-    if key.bits != layout.key_bits:
+    if key.bits == layout.key_bits:
+        return layout
+    if not layout.follows_key:
         raise ValueError(f"the key has {key.bits} bits, but the layout has key_bits={layout.key_bits}")
+    return replace(layout, key_bits=key.bits)
 
 
 def tag(key: PublicKey, layout: Layout | MatrixLayout) -> bytes:
     """A fingerprint that keeps ciphertexts from being read under another key or layout."""
-    check_key(key, layout)
     return hashlib.blake2b(key.to_bytes() + repr(layout).encode(), digest_size=TAG_BYTES).digest()
 
 
@@ -159,4 +172,5 @@ def _normalise(layout: Layout | MatrixLayout) -> None:
         raise TypeError(f"expected a type such as Fixed(48, 24), not {layout.dtype!r}")
     object.__setattr__(layout, "shape", as_shape(layout.shape))
     object.__setattr__(layout, "addends", operator.index(layout.addends))
-    object.__setattr__(layout, "key_bits", operator.index(layout.key_bits))
+    object.__setattr__(layout, "follows_key", layout.key_bits == _UNSTATED)
+    object.__setattr__(layout, "key_bits", operator.index(layout.key_bits) or DEFAULT_KEY_BITS)

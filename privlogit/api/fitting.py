@@ -36,7 +36,7 @@ def fit(
     covariance: bool = False,
     products: str | None = None,
     max_rounds: int | None = None,
-    key_bits: int = 2048,
+    key_bits: int | None = None,
     precision: str = "full",
     se: str | None = None,
     term_tests: bool = False,
@@ -70,6 +70,7 @@ def fit(
         folds: Make those out of fold. A site's i-th used row, from 0, is in fold i mod `folds`.
         covariance: Open the full covariance too, which discloses more than the standard errors do.
         products: How the servers multiply matrices: "triples", "shares" or "garbled".
+        key_bits: The size of the Paillier key, 2048 or 3072. The default is 3072, or 2048 as published.
         precision: "blurred" shows the sites no more digits than they need, as a study does.
         missing_in: By column, a value or a list of values that mean missing there: {"age": 999}.
         rename: The model's names for columns that some sites call otherwise: {"Alter": "age"}.
@@ -97,7 +98,8 @@ def fit(
         }
     )
     tables, sites = site_tables(data, sites)
-    with Servers(key_bits, ["privlogit.analyses.regression.script"]) as servers, Progress(progress) as status:
+    scripts = ["privlogit.analyses.regression.script"]
+    with Servers(options.key_bits, scripts) as servers, Progress(progress) as status:
         status("reading the data")  # the imports come only now, while the servers start
         from privlogit.analyses.regression.analysis import RegressionAnalysis
         from privlogit.analyses.regression.settings import suit_options

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from privlogit.local.child import Child
 from privlogit.local.engine import require_engine
+from privlogit.protocol.setup import DEFAULT_KEY_BITS
 
 if TYPE_CHECKING:
     from privlogit.network import Network
@@ -27,7 +28,7 @@ class Servers:
 
     def __init__(
         self,
-        key_bits: int = 2048,
+        key_bits: int = DEFAULT_KEY_BITS,
         scripts: Iterable[str] = (),
         *,
         module: str = "privlogit.study.server_role",

@@ -7,6 +7,8 @@ KeyBits = Literal[2048, 3072]
 Precision = Literal["full", "blurred"]
 Products = Literal["triples", "shares", "garbled"]
 KEY_BITS, PRECISIONS, PRODUCTS = get_args(KeyBits), get_args(Precision), get_args(Products)
+DEFAULT_KEY_BITS: KeyBits = 3072
+PUBLISHED_KEY_BITS: KeyBits = 2048  # the paper's
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Setup:
     """
 
     sites: int
-    key_bits: KeyBits = 2048
+    key_bits: KeyBits = DEFAULT_KEY_BITS
     blurred: bool = True
     products: Products = "triples"
 

@@ -13,6 +13,8 @@ from privlogit.network.roster import SERVERS, Roster
 from privlogit.run.script import Task
 from privlogit.study.plan import StudyPlan
 
+_HASHED_KEY_BITS = 2048  # what stored hashes hold for a study file that states no key_bits
+
 
 @dataclass(frozen=True)
 class Study:
@@ -31,6 +33,7 @@ class Study:
     parties: Roster | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
     is_one_call: bool = False
+    stated_key_bits: int | None = None
 
     @property
     def roster(self) -> Roster:
@@ -79,6 +82,10 @@ class Study:
         for kind, analyses in by_kind.items():
             said += kind.joint_cautions(analyses)
         return said
+
+    def hashed_settings(self, name: str) -> dict[str, Any]:
+        """An analysis's settings for the hashes in results and checkpoints, which outlive a default."""
+        return self.analyses[name].settings() | {"key_bits": self.stated_key_bits or _HASHED_KEY_BITS}
 
     def agreement(self) -> dict[str, Any]:
         """What every party's copy must share, by field. A party names the fields in which another differs.

@@ -59,7 +59,7 @@ class PreparedSite:
         """For each analysis, a keyed hash of its settings, its sites and this site's rows."""
         found = {}
         for name, half in self.halves.items():
-            rows, settings = half.rows, self.study.analyses[name].settings()
+            rows, settings = half.rows, self.study.hashed_settings(name)
             values = rows.reduce(values_digest, add) % 2**64 if rows.rows else 0
             facts = [settings, sorted(self.study.sites), rows.digest.hex(), rows.dropped, values]
             digest = hmac.digest(secret, json.dumps(facts, sort_keys=True).encode(), "sha256")

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from gc_engine.support import StrPath
 from gc_engine.transport import Certificate
 from privlogit.analyses import kinds
+from privlogit.analyses.base import Analysis
 from privlogit.analyses.entry import Entry
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import InputError
@@ -30,7 +31,7 @@ from privlogit.files.plain_text import printable
 from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster, Server
 from privlogit.protocol.limits import MAX_SITES
-from privlogit.protocol.setup import KeyBits
+from privlogit.protocol.setup import DEFAULT_KEY_BITS, PUBLISHED_KEY_BITS, KeyBits
 from privlogit.study.analysis_list import read_listed_analyses, read_lone_analysis
 from privlogit.study.definition import Study
 from privlogit.study.keys import (
@@ -53,7 +54,7 @@ class StudySettings:
 
     name: Text
     format: Annotated[int, whole(1)] = 1
-    key_bits: KeyBits = 2048
+    key_bits: KeyBits = DEFAULT_KEY_BITS
 
     def __post_init__(self) -> None:
         name = self.name.strip()
@@ -157,14 +158,27 @@ def _read_study(text: str, directory: Path, stand_ins: Sequence[str] | None) -> 
         if misplaced(name) and not isinstance(levels, list):
             raise InputError(f"{key_name('levels', name)} must be a list{misplaced(name)}")
     guards = {"refuse": settings.format > 1, **table_at(document, "guards", keys_of(Guards))}
-    common = Entry({"key_bits": settings.key_bits}, sorted(sites), guards)
-    if has_list:
-        analyses = read_listed_analyses(document, common)
-    else:
-        analyses = read_lone_analysis(document, common, settings.name)
+
+    def read_analyses(key_bits: KeyBits) -> dict[str, Analysis]:
+        common = Entry({"key_bits": key_bits}, sorted(sites), guards)
+        if has_list:
+            return read_listed_analyses(document, common)
+        return read_lone_analysis(document, common, settings.name)
+
+    analyses = read_analyses(settings.key_bits)
+    stated_key_bits = settings.key_bits if "key_bits" in document else None
+    if stated_key_bits is None and all(each.settings().get("as_published") for each in analyses.values()):
+        analyses = read_analyses(PUBLISHED_KEY_BITS)  # they share one key, so any other needs the default
     columns = {column for analysis in analyses.values() for column in analysis.model.schema.columns}
+    reading = _read_columns(document, columns)
     return Study(
-        settings.name, analyses, sites, roster, _read_columns(document, columns), is_one_call=not has_list
+        settings.name,
+        analyses,
+        sites,
+        roster,
+        reading,
+        is_one_call=not has_list,
+        stated_key_bits=stated_key_bits,
     )
 
 

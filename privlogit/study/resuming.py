@@ -23,7 +23,7 @@ def open_checkpoint(
     facts = [
         study.name,
         sorted(study.sites),
-        {name: each.settings() for name, each in study.analyses.items()},
+        {name: study.hashed_settings(name) for name in study.analyses},
     ]
     settings = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
     terms = {name: each.model.terms for name, each in study.analyses.items()}

@@ -42,7 +42,7 @@ def run(code, *arguments):
 
 
 def test_a_party_that_never_garbles_loads_no_compiled_module():
-    run(SITE, str(generate_key().public.n))
+    run(SITE, str(generate_key(2048).public.n))
 
 
 @pytest.mark.parametrize("package", PACKAGES)

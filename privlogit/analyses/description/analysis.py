@@ -17,7 +17,7 @@ from privlogit.analyses.entry import Entry, Keys
 from privlogit.data.rows import SiteRows
 from privlogit.files.declared import Text, checked
 from privlogit.formula.tokens import words
-from privlogit.protocol.setup import KeyBits, Precision, Setup
+from privlogit.protocol.setup import DEFAULT_KEY_BITS, KeyBits, Precision, Setup
 from privlogit.run.script import Task
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class DescriptionAnalysis(Analysis):
     model: Cohort
     min_cell: int
     precision: Precision
-    key_bits: KeyBits = 2048
+    key_bits: KeyBits = DEFAULT_KEY_BITS
 
     @classmethod
     def read(cls, entry: Entry) -> Self:

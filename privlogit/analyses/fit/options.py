@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from privlogit.errors import InputError
 from privlogit.files.declared import checked, finite, keys_of, refuse, whole
-from privlogit.protocol.setup import KeyBits, Precision, Products
+from privlogit.protocol.setup import DEFAULT_KEY_BITS, PUBLISHED_KEY_BITS, KeyBits, Precision, Products
 
 ProtocolName = Literal["hessian", "local", "newton"]
 Errors = Literal["model", "robust"]
@@ -32,7 +32,7 @@ class Options:
     covariance: bool = False
     products: Products | None = None
     max_rounds: Annotated[int, whole(1)] | None = None
-    key_bits: KeyBits = 2048
+    key_bits: KeyBits = DEFAULT_KEY_BITS
     precision: Precision = "full"
     se: Errors = "model"
     term_tests: bool = False
@@ -44,6 +44,9 @@ class Options:
     def read(cls, settings: Mapping[str, Any]) -> Self:
         """The options among a user's settings, which may be of any type."""
         chosen = {name: settings[name] for name in SETTINGS if name in settings}
+        if chosen.get("key_bits") is None:
+            is_published = chosen.get("as_published") is True
+            chosen["key_bits"] = PUBLISHED_KEY_BITS if is_published else DEFAULT_KEY_BITS
         penalties = _read_penalties(chosen.get("l2", 0.0))
         chosen["l2"] = penalties[0]
         if len(penalties) > 1:

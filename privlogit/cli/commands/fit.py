@@ -40,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--precision", choices=PRECISIONS, default="full", help="default full; a study's default is blurred")
     add("--max-rounds", type=int, metavar="N", help="default 100, or 10000 as published")
-    add("--key-bits", type=int, choices=KEY_BITS, default=2048, help="of the Paillier key (default 2048)")
+    add(
+        "--key-bits",
+        type=int,
+        choices=KEY_BITS,
+        help="of the Paillier key (default 3072; as published, 2048)",
+    )
     add_output_arguments(parser)
     add_data_arguments(parser)
 

@@ -10,12 +10,13 @@ from gc_engine.programs import run_local
 
 @pytest.fixture(scope="session")
 def key():
-    return generate_key()
+    """The smaller size, which is quicker."""
+    return generate_key(2048)
 
 
 @pytest.fixture(scope="session")
 def other_key():
-    return generate_key()
+    return generate_key(2048)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 
 from circuits.types import Bool, Fixed, Int, UInt
-from gc_engine.paillier import EncryptedArray, Layout, MatrixLayout, decrypt, encrypt, key_to_phe
+from gc_engine.paillier import (
+    EncryptedArray,
+    Layout,
+    MatrixLayout,
+    decrypt,
+    encrypt,
+    generate_key,
+    key_to_phe,
+)
 
 
 @pytest.mark.parametrize("dtype", [Bool(), Int(1), UInt(13), Int(64), Int(330), UInt(975), Int(1950)])
@@ -26,15 +34,25 @@ def test_phe_sees_the_documented_plaintext(key):
     assert key_to_phe(key).raw_decrypt(int(ciphertext)) == expected % key.public.n
 
 
+def test_a_layout_that_states_no_size_suits_the_default_key_and_a_smaller_one(key):
+    layout, default_key = Layout(Int(64), 40), generate_key()
+    assert default_key.public.bits == layout.key_bits == 3072
+    for each, ciphertexts in ((default_key, 1), (key, 2)):
+        data = encrypt(each.public, layout, range(40)).to_bytes()
+        array = EncryptedArray.from_bytes(each.public, layout, data)
+        assert len(array.ciphertexts) == ciphertexts
+        assert decrypt(each, array).tolist() == list(range(40))
+
+
 def test_packing_is_dense():
-    assert Layout(Fixed(62, 30), 300, addends=4).ciphertexts == 10
-    assert Layout(Fixed(62, 30), 301, addends=4).ciphertexts == 11
-    assert Layout(Fixed(62, 30), 460, addends=4, key_bits=3072).ciphertexts == 10
+    assert Layout(Fixed(62, 30), 300, addends=4, key_bits=2048).ciphertexts == 10
+    assert Layout(Fixed(62, 30), 301, addends=4, key_bits=2048).ciphertexts == 11
+    assert Layout(Fixed(62, 30), 460, addends=4).ciphertexts == 10
 
 
 @pytest.mark.parametrize("shape", [(), (0,), (2, 0), (5, 9)])
 def test_bytes_round_trip_at_a_public_size(key, shape):
-    layout = Layout(Fixed(48, 24), shape, addends=2)
+    layout = Layout(Fixed(48, 24), shape, addends=2, key_bits=2048)
     values = np.random.default_rng(0).integers(-999, 999, shape) / 8
     data = encrypt(key.public, layout, values).to_bytes()
     assert len(data) == len(encrypt(key.public, layout, np.zeros(shape)).to_bytes()) == layout.byte_size
@@ -88,12 +106,12 @@ def test_damaged_bytes_never_give_a_number(key):
 @pytest.mark.parametrize(
     ("make", "reason"),
     [
-        (lambda: Layout(Int(1953), 1), "too wide"),
+        (lambda: Layout(Int(1953), 1, key_bits=2048), "too wide"),
         (lambda: Layout(Int(8), 1, addends=0), "addends"),
         (lambda: Layout(Int(8), -1), "shape"),
         (lambda: Layout(Int(8), 1, key_bits=1024), "from 2048"),
         (lambda: MatrixLayout(Int(8), (3,), Int(8)), "two dimensions"),
-        (lambda: MatrixLayout(Int(1000), (3, 3), Int(1000)), "too wide"),
+        (lambda: MatrixLayout(Int(1000), (3, 3), Int(1000), key_bits=2048), "too wide"),
     ],
 )
 def test_impossible_layouts_are_refused(make, reason):

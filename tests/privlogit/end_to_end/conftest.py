@@ -15,7 +15,10 @@ SERVERS = ("keyholder", "aggregator")
 
 
 class StudyFolder:
-    """A study file with its keys and data, whose parties run as threads or as processes."""
+    """A study file with its keys and data, whose parties run as threads or as processes.
+
+    It has the smaller Paillier key, which is quicker, unless its settings state a size.
+    """
 
     def __init__(self, folder, frames, settings, tables, formula, free_address):
         self.folder, self.path = folder, folder / "study.toml"
@@ -24,6 +27,8 @@ class StudyFolder:
         self.addresses = {name: free_address() for name in SERVERS}
         for name in self.names:
             privlogit.identity(name, folder)
+        if "key_bits" not in settings:
+            settings = f"key_bits = 2048\n{settings}"
         lines = ['name = "trial"', f'formula = "{formula}"', settings, tables]
         lines += [f'[{n}]\naddress = "{self.addresses[n]}"\ncertificate = "{n}.crt"' for n in SERVERS]
         self.path.write_text("\n".join([*lines, "[sites]", *(f'{n} = "{n}.crt"' for n in self.frames)]))

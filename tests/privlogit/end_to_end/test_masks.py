@@ -18,7 +18,7 @@ from privlogit.study import server_role as role
 @pytest.fixture
 def overheard(monkeypatch):
     """The run's secret key, and each site's ciphertexts in order."""
-    key, arrays, receive = generate_key(), defaultdict(list), at_server.ServerRun._read
+    key, arrays, receive = generate_key(2048), defaultdict(list), at_server.ServerRun._read
 
     def overhear(sites, site, message, *rest):
         arrays[site].append((message, receive(sites, site, message, *rest)))

@@ -95,6 +95,42 @@ def test_every_setting_arrives(load):
     assert list(only(study).scales.values()) == [1, 10, 0.5, 1, 1, 1]
 
 
+def listing(*analyses):
+    return setting("format = 2"), table("".join(f"[[analysis]]\n{each}\n" for each in analyses))
+
+
+PUBLISHED_MODEL = 'name = "paper"\nas_published = true'
+
+
+@pytest.mark.parametrize(
+    ("edits", "used", "hashed"),
+    [
+        ((), 3072, 2048),
+        ([setting("key_bits = 2048")], 2048, 2048),
+        ([setting("key_bits = 3072")], 3072, 3072),
+        ([setting("as_published = true")], 2048, 2048),
+        ([setting("as_published = true\nkey_bits = 3072")], 3072, 3072),
+        (listing(PUBLISHED_MODEL), 2048, 2048),
+        (listing(PUBLISHED_MODEL, 'name = "usual"'), 3072, 2048),
+        (listing(PUBLISHED_MODEL, 'name = "table"\ndescribe = ["age"]'), 3072, 2048),
+    ],
+)
+def test_the_analyses_share_one_key_whose_default_changes_no_stored_hash(load, edits, used, hashed):
+    study = load(*edits)
+    assert {task.setup.key_bits for task in study.plan.tasks.values()} == {used}
+    assert {study.hashed_settings(name)["key_bits"] for name in study.analyses} == {hashed}
+
+
+def test_the_parties_agree_on_the_size_of_key_that_they_use(load):
+    assert load().agreement() == load(setting("key_bits = 3072")).agreement()
+    assert load().agreement() != load(setting("key_bits = 2048")).agreement()
+
+
+def test_the_options_of_a_fit_take_the_papers_key_only_as_published():
+    assert Options.read({}).key_bits == 3072
+    assert Options.read({"as_published": True, "key_bits": None}).key_bits == 2048
+
+
 def test_the_round_guard_and_the_round_limit_agree(load):
     assert only(load(table("[guards]\nmax_rounds = 30"))).options.round_limit == 30
     published = load(setting("as_published = true"))
