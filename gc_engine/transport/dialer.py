@@ -62,9 +62,10 @@ def dial(
                 raise Barred(peer, address, str(failure), failure.step) from None
             if not reason or time.monotonic() < deadline:
                 reason, step = str(failure), failure.step
+            wait = max(seconds, failure.wait)
         if not retry or time.monotonic() >= deadline:
             raise Unreachable(peer, address, reason, step)
-        pause(max(0, min(seconds, deadline - time.monotonic())))
+        pause(max(0, min(wait, deadline - time.monotonic())))
         seconds = min(1.5 * seconds, _LONGEST_PAUSE)
 
 

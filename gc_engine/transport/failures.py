@@ -13,11 +13,14 @@ class TurnedAway(OSError):
 
 
 class StepFailed(OSError):
-    """One `step` of a call failed, for the reason in the message. If `lasting`, another call would too."""
+    """One `step` of a call failed, for the reason in the message. If `lasting`, another call would too.
 
-    def __init__(self, step: str, reason: str, *, lasting: bool = False) -> None:
+    `wait` is the number of seconds that must pass before the next call.
+    """
+
+    def __init__(self, step: str, reason: str, *, lasting: bool = False, wait: float = 0) -> None:
         super().__init__(reason)
-        self.step, self.lasting = step, lasting
+        self.step, self.lasting, self.wait = step, lasting, wait
 
 
 def describe(error: OSError) -> str:

@@ -4,17 +4,26 @@ No error here quotes the URL, which may hold a password, or anything that the pr
 """
 
 import base64
+import re
 import socket
+import time
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote_to_bytes
 
 from gc_engine.transport.address import Address
 from gc_engine.transport.failures import StepFailed, describe
 
+if TYPE_CHECKING:
+    from email.message import Message
+
 _DEFAULT_PORTS = {"http": 80, "socks5": 1080, "socks5h": 1080}
 _MAX_SOCKS_BYTES = 255
 _SOCKS_NOT_ALLOWED, _SOCKS_REFUSED = 2, 5  # RFC 1928, section 6
+_STATUS_LINE = re.compile(rb"HTTP/1\.[0-9]\s+([1-9][0-9][0-9])\s")
+_MAX_LINE_BYTES = 1 << 16
+_SWITCHING_PROTOCOLS = 101
+_LEAST_WAIT, _MOST_WAIT = 1, 60  # seconds, after a proxy has said that it is busy
 
 
 @dataclass(frozen=True)
@@ -78,22 +87,24 @@ class Proxy:
         connection.sock = sock
         try:
             connection.request("CONNECT", authority, headers=headers)
-            with http.client.HTTPResponse(sock, method="CONNECT") as reply:
-                reply.begin()
+            status, fields = _final_reply(sock)
         except TimeoutError:
             raise self._silent() from None
         except (OSError, http.client.HTTPException):
             raise self._garbled("HTTP") from None
-        status = f"HTTP {reply.status}"
-        if reply.status in (401, 407):
-            offered = reply.getheader("Proxy-Authenticate", "basic").lower()
+        reply = f"HTTP {status}"
+        if status in (401, 407):
+            offered = " ".join(fields.get_all("Proxy-Authenticate", ["basic"])).lower()
             if "basic" not in offered:
                 raise self._refusal("wants a login other than Basic, such as NTLM or Kerberos")
             raise self._wants_login()
-        if reply.status >= 500 or reply.status in (404, 408):
-            raise self._cannot_reach(status)
-        if reply.status >= 300:
-            raise self._refusal(f"does not allow a tunnel to {target} ({status})")
+        if status in (425, 429) or (status == 503 and "Retry-After" in fields):
+            busy = f"the proxy {self} is busy, and asks us to call later: {reply}"
+            raise StepFailed("proxy", busy, wait=_seconds_to_wait(fields))
+        if status >= 500 or status in (404, 408):
+            raise self._cannot_reach(reply)
+        if status >= 300:
+            raise self._refusal(f"does not allow a tunnel to {target} ({reply})")
 
     def _socks(self, target: Address, seconds: float) -> socket.socket:
         import python_socks.sync
@@ -138,6 +149,32 @@ class Proxy:
 
     def _refusal(self, what: str) -> StepFailed:
         return StepFailed("proxy", f"the proxy {self} {what}", lasting=True)
+
+
+def _final_reply(sock: socket.socket) -> "tuple[int, Message]":
+    """Read a proxy's status and header fields, past any interim replies (RFC 9110, section 15.2).
+
+    `http.client` passes over only the status 100. The socket's timeout also ends a run of interim replies.
+    """
+    import http.client
+
+    deadline = time.monotonic() + (sock.gettimeout() or 0)
+    with sock.makefile("rb") as stream:
+        while True:
+            line = _STATUS_LINE.match(stream.readline(_MAX_LINE_BYTES))
+            if line is None or (status := int(line[1])) == _SWITCHING_PROTOCOLS:
+                raise http.client.HTTPException
+            fields = http.client.parse_headers(stream)
+            if status >= 200:
+                return status, fields
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+
+def _seconds_to_wait(fields: "Message") -> float:
+    """Give the wait that Retry-After asks for in seconds, within bounds, or else the least one."""
+    asked = str(fields.get("Retry-After", "")).strip()
+    return min(max(float(asked), _LEAST_WAIT), _MOST_WAIT) if asked.isdecimal() else _LEAST_WAIT
 
 
 def _address(text: str, default_port: int) -> Address | None:

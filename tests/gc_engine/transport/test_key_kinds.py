@@ -22,8 +22,8 @@ SIGNING = [*ACCEPTED, "ed448"]  # not every OpenSSL takes Ed448 in a handshake
 
 
 @functools.cache
-def made_by_openssl(kind):
-    command = f"openssl req -x509 -newkey {kind} -nodes -subj /CN=north -keyout /dev/stdout"
+def made_by_openssl(kind, name="north"):
+    command = f"openssl req -x509 -newkey {kind} -nodes -subj /CN={name} -keyout /dev/stdout"
     try:
         pem = subprocess.run(command.split(), capture_output=True, check=True).stdout
     except FileNotFoundError:
@@ -65,6 +65,26 @@ def meet(together):
 
 @pytest.mark.parametrize("kind", ACCEPTED)
 def test_tls_accepts_the_key_at_either_end(meet, kind):
+    north, south = made_by_openssl(kind), Identity.generate("south")
+    assert meet(north, south, 30) == meet(south, north, 30) == [b"hello"] * 2
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "extendedKeyUsage=serverAuth",
+        "extendedKeyUsage=clientAuth",
+        "extendedKeyUsage=critical,emailProtection",
+        "keyUsage=critical,keyCertSign",
+    ],
+)
+@pytest.mark.parametrize("has_issuer", [False, True])
+def test_a_pin_holds_whatever_use_the_certificate_lists(meet, tmp_path, use, has_issuer):
+    kind = f"ed25519 -addext {use}"
+    if has_issuer:
+        path = tmp_path / "issuer.pem"
+        path.write_bytes(made_by_openssl("ed25519", "hospital").key_pem)  # which has the certificate too
+        kind += f" -CA {path} -CAkey {path}"
     north, south = made_by_openssl(kind), Identity.generate("south")
     assert meet(north, south, 30) == meet(south, north, 30) == [b"hello"] * 2
 

@@ -110,12 +110,41 @@ def test_a_proxy_that_is_absent_or_silent_is_named(call, free_address, scheme):
         ("http", b"HTTP/1.1 302 Found\r\nLocation: /hunter2\r\n\r\n", "HTTP 302"),
         ("http", b"hunter2\r\n", "does not speak HTTP"),
         ("http", b"", "hung up"),
+        ("http", b"HTTP/1.1 102 hunter2\r\n\r\n", "hung up"),
+        ("http", b"HTTP/1.1 101 hunter2\r\n\r\n", "does not speak HTTP"),
+        ("http", b"HTTP/1.1 103 Hints\r\nLink: hunter2\r\n\r\nHTTP/1.1 403 No\r\n\r\n", "HTTP 403"),
+        ("http", b"HTTP/1.1 429 hunter2\r\nRetry-After: hunter2\r\n\r\n", "is busy"),
         ("socks5", b"HTTP/1.1 400 hunter2\r\n\r\n", "does not speak SOCKS5"),
         ("socks5", b"", "hung up"),
     ],
 )
 def test_nothing_that_a_proxy_writes_is_repeated(call, scripted, scheme, reply, words):
     assert words in str(failure(call, f"{scheme}://ward7:hunter2@{scripted(reply)}"))
+
+
+def test_the_tunnel_starts_after_the_interim_replies(scripted):
+    interim = b"HTTP/1.1 102 Processing\r\n\r\n"
+    address = scripted(
+        interim, b"HTTP/1.1 100\r\n\r\n" + interim + b"HTTP/1.0 200 OK\r\n\r\n", b"", b"payload"
+    )
+    with Proxy.parse(address).tunnel(Address("::1", 7), 10) as sock:
+        assert sock.recv(99) == b"payload"
+
+
+@pytest.mark.parametrize(
+    ("reply", "wait"),
+    [(b"429 Slow", 1), (b"429 Slow\r\nRetry-After: 7", 7), (b"503 Busy\r\nRetry-After: 86400", 60)],
+)
+def test_a_busy_proxy_is_called_again_after_the_wait_that_it_asks_for(scripted, reply, wait):
+    proxy, pauses = Proxy.parse(scripted(b"HTTP/1.1 " + reply + b"\r\n\r\n")), []
+
+    def pause(seconds):
+        pauses.append(seconds)
+        scripted(b"HTTP/1.1 403 No\r\n\r\n")
+
+    with pytest.raises(Barred, match="HTTP 403"):
+        dial(Address("::1", 7), "alice", None, {}, time.monotonic() + 100, pause, proxy=proxy)
+    assert pauses == [wait]
 
 
 def test_a_reply_in_pieces_is_read_to_its_end_and_a_login_is_utf8(scripted):
