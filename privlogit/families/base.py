@@ -47,6 +47,16 @@ class Family:
         return self.effects[self.link]
 
     @property
+    def difference(self) -> str | None:
+        """What a coefficient itself is called, if it is an effect with a name."""
+        return None
+
+    @property
+    def has_boundary(self) -> bool:
+        """Whether some coefficients give a mean that the outcome cannot have."""
+        return False
+
+    @property
     def bounded(self) -> bool:
         """Whether a row's score is at most one, and its information a quarter, at any coefficients."""
         return False
@@ -87,6 +97,10 @@ class Family:
     def mean(self, eta: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def outside(self, eta: np.ndarray) -> np.ndarray:
+        """Mark the rows whose mean is on the boundary of what the outcome can have, or past it."""
+        return np.zeros(len(eta), bool)
+
     def fit(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's score, and minus half its deviance, of which the score is the slope."""
         raise NotImplementedError
@@ -103,7 +117,7 @@ class Family:
         """1 or -1 for an outcome that is fitted perfectly only as eta goes to that infinity, and else 0."""
         return np.zeros(len(y))
 
-    def position(self, eta: np.ndarray) -> np.ndarray:
+    def position(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         """Eta on a scale along which a row's information changes by a factor of e at most for each unit."""
         return eta
 

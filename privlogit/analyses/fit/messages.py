@@ -118,6 +118,8 @@ class Sums:
     COEFFICIENTS = Sum("coefficients", lambda plan: Vector(plan.formats.step, plan.terms), Arrives.NARROWED)
     # The cross-products of the rows that are not fitted perfectly.
     OVERLAP = Sum("overlap", lambda plan: Vector(OVERLAP, plan.triangle), Arrives.AS_MATRIX)
+    # Whether some row's fitted risk has reached 0 or 1, under a link that allows it.
+    OUTSIDE = Sum("outside", lambda plan: Vector(Int(16), 1), Arrives.NARROWED)
     # The raw intercept, as a combination of the standardised coefficients.
     INTERCEPT_ROW = Sum(
         "intercept row",
@@ -216,6 +218,7 @@ class Bits:
     FLAT = Bit("flat", "little left to gain")
     DRIFTING = Bit("drifting", "drifting")
     QUIET = Bit("quiet", "noise at its least")
+    OUTSIDE = Bit("outside", "a fitted risk has reached 0 or 1")
     CONVERGED = Bit("converged", "converged")
 
 
@@ -250,6 +253,8 @@ def optimiser_messages(plan: Plan) -> list[Message]:
         messages += [Openings.LOGLIK, Openings.CONSTANT]
     if plan.shape.dispersion:
         messages.append(Openings.PEARSON)
+    if plan.shape.has_boundary:
+        messages += [Sums.OUTSIDE, Bits.OUTSIDE]
     if plan.can_diverge:
         messages += [Sums.OVERLAP, Bits.SHRUNKEN, Openings.SHRUNKEN]
     if plan.can_diverge and not options.l2:

@@ -28,6 +28,7 @@ class Shape:
     dispersion: bool = False
     informed_by_total: bool = False
     baseline: bool = False  # it stands for the intercept, so the columns can be centred without one
+    has_boundary: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Plan:
             dispersion=family.estimates_dispersion,
             informed_by_total=family.informed_by_total,
             baseline=family.response is Response.SURVIVAL,
+            has_boundary=family.has_boundary,
         )
         tested = model.term_columns.values() if options.term_tests else ()
         return cls(
@@ -145,3 +147,4 @@ class Ending(StrEnum):
     SINGULAR = "singular"
     OVERFLOW = "overflow"
     ROUND_LIMIT = "round limit"
+    BOUNDARY = "boundary"

@@ -95,7 +95,7 @@ def _histograms(block: Block, scale: tuple[float, float]) -> np.ndarray:
 def _risks(block: Block, scale: tuple[float, float], family: Family, unit: float) -> np.ndarray:
     """Each cell's `Risks`, and the squared error. A proportion counts both as an event and as another row."""
     cells, y, weights = _bins(block, scale, RISK_CELLS), block.y, sums.weights_of(block) * unit
-    risk = family.mean(block.x[:, 0])
+    risk = family.mean(block.x[:, 0]).clip(0, 1)  # a held-out row can lie past a link's boundary
     addends = Risks(np.ones(len(y)), y > 0, y < 1, weights, weights * y, weights * risk)
     error = weights @ (y * (1 - risk) ** 2 + (1 - y) * risk**2)
     return np.append([np.bincount(cells, each, RISK_CELLS) for each in addends], error)

@@ -152,3 +152,17 @@ def test_a_further_family_is_one_file(tmp_path, monkeypatch, request):
     np.testing.assert_allclose([result.params, result.bse], [truth.params, truth.bse], rtol=1e-6)
     assert result.deviance == pytest.approx(truth.deviance)
     assert "Geometric regression" in str(result.summary())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("link", "name", "effect"), [("log", "risk ratio", 3), ("identity", "risk difference", 0.4)]
+)
+def test_risk_ratios_and_differences_are_named(tmp_path, link, name, effect):
+    rows = pd.DataFrame({"arm": [0, 1] * 50, "y": [1, 1, 0, 1, 0, 1, 0, 0, 0, 0] * 10})
+    result = privlogit.fit("y ~ arm", [rows, rows], link=link, validate=True, progress=False)
+    assert result.effects()[name.replace(" ", "_")]["arm"] == pytest.approx(effect)
+    assert result.validation.auc == pytest.approx(17 / 24, abs=1e-3)
+    result.save_report(path := tmp_path / "report.html")
+    assert name in str(result.summary()) and f"{name.capitalize()}s for one unit" in path.read_text()
+    assert "odds" not in str(result.summary())

@@ -73,7 +73,7 @@ def optimise(run: RunOnSecrets, counts: PooledCounts, restart: bool, penalised: 
 
 
 def _maximise(sites: PooledFit, restart: bool) -> Ending:
-    plan = sites.plan
+    plan, null_is_valid = sites.plan, True
     if plan.shape.quadratic:
         start, factor = sites.score(), pooled_factor(sites, steps=2)
         null = _null_loglik(sites, start, factor)
@@ -87,12 +87,15 @@ def _maximise(sites: PooledFit, restart: bool) -> Ending:
                 return ending if ending is Ending.ROUND_LIMIT else Ending.OVERFLOW
         ascent = Ascent(sites)
         null = _null_loglik(sites, ascent.score, ascent.first)
+        null_is_valid = not _is_outside(sites)
         sites.open_to_sites(Openings.ALIASED, ascent.first.dropped)
         triples = _order_early(sites)
         ending = ascent.run(restart)
         factor = ascent.factor
-    if not plan.is_fold:
+    if null_is_valid and not plan.is_fold:
         sites.open_to_sites(Openings.NULL_LOGLIK, null)
+    if ending is not Ending.ROUND_LIMIT and _is_outside(sites):
+        return Ending.BOUNDARY
     if ending not in (Ending.CONVERGED, Ending.SEPARATION):
         return ending
     row = separated = None
@@ -107,6 +110,13 @@ def _maximise(sites: PooledFit, restart: bool) -> Ending:
         sites.progress("standard errors")
         open_uncertainty(sites, factor, row, separated, triples or Triples(sites.session, plan))
     return ending
+
+
+def _is_outside(sites: PooledFit) -> bool:
+    """Say whether the present iterate puts some row's mean on its family's boundary, or past it."""
+    if not sites.plan.shape.has_boundary:
+        return False
+    return sites.open_to_servers(outside=sites.pool(Sums.OUTSIDE)[0] != 0)[0]
 
 
 def _order_early(sites: PooledFit) -> Triples | None:

@@ -162,6 +162,11 @@ class Objective:
         matrix = products * np.outer(self._magnification, self._magnification) / self._pooled.rows
         return matrix[np.tril_indices(len(matrix))]
 
+    def is_outside(self) -> bool:
+        """Say whether some row's mean is on the family's boundary, or past it."""
+        assert isinstance(self._sums, RowSums)
+        return bool(self._reduce(self._sums.outside, add, self._stored_iterate()[0]))
+
     def meat(self) -> np.ndarray:
         """The scores' cross-products, scaled so that the sandwich is the covariance times the rows."""
         matrix = sandwich.meat(

@@ -138,6 +138,8 @@ class SiteFit:
                 return self._at_first_site(objective.beta)
             case Sums.OVERLAP:
                 return objective.overlap()
+            case Sums.OUTSIDE:
+                return np.array([int(objective.is_outside())])
             case Sums.SCORE:
                 return objective.score() if self.plan.pools_gradient else objective.score()[terms:]
             case Sums.LOCAL_STEP:  # the gradient, which the encrypted inverse is yet to multiply

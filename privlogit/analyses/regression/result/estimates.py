@@ -122,11 +122,15 @@ class Estimates(Outcome):
         """Each term's effect, such as `rate_ratio`, and its `lower` and `upper` ends.
 
         They are the exponentials of the estimates and intervals. Where those mean nothing, the first column
-        is `coef`, and all are left as they are.
+        is `coef` or `risk_difference`, and all are left as they are.
         """
         effect = self.model.family.effect
         frame = pd.concat([self.params, self.conf_int(alpha)], axis=1)
-        frame.columns = [(effect or "coef").replace(" ", "_"), "lower", "upper"]
+        frame.columns = [
+            (effect or self.model.family.difference or "coef").replace(" ", "_"),
+            "lower",
+            "upper",
+        ]
         with np.errstate(over="ignore"):
             return frame if effect is None else np.exp(frame)
 
@@ -134,7 +138,7 @@ class Estimates(Outcome):
         """`effects`, if they are odds ratios."""
         family = self.model.family
         if family.effect != "odds ratio":
-            instead = f"{family.effect}s" if family.effect else "coefficients"
+            instead = f"{family.effect or family.difference or 'coefficient'}s"
             raise InputError(
                 f"exp(coefficient) is not an odds ratio in the {family.name} family with the {family.link} "
                 f"link; effects() gives this fit's {instead}"

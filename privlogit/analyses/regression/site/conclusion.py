@@ -28,7 +28,7 @@ def conclude(fit: SiteFit) -> Result:
     coef = np.where(aliased, np.nan, fit.scaling.raw(fit.objective.beta))
     if not np.isfinite(coef[~aliased]).all() or not _variances_in_range(fit, unknown):
         ending = Ending.OVERFLOW
-    usable = ending is not Ending.OVERFLOW
+    usable = ending not in (Ending.OVERFLOW, Ending.BOUNDARY)
     variances, covariance, wald = uncertainty(fit, coef, aliased, unknown) if usable else Uncertainty()
     separated = terms[_separated(fit, ending, aliased)]
     dispersion = standardised_dispersion(fit, int((~aliased).sum())) if usable else math.nan

@@ -125,6 +125,10 @@ class RowSums:
         kept[negligible] = ((own > others) & (others > 0)).any(1)
         return Overlap.of(block.x[kept])
 
+    def outside(self, block: Block, beta: np.ndarray) -> int:
+        """Count the rows whose mean is on the family's boundary, or past it."""
+        return int(self.family.outside(self._with_offset(block, block.x @ beta)).sum())
+
     def _alarms(
         self, block: Block, eta: np.ndarray, earlier: np.ndarray, last_information: np.ndarray | None
     ) -> tuple[bool, float, bool, bool]:
@@ -156,7 +160,7 @@ class RowSums:
 
         For a row that a finite eta fits, any movement counts as negative.
         """
-        side, now, then = self.family.side(y), self.family.position(eta), self.family.position(earlier)
+        side, now, then = self.family.side(y), self.family.position(y, eta), self.family.position(y, earlier)
         margin, before = side * now, side * then
         movement = margin - before
         if (rows := side == 0).any():

@@ -98,4 +98,5 @@ def _label(model: Model, column: DesignColumn) -> str:
 
 def measure(result: Estimates) -> str:
     family = result.model.family
-    return family.effect or ("coefficient" if family.link == "identity" else f"{family.link} coefficient")
+    coefficient = "coefficient" if family.link == "identity" else f"{family.link} coefficient"
+    return family.effect or family.difference or coefficient

@@ -46,7 +46,7 @@ def joint_forest_plot(models: Mapping[str, Estimates]) -> str:
 
 def _plot(results: Sequence[Estimates], terms: Mapping[str, Mapping[str, Effect]], as_paper: bool) -> str:
     ratios, several = results[0].model.family.effect, len(results) > 1
-    heading = ratios or "coefficient"
+    heading = ratios or results[0].model.family.difference or "coefficient"
     intervals = [
         (each.low, each.high) for found in terms.values() for each in found.values() if not each.remark
     ]

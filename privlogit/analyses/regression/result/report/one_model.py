@@ -40,8 +40,9 @@ def coefficients(fit: Estimates, alpha: float = 0.05) -> list[Block]:
     family = fit.model.family
     ratios = f", and then {family.effect}s" if family.effect else ""
     scale = "" if family.link == "identity" else f" on the {family.link} scale"
+    shown = (family.difference or "coefficient").capitalize()
     return [
-        Note(f"Coefficients{scale}{ratios}, in the units of the data.", Style.LEAD_IN, page_only=True),
+        Note(f"{shown}s{scale}{ratios}, in the units of the data.", Style.LEAD_IN, page_only=True),
         tables.coefficient_table(fit, alpha),
         *notes([f"Note: {caveat}" for caveat in wording.caveats(fit)], Style.ASIDE),
     ]

@@ -65,11 +65,12 @@ def _coefficient_columns(fit: Estimates, alpha: float) -> _Columns:
         pairs = zip(frame[name], resolutions(fit), strict=True)
         return [significant(value, resolution=resolution) for value, resolution in pairs]
 
+    estimate = fit.model.family.difference or "coef"
     if fit.variances is None:
-        return {"coef": cells("coef")}
+        return {estimate: cells("coef")}
     statistic = "t" if fit.use_t else "z"
     return {
-        "coef": cells("coef"),
+        estimate: cells("coef"),
         "std err": [significant(value) for value in frame["se"]],
         statistic: [decimals(value) for value in frame[statistic]],
         f"P>|{statistic}|": [p_value(value) for value in frame["p"]],

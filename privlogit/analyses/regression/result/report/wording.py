@@ -214,8 +214,9 @@ def deviance_test(test: DevianceTest, against: str) -> list[str]:
 
 def forest_caption(results: Sequence[Estimates]) -> str:
     """How to read the forest plot of these models, which have one measure of effect."""
-    effect = results[0].model.family.effect
-    shown, axis, null = (effect, "logarithmic", 1) if effect else ("coefficient", "linear", 0)
+    family = results[0].model.family
+    shown = family.effect or family.difference or "coefficient"
+    axis, null = ("logarithmic", 1) if family.effect else ("linear", 0)
     caption = (
         f"{shown.capitalize()}s for one unit of each term, on a {axis} axis. An arrow runs beyond the axis."
     )
@@ -232,6 +233,8 @@ def caveats(result: Estimates) -> list[str]:
         said.append("The fit did not converge: only the terms that are not separated have estimates.")
     elif not result.converged:
         said.append("The fit did not converge: any coefficients shown are where it stopped, not estimates.")
+    if difference := result.model.family.difference:
+        said.append(f"A {difference} is a proportion: 0.05 is five percentage points.")
     if options.as_published:
         said.append("The published iteration gives no standard errors.")
     elif not options.standard_errors:

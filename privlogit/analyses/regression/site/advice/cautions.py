@@ -126,6 +126,16 @@ def _explain(ending: Ending, separated: np.ndarray, rounds: int, family: Family)
                 "The Hessian became singular as some rows came to be fitted perfectly, which points to "
                 "separation. Use a larger --l2, and the default iteration."
             )
+        case Ending.BOUNDARY:
+            if family.link == "log":
+                limit, other_model = "1", "risk ratios, use the quasipoisson family"
+            else:
+                limit, other_model = "0 or 1", "risk differences, use the gaussian family"
+            return (
+                f"There is no valid estimate: with the {family.link} link, the likelihood is greatest on the "
+                f"boundary, where some row's fitted risk reaches {limit}. For {other_model} with robust "
+                "standard errors. Or use the logit link."
+            )
         case Ending.OVERFLOW:
             return (
                 "There is no estimate: a step or a variance overflowed its fixed-point range. Look for "
