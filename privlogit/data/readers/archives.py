@@ -12,10 +12,12 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from privlogit.data.readers.complaints import listed
+from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -28,6 +30,7 @@ _NO_TABLE = re.compile(
     r"|\.(?:pdf|docx?|rtf|md|html?|png|jpe?g|r|do|sas|sps|sql|py|log|sas7bcat)$|/$"
 )
 _COPY_BYTES = 1 << 20
+_USUAL_RATIO = 20  # few tables unpack to more times their size, so few are measured ahead
 
 
 class Scratch:
@@ -46,16 +49,41 @@ class Content:
     label: str
     member: str | None = None
 
+    @property
+    def limit(self) -> UnpackingLimit:
+        return UnpackingLimit(self.label, self.path.stat().st_size)
+
     def read(self, size: int) -> Iterator[bytes]:
+        """Give the content in pieces. If it unpacks unusually far, all of it is measured first."""
+        unpacked = 0
+        for data, packed in self._pieces(size):
+            unpacked += len(data)
+            if unpacked > _USUAL_RATIO * packed:
+                self.limit.check(self._unpacked_size)
+            yield data
+
+    @cached_property
+    def _unpacked_size(self) -> int:
+        """The size of the content, which is counted only until it passes the limit."""
+        unpacked, most = 0, self.limit.most_bytes
+        for data, _ in self._pieces(_COPY_BYTES):
+            unpacked += len(data)
+            if unpacked > most:
+                break
+        return unpacked
+
+    def _pieces(self, size: int) -> Iterator[tuple[bytes, int]]:
+        """Give each piece of the content, with how far into the file it ends."""
         try:
             with ExitStack() as stack:
-                file: Any = stack.enter_context(self.path.open("rb"))
+                stored = stack.enter_context(self.path.open("rb"))
+                file: Any = stored
                 if self.member is not None:
                     file = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
                 if opener := _opener(file.peek(8)):
                     file = stack.enter_context(opener(file, "rb"))
                 while data := file.read(size):
-                    yield data
+                    yield data, stored.tell()
         except EOFError:
             raise InputError(f"{self.label} is truncated: its compressed data ends too soon") from None
         except RuntimeError:  # which NotImplementedError is too
@@ -79,7 +107,7 @@ class Content:
         if self.member is None:
             catalogues = [Content(path, self.label) for path in sorted(self.path.parent.glob("*.sas7bcat"))]
         else:
-            names = [name for name in _members(self.path, self.label) if name.lower().endswith(".sas7bcat")]
+            names = [name for name in _members(self.path, self.limit) if name.lower().endswith(".sas7bcat")]
             catalogues = [Content(self.path, self.label, name) for name in names if "__MACOSX" not in name]
         for catalogue in catalogues:
             stem = "table" if catalogue._stem == self._stem else re.sub(r"\W", "_", catalogue._stem)[:100]
@@ -108,19 +136,22 @@ def _opener(start: bytes) -> Callable[..., Any] | None:
     return next((opener for mark, opener in _COMPRESSED.items() if start.startswith(mark)), None)
 
 
-def _members(path: Path, label: str) -> list[str]:
+def _members(path: Path, limit: UnpackingLimit) -> list[str]:
+    """List the names in an archive that is within the limit. `zipfile` keeps to the stated sizes."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return archive.namelist()
+            members = archive.infolist()
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
         raise InputError(
-            f"{label} is damaged, incomplete or not an xlsx workbook or a zip archive ({error})"
+            f"{limit.label} is damaged, incomplete or not an xlsx workbook or a zip archive ({error})"
         ) from None
+    limit.check(sum(member.file_size for member in members))
+    return [member.filename for member in members]
 
 
-def zipped_table(path: Path, label: str) -> Content | None:
+def zipped_table(path: Path, limit: UnpackingLimit) -> Content | None:
     """The one table in a zip archive, or None if the archive is itself a workbook."""
-    names = _members(path, label)
+    names, label = _members(path, limit), limit.label
     if "[Content_Types].xml" in names:
         return None
     if "mimetype" in names and "content.xml" in names:

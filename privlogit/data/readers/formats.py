@@ -10,6 +10,7 @@ import numpy as np
 from privlogit.data.readers.archives import Content, Scratch, zipped_table
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.data.readers.table import Table
+from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 
 _HEAD_BYTES = 1024
@@ -76,11 +77,16 @@ def open_table(source: object, read_options: ReadOptions | None = None, label: s
 
 def _open_path(path: Path, label: str, options: ReadOptions) -> Table:
     _check_readable(path, label)
-    if path.is_dir() or path.suffix.lower() == ".parquet":
-        return _open_file("parquet", path.absolute(), label, options)
+    if path.is_dir():
+        from privlogit.data.readers.parquet import ParquetTable
+
+        return ParquetTable(path.absolute(), label, options)
     content = Content(path.absolute(), label)
+    limit = content.limit
+    if path.suffix.lower() == ".parquet":
+        return _open_file("parquet", content.path, limit, options)
     kind = _kind(content)
-    if kind == "zip" and not content.is_packed and (member := zipped_table(content.path, label)):
+    if kind == "zip" and not content.is_packed and (member := zipped_table(content.path, limit)):
         content, kind = member, _kind(member)
     if kind == "text":
         from privlogit.data.readers.delimited import DelimitedTable
@@ -91,13 +97,13 @@ def _open_path(path: Path, label: str, options: ReadOptions) -> Table:
 
         return RTable(content, options)
     if not content.is_packed:
-        return _open_file(kind, content.path, label, options)
+        return _open_file(kind, content.path, limit, options)
     # The other formats are not read from start to end, so they need a file.
     scratch = Scratch()
     unpacked = content.unpack(scratch.path)
-    if kind == "zip" and zipped_table(unpacked, label):
+    if kind == "zip" and zipped_table(unpacked, limit):
         raise InputError(f"{label} holds another archive; unpack it")
-    table = _open_file(kind, unpacked, label, options)
+    table = _open_file(kind, unpacked, limit, options)
     table.scratch = scratch
     return table
 
@@ -110,18 +116,19 @@ def _kind(content: Content) -> str:
     return next((kind for kind, start in _SIGNATURES.items() if re.match(start, head)), "text")
 
 
-def _open_file(kind: str, path: Path, label: str, options: ReadOptions) -> Table:
+def _open_file(kind: str, path: Path, limit: UnpackingLimit, options: ReadOptions) -> Table:
+    label = limit.label
     if kind == "parquet":
         from privlogit.data.readers.parquet import ParquetTable
 
-        return ParquetTable(path, label, options)
+        return ParquetTable(path, label, options, limit)
     if kind == "zip":
         from privlogit.data.readers.workbook import WorkbookTable
 
         return WorkbookTable(path, label, options)
     from privlogit.data.readers.stat_files import StatTable
 
-    return StatTable(path, label, options, kind)
+    return StatTable(path, label, options, kind, limit)
 
 
 def _check_readable(path: Path, label: str) -> None:

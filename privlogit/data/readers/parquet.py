@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple, Self
 from urllib.parse import unquote
@@ -14,8 +15,10 @@ import pyarrow.parquet as pq
 from privlogit.data.readers.cells import CellReader
 from privlogit.data.readers.chunk import Chunk, Places
 from privlogit.data.readers.complaints import quoted
+from privlogit.data.readers.parquet_size import unpacked_size
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.data.readers.table import Table, chunk_rows
+from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
 
@@ -24,6 +27,13 @@ _BUFFER_BYTES = 1 << 16
 _PIECE_BYTES = 1 << 27
 _PART_NAME = re.compile(r"(?i)\.(parquet|parq|pq)\b|^[^.]*$")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+# What marks the folder of a table whose log, and not its Parquet files, says which rows it has.
+_TABLE_MARKS = {
+    "_delta_log": "a Delta",
+    ".hoodie": "a Hudi",
+    ".hoodie_partition_metadata*": "a Hudi",
+    "metadata/*.metadata.json": "an Iceberg",
+}
 
 
 def _files(folder: Path) -> Iterator[Path]:
@@ -42,11 +52,17 @@ class _Span(NamedTuple):
 
 
 class ParquetTable(Table):
-    """Parts are matched by column name, and folders named key=value are columns too."""
+    """Parts are matched by column name, and folders named key=value are columns too.
 
-    def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
+    Without a `limit`, the parts count as one file of their total size.
+    """
+
+    def __init__(
+        self, path: Path, label: str, options: ReadOptions, limit: UnpackingLimit | None = None
+    ) -> None:
         self.label, self._root = label, path
         parts = self._find_parts() if path.is_dir() else [path]
+        self._refuse_logged_table(parts)
         self._spans = [_Span(part) for part in parts]
         names: list[str] = []
         index: list[str] = []
@@ -59,6 +75,7 @@ class ParquetTable(Table):
             known = set(names)
             names += [name for name in map(tidy, schema.names) if name not in known]
             names += [key for key in self._partition(part) if key not in names]
+        self._limit = limit or UnpackingLimit(label, sum(part.stat().st_size for part in parts))
         super().__init__(label, options, names, index)
 
     def pieces(self) -> Iterator[Self]:
@@ -75,9 +92,30 @@ class ParquetTable(Table):
                     yield piece
                     first, start, size = stop, rows, 0
 
+    def _refuse_logged_table(self, parts: list[Path]) -> None:
+        """Refuse a Delta, Hudi or Iceberg table, a part of one, and a folder that holds one."""
+        top = self._root if self._root.is_dir() else self._root.parent
+        folders = {top, *(each for part in parts for each in part.parents if each.is_relative_to(top))}
+        while top != top.parent and ("=" in top.name or top.name == "data"):  # Iceberg's parts are in data/
+            top = top.parent
+            folders.add(top)
+        for folder, (mark, kind) in product(sorted(folders), _TABLE_MARKS.items()):
+            if any(folder.glob(mark)):
+                raise InputError(
+                    f"{self.label} has files of {kind} table, which may hold deleted or superseded rows; "
+                    "export it"
+                )
+
+    def _check_size(self, names: frozenset[str]) -> None:
+        """Hold the columns that are about to be read to the limit on unpacking."""
+        size = 0
+        for part, groups, _ in self._spans:
+            with self._open(part) as file:
+                columns = [name for name in file.schema_arrow.names if tidy(name) in names]
+                size += unpacked_size(part, file.metadata, groups, columns, self._limit)
+            self._limit.check(size)
+
     def _find_parts(self) -> list[Path]:
-        if (self._root / "_delta_log").exists():
-            raise InputError(f"{self.label} is a Delta table, whose files may hold deleted rows; export it")
         try:
             parts = list(_files(self._root))
         except OSError as error:
@@ -114,6 +152,7 @@ class ParquetTable(Table):
             ) from None
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
+        self._check_size(frozenset(self._stored[position] for position in wanted.values()))
         readers = self._readers(wanted.values())
         for span in self._spans:
             with self._open(span.part) as file:

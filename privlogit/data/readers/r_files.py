@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import CharFlags, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObjectType, parse_data
 
 from privlogit.data.readers.archives import Content
 from privlogit.data.readers.complaints import listed, quoted
 from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
 from privlogit.data.readers.read_options import ReadOptions
+from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
@@ -25,7 +27,11 @@ class RTable(LabelledTable):
         self.label, self._decoder = content.label, Decoder(options.encoding)
         data = b"".join(content.read(1 << 24))
         try:
-            parsed = parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
+            parsed = parse_data(
+                data,
+                altrep_constructor_dict=_limited_sequences(content.limit, len(data)),
+                extension=".rda" if data.startswith(b"RD") else ".rds",
+            )
             self._native = parsed.extra.encoding
             frame = self._data_frame(parsed.object)
             self._vectors = [_resolved(vector) for vector in frame.value]
@@ -117,6 +123,19 @@ class RTable(LabelledTable):
         if limits := self._attribute(vector, "na_range"):
             gaps = gaps | ((cells >= limits[0]) & (cells <= limits[-1]))
         return np.where(gaps, np.array(None if cells.dtype.kind == "O" else np.nan), cells)
+
+
+def _limited_sequences(limit: UnpackingLimit, unpacked: int) -> dict[bytes, Any]:
+    """Give rdata's ways to expand R's compact vectors, held to the limit. R stores 1:n as three numbers."""
+
+    def expand(kind: bytes, width: int, state: Any) -> Any:
+        nonlocal unpacked
+        unpacked += width * int(state.value[0])
+        limit.check(unpacked)
+        return DEFAULT_ALTREP_MAP[kind](state)
+
+    widths = {b"compact_intseq": 4, b"compact_realseq": 8}
+    return {**DEFAULT_ALTREP_MAP, **{kind: partial(expand, kind, width) for kind, width in widths.items()}}
 
 
 def _resolved(item: Any) -> Any:

@@ -17,6 +17,8 @@ from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
 from privlogit.data.readers.narrow_floats import widen
 from privlogit.data.readers.read_options import ReadOptions
+from privlogit.data.readers.stat_sizes import inflated_size, longest_shared_text
+from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 
 # A compressed file is read from its start for every batch, so batches are large.
@@ -52,8 +54,11 @@ class _NameList(list[str]):
 class StatTable(LabelledTable):
     """User-missing, tagged and special missing values are all missing. `kind` is a key of `_PACKAGES`."""
 
-    def __init__(self, path: Path, label: str, options: ReadOptions, kind: str) -> None:
-        self.label, self._path, self._kind = label, path, kind
+    def __init__(
+        self, path: Path, label: str, options: ReadOptions, kind: str, limit: UnpackingLimit
+    ) -> None:
+        self.label, self._path, self._kind, self._limit = label, path, kind, limit
+        limit.check(inflated_size(path))
         self._decoder = Decoder(options.encoding)
         self._package = _PACKAGES[kind]
         self._encoding: str | None = None
@@ -160,12 +165,30 @@ class StatTable(LabelledTable):
         names, step, done = [self._raw_names[j] for j in positions], max(1, _BATCH_CELLS // len(positions)), 0
         self._describe(positions)
         total = self._about(positions[0]).number_rows
+        self._check_size(positions, total or 0)
         while total is None or done < total:
             frame, about = self._load(usecols=names, row_offset=done, row_limit=step)
             yield {j: self._cells(frame[name], about) for j, name in zip(positions, names, strict=True)}
             done += len(frame)
             if len(frame) < step:
                 return
+
+    def _check_size(self, positions: Sequence[int], rows: int) -> None:
+        """Hold the columns that are about to be read to the limit on unpacking."""
+        abouts = {self._raw_names[j]: self._about(j) for j in positions}
+        size = rows * sum(about.variable_storage_width[name] for name, about in abouts.items())
+        self._limit.check(size)
+        texts = [name for name, about in abouts.items() if about.readstat_variable_types[name] == "string"]
+        if self._kind != "dta" or not texts:
+            return
+        widest_row = len(texts) * longest_shared_text(self._path)
+        if rows * widest_row <= self._limit.most_bytes:
+            return
+        step, size = max(1, self._limit.most_bytes // 4 // widest_row), 0
+        for done in range(0, rows, step):
+            frame, _ = self._load(usecols=texts, row_offset=done, row_limit=step)
+            size += sum(int(frame[name].str.len().sum()) for name in texts)
+            self._limit.check(size)
 
     def _cells(self, series: Any, about: Any) -> Cells:
         kind = about.readstat_variable_types[series.name]

@@ -63,3 +63,24 @@ def test_memory_is_a_fraction_of_the_file(tmp_path, group_rows):
         peak, start = max(peak, pa.total_allocated_bytes() - before), start + chunk.rows
     assert start == len(x)
     assert peak < x.nbytes / 4
+
+
+@pytest.mark.parametrize(
+    ("mark", "parts", "kind"),
+    [
+        ("_delta_log/0.json", "year=2020", "Delta"),
+        (".hoodie/hoodie.properties", "year=2020", "Hudi"),
+        ("2020/01/.hoodie_partition_metadata", "2020/01", "Hudi"),
+        ("metadata/v1.metadata.json", "data/year=2020", "Iceberg"),
+    ],
+)
+def test_no_part_of_a_table_with_a_log_is_read(read, tmp_path, mark, parts, kind):
+    table = tmp_path / "lake/table"
+    (table / parts).mkdir(parents=True)
+    pd.DataFrame({"x": [1]}).to_parquet(part := table / parts / "a.parquet")
+    assert read(part) == {"x": [1]}
+    (table / mark).parent.mkdir(exist_ok=True)
+    (table / mark).touch()
+    for path in (table.parent, table, part.parent, part):
+        with pytest.raises(InputError, match=f"{kind} table, which may hold deleted or superseded rows"):
+            read(path)
