@@ -65,7 +65,7 @@ def test_format_1_opens(tmp_path, encoding):
     assert (fit.bse["age"], fit.aic, fit.options) == (
         0.015625,
         406.5,
-        Options(protocol="local", covariance=True),
+        Options(protocol="local", covariance=True, key_bits=2048),
     )
     assert fit.cov_params().loc["Intercept", "age"] == -0.0078125
     with pytest.warns(FitWarning, match="months"):
