@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from gmpy2 import mpz
+from numpy.typing import NDArray
 
 from circuits.encoding import to_integers
 from gc_engine.paillier.encryption import encrypt_integers
@@ -62,7 +64,12 @@ class EncryptedArray:
 def encrypt(key: PublicKey, layout: Layout, values: Any) -> EncryptedArray:
     """Encrypt floats, integers or fractions. A NaN, or a value outside `layout.dtype`, is a ValueError."""
     layout = for_key(key, layout)
-    raw = to_integers(values, layout.dtype)
+    return encrypt_raw(key, layout, to_integers(values, layout.dtype))
+
+
+def encrypt_raw(key: PublicKey, layout: Layout, raw: NDArray[np.object_]) -> EncryptedArray:
+    """Encrypt integers in units of the type's last bit, which the caller knows to be in its range."""
+    layout = for_key(key, layout)
     if raw.shape != layout.shape:
         raise ValueError(f"the layout has the shape {layout.shape}, but the values have {raw.shape}")
     flat = raw.ravel().tolist()

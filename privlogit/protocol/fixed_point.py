@@ -24,10 +24,12 @@ SPARE_BITS = 2  # by which an inverse factor in shares is wider than a column
 
 # What a blurred analysis opens.
 FLOOR_BITS = 16  # a step's noise is at least 2**-this standard errors
+BLURRED_ERRORS = 1e-4  # the model's standard errors that a coefficient moves at most: 6.5 times that noise
 FINE_BITS = 24  # a whitened step's noise reaches so far below the last bit that is opened
 LOGLIK_BITS = 10  # bits after the point of a log-likelihood
 BRIEF_BITS = 12  # significant bits of an AUC, or a risk in a calibration table
 SIGNIFICANT_BITS = 16  # significant bits of any other real number
+FULL_SPREAD_BITS = 48  # bits of a standard deviation in a mean that is not blurred
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
-from circuits import DType
+from circuits import DType, Int
 from gc_engine.paillier import Layout, MatrixLayout
 from privlogit.protocol.setup import Setup
 
 WORD_BYTES = 16  # of each number that the sites add up among themselves
+ADDED_UP = Int(16 * WORD_BYTES)  # holds such a number with its hidden bits
 SEAL_BYTES = 16  # that sealing adds to what one site tells another
 REQUEST = "send "
 

@@ -6,9 +6,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gc_engine import PeerError, combine_shares, share_size
-from gc_engine.paillier import EncryptedMatrix, encrypt
+from gc_engine.paillier import EncryptedMatrix
+from gc_engine.paillier.encrypted_array import encrypt_raw
 from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute
 from privlogit.protocol.messages import (
+    ADDED_UP,
     AmongSites,
     Bit,
     Digits,
@@ -20,6 +22,7 @@ from privlogit.protocol.messages import (
     Sum,
     request_for,
 )
+from privlogit.run.addends import addend_integers
 from privlogit.run.script import TOKEN, Arguments, Follower, LedStep, Run, Task
 from privlogit.run.site_link import SiteLink
 from privlogit.run.trace import Trace
@@ -66,7 +69,8 @@ class SiteRun(Run):
         hidden_bits: int = 0,
     ) -> list[int]:
         self._require_listed(message)
-        return self._link.add_up(message, addends(*arguments), hidden_bits)
+        integers = addend_integers(addends(*arguments), ADDED_UP)
+        return self._link.add_up(message, integers.tolist(), hidden_bits)
 
     def lead(self, step: LedStep, follower: Follower, leader: Callable[..., str], *arguments: Any) -> Any:
         messages = step.messages(self.plan)
@@ -120,7 +124,9 @@ class SiteRun(Run):
             self._link.answer(message, matrix @ follower.contribute(message))
 
     def _send_encrypted(self, message: Sum, addend: Any) -> None:
-        self._link.answer(message, encrypt(self._link.key, self.layout(message), addend))
+        layout = self.layout(message)
+        integers = addend_integers(addend, layout.dtype)
+        self._link.answer(message, encrypt_raw(self._link.key, layout, integers))
 
     def _join_shares(self, message: Opening, share: bytes) -> np.ndarray:
         """The value, from the aggregator's `share` and the keyholder's."""

@@ -13,7 +13,8 @@ import numpy as np
 from circuits import to_integers
 from gc_engine import SecretArray, SharedArray
 from gc_engine.backends import Cleartext
-from privlogit.protocol.messages import AmongSites, Instruction, Loan, Opening, Sum
+from privlogit.protocol.messages import ADDED_UP, AmongSites, Instruction, Loan, Opening, Sum
+from privlogit.run.addends import addend_integers
 from privlogit.run.on_secrets import GuardedSession, RunOnSecrets
 from privlogit.run.script import Arguments, LedStep, Task
 
@@ -65,7 +66,7 @@ class CleartextRun(RunOnSecrets):
         hidden_bits: int = 0,
     ) -> Any:
         self._require_listed(message)
-        by_site = self.local(addends, *arguments).at_sites
+        by_site = [addend_integers(own, ADDED_UP) for own in self.local(addends, *arguments).at_sites]
         return [sum(values) >> hidden_bits for values in zip(*by_site, strict=True)]
 
     def lead(self, step: LedStep, follower: Any, leader: Callable[..., str], *arguments: Any) -> Any:
@@ -83,7 +84,7 @@ class CleartextRun(RunOnSecrets):
             loan, matrix = self._lent[message]
             total = matrix @ sum(to_integers(addend, loan.form(self.plan).vector_dtype) for addend in addends)
         else:
-            total = sum(to_integers(addend, layout.dtype) for addend in addends)
+            total = sum(addend_integers(addend, layout.dtype) for addend in addends)
         values = [Fraction(item, 1 << layout.dtype.fraction) for item in total]
         return self.session.input("garbler", values, layout.sum_dtype, shape=layout.shape)
 

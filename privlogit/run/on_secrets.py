@@ -16,7 +16,7 @@ from privlogit.network.roster import AGGREGATOR, KEYHOLDER
 from privlogit.protocol.messages import Arrives, Bit, Instruction, Loan, Opening, Sum
 from privlogit.run.script import Arguments, Follower, LedStep, Run, Task
 from privlogit.run.trace import Trace
-from privlogit.secure.blur import WithNoise, blur
+from privlogit.secure.blur import WithNoise, at_full_precision, blur
 from privlogit.secure.linalg.matrices import garbled
 
 Log = Callable[[str, tuple[str, ...], tuple[int, ...]], None]
@@ -111,7 +111,7 @@ class RunOnSecrets(Run):
         elif self.setup.blurred:
             shown = blur(message.digits, value.ravel().astype(dtype), places)
         else:
-            shown = value.ravel().astype(dtype)
+            shown = at_full_precision(message.digits, value.ravel().astype(dtype), places)
         padded = concatenate([shown, self.session.zeros((size - len(shown),), dtype)])
         with self.session.opening(message.name):
             self._send_shares(message, padded)

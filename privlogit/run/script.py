@@ -164,13 +164,14 @@ class Run(ABC):
     def add_up(
         self,
         message: AmongSites,
-        addends: Callable[[*Arguments], Sequence[int]],
+        addends: Callable[[*Arguments], Sequence[float]],
         *arguments: *Arguments,
         hidden_bits: int = 0,
     ) -> list[int]:
         """The sites add up `addends(*arguments)` among themselves, and learn only the sums.
 
-        These are in units of 2**hidden_bits, and each may be short by up to one unit for each site.
+        These are in units of 2**hidden_bits, and each may be short by up to one unit for each site. Addends
+        are whole numbers. Leave one that comes from a float as a float, so that its zeros are hidden.
         """
 
     @abstractmethod

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from circuits import Builder, Circuit, DType, Fixed
 from gc_engine import SecretArray, apply
 from privlogit.errors import ScriptError
-from privlogit.protocol.fixed_point import BRIEF_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
+from privlogit.protocol.fixed_point import BRIEF_BITS, FULL_SPREAD_BITS, LOGLIK_BITS, SIGNIFICANT_BITS
 from privlogit.protocol.messages import Digits
 
 
@@ -40,6 +40,16 @@ def blur(digits: Digits, value: SecretArray, places: SecretArray | None) -> Secr
     circuit = _significant_circuit(dtype, BRIEF_BITS if digits is Digits.BRIEF else SIGNIFICANT_BITS)
     rounded: SecretArray = apply(circuit, value, dtype=dtype)
     return rounded
+
+
+def at_full_precision(digits: Digits, value: SecretArray, places: SecretArray | None) -> SecretArray:
+    """Give a value that is not blurred. A mean loses only the digits that are the sites' rounding errors.
+
+    A site sums a column exactly from the gaps to its first value, so those digits would tell of that value.
+    """
+    if digits is Digits.SPREAD and places is not None:
+        return to_places(value, places + (FULL_SPREAD_BITS - SIGNIFICANT_BITS))
+    return value
 
 
 def to_places(value: SecretArray, places: SecretArray) -> SecretArray:

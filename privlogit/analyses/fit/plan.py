@@ -94,7 +94,7 @@ class Plan:
     @property
     def scales(self) -> ScalesPlan:
         finds_centres = self.has_intercept or self.shape.baseline
-        return ScalesPlan(self.scaled_columns, finds_centres, self.has_weights and self.options.blurred)
+        return ScalesPlan(self.scaled_columns, finds_centres, self.has_weights)
 
     @property
     def can_diverge(self) -> bool:

@@ -23,8 +23,8 @@ else:
 class ScalesPlan:
     """Without `finds_centres`, the spreads are taken about zero.
 
-    With `rough_weight`, the sites know the pooled weight only roughly, so their shares of it do not quite add
-    up to one.
+    With `rough_weight`, the pooled weight is not exactly the sum of the sites' own, so their shares of it do
+    not quite add up to one.
     """
 
     columns: int

@@ -27,7 +27,7 @@ else:
 def validate(run: Run, plan: ValidationPlan, site: SiteValidation) -> Validation | None:
     """The predictions are one column. Its scale is found as a fit's are, and places the bins of risk."""
     run.disclose("risk scale", "the predictions' mean and spread, logged as `spreads` and `centres`")
-    one_column = ScalesPlan(1, finds_centres=True, rough_weight=plan.has_weights and run.setup.blurred)
+    one_column = ScalesPlan(1, finds_centres=True, rough_weight=plan.has_weights)
     scales = run.include(find_scales, one_column, site.moment_shares)
     histograms = run.pool(RISK_HISTOGRAMS, site.histograms, plan, scales)
     risks = run.pool(RISKS, site.risks, scales)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from privlogit import PeerError
-from privlogit.analyses.fit.messages import CLAIMS, Openings
+from privlogit.analyses.fit.messages import CLAIMS, INFORMATION, Openings
 from privlogit.analyses.fit.plan import Ending
 from privlogit.analyses.fit.scales import CENTRES
 from privlogit.analyses.fit.servers import fitting as regression
@@ -158,3 +158,20 @@ def test_the_check_shows_no_digit_of_the_gradient(study, together, hospitals, mo
     assert all(result.verified for result in together(*study(hospitals()).parties())[2:])
     assert set(seen) <= {-3, -2, -1, 0}
     assert np.mean(seen) < 0
+
+
+def test_the_pooled_information_does_not_end_in_zeros(study, together, hospitals, monkeypatch):
+    """Floats that were only scaled would end in about 20, and the more the larger the smallest site."""
+    from privlogit.run.site_link import SiteLink
+
+    others, add_up = [], SiteLink.add_up
+
+    def watch(link, message, own, *rest):
+        totals = add_up(link, message, own, *rest)
+        if message is INFORMATION:
+            others.extend(total - part for total, part in zip(totals, own, strict=True))
+        return totals
+
+    monkeypatch.setattr(SiteLink, "add_up", watch)
+    assert all(result.verified for result in together(*study(hospitals()).parties())[2:])
+    assert np.median([(total & -total).bit_length() - 1 for total in others]) < 8

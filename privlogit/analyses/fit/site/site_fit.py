@@ -80,7 +80,7 @@ class SiteFit:
         return self.counts
 
     def take_counts(self, whole_counts: np.ndarray, weights: np.ndarray) -> None:
-        """Check and keep the pooled counts. The weights are fractions, so that shares add up exactly."""
+        """Check and keep the pooled counts. The weights are fractions, to keep every digit of a share."""
         own = self.counts
         pooled: Counts[Any] = Counts._make([*whole_counts.tolist(), *weights, 0])
         if not all(total >= part * (1 - 2**-10) for total, part in zip(pooled[:-1], own, strict=False)):
@@ -169,7 +169,7 @@ class SiteFit:
     def note_ending(self, ending: Ending) -> None:
         self.ending = ending
 
-    def rough_information(self) -> list[int]:
+    def rough_information(self) -> list[float]:
         return verification.rough_information(self)
 
     def claims(self, information: Sequence[int], fraction: int) -> list[int]:

@@ -37,10 +37,11 @@ _FAULTS = Claims(
 )
 
 
-def rough_information(fit: SiteFit) -> list[int]:
+def rough_information(fit: SiteFit) -> list[float]:
     """Give this site's part of the Hessian's diagonal, with each entry secretly enlarged up to twofold."""
     random = secrets.SystemRandom()
-    return [round(entry * random.uniform(1, 2) * 2**_INFORMATION_BITS) for entry in fit.objective.information]
+    factors = [random.uniform(1, 2) for _ in fit.objective.information]
+    return np.rint(fit.objective.information * factors * 2.0**_INFORMATION_BITS).tolist()
 
 
 def claim_words(fit: SiteFit, information: Sequence[int], fraction: int) -> list[int]:

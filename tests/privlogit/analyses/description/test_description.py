@@ -10,7 +10,7 @@ from privlogit.analyses.base import SiteContext
 from privlogit.analyses.description.analysis import DescriptionAnalysis
 from privlogit.analyses.description.cohort import CohortSpec
 from privlogit.analyses.description.loading import load_cohorts
-from privlogit.analyses.description.plan import QUARTILES
+from privlogit.analyses.description.plan import AVERAGES, QUARTILES
 from privlogit.errors import InputError
 from privlogit.guard.limits import Guards
 from privlogit.run.cleartext import CleartextRun
@@ -32,6 +32,16 @@ def described():
         return {level: description.groups[level] for level in cohort.groups} | {None: description.overall}
 
     return run
+
+
+def test_a_mean_at_full_precision_ends_before_the_sites_rounding_errors(described):
+    """A mean near zero would otherwise have digits far below those of any site's sum."""
+    values = np.random.default_rng(0).normal(0, 1.4, 90)
+    frame = pd.DataFrame({"x": values - values.mean() + 1e-3})
+    described(frame, ["x"], precision="full")
+    [mean] = described.opened[AVERAGES]
+    assert mean == pytest.approx(1e-3, abs=1e-14)
+    assert (mean * 2**48).is_integer()
 
 
 def awkward(rng, rows):
