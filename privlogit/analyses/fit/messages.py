@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 from circuits import Bool, DType, Int
 from gc_engine.paillier import MatrixLayout
 from privlogit.analyses.fit.plan import Plan
-from privlogit.protocol.fixed_point import COUNT, MEAT, OVERLAP, VARIANCE, WIDE
+from privlogit.protocol.fixed_point import COUNT, MEAT, OVERLAP, POWER, VARIANCE, WIDE
 from privlogit.protocol.messages import (
     WORD_BYTES,
     AmongSites,
@@ -196,6 +196,11 @@ class Openings:
         lambda plan: Vector(_variance_type(plan), plan.terms),
         "the variance of each coefficient that has an estimate",
     )
+    BLUR_SIZE = Opening(
+        "blur size",
+        lambda plan: Vector(POWER, 1),
+        "the largest ratio of a model-based standard error to the robust one, as a power of two",
+    )
     COVARIANCE = Opening(
         "covariance",
         lambda plan: Vector(_variance_type(plan), plan.triangle - plan.terms),
@@ -265,6 +270,8 @@ def optimiser_messages(plan: Plan) -> list[Message]:
         messages.append(Sums.INFORMATION)
     if options.robust:
         messages.append(Sums.MEAT)
+    if options.robust and options.blurred:
+        messages.append(Openings.BLUR_SIZE)
     if options.covariance:
         messages.append(Openings.COVARIANCE)
     if plan.joint_tests:

@@ -17,7 +17,7 @@ class ErrorScale:
     """
 
     def __init__(self, weight: SecretArray) -> None:
-        self._weight = weight
+        self.weight = weight
         self.session = weight.session
         self.bits = exponent(weight, POWER)
 
@@ -35,7 +35,7 @@ class ErrorScale:
 
     @lazy
     def rest(self) -> SecretArray:
-        return ldexp(self._weight, -2 * self.root_bits, NEAR_ONE)
+        return ldexp(self.weight, -2 * self.root_bits, NEAR_ONE)
 
     @lazy
     def inverse_root(self) -> SecretArray:

@@ -8,6 +8,7 @@ from circuits import Fixed
 from gc_engine import (
     MatrixTriple,
     SecretArray,
+    add,
     exponent,
     isnan,
     ldexp,
@@ -19,6 +20,7 @@ from gc_engine import (
 )
 from gc_engine.support import lazy
 from privlogit.analyses.fit.messages import Openings, Sums
+from privlogit.analyses.fit.servers.error_scale import ErrorScale
 from privlogit.analyses.fit.servers.pooled_fit import PooledFit
 from privlogit.analyses.fit.servers.uncertainty_triples import BREAD, HALF, SCALED_MEAT, JointTriples, Triples
 from privlogit.protocol.fixed_point import POWER, VARIANCE, WIDE
@@ -44,6 +46,10 @@ _BLOCK = Fixed(100, 98)
 # A robust variance counts as zero when it is below 2**-_NOISE_BITS of the model's, because it is then only
 # the error of the estimates. Below 2**-_ROUNDING_BITS of what the largest scores would give, it is rounding.
 _NOISE_BITS, _ROUNDING_BITS = 24, 46
+_MOST_DOUBLINGS = _NOISE_BITS // 2 + 2  # a robust error that needs more counts as zero
+_LOGARITHM = Fixed(16, 5)
+_MANTISSA = Fixed(8, 5)
+_SPARE_LOG = 0.5  # a variance may fall short by 2**this, as the blur's usual bound is over six deviations
 
 
 class ModelErrors:
@@ -119,13 +125,19 @@ class RobustErrors:
         self._triples = triples
 
     def variances(self) -> SecretArray:
-        products = product(self._half[:, None, :], self._bread[:, :, None], VARIANCE, self._triples.variances)
-        variances = ldexp(garbled(products[:, 0, 0], VARIANCE), 2 * self._shifts + self._size, WIDE)
-        model = garbled(self._model.diagonal(), BREAD).copy()
-        if self._first is not None:
-            model[0] = self._first[0]
-        floors = ldexp(model, 2 * self._shifts + self._floor_bits, WIDE)
+        variances = ldexp(self._scaled_variances, 2 * self._shifts + self._size, WIDE)
+        floors = ldexp(self._scaled_model_variances, 2 * self._shifts + self._floor_bits, WIDE)
         return where(self._overflowed, np.nan, where(variances < floors, 0, variances))
+
+    def blur_size(self, reported: SecretArray, rows: SecretArray, scale: ErrorScale) -> SecretArray:
+        """Count the doublings that take every `reported` standard error up to the model's.
+
+        The noise on the coefficients follows the model's errors, so it is that much larger in these.
+        """
+        ratios = _rough_log2(self._scaled_model_variances) - _rough_log2(self._scaled_variances)
+        units = _rough_log2(rows) - _rough_log2(scale.weight) - self._size
+        largest = where(reported, ratios + units - _SPARE_LOG, 0).max()
+        return (largest > 2 * np.arange(_MOST_DOUBLINGS)).sum().astype(POWER)
 
     def block(self, terms: np.ndarray, triple: MatrixTriple | None) -> SecretArray:
         rows, columns = _pairs(terms)
@@ -145,6 +157,24 @@ class RobustErrors:
         if self._first is not None and terms[0] == 0:
             model[columns == 0] = self._first[terms]
         return ldexp(model, self._shifts[rows] + self._shifts[columns] + self._floor_bits, WIDE)
+
+    @lazy
+    def _scaled_variances(self) -> SecretArray:
+        products = product(self._half[:, None, :], self._bread[:, :, None], VARIANCE, self._triples.variances)
+        return garbled(products[:, 0, 0], VARIANCE)
+
+    @lazy
+    def _scaled_model_variances(self) -> SecretArray:
+        model = garbled(self._model.diagonal(), BREAD).copy()
+        if self._first is not None:
+            model[0] = self._first[0]
+        return model
+
+
+def _rough_log2(value: SecretArray) -> SecretArray:
+    """Give the logarithm to within 0.1, but for a constant, by straight lines between the powers of two."""
+    whole = exponent(value, POWER)
+    return add(whole, ldexp(value, 1 - whole, _MANTISSA), _LOGARITHM)
 
 
 def _pairs(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -169,6 +199,9 @@ def open_uncertainty(
     if separated is not None:
         variances = where(separated, 0, variances)
     sites.open_to_sites(Openings.VARIANCES, variances)
+    if isinstance(errors, RobustErrors) and plan.options.blurred:
+        reported = (variances > 0) & ~factor.dropped
+        sites.open_to_sites(Openings.BLUR_SIZE, errors.blur_size(reported, sites.rows, sites.scale))
     if plan.options.covariance:
         rows, columns = np.tril_indices(plan.terms, -1)
         entries = errors.block(np.arange(plan.terms), triples.covariance)[rows * (rows + 1) // 2 + columns]

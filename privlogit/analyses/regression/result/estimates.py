@@ -35,6 +35,7 @@ class Estimates(Outcome):
     `deviances` are the deviance and the null deviance; None means -2 times the log-likelihoods.
     `variances` already include the `dispersion`. `wald` has each formula term's joint chi-square and its
     degrees of freedom. `fingerprint` is equal in two fits exactly when rows, outcomes and weights are.
+    `robust_blur` is the most that blurring has moved a coefficient, in its robust standard errors.
     """
 
     model: Model
@@ -62,6 +63,7 @@ class Estimates(Outcome):
     wald: Mapping[str, tuple[float, int]] | None = None
     clusters: int | None = None
     fingerprint: str | None = None
+    robust_blur: float | None = None
     validation: Validation | None = None
 
     def __post_init__(self) -> None:

@@ -67,6 +67,7 @@ class _Document:
     validation: StoredValidation | None = None
     clusters: Count | None = None
     fingerprint: Text | None = None
+    robust_blur: _NotNegative | None = None
     converged: bool
     verified: bool = False
     rounds: Count
@@ -99,7 +100,7 @@ def stored_estimates(fit: Estimates) -> dict[str, Any]:
         model=fit.model.to_dict(),
         **values,
     )
-    unasked = [key for key in ("term_tests", "validation") if getattr(stored, key) is None]
+    unasked = [key for key in ("term_tests", "validation", "robust_blur") if getattr(stored, key) is None]
     return {key: value for key, value in vars(stored).items() if key not in unasked}
 
 

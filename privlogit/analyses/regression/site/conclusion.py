@@ -9,7 +9,12 @@ from privlogit.analyses.fit.plan import Ending
 from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.analyses.regression.result.result import Result
 from privlogit.analyses.regression.site.advice import cautions
-from privlogit.analyses.regression.site.uncertainty import Uncertainty, standardised_dispersion, uncertainty
+from privlogit.analyses.regression.site.uncertainty import (
+    Uncertainty,
+    robust_blur,
+    standardised_dispersion,
+    uncertainty,
+)
 from privlogit.errors import PooledFault
 
 
@@ -70,6 +75,7 @@ def conclude(fit: SiteFit) -> Result:
         dispersion=dispersion * fit.scaling.outcome_scale**2 if family.estimates_dispersion else 1.0,
         wald=wald,
         clusters=round(pooled.clusters) or None,
+        robust_blur=robust_blur(fit),
         fingerprint=f"{round(pooled.fingerprint):014x}",
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from privlogit.analyses.fit.messages import Openings
 from privlogit.analyses.fit.site.site_fit import SiteFit
+from privlogit.protocol.fixed_point import BLURRED_ERRORS
 
 
 class Uncertainty(NamedTuple):
@@ -50,6 +51,13 @@ def uncertainty(fit: SiteFit, coef: np.ndarray, aliased: np.ndarray, unknown: np
         np.fill_diagonal(covariance, variances)
     wald = _wald(fit, coef, variances, aliased, factor) if fit.plan.options.term_tests else None
     return Uncertainty(variances, covariance, wald)
+
+
+def robust_blur(fit: SiteFit) -> float | None:
+    """Give the most robust standard errors by which a coefficient was blurred, if there are any."""
+    if Openings.BLUR_SIZE not in fit.opened:
+        return None
+    return BLURRED_ERRORS * 2.0 ** int(fit.opened[Openings.BLUR_SIZE][0])
 
 
 def _factor(fit: SiteFit, rank: int) -> float:

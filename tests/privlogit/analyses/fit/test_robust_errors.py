@@ -19,6 +19,26 @@ def test_a_term_that_tells_two_clusters_apart(clear_fit, precision):
     assert "no robust standard error for Intercept, x1" in result.warnings[0]
 
 
+@pytest.mark.parametrize(("family", "spread"), [("gaussian", 0.003), ("poisson", 0.003), ("gaussian", 3)])
+def test_the_stated_blur_holds_in_clustered_errors_far_below_the_models(clear_fit, precision, family, spread):
+    """The residuals of a pair nearly cancel, unless the pairs have a large spread of their own."""
+    rng, pair = np.random.default_rng(3), ROWS // 2
+    y = 20 + np.where(ROWS % 2, 4, -4) + spread * rng.normal(size=30)[pair]
+    data, how = (X[pair], y), {"family": family, "cuts": [20]}
+    clustered = {"se": "robust", "cluster": pair * 1.0, **how}
+    result = clear_fit(*data, precision=precision, **clustered)
+    if precision == "full":
+        assert result.robust_blur is None
+        return
+    exact = clear_fit(*data, **clustered)
+    ratio = max(1, (clear_fit(*data, **how).bse / exact.bse).max())
+    assert 0.75 * ratio < result.robust_blur / 1e-4 < 1.9 * ratio
+    error = np.max(np.abs(result.coef - exact.coef) / exact.bse)
+    assert error < result.robust_blur
+    assert (error > 1e-4) == (spread < 1)
+    np.testing.assert_allclose(result.bse, exact.bse, rtol=result.robust_blur)
+
+
 def test_a_reference_level_of_one_row(clear_fit, precision):
     result = clear_fit((ROWS[:, None] > 0) * 1.0, Y, family="gaussian", se="robust", precision=precision)
     np.testing.assert_allclose(result.bse, [np.nan, Y[1:].std() / np.sqrt(59)], rtol=1e-4)

@@ -115,7 +115,7 @@ def _validation(result: Estimates) -> str:
 
 def _precision(result: Estimates) -> str:
     if result.options.blurred and has_estimates(result):
-        return "the estimates were blurred, to protect privacy, by about 0.0001 of a standard error"
+        return f"the estimates were blurred, to protect privacy, by up to {wording.blur_bound(result)}"
     return ""
 
 

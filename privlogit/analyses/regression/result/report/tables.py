@@ -3,10 +3,9 @@
 import math
 
 from privlogit.analyses.regression.result.estimates import Estimates
+from privlogit.protocol.fixed_point import BLURRED_ERRORS
 from privlogit.report.blocks import Row, Table
 from privlogit.report.number_text import decimals, p_value, ratio, significant
-
-_BLURRED_ERRORS = 1e-4  # a blurred coefficient is accurate to this many standard errors
 
 _Columns = dict[str, list[str]]  # a cell for each term, under each heading
 
@@ -45,7 +44,7 @@ def term_tests_table(fit: Estimates) -> Table:
 
 def resolutions(fit: Estimates) -> list[float]:
     """For each coefficient, the size below which its digits are noise, or zero if none of them are."""
-    return list(fit.bse.fillna(0) * (_BLURRED_ERRORS if fit.options.blurred else 0))
+    return list(fit.bse.fillna(0) * ((fit.robust_blur or BLURRED_ERRORS) if fit.options.blurred else 0))
 
 
 def why_no_figures(fit: Estimates, at: int) -> str:

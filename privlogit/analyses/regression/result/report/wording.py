@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from privlogit.analyses.regression.result.anova import DevianceTest
 from privlogit.analyses.regression.result.estimates import Estimates
 from privlogit.analyses.validation.result import NO_CHOICE
 from privlogit.families import Response
 from privlogit.files.plain_text import counted
+from privlogit.protocol.fixed_point import BLURRED_ERRORS
 from privlogit.report.number_text import (
     amount,
     decimals,
@@ -75,7 +78,7 @@ def method_details(result: Estimates) -> dict[str, str]:
     precision = "full"
     if result.options.blurred:
         likelihood = "; log-likelihood to 0.001" if result.model.family.has_likelihood else ""
-        precision = f"blurred (to 1e-4 standard errors{likelihood})"
+        precision = f"blurred (to {blur_bound(result)}{likelihood})"
     release = "" if result.version is None else f"; privlogit {result.version}"
     details = {"Method": method(result) + release}
     if choice := penalty_choice(result):
@@ -83,6 +86,14 @@ def method_details(result: Estimates) -> dict[str, str]:
     if result.robust:
         details["Standard errors"] = robust_errors(result)
     return details | {"Precision": precision, "Verified by the sites": "yes" if result.verified else "no"}
+
+
+def blur_bound(result: Estimates) -> str:
+    """How far blurring may have moved a coefficient. An old result knows it only in the model's errors."""
+    if result.robust and result.robust_blur is None:
+        return "1e-4 model-based standard errors"
+    bound = result.robust_blur or BLURRED_ERRORS
+    return f"{np.format_float_scientific(bound, precision=3, trim='-', exp_digits=1)} standard errors"
 
 
 def penalty_choice(result: Estimates) -> str:

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from privlogit import Result
 from privlogit.analyses.fit.options import Options
 from privlogit.data import ModelSpec
 
@@ -107,6 +108,18 @@ def test_a_blurred_result_shows_no_digit_that_is_noise(make_result):
 
     assert shown("full") == ["1.235", "0.001234", "-3.000e-06", "3.437", "1.0012", "0.9999970"]
     assert shown("blurred") == ["1.235", "0.0012", "0.0000", "3.437", "1.0012", "1.0000"]
+
+
+def test_a_blurred_result_states_its_precision_in_robust_errors(make_result, tmp_path):
+    options = Options(precision="blurred", se="robust")
+    make_result("y ~ a", [1, 1.234e-3], [0.5] * 2, options=options, robust_blur=0.0256).save(
+        tmp_path / "a.json"
+    )
+    summary = Result.load(tmp_path / "a.json").summary()
+    assert "blurred (to 2.56e-2 standard errors" in summary
+    assert line_of(summary, "a").split()[1] == "0.0"
+    without_bound = make_result("y ~ a", [1, 1], [0.5] * 2, options=options)
+    assert "to 1e-4 model-based standard errors" in without_bound.summary()
 
 
 @pytest.mark.parametrize("columns", [80, 100])
