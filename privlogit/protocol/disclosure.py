@@ -57,7 +57,7 @@ def of_bit(bit: Bit) -> Disclosure:
 OF_MEETING = (
     Disclosure("sizes", "servers", "the study file: the numbers of terms and sites, but not of rows"),
     Disclosure("rounds", "servers", "how many rounds each analysis takes, which the sites see too"),
-    Disclosure("stops", "servers", "that a site has stopped, and the name of any guard that it stopped on"),
+    Disclosure("stops", "servers", "that a site has stopped, and any guard and term that it stopped on"),
     Disclosure(
         "masked plaintexts",
         "servers",

@@ -45,7 +45,7 @@ min_rows = {guards.min_rows}          # rows in each site's table
 min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
 max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
 max_restarts = {guards.max_restarts}      # times that the study goes on after a lost link
-min_other_rows_per_term = {guards.min_other_rows_per_term:g}  # rows outside any one site, for each term
+min_other_rows_per_term = {guards.min_other_rows_per_term:g}  # patients outside any one site, for each term
 min_level_rows = {guards.min_level_rows}     # rows that hold a level, in all and outside any one site
 
 # Under [ranges], plausible values such as age = [18, 110] make any other an error at its site.

@@ -92,10 +92,6 @@ class Sums:
         stage="pooling counts and scales",
         bytes_a_bit=0,
     )
-    # Whether the other sites' rows are few, and then the rows of each level, in unary.
-    GUARDS = Sum(
-        "guards", lambda plan: Vector(Bool(), 1 + plan.guarded_levels * plan.min_level_rows), bytes_a_bit=0
-    )
     # The step to the coefficients that the sites have saved.
     RESTART = Sum("restart", lambda plan: Vector(plan.formats.step, plan.terms), Arrives.NARROWED)
     SCORE = Sum("score", lambda plan: Vector(plan.formats.score, _score_size(plan)), Arrives.NARROWED)
@@ -143,11 +139,6 @@ class Openings:
         lambda plan: Vector(COUNT, 3),
         "the pooled weight, and the weighted sum of the outcomes",
         exact=True,
-    )
-    GUARDS = Opening(
-        "guards",
-        lambda plan: Vector(Bool(), 2),
-        "in a study, whether the rows outside some site are few, and whether few hold some level",
     )
     ALIASED = Opening(
         "aliased terms",

@@ -42,12 +42,9 @@ class Plan:
     has_offset: bool
     declared_scales: bool = False
     has_weights: bool = False
-    guarded_levels: int = 0  # none outside a study
-    min_level_rows: int = 0
     shape: Shape = Shape()
     joint_tests: Sequence[Sequence[int]] = ()  # the columns of each tested term that has several
     min_cell: int = 5  # of a calibration table
-    min_fold_patients: int = 0  # outside any one site; none outside a study
     is_fold: bool = False  # a fit to all but one fold, of which the sites need only the coefficients
 
     @classmethod

@@ -32,10 +32,6 @@ def fit(run: Run, plan: Plan, site: SiteFit, penalised: bool | None = None) -> N
     run.local(site.take_counts, whole_counts, weights)
     restart = run.open_to_servers(Bits.RESTART, counts.any_restarting)
 
-    if plan.guarded_levels:
-        tripped = run.secret(servers.tripped_guards, plan, run.pool(Sums.GUARDS, site.guard_digits))
-        run.local(site.heed_guards, run.open(Openings.GUARDS, tripped))
-
     scales = run.include(find_scales, plan.scales, site.moment_shares) if plan.scaled_columns else None
     run.local(site.standardise, scales)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from circuits import Bool, Fixed, Int
+from circuits import Fixed, Int
 from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.fit.script import fit
 from privlogit.protocol.messages import Bit, Opening, Sum, Vector
@@ -16,12 +16,6 @@ if TYPE_CHECKING:
 else:
     servers = ServersHalf("privlogit.analyses.folds.servers")
 
-FOLD_SIZES = Sum(
-    "fold sizes", lambda plan: Vector(Bool(), plan.options.folds * plan.min_fold_patients), bytes_a_bit=0
-)
-SMALL_FOLD = Opening(
-    "small fold", lambda plan: Vector(Bool(), 1), "whether some fold has few patients outside some site"
-)
 LOSS = Fixed(112, 56)  # a deviance, divided as a fit's sums are
 LOSSES = Sum("losses", lambda plan: Vector(LOSS, len(plan.options.l2_choices)))
 PENALTY = Opening(
@@ -43,10 +37,6 @@ def cross_validate(run: Run, plan: Plan, site: SiteFolds) -> bool | None:
         f"the counts, scales and iterates of {folds * len(penalties)} more fits, each without one of {folds} "
         "folds; beside the whole fit, they give each fold's rows, events and gradient",
     )
-    if plan.min_fold_patients:
-        sizes = run.pool(FOLD_SIZES, site.fold_sizes)
-        is_small = run.secret(servers.has_small_fold, sizes, plan.min_fold_patients)
-        run.local(site.heed_small_fold, run.open(SMALL_FOLD, is_small))
     for l2 in penalties:
         for fold in range(folds):
             heading = f"fold {fold + 1} of {folds}, l2 = {l2:g}: " if l2 else f"fold {fold + 1} of {folds}: "

@@ -3,12 +3,6 @@
 from collections.abc import Sequence
 
 from gc_engine import SecretArray
-from privlogit.guard.servers import rows_outside
-
-
-def has_small_fold(digits: SecretArray, least: int) -> SecretArray:
-    """Whether some fold has fewer than `least` patients outside the site with most."""
-    return (rows_outside(digits.reshape(-1, least)) < least).any()
 
 
 def least_loss(losses: SecretArray) -> SecretArray:

@@ -16,8 +16,6 @@ from privlogit.analyses.validation.result import NO_CHOICE
 from privlogit.data.rows import Block
 from privlogit.errors import InputError
 from privlogit.families import Family
-from privlogit.guard.counting import unary
-from privlogit.network import Refusal
 
 
 class SiteFolds:
@@ -29,26 +27,6 @@ class SiteFolds:
         self._whole, self._cleanup, self._options = whole, cleanup, whole.plan.options
         self._fits: dict[float, list[SiteFit]] = {l2: [] for l2 in self._options.penalties}
         self.penalty = self._options.penalties[0]
-
-    def fold_sizes(self) -> np.ndarray:
-        """This site's patients in each fold, in unary."""
-        rows, folds = self._whole.rows, self._options.folds or 0
-        fold_of_each = rows.fold_of_each_row(folds)
-        if rows.patients is not None:
-            fold_of_each = fold_of_each[np.unique(rows.patients, return_index=True)[1]]
-        return unary(np.bincount(fold_of_each, minlength=folds), self._whole.plan.min_fold_patients).ravel()
-
-    def heed_small_fold(self, is_small: np.ndarray) -> None:
-        if not is_small[0]:
-            return
-        whole = self._whole
-        cause = (
-            "a fold has too few patients outside one site: the guard min_differing_rows asks for "
-            f"{whole.plan.min_fold_patients} in each fold"
-        )
-        if whole.site.guards is None or whole.site.guards.refuse:
-            raise Refusal(f"{cause}. Use fewer folds")
-        whole.warnings.append(f"A site may be able to work out other sites' rows, since {cause}.")
 
     def leave_out(self, fold: int, l2: float) -> SiteFit:
         """A fit to a copy of the rows outside one fold."""

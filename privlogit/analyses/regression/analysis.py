@@ -11,11 +11,12 @@ from privlogit.analyses.entry import Entry
 from privlogit.analyses.fit.options import SETTINGS, Options
 from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.regression import settings
+from privlogit.analyses.regression.screening.quantities import quantities_of
+from privlogit.analyses.regression.screening.script import screening_task
 from privlogit.analyses.regression.script import regression_task
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
 from privlogit.formula.tokens import words
-from privlogit.guard.level_counts import LevelCounter
 from privlogit.run.script import Task
 
 if TYPE_CHECKING:
@@ -76,16 +77,15 @@ class RegressionAnalysis(Analysis):
         plan = Plan.of(self.model, sites, self.options, declared_scales=self.scales is not None)
         if self.guards is None:
             return plan
-        return replace(
-            plan,
-            guarded_levels=len(LevelCounter(self.model.design_columns).terms),
-            min_level_rows=self.guards.min_level_rows,
-            min_cell=self.guards.min_cell,
-            min_fold_patients=self.guards.min_differing_rows,
-        )
+        return replace(plan, min_cell=self.guards.min_cell)
 
     def task(self, sites: int) -> Task:
         return regression_task(self.plan(sites))
+
+    def screening(self, sites: int) -> Task | None:
+        if self.guards is None:
+            return None
+        return screening_task(self.plan(sites), self.guards, len(quantities_of(self.model)))
 
     def at_site(self, rows: SiteRows, site: SiteContext) -> SiteHalf:
         from privlogit.analyses.regression.site.site_regression import SiteRegression

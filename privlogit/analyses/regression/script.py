@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.fit.script import fit
 from privlogit.analyses.folds.script import cross_validate
+from privlogit.analyses.regression.screening.script import screening_task
 from privlogit.analyses.validation.plan import ValidationPlan
 from privlogit.analyses.validation.script import validate
+from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import OF_MEETING, Disclosure
 from privlogit.run.script import Run, Task
 from privlogit.run.trace import Trace
@@ -42,7 +43,5 @@ def regression_task(plan: Plan) -> Task:
 
 def disclosures_of(plan: Plan) -> list[Disclosure]:
     """All that a regression with this plan may open, whether in a study or outside one."""
-    return [
-        *OF_MEETING,
-        *Trace(regression_task(replace(plan, guarded_levels=1, min_fold_patients=1))).disclosures,
-    ]
+    tasks = screening_task(plan, Guards(), quantities=1), regression_task(plan)
+    return [*OF_MEETING, *dict.fromkeys(row for task in tasks for row in Trace(task).disclosures)]

@@ -9,15 +9,6 @@ from privlogit import InputError, PeerError
 OTHERS, LEVEL = "min_other_rows_per_term", "min_level_rows"
 
 
-def holding(frames, counts, column="ward", value="c", otherwise="b"):
-    """The frames with just so many rows of one value each."""
-    changed = [frame.replace({column: {value: otherwise}}) for frame in frames]
-    for frame, count in zip(changed, counts, strict=True):
-        frame.loc[: count - 1, column] = value
-        frame.loc[:1, "y"] = [0, 1]
-    return changed
-
-
 @pytest.fixture
 def tripped(study, together):
     """The guards on which a study of format 2 is refused."""
@@ -31,13 +22,8 @@ def tripped(study, together):
             return []
         assert isinstance(outcomes[0], PeerError)
         assert all(isinstance(outcome, InputError | PeerError) for outcome in outcomes)
-        assert "this site" not in str(outcomes[0]) and "ward" not in str(outcomes[0])
-        assert {line["name"] for line in trial.log("s0", "opened")} <= {
-            "finished analyses",
-            "counts",
-            "weights",
-            "guards",
-        }
+        opened = {line["name"] for line in trial.log("s0", "opened")}
+        assert "guards" in opened and not opened & {"counts", "step"}
         return [guard for guard in (OTHERS, LEVEL) if guard in str(outcomes[0])]
 
     return run
@@ -53,44 +39,34 @@ def test_a_large_site_does_not_make_up_for_the_others(tripped, hospitals, sizes,
     assert tripped(hospitals(sizes)) == guards
 
 
-@pytest.mark.parametrize(
-    ("counts", "guards"),
-    [
-        ((2, 1, 1), [LEVEL]),
-        ((40, 4, 0), [LEVEL]),
-        ((4, 2, 2), [LEVEL]),
-        ((40, 3, 2), []),
-        ((40, 1, 30), []),
-        ((0, 5, 0), []),
-        ((0, 0, 0), []),
-    ],
-)
-def test_a_level_must_be_common_outside_every_site(tripped, hospitals, counts, guards):
-    assert tripped(holding(hospitals(), counts)) == guards
+def with_one_huge_age(frames):
+    frames[1].loc[7, "age"] = 9999
+    return frames
 
 
-@pytest.mark.slow
-def test_a_reference_level_a_crossed_cell_and_a_numeric_code_are_levels(tripped, hospitals):
-    assert tripped(holding(hospitals(), (1, 1, 1), value="a")) == [LEVEL]
-    assert tripped(holding(hospitals(), (1, 1, 1), value="a"), formula="y ~ ordered(ward)") == [LEVEL]
-    assert tripped(hospitals(), formula="y ~ ordered(ward) * age") == []
-    coded = [frame.assign(sex=np.where(frame.index < 1, 1, 2)) for frame in hospitals()]
-    assert tripped(coded, formula="y ~ ward + sex") == [LEVEL]
-    crossed = [
-        frame.assign(sex=np.where(frame.index % 2 | (frame.ward == "b"), "m", "f")) for frame in hospitals()
-    ]
-    crossed[0].loc[0, ["ward", "sex"]] = "b", "f"
-    assert tripped(crossed, 'sex = ["f", "m"]', "y ~ ward * sex") == [LEVEL]
-    assert tripped(crossed, 'sex = ["f", "m"]', "y ~ ward + sex") == []
+def test_a_dominant_value_is_refused(tripped, hospitals):
+    assert tripped(with_one_huge_age(hospitals())) == [LEVEL]
+
+
+def test_the_one_middle_dose_is_refused_and_a_common_one_is_not(tripped, hospitals):
+    frames = [frame.assign(dose=np.where(frame.index % 2, 10, 40)) for frame in hospitals()]
+    frames[2].loc[6, "dose"] = 20
+    assert tripped(frames, formula="y ~ ward + dose + I(dose^2)") == [LEVEL]
+    for frame in frames[:2]:
+        frame.loc[:19, "dose"] = 20
+    assert tripped(frames, formula="y ~ ward + dose + I(dose^2)") == []
 
 
 def test_zero_turns_a_guard_off(tripped, hospitals):
-    assert tripped(holding(hospitals((900, 12)), (1, 1)), f"[guards]\n{OTHERS} = 0\n{LEVEL} = 0") == []
+    assert tripped(with_one_huge_age(hospitals((900, 12))), f"[guards]\n{OTHERS} = 0\n{LEVEL} = 0") == []
 
 
-def test_format_1_only_warns(study, together, hospitals):
+def test_a_study_that_does_not_refuse_is_warned(study, together, hospitals):
+    frames = hospitals((200, 30))
+    frames[1].loc[7, "age"] = 400
+    trial = study(frames, "format = 2", '[levels]\nward = ["a", "b", "c"]\n[guards]\nrefuse = false')
     with pytest.warns(privlogit.FitWarning, match="work out other sites' rows"):
-        results = together(*study(holding(hospitals((200, 30)), (30, 2))).parties())[2:]
+        results = together(*trial.parties())[2:]
     for result in results:
         assert result.verified
         assert [guard in " ".join(result.warnings) for guard in (OTHERS, LEVEL)] == [True, True]

@@ -67,7 +67,7 @@ def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
     assert f"<code>{result['empty'].formula}</code><div" in (out / "report.html").read_text()
     assert privlogit.Description.load(out / "table1.json").groups == result["table1"].groups
     assert privlogit.Result.load(out / "adjusted.json").params.equals(result["adjusted"].params)
-    with pytest.raises(InputError, match="no result, since the sites together have too few rows"):
+    with pytest.raises(InputError, match="no result, since the sites together have too few patients"):
         privlogit.Result.load(out / "empty.json")
     shown = privlogit.check(trial.path, frames[0])
     assert {line["name"] for line in trial.log("s0", "opened")} <= {row.name for row in shown.disclosures}

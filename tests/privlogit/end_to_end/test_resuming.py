@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from privlogit import FitWarning, InputError, PeerError
+from privlogit.analyses.regression.screening.site import SiteScreening
 from privlogit.data.rows import SiteRows
 from privlogit.errors import Shutdown
-from privlogit.guard.level_counts import LevelCounter
 from privlogit.network.audit import AuditLog
 from privlogit.run.peers import Peers
 
@@ -134,13 +134,13 @@ def test_declared_scales_do_not_upset_the_guards_after_a_cut(
 ):
     tables = '[centres]\nage = 51.3\n"ward[T.b]" = 0.33\n"ward[T.c]" = 0.1\n'
     tables += '[scales]\nage = 11.7\n"ward[T.b]" = 0.47\n"ward[T.c]" = 0.3'
-    trial, counts, real = study(hospitals(), "format = 2", LEVELS + tables), [], LevelCounter.__call__
+    trial, sent, real = study(hospitals(), "format = 2", LEVELS + tables), [], SiteScreening.digits
     site, cut = cabled(trial, "s1")
     when("s1", at("step", 2), cut)
-    with mock.patch.object(LevelCounter, "__call__", lambda *both: counts.append(real(*both)) or real(*both)):
+    with mock.patch.object(SiteScreening, "digits", lambda *both: sent.append(real(*both)) or real(*both)):
         result = together(*trial.parties(s1=site))[3]
     assert_pooled(result.params, result.bse, hospitals(), blurred=True)
-    assert len(counts) == 6 and len(set(map(tuple, counts))) == 3
+    assert len(sent) == 6 and set(map(tuple, sent[:3])) == set(map(tuple, sent[3:]))
 
 
 @pytest.mark.slow

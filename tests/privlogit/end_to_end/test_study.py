@@ -87,6 +87,7 @@ def test_each_party_is_shown_only_what_the_manual_lists(
     expected = expected | {
         "counts",
         "weights",
+        "patients",
         "guards",
         "aliased terms",
         "step",

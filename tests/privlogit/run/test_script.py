@@ -10,8 +10,10 @@ from privlogit.analyses.description.plan import DescriptionPlan
 from privlogit.analyses.description.script import describe
 from privlogit.analyses.fit.options import Options
 from privlogit.analyses.fit.plan import Plan, Shape
+from privlogit.analyses.regression.screening.script import screening_task
 from privlogit.analyses.regression.script import regression_task
 from privlogit.errors import ScriptError
+from privlogit.guard.limits import Guards
 from privlogit.protocol.messages import Bit, Digits, Opening, Sum, Vector
 from privlogit.protocol.setup import Setup
 from privlogit.run.cleartext import CleartextRun
@@ -101,9 +103,7 @@ def test_a_leader_is_held_to_its_own_step_s_list(message):
 def every_opening():
     """Each opening of the package's own analyses, with its type and size."""
     options = Options.read({"covariance": True, "precision": "blurred", "validate": True, "l2": [0, 1]})
-    plan = Plan(
-        4, 2, options, True, True, guarded_levels=1, shape=Shape(dispersion=True), joint_tests=[(1, 2)]
-    )
+    plan = Plan(4, 2, options, True, True, shape=Shape(dispersion=True), joint_tests=[(1, 2)])
     forms = {}
 
     class Noting(Trace):
@@ -112,6 +112,7 @@ def every_opening():
                 forms[message] = message.form(self.plan)
 
     Noting(regression_task(plan))
+    Noting(screening_task(plan, Guards(), 1))
     Noting(Task(describe, DescriptionPlan(2, [3], 1, 5, True, True), Setup(2)))
     return [pytest.param(message, form, id=message.name) for message, form in forms.items()]
 

@@ -12,7 +12,6 @@ from privlogit.analyses.fit.servers.optimise.protocols import pooled_factor
 from privlogit.analyses.fit.servers.pooled_fit import PooledFit, Score, Stop
 from privlogit.analyses.fit.servers.uncertainty import open_uncertainty
 from privlogit.analyses.fit.servers.uncertainty_triples import Triples
-from privlogit.guard.servers import are_few
 from privlogit.run.on_secrets import RunOnSecrets
 from privlogit.secure.linalg.factor import Factor
 
@@ -43,14 +42,6 @@ def read_counts(plan: Plan, pooled: SecretArray) -> PooledCounts:
     return PooledCounts(
         pooled[:WHOLE_COUNTS], weights, counts.restarting != 0, counts.rows, counts.constant, scale
     )
-
-
-def tripped_guards(plan: Plan, digits: SecretArray) -> SecretArray:
-    """Give two bits: whether too few rows lie outside some site, and whether too few have some level."""
-    rare_level = digits.session.zeros((), "bool")
-    if plan.min_level_rows:
-        rare_level = are_few(digits[1:], plan.min_level_rows).any()
-    return stack([digits[0] != 0, rare_level])
 
 
 def optimise(run: RunOnSecrets, counts: PooledCounts, restart: bool, penalised: bool | None) -> Ending:

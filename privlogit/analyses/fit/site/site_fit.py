@@ -15,7 +15,6 @@ from privlogit.analyses.fit.plan import Ending, Plan
 from privlogit.analyses.fit.scales import Scales, ScalesPlan
 from privlogit.analyses.fit.site import verification
 from privlogit.analyses.fit.site.blocks import sandwich, sums
-from privlogit.analyses.fit.site.guards import SiteGuards
 from privlogit.analyses.fit.site.objective import Objective
 from privlogit.analyses.fit.site.scaling import (
     OFFSET,
@@ -62,7 +61,6 @@ class SiteFit:
         self.history: list[float] = []
         self.warnings: list[str] = []
         self.factorisations = 0
-        self._guards = None if site.guards is None else SiteGuards(site.guards, plan, model, rows)
         self._saved = None if site.checkpoint is None else site.checkpoint.resume()
         self._other_columns = []  # that are scaled, besides the terms
         if plan.scales_offset:
@@ -85,8 +83,6 @@ class SiteFit:
         pooled: Counts[Any] = Counts._make([*whole_counts.tolist(), *weights, 0])
         if not all(total >= part * (1 - 2**-10) for total, part in zip(pooled[:-1], own, strict=False)):
             raise Dispute("the pooled counts are below this site's own")
-        if self._guards is not None:
-            self._guards.check_pooled(pooled.rows)
         if (cause := self.model.family.degenerate(pooled.total, pooled.rest)) is not None:
             raise PooledFault(f"{cause}: there is nothing to fit")
         if pooled.clusters == 1:
@@ -95,14 +91,6 @@ class SiteFit:
             pooled = pooled._replace(weight=pooled.rows)
         self.share = Fraction(own.weight) / pooled.weight
         self.pooled = Counts(*map(float, pooled))
-
-    def guard_digits(self) -> np.ndarray:
-        assert self._guards is not None
-        return self._guards.flags(self.pooled.rows)
-
-    def heed_guards(self, tripped: np.ndarray) -> None:
-        assert self._guards is not None
-        self.warnings += self._guards.judge(*tripped)
 
     def moment_shares(self, plan: ScalesPlan) -> list[Fraction]:
         return moment_shares(self.moments, self.share, self._columns, self.rows.label)[: plan.moments]
@@ -187,8 +175,8 @@ class SiteFit:
             of_null_model = Openings.ALIASED not in self.opened
             self.site.checkpoint.keep(None if of_null_model else self.scaling.raw(self.objective.beta))
         limit = self.plan.options.round_limit
-        if self._guards is not None:
-            limit = min(limit, self._guards.limits.max_rounds)
+        if self.site.guards is not None:
+            limit = min(limit, self.site.guards.max_rounds)
         if len(self.history) > limit:
             raise Refusal(f"the fit has passed the guard of {counted(limit, 'round')}")
 

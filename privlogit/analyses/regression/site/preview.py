@@ -11,14 +11,14 @@ from privlogit.data.profile.codes import written
 from privlogit.files.plain_text import counted
 
 _DISCLOSURE_TOPICS = {
-    "each model's numbers of rows and events": ("counts", "weights"),
+    "each model's numbers of rows and events": ("patients", "counts", "weights"),
     "rough means and spreads": ("spreads", "centres", "risk scale"),
     "the coefficients in each round": ("step", "jump", "aliased terms", "shrunken terms", "separated terms"),
     "standard errors and tests": ("variances", "term tests", "information"),
     "measures of fit": ("null log-likelihood", "log-likelihood", "constant", "dispersion"),
     "how well a model predicts": ("auc", "brier score", "band counts", "band risks"),
     "the fits without each fold": ("folds", "penalty"),
-    "whether the checks pass": ("guards", "small fold", "claims", "agreement"),
+    "whether the checks pass": ("guards", "lone term", "claims", "agreement"),
 }
 
 

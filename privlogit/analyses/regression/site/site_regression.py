@@ -12,6 +12,7 @@ from privlogit.analyses.fit.site.scaling import declared_scaling
 from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.analyses.folds.site import SiteFolds
 from privlogit.analyses.regression.result.result import Result
+from privlogit.analyses.regression.screening.site import SiteScreening
 from privlogit.analyses.regression.site.advice.units import declared_unit_warnings, pooled_unit_warnings
 from privlogit.analyses.regression.site.conclusion import conclude
 from privlogit.analyses.regression.site.preview import RegressionPreview, preview_of
@@ -48,6 +49,10 @@ class SiteRegression(SiteHalf):
 
     def preview(self) -> RegressionPreview:
         return preview_of(self.fit)
+
+    def begin_screening(self) -> SiteScreening:
+        assert self.guards is not None
+        return SiteScreening(self.rows, self._model, self._plan, self.guards, self._declared)
 
     @contextmanager
     def attempt(self) -> Iterator[Self]:
