@@ -42,7 +42,7 @@ class Poisson(LogLinkFamily):
     def side(self, y: np.ndarray) -> np.ndarray:
         return -1.0 * (y == 0)
 
-    def position(self, eta: np.ndarray) -> np.ndarray:
+    def position(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         return eta - math.log(self.unit)
 
     def target(self, y: np.ndarray) -> np.ndarray:
