@@ -13,7 +13,8 @@ _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-_REHEARSAL_ON_EVERY_PAGE = (
+# This is also how a rehearsal's saved report is recognised, so it must not change.
+REHEARSAL_ON_EVERY_PAGE = (
     '@page { @top-center { content: "REHEARSAL"; color: #a4281c; font: bold 11px sans-serif; } }\n'
 )
 _TABLE_CLASSES = {"figures": "terms", "journal": "paper journal", "prose": "prose plain"}
@@ -23,7 +24,7 @@ def page_html(title: str, blocks: Sequence[Block], rehearsal: bool = False) -> s
     """A whole page. Its header has the blocks that come before the first section."""
     style = resources.files("privlogit.report").joinpath("page.css").read_text(encoding="utf-8")
     if rehearsal:
-        style += _REHEARSAL_ON_EVERY_PAGE
+        style += REHEARSAL_ON_EVERY_PAGE
     header = list(takewhile(lambda block: not isinstance(block, Section), blocks))
     page = _Page()
     return "\n".join(

@@ -18,10 +18,17 @@ from privlogit.results.outcome import Declined, Outcome
 from privlogit.results.stored import FORMAT, errors_in, parse_result, read_result, strict_json
 from privlogit.results.study_result import StudyResult
 from privlogit.study.plan import ROWS_HASH_BYTES
+from privlogit.study.rehearsal_files import (
+    DECLINED,
+    REHEARSAL,
+    REPORT,
+    SHOWED_ITERATES,
+    STUDY,
+    require_nothing_real,
+    set_rehearsal_aside,
+)
 
 _MOST_UNPACKED = 128 << 20
-_DECLINED, _REHEARSAL, _SHOWED_ITERATES, _STUDY = "declined", "rehearsal", "showed_iterates", "study"
-_REPORT = "report.html"
 
 
 @dataclass(frozen=True)
@@ -41,16 +48,16 @@ class Finished(NamedTuple):
 
     def document(self) -> dict[str, Any]:
         return self.outcome.document() | {
-            _STUDY: vars(_StoredStudy(dict(self.rows_hashes), self.own_warnings))
+            STUDY: vars(_StoredStudy(dict(self.rows_hashes), self.own_warnings))
         }
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], source: StrPath) -> "Finished | None":
         """None, unless a site saved the result as part of a real study."""
-        if _STUDY not in document:
+        if STUDY not in document:
             return None
         with errors_in(source):
-            stored = checked(_StoredStudy, document[_STUDY], _STUDY)
+            stored = checked(_StoredStudy, document[STUDY], STUDY)
             outcome = _outcome_type(document["kind"]).from_document(document)
         return cls(outcome, stored.stamps, stored.own_warnings)
 
@@ -95,6 +102,7 @@ class SiteResults:
         if self.folder is not None:
             make_directory(self.folder)
             check_writable(self.folder / ".privlogit")
+            self._keep_apart(self.folder)
             for name in rows_hashes:
                 self._recall(name, self.folder / f"{name}.json")
 
@@ -120,10 +128,7 @@ class SiteResults:
     def keep(self, name: str, finished: Finished) -> None:
         self.finished[name] = finished
         if self.folder is not None:
-            document = (
-                finished.outcome.document() | {_REHEARSAL: True} if self.rehearsal else finished.document()
-            )
-            self._write(f"{name}.json", write_text, strict_json(document))
+            self._save(name, finished.outcome.document() if self.rehearsal else finished.document())
 
     def decline(self, name: str, reason: str) -> None:
         self.declined[name] = Declined(reason)
@@ -137,7 +142,7 @@ class SiteResults:
 
     def publish(self, result: StudyResult) -> None:
         """Write the tables and the report."""
-        if self.folder is None:
+        if self.folder is None or not self._is_still_apart():
             return
         tables = result.tables()
         for stem in _table_stems(result):
@@ -146,16 +151,41 @@ class SiteResults:
             else:
                 with suppress(OSError):  # an earlier run's table would pass for this one's
                     (self.folder / f"{stem}.csv").unlink()
-        self._write(_REPORT, lambda path, _: result.save_report(path), None)
+        self._write(REPORT, lambda path, _: result.save_report(path), None)
 
     def _save_no_result(self, name: str) -> None:
         if name in self._other_results:
             return
         reason = self.declined[name].reason if name in self.declined else "it was cut short"
-        document = {"format": FORMAT, "kind": _DECLINED, "converged": False, _DECLINED: reason}
+        document = {"format": FORMAT, "kind": DECLINED, "converged": False, DECLINED: reason}
         if name in self._iterated and not self.rehearsal:
-            document[_SHOWED_ITERATES] = True
-        self._write(f"{name}.json", write_text, strict_json(document))
+            document[SHOWED_ITERATES] = True
+        self._save(name, document)
+
+    def _save(self, name: str, document: dict[str, Any]) -> None:
+        if self.rehearsal:
+            document = document | {REHEARSAL: True}
+        if self._is_still_apart():
+            self._write(f"{name}.json", write_text, strict_json(document))
+
+    def _keep_apart(self, folder: Path) -> None:
+        if self.rehearsal:
+            require_nothing_real(folder, self.rows_hashes, _files_of)
+        elif aside := set_rehearsal_aside(folder, _files_of):
+            self._warn(f"{folder} held a rehearsal's files, which are now in {aside}")
+
+    def _is_still_apart(self) -> bool:
+        """Look at the folder again, which another run may have used meanwhile, and say whether to write."""
+        if self.folder is None:
+            return False
+        try:
+            self._keep_apart(self.folder)
+        except InputError as error:
+            if str(error) not in self.unsaved:
+                self.unsaved.append(str(error))
+                self._warn(str(error))
+            return not self.rehearsal  # a real result must not be lost
+        return True
 
     def _recall(self, name: str, path: Path) -> None:
         if not path.is_file():
@@ -167,13 +197,10 @@ class SiteResults:
             raise InputError(
                 f"{error}. It is left as it is: move it away, or choose another folder"
             ) from None
-        is_real_result = _REHEARSAL not in document and _DECLINED not in document
-        if self.rehearsal and (is_real_result or _SHOWED_ITERATES in document):
-            raise InputError(f"{path} is a real result, and is left as it is: rehearse in another folder")
-        if _SHOWED_ITERATES in document:
+        if SHOWED_ITERATES in document:
             self._iterated.add(name)
         if finished is None:
-            if is_real_result:
+            if REHEARSAL not in document and DECLINED not in document:
                 self._other_results.add(name)
         elif finished.rows_hashes.get(self._site) == self.rows_hashes[name]:
             self.finished[name] = finished
@@ -198,13 +225,19 @@ def require_room(folder: StrPath | None, names: Iterable[str], inputs: Iterable[
     """Refuse a folder in which a result would take the place of one of the command's other files."""
     if folder is None:
         return
-    names = list(names)
-    files = [*(f"{name}.json" for name in names), *(f"{stem}.csv" for stem in _table_stems(names)), _REPORT]
-    for other, file in product(filter(None, inputs), files):
+    for other, file in product(filter(None, inputs), _files_of(names)):
         if same_file(path := Path(folder, file), other):
             raise InputError(
                 f"cannot write {path}: it is also another file of this command, and would be lost"
             )
+
+
+def _files_of(names: Iterable[str]) -> list[str]:
+    """The files that a study writes for analyses of these names, with those of its report."""
+    names = list(names)
+    of_report = [f"report.{table}" for kind in kinds() for table in kind.outcome_type().study_table_names]
+    stems = dict.fromkeys([*_table_stems(names), *of_report])
+    return [*(f"{name}.json" for name in names), *(f"{stem}.csv" for stem in stems), REPORT]
 
 
 def _table_stems(names: Iterable[str]) -> list[str]:
