@@ -15,6 +15,7 @@ from privlogit.data.rows.block import Slab
 from privlogit.data.scan import binomial
 from privlogit.data.scan.comparisons import check_compared_columns
 from privlogit.data.scan.design import Designer
+from privlogit.data.scan.predictable import PredictableRows, check_rows_of_fit
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import open_source
 from privlogit.data.scan.tally import Tally
@@ -113,14 +114,21 @@ class Model:
         """Turn a scanned batch into the blocks of rows that the fit keeps."""
         return Designer(self.schema, self.design_columns, tally, values, label, site).slabs()
 
-    def designs(self, source: Any, read_options: ReadOptions | None = None) -> Iterator[Design]:
-        """Make the design matrix of new rows, in pieces. Only the predictors and the offsets are read."""
+    def designs(
+        self, source: Any, read_options: ReadOptions | None = None, spare_unfitted: bool = False
+    ) -> Iterator[Design]:
+        """Make the design matrix of new rows, in pieces, from the predictors and the offsets.
+
+        With `spare_unfitted`, a row that the fit would leave out is no error if the model cannot predict it.
+        """
         schema = self.schema.for_prediction()
-        scanner = Scanner(schema)
+        scanner = PredictableRows(schema) if spare_unfitted else Scanner(schema)
         opened = open_source(source, read_options, None)
         opened.header.warn_of_unmatched()
         if schema.reads_site:
             _require_site_column(schema, opened.header)
+        if spare_unfitted:
+            check_rows_of_fit(self.schema, open_source(source, read_options, None))
         choose_labels(schema, [opened.header])
         step = chunk_rows(len(self.terms))
         for _, kept, values in scanner.batches(opened):
@@ -134,6 +142,13 @@ class Model:
                 designer.fill(x, rows)
                 yield Design(x[0].T, designer.offset(rows), complete)
         check_compared_columns(schema, opened.label, scanner.tally)
+        if isinstance(scanner, PredictableRows) and scanner.skipped:
+            warn(
+                f"no prediction for {counted(scanner.skipped, 'row')} that the fit would leave out, as by "
+                "its subset, with a level that the model lacks or a term that is undefined",
+                FitWarning,
+                stacklevel=3,
+            )
         for message in opened.header.warnings:
             warn(message, FitWarning, stacklevel=3)
 

@@ -43,8 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
     cautions = [str(warning.message) for warning in caught]
     if empty := int(predicted.isna().sum()):
         cause = "is incomplete" if empty == 1 else "are incomplete"
-        if caught:  # an overflow always warns
+        if any("overflows" in caution for caution in cautions):
             cause += " or overflows" if empty == 1 else " or overflow"
+        if any("would leave out" in caution for caution in cautions):
+            cause += " or outside the model"
         cautions.append(f"no prediction for {empty:,} of {counted(len(predicted), 'row')}, which {cause}")
     if numbers and numbers[-1] - numbers[0] >= len(numbers):
         cautions.append(

@@ -12,6 +12,7 @@ from gc_engine.support import StrPath
 from privlogit.analyses.regression.result.estimates import Estimates, Floats, has_estimates
 from privlogit.analyses.regression.result.report import one_model, wording
 from privlogit.analyses.regression.result.stored import loaded_estimates, stored_estimates
+from privlogit.data.model import Design
 from privlogit.data.readers import ReadOptions
 from privlogit.errors import FitWarning, InputError
 from privlogit.families import Response
@@ -55,17 +56,26 @@ class Result(Estimates):
         coef = np.where([term in self.aliased for term in self.model.terms], 0, self.coef)
         if not np.isfinite(coef).all():
             raise InputError("this fit found no estimate, so it cannot predict; see its warnings")
+        try:
+            values, overflowed = self._all_predicted(self.model.designs(data, read_options), coef, link)
+        except InputError:  # only now is it worth reading the columns that say which rows the fit would use
+            designs = self.model.designs(data, read_options, spare_unfitted=True)
+            values, overflowed = self._all_predicted(designs, coef, link)
+        for caution in self._prediction_cautions(overflowed, values, link):
+            warnings.warn(caution, FitWarning, stacklevel=2)
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        name = self.model.family.prediction_names[bool(link)]
+        return pd.Series(values, index=index, name=name)
+
+    def _all_predicted(self, designs: Iterator[Design], coef: Floats, link: bool) -> tuple[Floats, int]:
+        """The prediction for every row, and the number of them that overflow."""
         pieces, overflowed = [np.empty(0)], 0
-        for x, offset, complete in self.model.designs(data, read_options):
+        for x, offset, complete in designs:
             values = self._predicted(x, coef, offset, link)
             overflowed += int(np.isnan(values).sum())
             pieces.append(np.full(len(complete), np.nan))
             pieces[-1][complete] = values
-        for caution in self._prediction_cautions(overflowed, link):
-            warnings.warn(caution, FitWarning, stacklevel=2)
-        index = data.index if isinstance(data, pd.DataFrame) else None
-        name = self.model.family.prediction_names[bool(link)]
-        return pd.Series(np.concatenate(pieces), index=index, name=name)
+        return np.concatenate(pieces), overflowed
 
     def _predicted(self, x: Floats, coef: Floats, offset: Floats | None, link: bool) -> Floats:
         """The predictions, with NaN where a float cannot hold the value."""
@@ -78,7 +88,7 @@ class Result(Estimates):
             held &= values >= np.finfo(float).tiny  # only their ratios mean anything, and zero has none
         return np.where(held, values, np.nan)
 
-    def _prediction_cautions(self, overflowed: int, link: bool) -> Iterator[str]:
+    def _prediction_cautions(self, overflowed: int, values: Floats, link: bool) -> Iterator[str]:
         if not self.converged:
             yield "the fit did not converge, so predictions are not reliable"
         if self.aliased:
@@ -86,6 +96,15 @@ class Result(Estimates):
                 f"aliased terms count as zero ({printable(', '.join(self.aliased))}), which is right only "
                 "for rows where they depend on the other terms as they did in the fit"
             )
+        family = self.model.family
+        if family.has_boundary:
+            with np.errstate(over="ignore"):
+                risks = family.mean(values) if link else values
+            if impossible := int(((risks < 0) | (risks > 1)).sum()):
+                yield (
+                    f"the {family.link} link predicts a risk outside 0 to 1 for "
+                    f"{counted(impossible, 'row')}, where the model cannot hold"
+                )
         if overflowed:
             advice = "" if link else ", or predict on the link scale (link=True, or --link)"
             yield (
