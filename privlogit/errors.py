@@ -1,7 +1,5 @@
 """What can go wrong in a fit."""
 
-import errno
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -43,9 +41,3 @@ def as_input_error() -> Iterator[None]:
         yield
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def is_closed_pipe(error: OSError) -> bool:
-    """Whether the reader of our output has gone. Windows calls that an invalid argument."""
-    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
-    return on_windows or isinstance(error, BrokenPipeError)

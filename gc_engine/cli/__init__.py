@@ -5,19 +5,20 @@ import sys
 from collections.abc import Sequence
 
 from gc_engine.errors import PeerError
-from gc_engine.support import require_compiled
+from gc_engine.support import BAD_INPUT, INTERRUPTED, PEER_FAILED, require_compiled, run_guarded
 
 __all__ = ["main"]
-
-BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    return run_guarded("gc-engine", lambda: _exit_status(argv))
+
+
+def _exit_status(argv: Sequence[str] | None) -> int:
     try:
         require_compiled("this command")
         _run(sys.argv[1:] if argv is None else argv)
-        sys.stdout.flush()
     except PeerError as error:
         return _fail(error, PEER_FAILED)
     except ValueError as error:
@@ -29,10 +30,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         if error.filename is not None:
             return _fail(f"cannot read {error.filename}: {error.strerror}", BAD_INPUT)
-        # Python would try the failed write again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
-            return OUTPUT_CLOSED
         return _fail(f"reading or writing failed: {error.strerror}", BAD_INPUT)
     return 0
 

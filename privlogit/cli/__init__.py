@@ -2,8 +2,6 @@
 
 import argparse
 import gc
-import io
-import os
 import re
 import signal
 import sys
@@ -12,7 +10,8 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 import privlogit
-from privlogit.errors import InputError, Shutdown, is_closed_pipe
+from gc_engine.support import BAD_INPUT, INTERRUPTED, OUTPUT_CLOSED, PEER_FAILED, run_guarded
+from privlogit.errors import InputError, Shutdown
 
 COMMANDS = (
     "fit",
@@ -29,25 +28,14 @@ COMMANDS = (
     "serve",
     "join",
 )
-BAD_INPUT, PEER_FAILED, INTERRUPTED, OUTPUT_CLOSED = 2, 4, 130, 141
 _SHUTDOWN = getattr(signal, "SIGBREAK", signal.SIGTERM)  # on Windows, a closed console or Ctrl-Break
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)  # the default has the collector take a tenth of the start-up
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a column's name may not exist in the terminal's code page
-            stream.reconfigure(errors="backslashreplace")
     previous = signal.signal(_SHUTDOWN, _stop)
     try:
-        return _run(argv)
-    except KeyboardInterrupt:
-        return _fail("interrupted", INTERRUPTED)
-    except OSError as error:
-        if not is_closed_pipe(error):
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return OUTPUT_CLOSED
+        return run_guarded("privlogit", lambda: _run(argv))
     finally:
         signal.signal(_SHUTDOWN, previous)
 
@@ -57,10 +45,13 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    arguments = _parser().parse_args(argv)
     try:
+        arguments = _parser().parse_args(argv)
         status: int = arguments.run(arguments)
-        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
+    except BrokenPipeError:  # from a file such as /dev/stdout
+        return OUTPUT_CLOSED
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)
     except privlogit.PeerError as error:  # looked up only now, so that `fit` starts its servers sooner

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from gc_engine.support import StrPath
-from privlogit.errors import InputError, is_closed_pipe
+from gc_engine.support import StrPath, is_closed_pipe
+from privlogit.errors import InputError
 from privlogit.files.in_use import InUse, require_free, when_free
 
 

@@ -3,7 +3,7 @@
 import argparse
 
 import privlogit
-from privlogit.cli.flags.output import NO_ESTIMATE
+from gc_engine.support import NO_ESTIMATE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+from gc_engine.support import NO_ESTIMATE, OUTPUT_CLOSED, GuardedStream
 from privlogit.errors import FitWarning, InputError, UnsavedWarning
 from privlogit.files.atomic import check_writable, require_apart
 from privlogit.files.plain_text import printable
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from privlogit.results.outcome import Outcome
     from privlogit.results.study_result import StudyResult
 
-NO_ESTIMATE = 3
 _SAVERS = {"json": "save", "report": "save_report", "csv": "save_csv"}
 
 
@@ -54,15 +54,26 @@ def deliver(
     with warnings.catch_warnings(record=True, action="always", category=FitWarning) as raised:
         result = fit()
     unsaved = [str(each.message) for each in raised if each.category is UnsavedWarning]
+    status = 0 if result.complete else NO_ESTIMATE
     for saver, path in outputs.items():
         try:
             getattr(result, saver)(path)
+        except BrokenPipeError:  # one reader has gone, and the other files are still wanted
+            status = OUTPUT_CLOSED
         except InputError as error:
             unsaved.append(str(error))
     for message in dict.fromkeys([*(str(each.message) for each in raised), *result.warnings]):
         if message not in unsaved:
             print(f"warning: {printable(message)}", file=sys.stderr)
-    print(result.summary())
+    is_saved = not unsaved and bool("save" in outputs or vars(arguments).get("out"))
+    _show(str(result.summary()), is_saved)
     if unsaved:
         raise InputError("; ".join(unsaved))
-    return 0 if result.complete else NO_ESTIMATE
+    return status
+
+
+def _show(summary: str, is_saved: bool) -> None:
+    """Print a summary, to standard error if standard output fails and no file has the result."""
+    print(summary, flush=True)
+    if isinstance(sys.stdout, GuardedStream) and sys.stdout.fault and not is_saved:
+        print(summary, file=sys.stderr)
