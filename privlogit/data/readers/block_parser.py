@@ -46,6 +46,8 @@ class BlockParser:
         self, block: bytes, first_line: int, count: int
     ) -> tuple[dict[int, pa.ChunkedArray], Sequence[int]] | None:
         """The cells at each position and the line of each row, or None if the block is not regular."""
+        if block.isspace():
+            return None
         lines: Sequence[int] = range(first_line, first_line + count)
         if self._blank.search(block) or self._blank.match(b"\n" + block[: block.find(b"\n") + 1]):
             rows = self._blank.sub(b"\n", b"\n" + block)[1:].split(b"\n")

@@ -31,6 +31,9 @@ def read_records(
     block: bytes, later: Iterator[bytes], first_line: int, delimiter: str, label: str, padded: bool = True
 ) -> Iterator[Record]:
     """Every record of a block, blank ones too, going on into `later` blocks while a quote is open."""
+    if block.isspace():  # one record stands for them all, since a file can end in millions of blank lines
+        yield Record(first_line, first_line + block.count(b"\n") - 1, [])
+        return
     lines = split_lines(block)
     start = taken = 0
 

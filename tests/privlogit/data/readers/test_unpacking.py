@@ -117,6 +117,11 @@ def test_a_large_file_that_unpacks_to_under_100_times_its_size_is_read(tmp_path,
     assert count_rows(path) == 2000
 
 
+def test_whole_blocks_of_blank_lines_keep_the_line_numbers(read, small_blocks):
+    content = gzip.compress(b"x,y\n1,0\n" + b"\n \n" * 500 + b"2,1\n" + b"\n" * 500)
+    assert read(content, labels=True) == ["line 2", "line 1003"]
+
+
 def test_the_parts_of_a_folder_count_together(tmp_path, lower_limit):
     for part in range(3):
         ZEROS.head(24_000).to_parquet(tmp_path / f"{part}.parquet")
