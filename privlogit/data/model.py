@@ -9,6 +9,7 @@ import numpy as np
 
 from privlogit.data.migration import OLD_FIELDS, MigratedSchema, migrate
 from privlogit.data.readers import ReadOptions, Table
+from privlogit.data.readers.column_type import NA_LEVEL
 from privlogit.data.readers.read_options import MISSING
 from privlogit.data.readers.table import chunk_rows
 from privlogit.data.rows.block import Slab
@@ -19,7 +20,6 @@ from privlogit.data.scan.predictable import PredictableRows, check_rows_of_fit
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import open_source
 from privlogit.data.scan.tally import Tally
-from privlogit.data.scan.value_labels import choose_labels
 from privlogit.errors import FitWarning, InputError
 from privlogit.files.plain_text import counted
 from privlogit.formula.cautions import (
@@ -97,7 +97,7 @@ class Model:
             *unlike_r(formula, levels, logical_columns),
             *map(subtracted_offset, formula.subtracted),
             *(text for v in factors for text in reference_by_position(v, factors[v])),
-            *values_read_as_missing(declared, MISSING),
+            *values_read_as_missing(declared, MISSING - {NA_LEVEL}),
         )
         self.has_offset = bool(self.schema.offsets)
         self.has_trials = bool(formula.outcome.parts)
@@ -129,7 +129,6 @@ class Model:
             _require_site_column(schema, opened.header)
         if spare_unfitted:
             check_rows_of_fit(self.schema, open_source(source, read_options, None))
-        choose_labels(schema, [opened.header])
         step = chunk_rows(len(self.terms))
         for _, kept, values in scanner.batches(opened):
             designer = Designer(schema, self.design_columns, scanner.tally, values, opened.label)

@@ -140,7 +140,7 @@ def subtracted_offset(offset: Variable) -> str:
 
 
 def values_read_as_missing(schema: Schema, missing: Collection[str]) -> Iterator[str]:
-    """Warn of a level or a compared value, such as 'NA', that never matches since such cells are missing."""
+    """Warn of a level or a compared value, such as '?', that never matches since such cells are missing."""
     given = [(v.expression, levels) for v, levels in schema.levels.items()]
     given += [(match.subject, match.values) for match in matches(schema.variables)]
     if schema.outcome is not None:

@@ -34,19 +34,22 @@ class Match:
 class Date:
     """The subject read as a date, in days since 1970.
 
-    With `timed`, a date that is followed by a time comes after the bare date.
+    With `timed`, a date that is followed by a time comes after the bare date. With `exact`, its time
+    of day is kept.
     """
 
     subject: "Expression"
     format: str | None = None
     timed: bool = False
+    exact: bool = False
 
 
 @dataclass(frozen=True)
 class Apply:
     """An operator or a function, applied to its operands.
 
-    `operation` is a key of OPERATORS or FUNCTIONS, or In, is.na, as.character, cbind, strata or site.
+    `operation` is a key of OPERATORS or FUNCTIONS, or In, is.na, as.character, cbind, strata or site. It may
+    also be a unit such as days, which gives a duration in that unit.
     """
 
     operation: str

@@ -43,7 +43,7 @@ def _interval(x: np.ndarray, right: np.ndarray, lowest: np.ndarray, *breaks: np.
 
 Operation = Callable[..., Any]
 
-# By the name of the operator's class in `ast`, and the intervals of cut().
+# By the name of the operator's class in `ast`, then the intervals of cut(), and na.rm = TRUE.
 OPERATORS: dict[str, Operation] = {
     "Add": np.add,
     "Sub": np.subtract,
@@ -64,7 +64,13 @@ OPERATORS: dict[str, Operation] = {
     "And": _both,
     "Or": _either,
     "Cut": _interval,
+    "pmin.na.rm": np.fmin,
+    "pmax.na.rm": np.fmax,
 }
+COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
+# The operations whose result is one of their operands.
+CHOICES = ("ifelse", "clip", "minimum", "maximum", "pmin", "pmax", "pmin.na.rm", "pmax.na.rm")
+AS_NUMBER = ("as.numeric", "as.integer")
 
 # Name -> (number of arguments, function).
 FUNCTIONS: dict[str, tuple[int, Operation]] = {

@@ -1,14 +1,25 @@
 """What a specification says about each variable before any row is read."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from privlogit.errors import InputError
 from privlogit.families import Family, Response, family_named
 from privlogit.formula.codes import LevelFinder, are_codes
-from privlogit.formula.expression import ColumnRef, Constant, Date, Match, branches, sources, walk
+from privlogit.formula.expression import (
+    Apply,
+    ColumnRef,
+    Constant,
+    Date,
+    Expression,
+    Match,
+    branches,
+    sources,
+    walk,
+)
 from privlogit.formula.family_rules import outcome_for
-from privlogit.formula.levels import Level, Value, cite, grouped, sorted_levels
+from privlogit.formula.functions import AS_NUMBER
+from privlogit.formula.levels import Level, Value, cite, grouped, level_key, sorted_levels
 from privlogit.formula.parser import Formula, read_formula, read_subset
 from privlogit.formula.spec import ModelSpec
 from privlogit.formula.tokens import quote
@@ -25,7 +36,7 @@ class Schema:
     `classes` are the outcome's values if they are known. With a `time`, the outcome is the status.
     With `proportions`, an outcome between 0 and 1 is taken as it is.
     `text_codes` are columns whose numbers are known to be text, even if their levels do not show it.
-    `categories` are those that each site's data frame lists for a categorical column.
+    `categories` are those that each site's table lists for a factor. A schema that `predicts` reads new rows.
     A row that lacks only `optional` variables is kept.
     """
 
@@ -46,9 +57,12 @@ class Schema:
     strata: tuple[Variable, ...] = ()
     cluster: Variable | None = None
     optional: frozenset[Variable] = frozenset()
+    predicts: bool = False
 
     def for_prediction(self) -> "Schema":
-        return replace(self, outcome=None, weights=None, subset=None, time=None, strata=(), cluster=None)
+        return replace(
+            self, outcome=None, weights=None, subset=None, time=None, strata=(), cluster=None, predicts=True
+        )
 
     @property
     def has_classes(self) -> bool:
@@ -110,6 +124,14 @@ class Schema:
         column = column_variable(match.subject.column) if isinstance(match.subject, ColumnRef) else None
         return column if column in self.levels else None
 
+    def numbered_factor(self, node: Expression) -> Variable | None:
+        """Give the factor in as.numeric(factor), which counts its declared levels if they are words."""
+        match node:
+            case Apply(operation, (ColumnRef(column),)) if operation in AS_NUMBER:
+                if has_words(self.levels.get(factor := column_variable(column), ())):
+                    return factor
+        return None
+
     def matcher(self, match: Match) -> Callable[[Value], bool]:
         """Make a function that tests one value against a comparison with text.
 
@@ -153,15 +175,31 @@ def matches(variables: Sequence[Variable]) -> list[Match]:
     return list(dict.fromkeys(node for node in nodes if isinstance(node, Match)))
 
 
-def may_have_levels(spec: ModelSpec) -> set[str]:
-    """Give the names under which this model's levels can be declared."""
+def numbered_columns(variables: Iterable[Variable]) -> list[str]:
+    """List the columns that stand alone in as.numeric() or as.integer()."""
+    nodes = (node for variable in variables for node, _ in walk(variable.expression))
+    operands = (node.operands[0] for node in nodes if isinstance(node, Apply) and node.operation in AS_NUMBER)
+    return list(dict.fromkeys(operand.column for operand in operands if isinstance(operand, ColumnRef)))
+
+
+def has_words(levels: Iterable[object]) -> bool:
+    return any(isinstance(level, str) and isinstance(level_key(level), str) for level in levels)
+
+
+def may_have_levels(spec: ModelSpec, worded: Collection[str] = ()) -> set[str]:
+    """Give the names under which this model's levels can be declared.
+
+    A column in as.numeric() is among them only if its levels are words: in the spec, or as one of `worded`.
+    """
     formula = read_formula(formula_text(spec))
     return {
-        name for v in (*_possible_factors(spec, formula), formula.outcome) for name in (v.name, v.subject)
+        name
+        for v in (*_possible_factors(spec, formula, worded), formula.outcome)
+        for name in (v.name, v.subject)
     }
 
 
-def _possible_factors(spec: ModelSpec, formula: Formula) -> list[Variable]:
+def _possible_factors(spec: ModelSpec, formula: Formula, worded: Collection[str] = ()) -> list[Variable]:
     predictors = [variable for term in formula.terms for variable in term]
     subset = None if spec.subset is None else read_subset(spec.subset)
     evaluated = [*predictors, *formula.offsets, formula.outcome, *formula.strata, formula.time, subset]
@@ -170,6 +208,8 @@ def _possible_factors(spec: ModelSpec, formula: Formula) -> list[Variable]:
         for match in matches([variable for variable in evaluated if variable is not None])
         if isinstance(match.subject, ColumnRef)
     ]
+    numbered = numbered_columns(filter(None, evaluated))
+    compared += [column_variable(c) for c in numbered if c in worded or has_words(spec.levels.get(c, ()))]
     return [v for v in dict.fromkeys((*predictors, *formula.strata, *compared)) if v.kind != "number"]
 
 

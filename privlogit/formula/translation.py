@@ -8,7 +8,7 @@ from typing import NoReturn
 from privlogit.errors import InputError
 from privlogit.files.plain_text import counted
 from privlogit.formula.arguments import as_float, bind, flag, is_missing, items, literal, number
-from privlogit.formula.dates import checked_format, day_number
+from privlogit.formula.dates import checked_format, checked_unit, day_number
 from privlogit.formula.expression import (
     Apply,
     ColumnRef,
@@ -157,7 +157,13 @@ def _call(function: str, call: ast.Call) -> Expression:
         case ("log", [value, base], []) | ("log", [value], [ast.keyword("base", base)]):
             return Apply("Div", (Apply("log", (numeric(value),)), Apply("log", (numeric(base),))))
         case "as.numeric" | "as.integer", [ast.Call(ast.Name(id="as.character"), [value], [])], []:
-            return Apply(name, (numeric(value),))
+            return Apply("UAdd" if name == "as.numeric" else "trunc", (numeric(value),))
+        case "as.numeric", [value], [ast.keyword("units", unit)]:
+            return Apply(name, (Apply(checked_unit(literal(unit)), (numeric(value),)),))
+        case "difftime", _, _:
+            return _time_between(call)
+        case "pmin" | "pmax", _, _:
+            return _extreme(name, call)
         case "ifelse" | "where", _, _:
             return _choice(call)
         case "as.Date", _, _:
@@ -167,7 +173,17 @@ def _call(function: str, call: ast.Call) -> Expression:
     if name.rpartition(".")[2] in LEARNING_TRANSFORMS:
         refuse_learning(call, name.rpartition(".")[2])
     if name != "I" and name not in FUNCTIONS and name not in _TEXT_FUNCTIONS:
-        allowed = ("I", *_WHOLE_TERMS, "scale", "as.Date", "is.na", "as.character", "where", *FUNCTIONS)
+        allowed = (
+            "I",
+            *_WHOLE_TERMS,
+            "scale",
+            "as.Date",
+            "difftime",
+            "is.na",
+            "as.character",
+            "where",
+            *FUNCTIONS,
+        )
         raise InputError(
             f"the function {cite(function)} is not allowed in a formula; these are: {', '.join(allowed)}"
         )
@@ -195,6 +211,24 @@ def _date(call: ast.Call) -> Expression:
         return Apply("Add", (numeric(given["x"]), _checked_date(Date(translate(given["origin"])))))
     layout = checked_format(literal(given["format"])) if "format" in given else None
     return _checked_date(Date(translate(given["x"]), layout))
+
+
+def _time_between(call: ast.Call) -> Expression:
+    """Read difftime(). R's default unit goes by the rows, and would differ between sites: here it is days."""
+    given = bind(call, ("time1", "time2"), ("units",))
+    ends = tuple(_checked_date(Date(translate(given[key]), exact=True)) for key in ("time1", "time2"))
+    unit = literal(given["units"]) if "units" in given else "auto"
+    return Apply("days" if unit == "auto" else checked_unit(unit), (Apply("Sub", ends),))
+
+
+def _extreme(name: str, call: ast.Call) -> Expression:
+    options = {keyword.arg: keyword.value for keyword in call.keywords}
+    if len(call.args) < 2 or options.keys() - {"na.rm"}:
+        raise InputError(
+            f"{name}() takes two or more unnamed arguments, and optionally na.rm: {cite_tree(call)}"
+        )
+    operation = f"{name}.na.rm" if flag(options.get("na.rm"), False) else name
+    return functools.reduce(lambda *pair: Apply(operation, pair), map(numeric, call.args))
 
 
 def _checked_date(date: Date) -> Date:

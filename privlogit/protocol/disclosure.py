@@ -19,6 +19,7 @@ STUDY_TOPICS: dict[str, Sequence[str]] = {
     "which analyses run, for how long, and why any stops": ("stops", "analyses to run", "rounds"),
     "masked numbers, which are noise": ("masked plaintexts",),
     "the others' keys and saved results": ("site key", "finished analyses", "saved result"),
+    "whether units or value labels differ": ("differing columns", "differing units", "contradicting labels"),
 }
 _BLURRED_DIGITS = {
     Digits.SIGNIFICANT: f"to {SIGNIFICANT_BITS} significant bits",

@@ -11,6 +11,7 @@ from privlogit.guard.comparison import ComparisonPlan, compare_rows, subtraction
 from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.run.script import Task
+from privlogit.study.column_agreement import ColumnAgreement
 from privlogit.study.plan import StudyPlan
 
 _HASHED_KEY_BITS = 2048  # what stored hashes hold for a study file that states no key_bits
@@ -61,6 +62,9 @@ class Study:
             {name: self.analyses[name].task(sites) for name in self.group_counts},
             screenings={name: task for name, task in screenings.items() if task is not None},
         )
+        guarded = [each for each in self.analyses.values() if each.guards is not None]
+        if columns := sorted({column for each in guarded for column in each.model.schema.columns}):
+            plan = replace(plan, columns=ColumnAgreement(columns, plan.setup))
         if len(self.analyses) == 1 or self.guards.min_differing_rows <= 1:
             return plan
         compared = ComparisonPlan(len(subtractions(self.group_counts)), self.guards.min_differing_rows)

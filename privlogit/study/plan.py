@@ -10,6 +10,7 @@ from privlogit.protocol.messages import AmongSites
 from privlogit.protocol.setup import Setup
 from privlogit.run.script import Task, Traffic
 from privlogit.run.trace import Trace, total_traffic
+from privlogit.study.column_agreement import ColumnAgreement
 
 ROWS_HASH_BYTES = 16
 FINISHED = AmongSites(
@@ -48,12 +49,14 @@ class SavedBy(IntEnum):
 class StudyPlan:
     """Each analysis's task by its name, in the order of running. Any `comparison` of rows runs first.
 
-    An analysis that has one of the `screenings` runs only once it has passed that.
+    An analysis that has one of the `screenings` runs only once it has passed that. Before all of them,
+    the sites compare the units and labels of their `columns`, unless one machine has read all the tables.
     """
 
     tasks: Mapping[str, Task]
     comparison: Task | None = None
     screenings: Mapping[str, Task] = field(default_factory=dict)
+    columns: ColumnAgreement | None = None
 
     @property
     def setup(self) -> Setup:
@@ -67,6 +70,8 @@ class StudyPlan:
     def disclosures(self) -> dict[Disclosure, list[str]]:
         """Each disclosure once, with the analyses that make it: none, if it is made once for all of them."""
         found: dict[Disclosure, list[str]] = {row: [] for row in _OF_EVERY_STUDY}
+        if self.columns is not None:
+            found |= {row: [] for task in self.columns.tasks for row in Trace(task).disclosures}
         if self.comparison is not None:
             found |= {row: [] for row in Trace(self.comparison).disclosures}
         for name, task in self.tasks.items():
@@ -77,4 +82,6 @@ class StudyPlan:
 
     def traffic(self) -> Traffic:
         tasks = [*self.tasks.values(), *self.screenings.values(), *filter(None, [self.comparison])]
+        if self.columns is not None:
+            tasks.append(self.columns.tasks[0])
         return total_traffic(Trace(task).traffic for task in tasks)

@@ -62,6 +62,8 @@ class _Server:
         """Run the analyses that no site has finished, and say how those ended that did not succeed."""
         self._link.relay_site_keys()
         due = self._pass_on_saved_results()
+        if due and self._plan.columns is not None:
+            self._plan.columns.at_server(self._new_run)
         if due and self._plan.comparison is not None:
             self._perform(self._plan.comparison, "")
         failures = {name: self._analyse(name) for name in due}
@@ -97,10 +99,13 @@ class _Server:
         self._link.send_from_both(Notice.COST, wire.WORK.pack(*self._take_work()))
         return failure
 
-    def _perform(self, task: Task, heading: str) -> str | None:
-        run = ServerRun(
+    def _new_run(self, task: Task, heading: str = "") -> ServerRun:
+        return ServerRun(
             task, self._link, self._session, self._bridge, lambda stage: self._progress(heading + stage)
         )
+
+    def _perform(self, task: Task, heading: str) -> str | None:
+        run = self._new_run(task, heading)
         run.perform()
         return run.failure
 

@@ -48,6 +48,8 @@ class Site:
             link = SiteLink(network, plan.setup.key_bits)
             rows_hashes = catch_up(link, plan, self.results)
             due = [name for name in plan.tasks if name not in self.results.finished]
+            if due and plan.columns is not None:
+                plan.columns.at_site(lambda task: SiteRun(task, link, self._progress), self._halves.values())
             if due and plan.comparison is not None:
                 SiteRun(plan.comparison, link, self._progress).perform(self._guards.differences)
             for name in due:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from privlogit.data.scan.meanings import DATES
 from privlogit.files.declared import Count, Number, Text
 from privlogit.results.outcome import Outcome
 
@@ -18,7 +19,10 @@ _STATISTICS = ("mean", "sd", "q1", "median", "q3")
 
 @dataclass(frozen=True)
 class Numbers:
-    """A summarised column. With `rounded`, the figures are coarser, so that they do not reveal `missing`."""
+    """A summarised column. With `rounded`, the figures are coarser, so that they do not reveal `missing`.
+
+    A duration has its `unit`. For dates that is "dates", and the figures are in days, counted from 1970.
+    """
 
     missing: Count | None
     mean: Number | None
@@ -27,6 +31,7 @@ class Numbers:
     median: Number | None
     q3: Number | None
     rounded: bool = False
+    unit: Text | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,12 @@ class CohortFigures(Outcome):
         names = frame.index.get_level_values("column")
         if self.by:
             frame["smd"] = self.smd.reindex(names).mask(names.duplicated()).to_numpy()
+        units = [
+            self.overall.columns[name].unit if statistic in _STATISTICS else None
+            for name, statistic, _ in frame.index
+        ]
+        if any(units):
+            frame["unit"] = list(map(_unit_text, units, frame.index.get_level_values("statistic")))
         coarser = [
             "; ".join(
                 label for label, group in self._groups_by_heading.items() if is_rounded(group.columns[name])
@@ -100,6 +111,12 @@ class CohortFigures(Outcome):
     def _groups_by_heading(self) -> dict[str, Group]:
         groups = {f"{self.by}={level}": group for level, group in self.groups.items() if self.by}
         return {OVERALL: self.overall} | groups
+
+
+def _unit_text(unit: str | None, statistic: str) -> str:
+    if unit == DATES:
+        return "days" if statistic == "sd" else "days since 1970-01-01"
+    return unit or ""
 
 
 def is_rounded(column: Numbers | LevelCounts) -> bool:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
+from privlogit.data.scan.meanings import DATES
+from privlogit.formula.dates import date_text
 from privlogit.report.blocks import Block, Row, Style, Table, notes, split_evenly
 from privlogit.report.number_text import decimals, significant
 
@@ -115,18 +117,25 @@ def _summary_lines(columns: list[Numbers], groups: list[Group]) -> list[tuple[st
     quartiles = [value for column in columns for value in (column.q1, column.median, column.q3) if value]
     whole = all(float(value).is_integer() for value in quartiles)
     fine, coarse = _formatter(spread / 3), _formatter(max(spread, 10) if whole else spread)
+    unit, deviation = columns[0].unit, fine
+    if unit == DATES:
+        fine = coarse = date_text
     means, medians = [], []
     for column, group in zip(columns, groups, strict=True):
         empty = group.rows is not None and group.rows == column.missing
         gap = ABSENT if empty else SUPPRESSED
         mark = ROUNDED if column.rounded else ""
-        mean, sd = (gap if value is None else fine(value) for value in (column.mean, column.sd))
+        mean = gap if column.mean is None else fine(column.mean)
+        sd = gap if column.sd is None else deviation(column.sd)
         q1, median, q3 = (
             gap if value is None else coarse(value) for value in (column.q1, column.median, column.q3)
         )
         means.append(gap if column.mean is None else f"{mean} ({sd}){mark}")
         medians.append(gap if column.median is None else f"{median} [{q1}, {q3}]{mark}")
-    return [("Mean (SD)", means), ("Median [Q1, Q3]", medians)]
+    if unit == DATES:
+        return [("Mean (SD in days)", means), ("Median [Q1, Q3]", medians)]
+    suffix = "" if unit is None else f", {unit}"
+    return [(f"Mean (SD){suffix}", means), (f"Median [Q1, Q3]{suffix}", medians)]
 
 
 def _formatter(spread: float) -> Callable[[float], str]:

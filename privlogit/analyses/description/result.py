@@ -48,12 +48,13 @@ class Description(CohortFigures):
         return methods_sentences(outcomes)
 
     def _stored(self) -> dict[str, Any]:
-        """The fields and the differences. A column has the key `rounded` only if that is true."""
+        """The fields and the differences. A column has the keys `rounded` and `unit` only where set."""
         stored = json_values(self)
         for group in (stored["overall"], *stored["groups"].values()):
             for column in group["columns"].values():
-                if not column.get("rounded"):
-                    column.pop("rounded", None)
+                for key in ("rounded", "unit"):
+                    if not column.get(key):
+                        column.pop(key, None)
         return stored | {"smd": self.smd.to_dict()}
 
     @classmethod

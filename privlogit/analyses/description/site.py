@@ -16,6 +16,7 @@ from privlogit.analyses.description.plan import HIDDEN, QUARTILE_BINS
 from privlogit.analyses.description.result import Description
 from privlogit.analyses.preview import Preview
 from privlogit.data.rows import Block, SiteRows
+from privlogit.data.scan.meanings import NUMBERS
 from privlogit.errors import InputError
 from privlogit.guard.counting import CODES, unary
 
@@ -117,7 +118,8 @@ class SiteDescription(SiteHalf):
             for column, name in enumerate(cohort.summarised):
                 assert summaries is not None
                 missing = lines[column - plan.summarised]
-                columns[name] = self._numbers(summaries, column, at, missing, quartiles[column])
+                numbers = self._numbers(summaries, column, at, missing, quartiles[column])
+                columns[name] = replace(numbers, unit=self._time_unit(name))
             groups.append(Group(rows, {name: columns[name] for name in cohort.spec.columns}))
         return Description(
             groups=dict(zip(cohort.groups or [OVERALL], groups, strict=False)),
@@ -129,6 +131,10 @@ class SiteDescription(SiteHalf):
             precision=self._precision,
             warnings=[*cohort.warnings, *self.own_warnings],
         )
+
+    def _time_unit(self, name: str) -> str | None:
+        meaning = self.rows.meanings.get(name)
+        return None if meaning is None or meaning.unit == NUMBERS else meaning.unit
 
     def _counted(self, counts: Iterator[int | None]) -> tuple[int | None, dict[str, Numbers | LevelCounts]]:
         """One shown group's rows, and its counted columns."""

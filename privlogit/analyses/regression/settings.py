@@ -11,7 +11,7 @@ from privlogit.errors import InputError
 from privlogit.families import Response, family_named
 from privlogit.files.declared import Number, Text, checked, require_known_keys
 from privlogit.files.plain_text import first_few
-from privlogit.formula.schema import may_have_levels
+from privlogit.formula.schema import has_words, may_have_levels
 from privlogit.formula.site_factor import with_sites
 from privlogit.guard.limits import Guards
 
@@ -46,7 +46,9 @@ def read_model(entry: Entry) -> Model:
     given = entry.settings
     texts = {key: checked(Text, given[key], key).strip() for key in ("formula", *MODEL_TEXTS) if key in given}
     spec = replace(checked(ModelSpec, texts), event=given.get("event"))
-    spec = replace(spec, levels=entry.table("levels", may_have_levels(spec)) or {})
+    shared = entry.shared_tables.get("levels", {})
+    worded = [name for name, levels in shared.items() if isinstance(levels, list) and has_words(levels)]
+    spec = replace(spec, levels=entry.table("levels", may_have_levels(spec, worded)) or {})
     return Model(with_sites(spec, entry.sites))
 
 

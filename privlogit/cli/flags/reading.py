@@ -21,6 +21,13 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook, by name or by position from 1")
     add("--header-line", metavar="N", type=int, help="the line that holds the column names")
     add(
+        "--plain",
+        metavar="COLUMN",
+        action="append",
+        default=[],
+        help="read a column without the labels, levels or unit that are stored with it (may be repeated)",
+    )
+    add(
         "--missing",
         metavar="VALUE",
         action="append",

@@ -45,7 +45,7 @@ def factors_from_rows(
     """The levels of the factors that declare none, the columns that hold codes, and what is doubtful."""
     check_kinds(schema, number_uses(schema), pooled)
     found = {
-        v: in_order(levels_from_rows(v, sites, pooled), schema.categories.get(v.subject, ()))
+        v: in_order(v, levels_from_rows(v, sites, pooled), schema.categories.get(v.subject, ()))
         for v in schema.predictors
         if v not in schema.levels and _is_factor(v, schema, pooled)
     }
@@ -81,7 +81,7 @@ def _declare(
     if schema.classes is None and spelled != {0.0, 1.0} and len(classes) == 2:
         subject = schema.outcome.subject
         categories = schema.categories.get(subject, ()) if schema.time is None else ()
-        classes = levels[subject] = in_order(classes, categories)
+        classes = levels[subject] = in_order(schema.outcome, classes, categories)
     return replace(spec, levels=levels, event=classes[1] if schema.event is None else schema.event)
 
 

@@ -1,6 +1,7 @@
 """The levels of a factor that does not declare them, from the values that the sites hold."""
 
 from collections.abc import Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
 
 from privlogit.data.scan.checks import identifier_error
 from privlogit.data.scan.tally import Tally
@@ -36,16 +37,30 @@ def levels_from_rows(variable: Variable, sites: Sequence[Tally], pooled: Tally) 
     return _sorted(variable, seen, sites, pooled) if len(seen) <= MAX_UNDECLARED_LEVELS else levels
 
 
-def in_order(levels: Sequence[Level], categories: Sequence[Sequence[Value]]) -> Sequence[Level]:
-    """Follow a data frame's categories, if they list all the levels and no other site's contradict them."""
+def in_order(
+    variable: Variable, levels: Sequence[Level], categories: Sequence[Sequence[Value]]
+) -> Sequence[Level]:
+    """Follow the order in which the sites' tables list a factor's levels, unless they contradict each other.
+
+    Levels that no table lists come last.
+    """
     by_key = grouped(levels)
-    orders = [
-        [key for key in dict.fromkeys(map(level_key, listed)) if key in by_key] for listed in categories
-    ]
+    orders = [list(dict.fromkeys(map(level_key, listed))) for listed in categories]
+    sorter = TopologicalSorter[Value]()
     for order in orders:
-        if len(order) == len(by_key) and all(other == sorted(other, key=order.index) for other in orders):
-            return tuple(level for key in order for level in by_key[key])
-    return levels
+        held = [key for key in order if key in by_key]
+        for at, key in enumerate(held):
+            sorter.add(key, *held[:at])
+    try:
+        listed = list(sorter.static_order())
+    except CycleError:
+        if variable.ordered:
+            raise InputError(
+                f"the sites list the levels of {variable.title} in different orders, and its trends depend "
+                "on the order; declare its levels"
+            ) from None
+        return levels
+    return tuple(level for key in dict.fromkeys([*listed, *by_key]) for level in by_key[key])
 
 
 def doubtful_codes(variable: Variable, levels: Sequence[Level], sites: Sequence[Tally]) -> Iterator[str]:

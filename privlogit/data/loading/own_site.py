@@ -9,6 +9,7 @@ import numpy as np
 from privlogit.data.loading.dask_scan import DaskScan, cluster_for
 from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.pieces import Piece, design
+from privlogit.data.loading.typed_columns import check_table
 from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
 from privlogit.data.rows.dask_store import DaskCluster
@@ -17,10 +18,10 @@ from privlogit.data.rows.store import LocalStore, Store
 from privlogit.data.scan import binomial
 from privlogit.data.scan.cautions import site_cautions
 from privlogit.data.scan.checks import check_site, no_rows_error
+from privlogit.data.scan.meanings import meanings
 from privlogit.data.scan.scanner import Batch, Scanner, scan_together
 from privlogit.data.scan.source import Source
 from privlogit.data.scan.tally import Tally
-from privlogit.data.scan.value_labels import choose_labels
 
 
 def load_together(
@@ -34,40 +35,23 @@ def load_together(
     one's rows say which of the table's were `kept`.
     """
     source.header.warn_of_unmatched()
+    check_table(source.header, [model.schema for model in models.values()])
     loaded: dict[str, SiteRows] = {}
     with ExitStack() as stack, ExitStack() as on_failure:
         cluster = cluster_for(stack, scheduler, [source])
-        for labelled, names in _passes(source, models):
-            source.header.use_labels(labelled)
-            loaders = [_Loader(models[name], source, budget, site, len(models) > 1) for name in names]
-            for loader in loaders:
-                on_failure.callback(loader.close)
-            if cluster is None:
-                for batches in scan_together([loader.scanner for loader in loaders], source):
-                    for loader, batch in zip(loaders, batches, strict=True):
-                        loader.take(batch)
-            for name, loader in zip(names, loaders, strict=True):
-                loaded[name] = loader.finish() if cluster is None else loader.read_on(cluster)
+        loaders = [_Loader(model, source, budget, site, len(models) > 1) for model in models.values()]
+        for loader in loaders:
+            on_failure.callback(loader.close)
+        if cluster is None:
+            for batches in scan_together([loader.scanner for loader in loaders], source):
+                for loader, batch in zip(loaders, batches, strict=True):
+                    loader.take(batch)
+        for name, loader in zip(models, loaders, strict=True):
+            loaded[name] = loader.finish() if cluster is None else loader.read_on(cluster)
         on_failure.pop_all()
     for rows in loaded.values():
         rows.warnings += source.header.warnings
-    return {name: loaded[name] for name in models}
-
-
-def _passes(source: Source, models: Mapping[str, RowModel]) -> list[tuple[list[str], list[str]]]:
-    """The columns to read as their value labels, and the models that agree on that: nearly always all."""
-    passes: list[tuple[dict[str, bool], list[str]]] = []
-    for name, model in models.items():
-        chosen = choose_labels(model.schema, [source.header])
-        wanted = {column: column in chosen for column in model.schema.columns}
-        for labelled, names in passes:
-            if all(labelled.get(column, choice) == choice for column, choice in wanted.items()):
-                labelled |= wanted
-                names.append(name)
-                break
-        else:
-            passes.append((wanted, [name]))
-    return [([column for column in labelled if labelled[column]], names) for labelled, names in passes]
+    return loaded
 
 
 class _Loader:
@@ -121,6 +105,7 @@ class _Loader:
             self._keep_empty_block(tally)
         rows = SiteRows(label, self._store, tally.rows, tally.dropped, tally.final_profiles(), self._digest)
         rows.table_rows, rows.medians = tally.scanned, tally.medians()
+        rows.meanings = meanings(schema, tally)
         rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
         if tally.rows:
             rows.warnings += site_cautions(schema, [tally])

@@ -15,6 +15,7 @@ from privlogit.data.loading.memory import require_memory
 from privlogit.data.loading.other_columns import name_other_columns, removed_with_gaps
 from privlogit.data.loading.pieces import Piece
 from privlogit.data.loading.splitting import Scan, shared_clusters, site_names, split_table
+from privlogit.data.loading.typed_columns import with_categories, with_positions
 from privlogit.data.model import Model
 from privlogit.data.profile.suspects import pooled_warnings
 from privlogit.data.readers import ReadOptions
@@ -24,10 +25,10 @@ from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan import binomial
 from privlogit.data.scan.checks import check_site
+from privlogit.data.scan.meanings import meanings, require_same_meanings
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import Source, open_source
 from privlogit.data.scan.tally import Tally
-from privlogit.data.scan.value_labels import choose_labels
 from privlogit.errors import InputError
 from privlogit.formula.levels import class_key
 from privlogit.formula.schema import Schema, read_schema
@@ -73,7 +74,15 @@ def load_columns(
     opened = open_sources(sources, split, read_options)
     names, _ = site_names([None] * (split or len(opened)))
     require_matches([source.header for source in opened])
-    return _load(opened, names, _with_categories(schema, opened), settle, (), Budget(memory), scheduler)
+    return _load(
+        opened,
+        names,
+        with_categories(schema, [source.header for source in opened]),
+        settle,
+        (),
+        Budget(memory),
+        scheduler,
+    )
 
 
 def _load(
@@ -99,6 +108,7 @@ def _load(
         for scan in scans:
             check_site(schema, scan.source.label, scan.tally, [each.tally for each in scans])
         tallies = [scan.tally for scan in scans]
+        require_same_meanings([(scan.source.label, meanings(schema, scan.tally)) for scan in scans])
         warnings += _table_warnings(schema, opened, tallies)
         cautions: list[str]
         if len(opened) < len(names):
@@ -165,20 +175,10 @@ def _prepare(spec: ModelSpec, sources: Sequence[Source]) -> tuple[ModelSpec, tup
     headers = [source.header for source in sources]
     require_matches(headers)
     spec, warnings = name_other_columns(spec, headers)
+    spec = with_positions(spec, read_schema(spec, from_rows=True), headers)
     schema = read_schema(spec, from_rows=True)
     warnings += tuple(removed_with_gaps(spec, set(schema.columns), headers))
-    return spec, warnings, binomial.declare(_with_categories(schema, sources))
-
-
-def _with_categories(schema: Schema, sources: Sequence[Source]) -> Schema:
-    headers = [source.header for source in sources]
-    choose_labels(schema, headers)
-    categories = {
-        column: orders
-        for column in schema.columns
-        if (orders := [order for header in headers if (order := header.categories(column)) is not None])
-    }
-    return replace(schema, categories={**schema.categories, **categories})
+    return spec, warnings, binomial.declare(with_categories(schema, headers))
 
 
 def _for_each(work: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
@@ -204,4 +204,5 @@ def _site_rows(scan: Scan, model: RowModel, pieces: Sequence[Piece]) -> list[Sit
         rows = SiteRows(label, store, pieces[at].size, 0 if at else scan.tally.dropped, profiles, digest)
         rows.medians = medians
         sites.append(rows)
+        sites[-1].meanings = meanings(model.schema, scan.tally)
     return sites

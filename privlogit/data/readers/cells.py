@@ -15,8 +15,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from privlogit.data.readers.chunk import Column
+from privlogit.data.readers.column_type import DATE, NA_LEVEL, PLAIN, ColumnType
 from privlogit.data.readers.complaints import CellError, quoted
 from privlogit.data.readers.decoding import Decoder
+from privlogit.data.readers.iso_dates import DAY, read_moment, utc_offset
 from privlogit.data.readers.narrow_floats import widen
 from privlogit.data.readers.numerals import Numerals
 from privlogit.data.readers.read_options import MISSING, ReadOptions
@@ -26,6 +28,7 @@ _SPREADSHEET_ERRORS = frozenset(
     {"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
 )
 _NARROW_FLOATS = (np.float16, np.float32)
+_DAYS = ColumnType("days")
 
 
 def _written(value: object) -> str | bytes:
@@ -43,11 +46,37 @@ def _code(text: str, decimal: str | None) -> float | None:
     return next((number for number in readings if number is not None), None)
 
 
+def _as_dates(column: Column) -> Column:
+    """Give a column of text as dates, if it holds nothing else. Its spellings are then the trimmed text."""
+    text = column.text
+    assert text is not None
+    rows = np.flatnonzero(~column.missing)
+    if read_moment(text[rows[0]] or "") is None or not np.isnan(column.numbers).all():
+        return column
+    encoded = pa.array(text[rows], pa.large_string()).dictionary_encode()
+    moments = [read_moment(each) for each in encoded.dictionary.to_pylist()]
+    if None in moments:
+        return column
+    days, offsets = np.full((2, len(text)), np.nan)
+    days[rows], offsets[rows] = np.array(moments)[encoded.indices.to_numpy()].T
+    if column.utc_offsets is not None:
+        offsets = column.utc_offsets
+    return Column(days, column.missing, spellings=lambda: text, type=DATE, utc_offsets=offsets)
+
+
 class CellReader:
-    """Converts one column in one pass over its table. Its methods raise CellError."""
+    """Converts one column in one pass over its table. Its methods raise CellError.
+
+    `stored` is the type that the source gives the column. In `type`, its levels and codes are as its cells
+    read, and those that mean missing are left out.
+    """
 
     def __init__(
-        self, options: ReadOptions, numerals: Numerals | None = None, decoder: Decoder | None = None
+        self,
+        options: ReadOptions,
+        numerals: Numerals | None = None,
+        decoder: Decoder | None = None,
+        stored: ColumnType = PLAIN,
     ) -> None:
         self.numerals = numerals or Numerals(options.decimal)
         self.missing = MISSING | set(options.missing)
@@ -55,6 +84,47 @@ class CellReader:
         # A numeric code such as -999 is missing however it is stored or written: -999.0 too.
         self._codes = [c for text in options.missing if (c := _code(text, options.decimal)) is not None]
         self._codes += [float(v) for v in options.missing if v.lower().lstrip("+-") in ("inf", "infinity")]
+        self._may_keep_na = NA_LEVEL not in options.missing
+        self._reads_times = stored.levels is None and not stored.labels
+        self.type = stored if stored is PLAIN else self._as_read(stored)
+
+    def _as_read(self, stored: ColumnType) -> ColumnType:
+        labels: dict[Any, str] = {}
+        for code, written in zip(self._values(list(stored.labels)), stored.labels.values(), strict=True):
+            if code is None:
+                continue
+            if (label := tidy(written)) not in self.missing or self._is_na_level(label):
+                labels[code] = label
+            elif isinstance(code, str):
+                self.missing |= {code}
+            else:
+                self._codes.append(code)
+        levels = None
+        if stored.levels is not None:
+            levels = tuple(dict.fromkeys(each for each in self._values(stored.levels) if each is not None))
+        has_na_level = stored.has_na_level or NA_LEVEL in (*labels.values(), *(levels or ()))
+        return replace(stored, levels=levels, labels=labels, has_na_level=has_na_level and self._may_keep_na)
+
+    def _is_na_level(self, value: object) -> bool:
+        return self._may_keep_na and isinstance(value, str) and tidy(value) == NA_LEVEL
+
+    def _values(self, declared: Sequence[object]) -> list[float | str | None]:
+        """Levels or codes as their cells would read, with None for those that mean missing."""
+        column = self.from_objects(declared)
+        words = [None] * len(declared) if column.text is None else column.text
+        cells = zip(words, column.numbers.tolist(), column.missing, strict=True)
+        values = [None if missing else word or number for word, number, missing in cells]
+        return [
+            NA_LEVEL if self._is_na_level(raw) else each for raw, each in zip(declared, values, strict=True)
+        ]
+
+    def typed(self, column: Column) -> Column:
+        """Give converted cells their type. Text of which every cell is a date becomes dates."""
+        if column.text is not None and self._reads_times:
+            column = _as_dates(column)
+        if self.type is PLAIN or (column.type.is_date and not self.type.is_date):
+            return column
+        return replace(column, type=self.type)
 
     def from_numbers(self, values: NDArray[Any]) -> Column:
         """Read a numeric array, without copying it if it is float64 already."""
@@ -85,7 +155,8 @@ class CellReader:
         if values.dtype.kind in "fiub":
             return self.from_numbers(values)
         if values.dtype.kind in "Mm":
-            return self.from_objects(values.astype(f"{values.dtype.kind}8[us]").tolist())
+            distinct, codes = np.unique(values.astype(f"{values.dtype.kind}8[us]"), return_inverse=True)
+            return self.from_codes(codes, distinct.tolist())
         return self.from_objects(values.tolist())
 
     def from_arrow(self, values: pa.Array | pa.ChunkedArray) -> Column:
@@ -112,23 +183,35 @@ class CellReader:
         """Read Python objects of mixed types, where None is missing."""
         numbers = np.full(len(values), np.nan)
         texts: list[bytes | None] = [None] * len(values)
+        has_durations = False
         for row, value in enumerate(values):
             if isinstance(value, float | int | Real | Decimal | np.bool_):
                 try:
                     numbers[row] = float(str(value) if type(value) in _NARROW_FLOATS else value)
                 except (OverflowError, TypeError, ValueError):
                     raise CellError(row, "the value does not fit a floating-point number") from None
+            elif isinstance(value, datetime.timedelta) and self._reads_times:
+                numbers[row], has_durations = value / DAY, True
             elif isinstance(value, list | tuple | dict | set | np.ndarray | complex):
                 raise CellError(row, f"a cell of type {type(value).__name__} is not a number or text")
             elif value is not None:
                 text = _written(value)
                 texts[row] = text.encode(errors="surrogatepass") if isinstance(text, str) else text
         typed = self.from_numbers(numbers)
+        if has_durations:
+            typed = replace(
+                typed, type=_DAYS, spellings=lambda: np.array(list(map(_written, values)), object)
+            )
         if not any(texts):
             return replace(typed, logical=all(isinstance(v, bool | np.bool_ | None) for v in values))
         written = self._from_text(pa.array(texts, pa.large_binary()))
         numbers = np.where(typed.missing, written.numbers, typed.numbers)
-        return replace(written, numbers=numbers, missing=typed.missing & written.missing, stored_as_text=True)
+        missing = typed.missing & written.missing
+        if has_durations and written.text is None:
+            return replace(typed, numbers=numbers, missing=missing)
+        if any(getattr(value, "tzinfo", None) for value in values):  # the text of a midnight has no zone
+            written = replace(written, utc_offsets=np.array(list(map(utc_offset, values))))
+        return replace(written, numbers=numbers, missing=missing, stored_as_text=True)
 
     def from_codes(self, codes: NDArray[np.integer], distinct: pa.Array | Sequence[object]) -> Column:
         """Read cells given as indices into their distinct values, where -1 is missing.
@@ -150,14 +233,9 @@ class CellReader:
             column.logical,
             spellings and (lambda: np.append(spellings(), np.array([None]))[codes]),
             column.stored_as_text,
+            column.type,
+            None if column.utc_offsets is None else np.append(column.utc_offsets, np.nan)[codes],
         )
-
-    def levels(self, declared: Sequence[object]) -> tuple[float | str, ...]:
-        """Declared categories as their cells would read, without those that mean missing."""
-        column = self.from_objects(declared)
-        words = [None] * len(declared) if column.text is None else column.text
-        levels = zip(words, column.numbers.tolist(), column.missing, strict=True)
-        return tuple(dict.fromkeys(word or number for word, number, missing in levels if not missing))
 
     def _from_text(self, values: pa.Array) -> Column:
         encoded = values.dictionary_encode()

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from privlogit.data.readers.column_type import PLAIN, ColumnType
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Column:
@@ -19,6 +21,8 @@ class Column:
         logical: Whether the cells are stored as booleans.
         spellings: If some cells came as text, gives that text in full, numbers included, and None elsewhere.
         stored_as_text: Whether the source's own types say that they are text, which a CSV file cannot.
+        type: What the cells stand for. Dates and durations are among the `numbers`.
+        utc_offsets: For times in a zone, by how many days each one's clock is ahead of UTC, or else NaN.
     """
 
     numbers: NDArray[np.float64]
@@ -27,6 +31,8 @@ class Column:
     logical: bool = False
     spellings: Callable[[], NDArray[np.object_]] | None = None
     stored_as_text: bool = False
+    type: ColumnType = PLAIN
+    utc_offsets: NDArray[np.float64] | None = None
 
     def take(self, rows: slice) -> "Column":
         spell = self.spellings
@@ -36,6 +42,7 @@ class Column:
             missing=self.missing[rows],
             text=None if self.text is None else self.text[rows],
             spellings=None if spell is None else lambda: spell()[rows],
+            utc_offsets=None if self.utc_offsets is None else self.utc_offsets[rows],
         )
 
 

@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from privlogit.data.readers.arrow_types import arrow_type, unordered_levels
 from privlogit.data.readers.cells import CellReader
 from privlogit.data.readers.chunk import Chunk, Column, Places
+from privlogit.data.readers.column_type import PLAIN, ColumnType
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.data.readers.table import Table, chunk_rows
 from privlogit.errors import InputError
@@ -76,9 +78,12 @@ class PandasTable(_MemoryTable):
             return reader.from_objects(list(cells))
         return reader.from_codes(codes, _objects(distinct))
 
-    def _declared(self, position: int) -> Sequence[object] | None:
-        categories = getattr(self._data.dtypes.iloc[position], "categories", None)
-        return None if categories is None else _objects(categories)
+    def _type(self, position: int) -> ColumnType:
+        cells = self._data.iloc[:, position].array
+        if hasattr(cells.dtype, "pyarrow_dtype"):
+            return arrow_type(pa.field("", cells.dtype.pyarrow_dtype), cells.__arrow_array__().chunks)
+        categories = getattr(cells.dtype, "categories", None)
+        return PLAIN if categories is None else ColumnType(levels=tuple(_objects(categories)))
 
 
 def _objects(values: Any) -> list[object]:
@@ -114,15 +119,13 @@ class PolarsTable(_MemoryTable):
             return reader.from_objects(cells.to_list())
         return reader.from_arrow(cells.to_arrow())
 
-    def _declared(self, position: int) -> Sequence[object] | None:
+    def _type(self, position: int) -> ColumnType:
         series = self._column(position)
         if str(series.dtype).startswith("Enum"):
-            return list(series.dtype.categories)
+            return ColumnType(levels=tuple(series.dtype.categories))
         if str(series.dtype).startswith("Categorical"):
-            # This type has no order of its own.
-            names = series.drop_nulls().unique().to_list()
-            return sorted(names, key=lambda name: (int(name), "") if name.isdecimal() else (np.inf, name))
-        return None
+            return ColumnType(levels=unordered_levels(series.drop_nulls().unique().to_list()))
+        return PLAIN
 
 
 class ArrowTable(_MemoryTable):
@@ -136,6 +139,10 @@ class ArrowTable(_MemoryTable):
 
     def _convert(self, reader: CellReader, cells: Any) -> Column:
         return reader.from_arrow(cells)
+
+    def _type(self, position: int) -> ColumnType:
+        column = self._column(position)
+        return arrow_type(self._data.schema.field(position), getattr(column, "chunks", [column]))
 
 
 class ArrayTable(_MemoryTable):

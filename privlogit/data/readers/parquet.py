@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import NamedTuple, Self
 from urllib.parse import unquote
@@ -12,8 +12,10 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from privlogit.data.readers.arrow_types import arrow_type
 from privlogit.data.readers.cells import CellReader
 from privlogit.data.readers.chunk import Chunk, Places
+from privlogit.data.readers.column_type import PLAIN, ColumnType
 from privlogit.data.readers.complaints import quoted
 from privlogit.data.readers.parquet_size import unpacked_size
 from privlogit.data.readers.read_options import ReadOptions
@@ -66,12 +68,16 @@ class ParquetTable(Table):
         self._spans = [_Span(part) for part in parts]
         names: list[str] = []
         index: list[str] = []
+        self._factors: dict[str, dict[Path, pa.Field]] = {}
         for part in parts:
             with self._open(part) as file:
                 schema = file.schema_arrow
                 index += [
                     n for n in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(n, str)
                 ]
+            for field in schema:
+                if pa.types.is_dictionary(field.type):
+                    self._factors.setdefault(tidy(field.name), {})[part] = field
             known = set(names)
             names += [name for name in map(tidy, schema.names) if name not in known]
             names += [key for key in self._partition(part) if key not in names]
@@ -150,6 +156,20 @@ class ParquetTable(Table):
                 f"{self.label}: the data{self._within(part)} is damaged, incomplete or not Parquet "
                 f"({str(error).strip()})"
             ) from None
+
+    def _type(self, position: int) -> ColumnType:
+        if (fields := self._factors.get(self._stored[position])) is None:
+            return PLAIN
+        self._check_size(frozenset([self._stored[position]]))
+        return arrow_type(next(iter(fields.values())), self._first_cells(fields))
+
+    def _first_cells(self, fields: Mapping[Path, pa.Field]) -> Iterator[pa.Array]:
+        """A factor's first cell in each row group, which comes with that group's whole dictionary."""
+        for part, field in fields.items():
+            with self._open(part) as file:
+                for group in range(file.num_row_groups):
+                    for batch in islice(file.iter_batches(1, [group], [field.name], use_threads=False), 1):
+                        yield batch.column(0)
 
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
         self._check_size(frozenset(self._stored[position] for position in wanted.values()))

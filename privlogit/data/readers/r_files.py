@@ -10,6 +10,7 @@ import pandas as pd
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObjectType, parse_data
 
 from privlogit.data.readers.archives import Content
+from privlogit.data.readers.column_type import DATE, DATE_IN_SECONDS, NA_LEVEL, ColumnType
 from privlogit.data.readers.complaints import listed, quoted
 from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
@@ -18,6 +19,14 @@ from privlogit.data.readers.unpacking import UnpackingLimit
 from privlogit.errors import InputError
 
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
+_TIME_UNITS = ("secs", "mins", "hours", "days", "weeks")
+_IN_SECONDS = {"Duration", "Interval", "ITime"}  # of lubridate and data.table
+# Classes whose stored numbers or text are the column's values.
+_PLAIN_CLASSES = (
+    {"numeric", "double", "integer", "integer64", "logical", "character", "AsIs", "matrix", "array", "table"}
+    | {"labelled", "haven_labelled", "haven_labelled_spss", "avector", "units", "ts", "yearmon", "yearqtr"}
+    | {"glue", "noquote", "impute", "pillar_num", "pillar_char"}
+)
 
 
 class RTable(LabelledTable):
@@ -41,6 +50,12 @@ class RTable(LabelledTable):
                 for j, (name, vector) in enumerate(zip(names, self._vectors, strict=True))
                 if vector.info.type not in _VECTORS or np.prod(self._attribute(vector, "dim")[1:]) != 1
             }
+            for j, vector in enumerate(self._vectors):
+                if "Period" in self._attribute(vector, "class"):  # whose vector holds only the seconds
+                    faults[j] = (
+                        f"column {quoted(names[j])} is a lubridate Period, whose months and years have no "
+                        "fixed length. Convert it in R, with as.duration() or time_length()"
+                    )
             if len({len(vector.value) for j, vector in enumerate(self._vectors) if j not in faults}) > 1:
                 raise ValueError("its columns differ in length")
         except InputError:
@@ -62,7 +77,7 @@ class RTable(LabelledTable):
 
     def _attribute(self, item: Any, name: str) -> list[Any]:
         found = _pairs(item.attributes).get(name)
-        return [] if found is None else self._values(found).tolist()
+        return [] if found is None or found.info.type not in _VECTORS else self._values(found).tolist()
 
     def _values(self, vector: Any) -> Cells:
         if vector.info.type is not RObjectType.STR:
@@ -83,20 +98,59 @@ class RTable(LabelledTable):
                 return string.value.decode(stated)
         return self._decoder.decode(string.value)
 
-    def _labels(self, position: int) -> Labels:
-        """Those that haven attaches to what it reads from other packages."""
-        labels = _pairs(self._vectors[position].attributes).get("labels")
-        if labels is None or labels.info.type not in _VECTORS or self._levels(position) is not None:
+    def _type(self, position: int) -> ColumnType:
+        vector, name = self._vectors[position], quoted(self._names[position])
+        classes = self._attribute(vector, "class")
+        if (levels := self._levels(position)) is not None:
+            contrasts = _pairs(vector.attributes).get("contrasts")
+            is_usual = contrasts is None or self._attribute(vector, "contrasts") == ["contr.treatment"]
+            return ColumnType(levels=tuple(levels), has_contrasts=not is_usual)
+        if "Date" in classes or "POSIXct" in classes:
+            return DATE if "Date" in classes else DATE_IN_SECONDS
+        if _IN_SECONDS.intersection(classes):
+            return ColumnType("secs")
+        units = self._attribute(vector, "units")
+        if "difftime" in classes:
+            if len(units) != 1 or units[0] not in _TIME_UNITS:
+                raise InputError(f"{self.label}: the difftime {name} has no unit that R knows")
+            return ColumnType(units[0])
+        if classes and _PLAIN_CLASSES.isdisjoint(classes):
+            raise InputError(
+                f"{self.label}: column {name} has the R class {quoted(str(classes[0]))}, which may change "
+                f"what its numbers mean. Convert it in R, or pass --plain {name} to read them as stored"
+            )
+        return ColumnType(
+            measure=self._measure(vector),
+            labels=self._labels(vector),
+            has_na_level=vector.info.type is RObjectType.STR,
+        )
+
+    def _measure(self, vector: Any) -> str | None:
+        """The unit that Hmisc or the units package attaches, which the latter keeps as a fraction."""
+        units = _pairs(vector.attributes).get("units")
+        if units is None:
+            return None
+        parts = map(_resolved, units.value) if units.info.type is RObjectType.VEC else [units]
+        texts = [self._values(part) for part in parts if part.info.type is RObjectType.STR]
+        return "/".join("*".join(filter(None, part)) for part in texts if len(part)) or None
+
+    def _labels(self, vector: Any) -> Labels:
+        """Those that haven or foreign attaches to what it reads from other packages."""
+        attributes = _pairs(vector.attributes)
+        labels = attributes.get("labels") or attributes.get("value.labels")
+        if labels is None or labels.info.type not in _VECTORS:
             return {}
         pairs = zip(self._values(labels).tolist(), self._attribute(labels, "names"), strict=False)
         return {code: text for code, text in pairs if text and pd.notna(code)}
 
     def _levels(self, position: int) -> list[Any] | None:
+        """A factor's levels. The one that addNA() makes is named as R names its term."""
         vector = self._vectors[position]
-        return self._attribute(vector, "levels") if "factor" in self._attribute(vector, "class") else None
-
-    def _declared(self, position: int) -> Sequence[object] | None:
-        return self._levels(position) or super()._declared(position)
+        if "factor" not in self._attribute(vector, "class"):
+            return None
+        levels = self._attribute(vector, "levels")
+        name = "(NA)" if NA_LEVEL in levels else NA_LEVEL
+        return [name if level is None else level for level in levels]
 
     def _batches(self, positions: Sequence[int]) -> Iterator[Mapping[int, Cells]]:
         yield {position: self._cells(position) for position in positions}
@@ -153,7 +207,7 @@ def _pairs(node: Any) -> dict[str, Any]:
 
 
 def _in_zone(times: Cells, zones: list[Any]) -> Cells:
-    """The clock's time in the column's own zone, or in UTC if it names none that is known."""
+    """The times in the column's own zone, or in UTC if it names none that is known."""
     with suppress(IndexError, KeyError, ValueError):
-        return pd.DatetimeIndex(times, tz="UTC").tz_convert(zones[0] or "UTC").tz_localize(None).to_numpy()
+        return pd.DatetimeIndex(times, tz="UTC").tz_convert(zones[0] or "UTC")
     return times

@@ -26,8 +26,9 @@ class ReadOptions:
         missing_in: For a column's name, the value or the list of values that mean missing in it alone.
         rename: For a name in the data, the name that the model has for that column.
         ranges: For a column's name, the least and the most that it may hold. Any other number is an error.
+        plain: Columns to read without the labels, levels, unit or contrasts that are stored with them.
 
-    The last three take a dict or pairs, and are kept as pairs.
+    `missing_in`, `rename` and `ranges` take a dict or pairs, and are kept as pairs.
     """
 
     delimiter: str | None = None
@@ -39,6 +40,7 @@ class ReadOptions:
     missing_in: Any = ()
     rename: Any = ()
     ranges: Any = ()
+    plain: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
@@ -69,6 +71,10 @@ class ReadOptions:
         object.__setattr__(self, "missing_in", _missing_pairs(self.missing_in))
         object.__setattr__(self, "rename", _rename_pairs(self.rename))
         object.__setattr__(self, "ranges", _range_pairs(self.ranges))
+        plain = self.plain if isinstance(self.plain, list | tuple | set) else [self.plain]
+        if not all(map(_name, plain)):
+            raise InputError(f"plain must be a column's name or a list of them, not {self.plain!r}")
+        object.__setattr__(self, "plain", tuple(map(_name, plain)))
 
     def adding(self, missing_in: Any, rename: Any, ranges: Any = None) -> Self:
         """These options with more missing values, new names and ranges."""

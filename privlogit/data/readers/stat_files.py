@@ -2,7 +2,7 @@
 
 import mmap
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
+from privlogit.data.readers.cells import CellReader
+from privlogit.data.readers.column_type import DATE, DATE_IN_SECONDS, ColumnType
 from privlogit.data.readers.complaints import quoted
 from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.labelled import Cells, LabelledTable, Labels, dates
@@ -38,6 +40,11 @@ _DATE_FORMATS: dict[str, list[tuple[str, float, str]]] = {
     "SPSS": [(r"(?:[AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[0-9.]*", 1, "1582-10-14")],
     "SAS": [(_SAS_DATES + "[0-9.]*", 86400, "1960-01-01"), (_SAS_TIMES + "[0-9.]*", 1, "1960-01-01")],
 }
+_SPSS_CLOCK = re.compile("DATETIME|YMDHMS")
+# The formats of SPSS and SAS that show seconds as a time.
+_DURATION = re.compile(r"(?:[DM]?TIME|TIMEAMPM|HHMM|HOUR|MMSS|(?:[BE]|IS)8601TM)[0-9.]*")
+_STATA_PERIOD = re.compile(r"%-?t([wmqh])")
+_STATA_PERIODS = {"w": "weeks", "m": "months", "q": "quarters", "h": "half-years"}
 
 
 class _NameList(list[str]):
@@ -134,9 +141,24 @@ class StatTable(LabelledTable):
     def _label_text(self, stored: str) -> str:
         return stored if self._package == "SAS" else self._text(stored)  # a catalogue says its own encoding
 
-    def value_labels(self, columns: Any) -> dict[str, list[str]]:
-        self._describe([self._positions[self.find(name)] for name in columns])
-        return super().value_labels(columns)
+    def _readers(self, positions: Iterable[int], numerals: Any = None) -> dict[int, CellReader]:
+        positions = list(positions)
+        self._describe(positions)  # in one reading of the file, and not one for each column
+        return super()._readers(positions, numerals)
+
+    def _type(self, position: int) -> ColumnType:
+        about, name = self._about(position), self._raw_names[position]
+        if about.readstat_variable_types[name] != "string":
+            shown = _format(about, name)
+            for pattern, seconds, _ in _DATE_FORMATS[self._package]:
+                if re.fullmatch(pattern, shown):
+                    is_daily = seconds == 86400 or (self._package == "SPSS" and not _SPSS_CLOCK.match(shown))
+                    return DATE if is_daily else DATE_IN_SECONDS
+            if self._package != "Stata" and _DURATION.fullmatch(shown):
+                return ColumnType("secs")
+            if period := _STATA_PERIOD.match(shown):
+                return ColumnType(measure=f"{_STATA_PERIODS[period[1]]} since 1960")
+        return ColumnType(labels=self._labels(position))
 
     def _describe(self, positions: Sequence[int]) -> None:
         if new := [j for j in positions if j not in self._details]:

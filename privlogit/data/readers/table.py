@@ -4,12 +4,13 @@ import copy
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from privlogit.data.readers.chunk import Chunk, Column, Places
 from privlogit.data.readers.column_names import ColumnNames
+from privlogit.data.readers.column_type import PLAIN, ColumnType
 from privlogit.data.readers.complaints import CellError, listed, quoted
 from privlogit.data.readers.decoding import Decoder
 from privlogit.data.readers.read_options import ReadOptions
@@ -72,6 +73,7 @@ class Table(ABC):
         self._names = list(self._stored)
         self._faults = dict(faults or {})
         self._missing_in: dict[str, list[str]] = {}
+        self._plain: set[str] = set()
         self.unmatched: list[str] = []
         self._apply_options()
         self._positions = {name: position for position, name in enumerate(self._names) if name}
@@ -111,6 +113,11 @@ class Table(ABC):
                 self._missing_in.setdefault(name, []).append(value)
             else:
                 self.unmatched.append(f"--missing-in {quoted(f'{column}={value}')}")
+        for column in self._options.plain:
+            if name := self._only(column, self._lookup) or renames.get(self._only(column, stored) or ""):
+                self._plain.add(name)
+            else:
+                self.unmatched.append(f"--plain {quoted(column)}")
 
     def _only(self, name: str, names: ColumnNames) -> str | None:
         matches = names.matching(name)
@@ -133,17 +140,18 @@ class Table(ABC):
         """What the source itself calls a column."""
         return self._stored[self._positions[self.find(name)]]
 
-    def categories(self, name: str) -> tuple[float | str, ...] | None:
-        """The categories, in order, of a column that its source declares categorical; otherwise None."""
-        position = self._positions[self.find(name)]
-        if (declared := self._declared(position)) is None:
-            return None
-        try:
-            return self._readers([position])[position].levels(declared)
-        except CellError as error:
-            raise InputError(
-                f"{self.label}, categories of {quoted(self._names[position])}: {error}"
-            ) from None
+    def column_types(self, columns: Iterable[str]) -> dict[str, ColumnType]:
+        """What the source says of these columns. Only their cells can show that text or objects are times."""
+        wanted = self._readable(columns)
+        readers = self._readers(wanted.values())
+        return {name: readers[position].type for name, position in wanted.items()}
+
+    def _readable(self, columns: Iterable[str]) -> dict[str, int]:
+        wanted = {name: self._positions[self.find(name)] for name in columns}
+        for position in wanted.values():
+            if position in self._faults:
+                raise InputError(f"{self.label}: {self._faults[position]}")
+        return wanted
 
     def with_spellings(self, columns: Iterable[str]) -> Self:
         """The table, with no shortcut taken that would lose how these columns' numbers are written."""
@@ -151,19 +159,9 @@ class Table(ABC):
         table._spelled = frozenset(self._positions[self.find(name)] for name in columns)
         return table
 
-    def value_labels(self, columns: Collection[str]) -> dict[str, list[str]]:
-        """The labels of each of these columns that is stored as codes, all of which have a label."""
-        return {}
-
-    def use_labels(self, columns: Collection[str]) -> None:  # noqa: B027
-        """From now on read these columns as their value labels, and any others as their codes."""
-
     def chunks(self, columns: Iterable[str]) -> Iterator[Chunk]:
         """Read these columns from the first row to the last, in bounded memory."""
-        wanted = {name: self._positions[self.find(name)] for name in columns}
-        for position in wanted.values():
-            if position in self._faults:
-                raise InputError(f"{self.label}: {self._faults[position]}")
+        wanted = self._readable(columns)
         ranges = [
             (name, ends)
             for column, ends in self._options.ranges
@@ -191,9 +189,9 @@ class Table(ABC):
     def _read(self, wanted: Mapping[str, int]) -> Iterator[Chunk]:
         """Chunks of the columns at these positions."""
 
-    def _declared(self, position: int) -> Sequence[object] | None:
-        """The categories that the column's type lists."""
-        return None
+    def _type(self, position: int) -> ColumnType:
+        """The type that the source gives a column, with its levels and codes as they are stored."""
+        return PLAIN
 
     def warn(self, problem: str) -> None:
         if (message := f"{self.label}: {problem}") not in self.warnings:
@@ -218,7 +216,12 @@ class Table(ABC):
             if more := self._missing_in.get(self._names[position]):
                 options = replace(options, missing=(*options.missing, *more))
             own = numerals(marks) if numerals else Numerals(options.decimal, ".", marks)
-            readers[position] = CellReader(options, own, self._decoder)
+            name = self._names[position]
+            stored = PLAIN if name in self._plain else self._type(position)
+            try:
+                readers[position] = CellReader(options, own, self._decoder, stored)
+            except CellError as error:
+                raise InputError(f"{self.label}, categories of {quoted(name)}: {error}") from None
         return readers
 
     def _chunk(
@@ -233,7 +236,7 @@ class Table(ABC):
         columns = {}
         for name, position in wanted.items():
             try:
-                columns[name] = convert(readers[position], cells[position])
+                columns[name] = readers[position].typed(convert(readers[position], cells[position]))
             except CellError as error:
                 place = f"{self.label}, column {quoted(self._names[position])}, {places.label(error.row)}"
                 raise InputError(f"{place}: {error}") from None

@@ -1,8 +1,8 @@
 """One site's complete rows, and passes over them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from operator import add
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from privlogit.data.rows.folds import drawn_folds, folds_in_turn
 from privlogit.data.rows.store import Store
 from privlogit.errors import InputError
 
+if TYPE_CHECKING:
+    from privlogit.data.scan.meanings import Meaning
+
 T = TypeVar("T")
 
 
@@ -22,6 +25,7 @@ class SiteRows:
     `rows` counts the rows that enter the fit, and `dropped` the incomplete ones. `watch` is called
     between the blocks of a pass, and may raise to end it. `profiles` tell what the table's columns hold,
     and `warnings` what is doubtful in it; both stay at the site.
+    `meanings` give the units and the labels of the columns whose numbers enter the analysis.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
     In a study, `kept` marks those among all the `table_rows`. If there are none, `emptiness` says why.
     `medians` are those of the numeric variables in the whole table, by their names.
@@ -46,6 +50,7 @@ class SiteRows:
         self.profiles = dict(profiles or {})
         self.digest = (digest % 2**64).to_bytes(8, "little")
         self.warnings: list[str] = []
+        self.meanings: Mapping[str, Meaning] = {}
         self.table_rows = rows + dropped
         self.medians: dict[str, float] = {}
         self.kept = np.empty(0, bool)

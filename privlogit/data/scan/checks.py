@@ -31,8 +31,9 @@ def number_uses(schema: Schema) -> NumberUses:
     """
     uses = {tuple(sources(v.expression)): (v, False) for v in schema.predictors if schema.is_undecided(v)}
     for variable in schema.evaluated:
-        for node, as_number in walk(variable.expression, schema.is_numeric(variable)):
-            if as_number and isinstance(node, ColumnRef):
+        nodes = list(walk(variable.expression, schema.is_numeric(variable)))
+        for (node, as_number), (before, _) in zip(nodes, [nodes[0], *nodes], strict=False):
+            if as_number and isinstance(node, ColumnRef) and schema.numbered_factor(before) is None:
                 uses[(node.column,)] = variable, True
     return uses
 
@@ -43,6 +44,11 @@ def check_kinds(schema: Schema, uses: NumberUses, tally: Tally) -> None:
         kinds: Kinds = {kind: seen for column in columns for kind, seen in tally.kinds[column].items()}
         word = kinds.get("word") or (kinds.get("truth") if "quantity" in kinds else None)
         number = kinds.get("quantity") or kinds.get("number")
+        if (date := kinds.get("date")) and (other := word or number or kinds.get("truth")):
+            raise InputError(
+                f"column {cite_all(columns)} holds dates such as {date}, and also {other}, which is not one. "
+                f"Write every date as 2020-12-31, and {_MISSING}"
+            )
         if word is None or (number is None and not must):
             continue
         column = next(column for column in columns if word in tally.kinds[column].values())

@@ -79,8 +79,8 @@ def check_compared_columns(schema: Schema, label: str, tally: Tally, sites: Sequ
         if (seen := tally.notes.get(("missed", repr(match)))) and not is_meant:
             raise _other_spelling(match, seen, "leave out the quotes to compare numbers")
         if isinstance(match.subject, ColumnRef) and kinds and not are_codes:
-            only_words = kinds.keys() == {"word"}
-            if (all(words) and "word" not in kinds) or (not any(words) and only_words):
+            only_words = kinds.keys() <= {"word", "date"}
+            if (all(words) and {"word", "date"}.isdisjoint(kinds)) or (not any(words) and only_words):
                 raise InputError(
                     f"{_title(match)} is compared with {'numbers' if only_words else 'text'}, but at {label} "
                     f"it holds only values such as {next(iter(kinds.values()))}; if that is right, declare "

@@ -13,7 +13,6 @@ from privlogit.data.scan.evaluation import Evaluator
 from privlogit.data.scan.scanner import Computed, Scanner
 from privlogit.data.scan.source import Source
 from privlogit.data.scan.tally import Locate
-from privlogit.data.scan.value_labels import choose_labels
 from privlogit.data.scan.values import Labels, Numbers
 from privlogit.errors import InputError
 from privlogit.formula.schema import Schema
@@ -72,5 +71,4 @@ def _passes(schema: Schema, source: Source) -> bool:
 
 
 def _scan(schema: Schema, source: Source) -> None:
-    choose_labels(schema, [source.header])
     deque(Scanner(schema).batches(source), maxlen=0)

@@ -51,11 +51,13 @@ class Scanner:
 
     def batch(self, read: Mapping[str, Cells], size: int, locate: Locate) -> Batch:
         schema, tally = self.schema, self.tally
-        cells = {column: read[column] for column in self._columns}
+        evaluator = Evaluator(
+            schema, {name: read[name] for name in self._columns}, size, self._spelled_columns
+        )
+        cells = evaluator.cells
         for column, column_cells in cells.items():
             tally.note_kinds(column, column_cells, locate)
         check_kinds(schema, self._number_uses, tally)
-        evaluator = Evaluator(schema, cells, size, self._spelled_columns)
         computed = {variable: self._compute(variable, evaluator, cells) for variable in self._variables}
         for variable, whole in computed.items():
             if isinstance(whole, Numbers):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from privlogit.data.scan import binomial
+from privlogit.data.scan.label_words import status_of
 from privlogit.data.scan.tally import Tally
 from privlogit.errors import InputError
 from privlogit.formula.expression import sources
@@ -13,6 +14,7 @@ from privlogit.formula.schema import Schema
 def classes_from_rows(schema: Schema, pooled: Tally) -> Sequence[Level]:
     """Give the classes of a status. Without a declared event they must be 0/1 or 1/2, as in R.
 
+    A factor's levels may be words such as Alive and Dead.
     A declared event is given alone if no row is censored.
     """
     status = schema.outcome
@@ -32,6 +34,8 @@ def classes_from_rows(schema: Schema, pooled: Tally) -> Sequence[Level]:
         return 0, 1
     if held <= {1.0, 2.0}:
         return 1, 2
+    if status.subject in schema.categories and set(map(status_of, observed)) == {0, 1}:
+        return sorted(observed, key=lambda level: status_of(level) == 1)
     raise InputError(
         f"the status, {status.title}, holds {' and '.join(str(entry.first) for entry in vocabulary.values())}"
         ", and not 0/1, 1/2 or TRUE/FALSE; name the event with --event"

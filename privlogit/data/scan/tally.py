@@ -8,14 +8,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from privlogit.data.profile.column import Profile, Profiles
+from privlogit.data.readers import ColumnType
+from privlogit.data.readers.iso_dates import read_moment
 from privlogit.data.scan.sample import Sample
 from privlogit.data.scan.values import Cells
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.levels import TRUTHS, Value, cite
 from privlogit.formula.variable import Variable
 
-# A "quantity" is a number other than 0 and 1, a "truth" is TRUE or FALSE, and a "word" is any other text.
-CellKind = Literal["number", "quantity", "truth", "word"]
+# A "quantity" is a number other than 0 and 1, a "truth" is TRUE or FALSE, a "date" is typed or written as
+# 2020-12-31, and a "word" is any other text.
+CellKind = Literal["number", "quantity", "truth", "date", "word"]
 # A numeral that a comparison missed by its spelling, or met despite a trailing .0; a number that is stored
 # as text; a count of events that is not whole; an outcome that its family doubts; and a group's number
 # that is written in two ways.
@@ -58,6 +61,7 @@ class Tally:
     counts all the rows, and `outside` those that fail the subset. Where some rows do not enter, `seen` has
     the values in all rows of the factors with a chosen reference. `notes` keep the first sighting of each
     oddity, by column or variable. `samples` are of each numeric variable in all the rows, by its name.
+    `types` has each column's type as the model sees it, once it has shown a value.
     """
 
     scanned: int = 0
@@ -71,10 +75,11 @@ class Tally:
     notes: dict[tuple[Oddity, str], Sighting] = field(default_factory=dict)
     profiles: defaultdict[str, Profile] = field(default_factory=lambda: defaultdict(Profile))
     samples: defaultdict[str, Sample] = field(default_factory=lambda: defaultdict(Sample))
+    types: dict[str, ColumnType] = field(default_factory=dict)
 
     def mixes(self, column: str) -> bool:
         """Whether the column holds both numbers and words, as one of codes does."""
-        return {"number", "word"} <= self.kinds[column].keys()
+        return "number" in self.kinds[column] and not {"word", "date"}.isdisjoint(self.kinds[column])
 
     def note_values(self, column: str, cells: Cells, rows: np.ndarray | slice) -> None:
         profile = self.profiles[column]
@@ -96,6 +101,13 @@ class Tally:
     def note_kinds(self, column: str, cells: Cells, locate: Locate) -> None:
         kinds = self.kinds[column]
         numbers = cells.written_numbers
+        if column not in self.types and not cells.missing.all():
+            self.types[column] = cells.type
+        if cells.type.is_date:
+            if "date" not in kinds and not cells.missing.all():
+                row, labels = int(cells.missing.argmin()), cells.labels(spelled=True)
+                kinds["date"] = Sighting(labels.values[labels.codes[row]], locate(row))
+            return
         if "quantity" not in kinds:
             present = ~np.isnan(numbers)
             masks: dict[CellKind, np.ndarray] = {
@@ -113,6 +125,8 @@ class Tally:
             kinds["truth"] = Sighting("TRUE" if numbers[row] else "FALSE", locate(row))
         for code, word in enumerate(cells.words):
             kind = "truth" if word.casefold() in TRUTHS else "word"
+            if cells.type.levels is None and read_moment(word):
+                kind = "date"
             if kind not in kinds:
                 kinds[kind] = Sighting(word, locate(int((cells.word_codes == code).argmax())))
 
@@ -126,6 +140,7 @@ def merged(tallies: Iterable[Tally]) -> Tally:
         whole.dropped += tally.dropped
         whole.outside += tally.outside
         whole.gaps.update(tally.gaps)
+        whole.types = tally.types | whole.types
         whole.notes = tally.notes | whole.notes
         for variable, values in tally.seen.items():
             whole.seen[variable] |= values

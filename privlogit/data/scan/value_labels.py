@@ -1,92 +1,63 @@
-"""Whether a column of codes with value labels is read as the labels or as the codes."""
+"""How a model sees a typed column: as its labels or as its codes, and whether NA is one of its levels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from privlogit.data.readers import Table
-from privlogit.data.scan.checks import number_uses
-from privlogit.errors import InputError
-from privlogit.formula.expression import ColumnRef, sources
-from privlogit.formula.levels import Level, cite, class_key, level_key, outcome_key
+from privlogit.data.readers.column_type import NA_LEVEL
+from privlogit.data.scan.values import Cells
+from privlogit.formula.expression import ColumnRef, sources, walk
+from privlogit.formula.levels import Level, level_key, outcome_key
 from privlogit.formula.schema import Schema, matches
-from privlogit.formula.tokens import quote
 
 
-def choose_labels(schema: Schema, tables: Sequence[Table]) -> set[str]:
-    """Choose the columns that are read as their value labels, tell the tables, and give those columns.
-
-    A column is read as its codes if the model uses the codes, or if another site has only codes there.
-    """
-    held = [table.value_labels(schema.columns) for table in tables]
-    chosen = set()
-    for column in {column for labels in held for column in labels}:
-        labels = [label for site in held for label in site.get(column, ())]
-        others = [table for table, site in zip(tables, held, strict=True) if column not in site]
-        if _is_outcome(schema, column) and {0.0, 1.0} <= set(map(class_key, labels)):
-            others = []  # Yes and No agree with 1 and 0, whatever their codes
-        holder = next(table for table, site in zip(tables, held, strict=True) if column in site)
-        computes = any(must for columns, (_, must) in number_uses(schema).items() if column in columns)
-        if computes:
-            _check_codes_alone(schema, column, labels, holder)
-        if computes or _names_codes(schema, column, labels):
-            is_term = any(
-                v.kind == "column" and v.subject == column and v not in schema.levels
-                for v in schema.predictors
-            )
-            cause = "the model takes it as a number" if is_term else None
-        elif coded := next((table for table in others if _holds_numbers(table, column)), None):
-            cause = f"{coded.label} has numbers there"
-        else:
-            chosen.add(column)
-            continue
-        if cause and len(set(labels)) > 2:
-            holder.warn(f"column {column!r} is read as its codes and not as its labels, since {cause}")
-    for table, site in zip(tables, held, strict=True):
-        table.use_labels(chosen & site.keys())
-    return chosen
+def seen_by(schema: Schema, column: str, cells: Cells) -> Cells:
+    """Give a column's cells as this model reads them. Cells that it has seen already are left as they are."""
+    if cells.type.labels and reads_labels(schema, column, cells.type.labels.values()):
+        cells = cells.labelled
+    if cells.may_spell_na and _has_na_level(schema, column, cells):
+        return cells.with_na_level
+    return cells
 
 
-def _is_outcome(schema: Schema, column: str) -> bool:
+def reads_labels(schema: Schema, column: str, labels: Iterable[str]) -> bool:
+    """Whether the model names one of a column's labels, and does not compute with its codes."""
+    named = named_values(schema, column)
+    named += [level for levels in schema.categories.get(column, ()) for level in levels]
+    key = outcome_key(named) if is_outcome(schema, column) else level_key
+    return not set(map(key, named)).isdisjoint(map(key, labels)) and not computes_with(schema, column)
+
+
+def computes_with(schema: Schema, column: str) -> bool:
+    return any(
+        (ColumnRef(column), True) in walk(v.expression, schema.is_numeric(v)) for v in schema.evaluated
+    )
+
+
+def is_outcome(schema: Schema, column: str) -> bool:
     return schema.outcome is not None and schema.outcome.subject == column
 
 
-def _check_codes_alone(schema: Schema, column: str, labels: Sequence[str], table: Table) -> None:
-    """Refuse a model that names a column's labels and also computes with its codes.
-
-    A column is read one way throughout, so computing with it in the subset alone is enough.
-    """
-    words = {label for label in labels if isinstance(level_key(label), str)}
-    if label := next((value for value in _named_values(schema, column) if value in words), None):
-        raise InputError(
-            f"{table.label}: the model names the label {cite(label)} of column {column!r}, and also computes "
-            f"with its codes. Use the codes throughout, or the labels, as in {quote(column)} != {cite(label)}"
-        )
-    is_outcome = schema.outcome is not None and schema.outcome.expression == ColumnRef(column)
-    if is_outcome and schema.has_classes and schema.event is None:
-        table.warn(
-            f"the outcome, column {column!r}, is read as its codes and not as its labels, since the model "
-            "also computes with it. So the event is the larger code, whatever its label: declare the event"
-        )
-
-
-def _names_codes(schema: Schema, column: str, labels: Sequence[str]) -> bool:
-    """Whether the model names values of the column, of which none is a label."""
-    named = _named_values(schema, column)
-    key = outcome_key(named) if _is_outcome(schema, column) else level_key
-    return bool(named) and set(map(key, named)).isdisjoint(map(key, labels))
-
-
-def _named_values(schema: Schema, column: str) -> list[Level]:
-    named = [level for v, levels in schema.levels.items() if v.subject == column for level in levels]
-    named += [v.reference for v in schema.predictors if v.subject == column and v.reference is not None]
-    named += [value for m in matches(schema.evaluated) if column in sources(m.subject) for value in m.values]
-    if _is_outcome(schema, column):
+def named_values(schema: Schema, column: str) -> list[Level]:
+    """List the values of a column that the model has as levels, as its classes, or in a comparison."""
+    factors = [v for v in (*schema.predictors, *schema.strata) if column in sources(v.expression)]
+    named = [level for factor in factors for level in schema.levels.get(factor, ())]
+    named += [factor.reference for factor in factors if factor.reference is not None]
+    for match in matches(schema.evaluated):
+        if column in sources(match.subject):
+            factor = schema.compared_factor(match)
+            named += [*match.values, *(() if factor is None else schema.levels[factor])]
+    if schema.outcome is not None and column in sources(schema.outcome.expression):
         named += schema.classes or ([] if schema.event is None else [schema.event])
     return named
 
 
-def _holds_numbers(table: Table, column: str) -> bool:
-    for chunk in table.chunks([column]):
-        cells = chunk.columns[column]
-        if not cells.missing.all():
-            return cells.text is None
-    return False
+def _has_na_level(schema: Schema, column: str, cells: Cells) -> bool:
+    """NA is a level if it is declared as one. In a column of words, its type or a comparison can say so too.
+
+    A prediction goes by the model alone, which was fitted either with such a level or without those rows.
+    """
+    if any(NA_LEVEL in levels and column in sources(v.expression) for v, levels in schema.levels.items()):
+        return True
+    if not cells.words and cells.type.levels is None:
+        return False
+    is_meant = (cells.type.has_na_level and not schema.predicts) or NA_LEVEL in named_values(schema, column)
+    return is_meant and not computes_with(schema, column)

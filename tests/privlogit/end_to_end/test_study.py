@@ -85,6 +85,7 @@ def test_each_party_is_shown_only_what_the_manual_lists(
     trial = study([frame.assign(o=frame.age % 2) for frame in hospitals()], settings, LEVELS + tables)
     together(*trial.parties())
     expected = expected | {
+        "differing columns",
         "counts",
         "weights",
         "patients",
@@ -94,7 +95,7 @@ def test_each_party_is_shown_only_what_the_manual_lists(
         "log-likelihood",
         "constant",
     }
-    verification = {"finished analyses", "information", "claims", "agreement"}
+    verification = {"finished analyses", "differing units", "information", "claims", "agreement"}
     promised = privlogit.check(trial.path, trial.frames["s0"]).disclosures
     assert expected | verification <= {row.name for row in promised} & documented("sites")
     for name in trial.names:
@@ -128,7 +129,8 @@ def test_the_manual_lists_every_opening_and_no_other(study, hospitals):
         term_tests = true
     """
     plan = load_study(study(hospitals(), "format = 2", LEVELS + analyses).path).plan
-    messages = [message for task in plan.tasks.values() for message in Trace(task).messages]
+    tasks = [*plan.tasks.values(), *plan.columns.tasks]
+    messages = [message for task in tasks for message in Trace(task).messages]
     consequences = {"folds", "risk scale"}  # which the sites work out, and no party sends
     to_sites = {row.name for row in plan.disclosures() if row.recipients == "sites"}
     assert to_sites - consequences == documented("sites")

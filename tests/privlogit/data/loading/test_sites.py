@@ -200,8 +200,8 @@ def test_a_logical_term_warns_only_where_r_would_fit_another_model(patients, rig
     [
         (lambda n: n.astype(str) + " mg", "numbers with a unit"),
         (lambda n: "$" + n.astype(str), "numbers with a unit"),
-        (lambda n: pd.to_timedelta(n, "D"), "times"),
-        (lambda n: pd.Timestamp("2020-01-01") + pd.to_timedelta(n, "D"), "dates"),
+        (lambda n: n.astype(str) + ":30", "times"),
+        (lambda n: "1" + n.astype(str) + "/01/2020", "dates"),
         (lambda n: n.astype(str) + np.where(n % 2, "a", "b"), None),
         (lambda n: "ward " + n.astype(str), None),
     ],

@@ -108,16 +108,15 @@ def test_labels_are_levels_in_the_order_of_their_codes(labelled, pooled):
 def test_codes_are_read_where_the_model_or_another_site_has_codes(labelled, pooled):
     model, rows = load_sites([labelled, site([0, 1], ward=[1, 2])], ModelSpec("y ~ C(ward)"))
     assert model.terms == ("Intercept", "C(ward)[T.2]", "C(ward)[T.3]")
-    assert ["'ward' is read as its codes" in warning for warning in model.warnings] == [True]
     for formula, levels, column in (
-        ("y ~ ward", {}, [3, 1, 2]),
+        ("y ~ as.numeric(ward)", {}, [3, 1, 2]),
         ("y ~ I(ward >= 2)", {}, [1, 0, 1]),
         ("y ~ ward", {"ward": [1, 2, 3]}, [1, 0, 0]),
         ("y ~ ward", {"ward": ["icu", "medical", "surgical"]}, [0, 1, 0]),
     ):
         rows = [load_site(labelled, Model(ModelSpec(formula, levels=levels)))]
         assert pooled(rows)[:, -1].tolist() == column and list(pooled(rows, "y")) == [1, 0, 1]
-        assert len(rows[0].warnings) == (column == [3, 1, 2])
+        assert not rows[0].warnings
 
 
 def test_yes_is_the_event_whatever_its_code(labelled, pooled):
@@ -125,9 +124,11 @@ def test_yes_is_the_event_whatever_its_code(labelled, pooled):
     assert list(pooled(rows, "y")) == [1, 0, 0, 0, 1]
 
 
-def test_a_few_labels_leave_a_column_numeric_with_a_warning(labelled):
-    model, _ = load_sites([labelled], ModelSpec("y ~ age"))
-    assert model.terms == ("Intercept", "age") and any("99 is 'unknown'" in text for text in model.warnings)
+def test_a_labelled_code_in_a_quantity_is_refused_until_it_is_settled(labelled):
+    with pytest.raises(InputError, match=r"99 is 'unknown'.* --missing-in 'age=99'"):
+        load_sites([labelled], ModelSpec("y ~ age"))
+    model, (rows,) = load_sites([labelled], ModelSpec("ill ~ ifelse(age == 99, NA, age)"))
+    assert len(model.terms) == 2 and rows.dropped == 1
     model, (rows,) = load_sites([labelled], ModelSpec("ill ~ age"), read_options=ReadOptions(missing=[99]))
     assert rows.dropped == 1 and not model.warnings
 
@@ -135,8 +136,8 @@ def test_a_few_labels_leave_a_column_numeric_with_a_warning(labelled):
 def test_a_subset_that_computes_with_a_labelled_outcome(pooled, tmp_path):
     path, labels = tmp_path / "survey.dta", {"y": {1: "Yes", 2: "No", 7: "Refused"}}
     pyreadstat.write_dta(site([1, 2, 2, 7]), str(path), variable_value_labels=labels)
-    (warning,) = load_sites([path], ModelSpec("y ~ x", subset="y < 3"))[0].warnings
-    assert "the event is the larger code" in warning
+    with pytest.raises(InputError, match="would make the larger one the event"):
+        load_sites([path], ModelSpec("y ~ x", subset="y < 3"))
     with pytest.raises(InputError, match="names the label 'Yes' of column 'y', and also computes"):
         load_sites([path], ModelSpec("y ~ x", subset="y < 3", event="Yes"))
     for declared in ({"subset": "y < 3", "event": 1}, {"subset": "y != 'Refused'"}):

@@ -1,12 +1,22 @@
+import datetime
+
 import pytest
 
 from privlogit.data.readers import ReadOptions, open_table
 
 
+def _date(days):
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=round(days * 86400))
+    return str(moment).removesuffix(" 00:00:00")
+
+
 def _cells(column):
     words = [None] * len(column.numbers) if column.text is None else column.text
     assert column.text is None or any(words)
-    for word, number, missing in zip(words, column.numbers.tolist(), column.missing, strict=True):
+    numbers = column.numbers.tolist()
+    if column.type.is_date:
+        numbers = [days if days != days else _date(days) for days in numbers]
+    for word, number, missing in zip(words, numbers, column.missing, strict=True):
         assert (word is not None) + (number == number) + int(missing) == 1
         yield None if missing else word or number
 

@@ -64,11 +64,15 @@ def test_declared_categories_keep_their_order():
     frame = pd.DataFrame(
         {"a": pd.Categorical(["lo"], ["lo", "hi"]), "b": pd.Categorical([2], [3, 2]), "c": 1}
     )
-    assert [open_table(frame).categories(name) for name in "abc"] == [("lo", "hi"), (3, 2), None]
+    assert [open_table(frame).column_types([name])[name].levels for name in "abc"] == [
+        ("lo", "hi"),
+        (3, 2),
+        None,
+    ]
     frame = pl.DataFrame(
         {"a": ["lo", "hi"], "b": ["2", "10"]}, {"a": pl.Enum(["lo", "hi"]), "b": pl.Categorical}
     )
-    assert [open_table(frame).categories(name) for name in "ab"] == [("lo", "hi"), (2, 10)]
+    assert [open_table(frame).column_types([name])[name].levels for name in "ab"] == [("lo", "hi"), (2, 10)]
 
 
 def test_arrays(read):

@@ -34,7 +34,7 @@ def test_every_source_gives_the_decimals(read, source):
 def test_parquet_and_categories(read, tmp_path):
     SOURCES["float32"].to_parquet(tmp_path / "site.parquet")
     assert read(tmp_path / "site.parquet") == {"x": DECIMALS}
-    assert open_table(SOURCES["category"]).categories("x") == (-1.03, 0.1, 27.8)
+    assert open_table(SOURCES["category"]).column_types(["x"])["x"].levels == (-1.03, 0.1, 27.8)
 
 
 def test_each_value_is_what_numpy_prints():

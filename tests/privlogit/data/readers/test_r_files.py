@@ -31,12 +31,11 @@ def test_every_kind_of_column(read, name):
     assert read(FOLDER / name, list(EXPECTED)) == EXPECTED
 
 
-def test_factors_labels_and_truth_values_keep_their_kind(read):
+def test_factors_labels_and_truth_values_keep_their_kind():
     table = open_table(FOLDER / "gzip.rds")
-    table.use_labels(table.value_labels(table.columns))
-    assert read(table, ["sex"]) == {"sex": ["female", None, "male"]}
-    orders = [table.categories(name) for name in ("ward", "stage", "sex", "city")]
-    assert orders == [("low", "unused", "high"), (3, 1), ("male", "female", "refused"), None]
+    types = table.column_types(["ward", "stage", "sex", "city"])
+    assert [each.levels for each in types.values()] == [("low", "unused", "high"), (3, 1), None, None]
+    assert types["sex"].labels == {1: "male", 2: "female", 9: "refused"}
     assert next(table.chunks(["ill"])).columns["ill"].logical
 
 

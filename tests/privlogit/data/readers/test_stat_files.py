@@ -24,6 +24,10 @@ WRITERS = {
 }
 
 
+def labels_of(table, name):
+    return table.column_types([name])[name].labels
+
+
 @pytest.fixture
 def write(tmp_path):
     def write(form, columns, **keywords):
@@ -62,8 +66,7 @@ def test_each_package_s_own_missing_values(read, write):
         "dta", {"x": [1, "a", "z"]}, missing_user_values={"x": ["a", "z"]}, variable_value_labels=labels
     )
     table = open_table(path)
-    table.use_labels(table.value_labels(["x"]))
-    assert read(table) == {"x": ["one", None, None]} and table.categories("x") == ("one",)
+    assert read(table) == {"x": [1, None, None]} and labels_of(table, "x") == {1: "one"}
     content = write("xpt", {"x": [1, None, 2]}).read_bytes()
     assert read(content.replace(b"." + bytes(7), b"R" + bytes(7))) == {"x": [1, None, 2]}
 
@@ -81,9 +84,8 @@ def test_a_missing_value_may_be_a_code_or_its_label(read, write, missing):
     labels = {"x": {2: "a", 1: "b", 9: "not asked"}, "s": {"m": "male", "f": "female"}}
     path = write("sav", {"x": [2, 9, 1], "s": ["m", "f", ""]}, variable_value_labels=labels)
     table = open_table(path, ReadOptions(missing_in={"x": missing}))
-    table.use_labels(table.value_labels(table.columns))
-    assert read(table) == {"x": ["a", None, "b"], "s": ["male", "female", None]}
-    assert table.categories("x")[:2] == ("b", "a")
+    assert read(table) == {"x": [2, None, 1], "s": ["m", "f", None]}
+    assert labels_of(table, "x") == {1: "b", 2: "a"} and labels_of(table, "s") == labels["s"]
 
 
 @pytest.mark.parametrize("form", ["old dta", "xpt"])
@@ -104,13 +106,13 @@ def test_a_stated_encoding_prevails(read, write, form):
 
 def test_a_catalogue_beside_a_sas_file_gives_the_labels(write, tmp_path, monkeypatch):
     path = write("xpt", {"sex": [2.0, 1.0]}, variable_format={"sex": "SEXF8."})
-    assert open_table(path).value_labels(["sex"]) == {}
+    assert labels_of(open_table(path), "sex") == {}
     (tmp_path / "formats.sas7bcat").write_bytes(b"damaged")
     table = open_table(path)
-    assert table.value_labels(["sex"]) == {} and "'formats.sas7bcat' cannot be read" in table.warnings[0]
+    assert labels_of(table, "sex") == {} and "'formats.sas7bcat' cannot be read" in table.warnings[0]
     formats = SimpleNamespace(value_labels={"SEXF.": {1.0: "m", 2.0: "f"}})  # only SAS can write a catalogue
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda path: (None, formats))
-    assert open_table(path).value_labels(["sex"]) == {"sex": ["m", "f"]}
+    assert labels_of(open_table(path), "sex") == {1: "m", 2: "f"}
 
 
 def test_a_transport_file_of_two_data_sets_is_refused(read, write):

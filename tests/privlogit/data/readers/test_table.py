@@ -94,7 +94,7 @@ def test_a_missing_value_of_one_column(read):
     assert read(content, decimal=",", missing_in={"Dose mg": 9.9})["Dose mg"] == [99, None, 0.5]
     frame = pd.DataFrame({"a": pd.Categorical(["x", "?!"]), "b": ["x", "?!"]})
     assert read(frame, missing_in={"a": "?!"}) == {"a": ["x", None], "b": ["x", "?!"]}
-    assert open_table(frame, ReadOptions(missing_in={"a": "?!"})).categories("a") == ("x",)
+    assert open_table(frame, ReadOptions(missing_in={"a": "?!"})).column_types(["a"])["a"].levels == ("x",)
 
 
 @pytest.mark.parametrize("form", ["frame", "csv", "parquet", "excel"])

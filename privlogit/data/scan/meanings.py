@@ -1,0 +1,142 @@
+"""What a column's numbers stand for in one table. Sites must agree on that before their rows are pooled."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+from privlogit.data.scan.label_words import means_not_known
+from privlogit.data.scan.tally import Tally
+from privlogit.errors import InputError
+from privlogit.formula.dates import SECONDS
+from privlogit.formula.expression import Apply, ColumnRef, Date, Expression, Match
+from privlogit.formula.levels import Value, cite, class_key, spelling
+from privlogit.formula.schema import Schema, numbered_columns
+from privlogit.formula.tokens import quote
+from privlogit.formula.variable import column_variable
+
+NUMBERS, DATES, DATES_IN_SECONDS = "plain numbers", "dates", "dates in seconds"
+UNITS = (NUMBERS, DATES, DATES_IN_SECONDS, *SECONDS)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Only what a model depends on is given.
+
+    `unit` is one of UNITS, `labels` are those of the codes, and `measure` is a unit such as mg/dl.
+    With `is_converted`, the model asks for that unit by name, whatever the stored one.
+    """
+
+    unit: str | None = None
+    labels: Mapping[Value, str] = field(default_factory=dict)
+    measure: str | None = None
+    is_converted: bool = False
+
+    @property
+    def compared_unit(self) -> str | None:
+        """The unit, with plain numbers taken for days, since a text file cannot mark a duration."""
+        return "days" if self.unit == NUMBERS else self.unit
+
+    def statements(self) -> dict[str, str]:
+        """What each code means, and which codes each label has. Another site need not make them all."""
+        said, codes = {}, defaultdict(list)
+        for code, label in self.labels.items():
+            if means_not_known(label):
+                said[f"code {spelling(code)}"] = ""
+            else:
+                said[f"code {spelling(code)}"] = word = str(class_key(label))
+                codes[word].append(spelling(code))
+        said |= {f"label {word}": " ".join(sorted(each)) for word, each in codes.items()}
+        if self.measure is not None:
+            said["measure"] = self.measure.casefold()
+        return said
+
+    def __str__(self) -> str:
+        parts = [f"{cite(code)} is {cite(label)}" for code, label in list(self.labels.items())[:8]]
+        if self.measure is not None:
+            parts.append(f"the unit is {cite(self.measure)}")
+        return ", ".join(parts)
+
+
+def meanings(schema: Schema, tally: Tally) -> dict[str, Meaning]:
+    """Give the meaning of each column whose stored numbers enter the model."""
+    found = {}
+    numbered = numbered_columns(schema.evaluated)
+    uses = defaultdict(list)
+    for variable in schema.evaluated:
+        if variable.kind not in ("group", "strata"):  # which are never compared between sites
+            for column, unit in _uses(variable.expression):
+                uses[column].append(unit)
+    for column in filter(tally.types.__contains__, uses):
+        stored, kinds = tally.types[column], tally.kinds[column]
+        labels, unit = stored.labels, None
+        if "word" in kinds and column in numbered:
+            levels = schema.levels.get(column_variable(column), ())
+            labels = {float(at): str(level) for at, level in enumerate(levels, 1)}
+        if "date" in kinds and "word" not in kinds:
+            unit = DATES_IN_SECONDS if stored.unit == "secs" and column in numbered else DATES
+        elif "number" in kinds and stored.unit is None:
+            unit = NUMBERS
+        elif "number" in kinds:
+            unit = stored.unit if None in uses[column] else uses[column][0]
+        found[column] = Meaning(unit, labels, stored.measure, is_converted=None not in uses[column])
+    return found
+
+
+def _uses(expression: Expression) -> Iterable[tuple[str, str | None]]:
+    """List the columns whose values an expression depends on, each with any unit that it is converted to."""
+    match expression:
+        case ColumnRef(column):
+            yield column, None
+        case Apply("is.na", (ColumnRef(),)):
+            return
+        case Apply(operation, (ColumnRef(column),)) if operation in SECONDS:
+            yield column, operation
+        case Match(subject) | Date(subject):
+            yield from _uses(subject)
+        case Apply(_, operands):
+            for operand in operands:
+                yield from _uses(operand)
+
+
+def joined(every: Iterable[Mapping[str, Meaning]]) -> dict[str, Meaning]:
+    """Combine what several models depend on in one table."""
+    whole: dict[str, Meaning] = {}
+    for each in every:
+        for column, new in each.items():
+            old = whole.get(column, new)
+            is_stricter = old.unit in (None, DATES) or (old.is_converted and not new.is_converted)
+            stricter = new if is_stricter and new.unit else old
+            whole[column] = replace(stricter, labels={**old.labels, **new.labels})
+    return whole
+
+
+def require_same_meanings(sites: Sequence[tuple[str, Mapping[str, Meaning]]]) -> None:
+    """Refuse tables on one machine that differ on a unit or a code. Each comes with its label."""
+    for (here, ours), (there, theirs) in combinations(sites, 2):
+        for column in filter(theirs.__contains__, ours):
+            first, second = ours[column], theirs[column]
+            if first.unit and second.unit and first.compared_unit != second.compared_unit:
+                raise InputError(
+                    f"column {column!r} holds {first.unit} at {here}, and {second.unit} at {there}. "
+                    + unit_remedy(column, [first.unit, second.unit])
+                )
+            said = first.statements()
+            if any(said.get(about, answer) != answer for about, answer in second.statements().items()):
+                raise InputError(
+                    f"the sites' labels for column {column!r} differ: at {here} {first}, but at {there} "
+                    f"{second}. {label_remedy(column)}"
+                )
+
+
+def unit_remedy(column: str, units: Iterable[str]) -> str:
+    if set(units) <= SECONDS.keys():
+        return f"Store it in one unit, or write as.numeric({quote(column)}, units = 'days')"
+    return "Store it in the same way at every site"
+
+
+def label_remedy(column: str) -> str:
+    return (
+        "Recode it alike, or have the model name its labels in place of its codes. If they differ only in "
+        f"their wording, pass --plain {quote(column)}"
+    )

@@ -1,0 +1,186 @@
+"""Dates, durations, factors and value labels keep their meaning, in every format."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyreadstat
+import pytest
+
+from privlogit.data.loading.sites import load_sites
+from privlogit.data.model import Model
+from privlogit.data.readers import ReadOptions
+from privlogit.errors import InputError
+from privlogit.formula.spec import ModelSpec
+from tests.helpers.one_site import load_site
+
+WRITERS = {
+    "csv": lambda frame, path: frame.to_csv(path, index=False),
+    "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+    "parquet": lambda frame, path: frame.to_parquet(path),
+    "polars.parquet": lambda frame, path: pl.from_pandas(frame).write_parquet(path),
+    "dta": pyreadstat.write_dta,
+    "sav": pyreadstat.write_sav,
+    "xpt": pyreadstat.write_xport,
+}
+FRAMES = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.Table.from_pandas}
+SEXES, PAINS = {1: "female", 2: "male"}, {1: "typical", 2: "atypical", 3: "none"}
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Store some columns, beside an outcome, in a format."""
+
+    def stored(form, labels=None, **columns):
+        frame = pd.DataFrame(columns)
+        frame["y"] = np.arange(len(frame)) % 2
+        if form in FRAMES:
+            return FRAMES[form](frame)
+        path = tmp_path / f"s{len(list(tmp_path.iterdir()))}.{form}"
+        WRITERS[form](frame, str(path), **({"variable_value_labels": labels} if labels else {}))
+        return path
+
+    return stored
+
+
+def last_term(formula, *sites, **keywords):
+    _, rows = load_sites(list(sites), ModelSpec(formula), read_options=ReadOptions(**keywords))
+    return np.concatenate([each.whole().x[:, -1] for each in rows]).tolist()
+
+
+@pytest.mark.parametrize("form", [*WRITERS, *FRAMES])
+def test_dates_are_days(stored, form):
+    start = pd.to_datetime(["1970-01-11", "2020-02-28", "2020-03-01"])
+    end = pd.to_datetime(["1970-01-12 12:00", "2020-03-01 00:00", None])
+    site = stored(form, start=start, end=end)
+    assert last_term("y ~ start", site) == [10, 18320, 18322]
+    assert last_term("y ~ I(end - start)", site) == [1.5, 2]
+    assert last_term("y ~ difftime(end, start, units = 'hours')", site) == [36, 48]
+    assert last_term("y ~ I(pmax(end, start, na.rm = TRUE) - start)", site) == [1.5, 2, 0]
+    assert last_term("y ~ I(start == '2020-02-28')", site) == [0, 1, 0]
+    assert last_term("y ~ start", site, missing=["1970-01-11", "1970-01-11 00:00:00"]) == [18320, 18322]
+    older = Model(ModelSpec("y ~ start", levels={"start": ["1970-01-11", "2020-02-28", "2020-03-01"]}))
+    assert older.design(site).x[:, 1].tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("form", ["parquet", *FRAMES])
+def test_durations_are_days_and_a_change_of_the_clocks_does_not_count(stored, form):
+    start = pd.to_datetime(["2021-03-28", "2021-06-01"]).tz_localize("Europe/Zurich")
+    stay = pd.to_timedelta([36, 12], "h")
+    site = stored(form, start=start, end=start + stay, stay=stay)
+    assert last_term("y ~ stay", site) == last_term("y ~ I(end - start)", site) == [1.5, 0.5]
+
+
+@pytest.mark.parametrize("form", ["sav", "xpt"])
+def test_a_time_in_seconds_is_not_pooled_with_days(stored, tmp_path, form):
+    path, frame = str(tmp_path / "timed"), pd.DataFrame({"stay": [43200.0, 86400.0], "y": [0, 1]})
+    WRITERS[form](frame, path, variable_format={"stay": "TIME8"})
+    sites = path, stored("pandas", stay=pd.to_timedelta([2, 3], "D"))
+    with pytest.raises(InputError, match=r"'stay' holds secs at .*, and days at site 2"):
+        last_term("y ~ stay", *sites)
+    assert last_term("y ~ as.numeric(stay, units = 'days')", *sites) == [0.5, 1, 2, 3]
+
+
+@pytest.mark.parametrize("other", ["2020-02-30", "unknown", "43831"])
+def test_dates_are_not_mixed_with_anything_else(stored, other):
+    dates = stored("csv", day=["2020-01-01", "2020-01-02"])
+    for sites in ([stored("csv", day=["2020-01-01", other])], [dates, stored("csv", day=[other] * 2)]):
+        with pytest.raises(InputError, match=f"'day' holds dates.* (also '?{other}|plain numbers at)"):
+            last_term("y ~ day", *sites)
+
+
+@pytest.mark.parametrize("form", ["parquet", *FRAMES])
+def test_a_factor_keeps_its_order_and_its_level_na(stored, form):
+    site = stored(form, g=pd.Categorical(["EU", "US", "NA", None], ["US", "NA", "EU"]))
+    model, (rows,) = load_sites([site], ModelSpec("y ~ g"))
+    order = ["EU", "NA", "US"] if form == "polars" else ["US", "NA", "EU"]  # its Categorical has no order
+    assert list(model.spec.levels["g"]) == order and rows.dropped == 1
+    assert load_sites([site], ModelSpec("y ~ g"), read_options=ReadOptions(missing="NA"))[1][0].dropped == 2
+    fitted_without = Model(ModelSpec("y ~ g", levels={"g": ["US", "EU"]}))
+    assert fitted_without.design(site).complete.tolist() == [True, True, False, False]
+
+
+def test_a_polars_enum_keeps_its_order_in_parquet(tmp_path):
+    frame = pl.DataFrame({"g": ["hi", "lo"], "y": [0, 1]}, {"g": pl.Enum(["lo", "m;d", "hi"]), "y": int})
+    frame.write_parquet(tmp_path / "s.parquet")
+    assert last_term("y ~ as.numeric(g)", tmp_path / "s.parquet") == [3, 1]
+
+
+def test_a_declared_na_is_a_level_in_text_too(stored):
+    model = Model(ModelSpec("y ~ g", levels={"g": ["EU", "NA"]}))
+    assert load_site(stored("csv", g=["EU", "NA", None]), model).whole().x[:, 1].tolist() == [0, 1]
+
+
+def test_the_sites_orders_are_merged_unless_they_contradict(stored):
+    def site(*levels):
+        return stored("pandas", g=pd.Categorical(levels, levels))
+
+    model, _ = load_sites([site("mid", "high"), site("low", "mid")], ModelSpec("y ~ g"))
+    assert model.spec.levels["g"] == ("low", "mid", "high")
+    for formula in ("y ~ ordered(g)", "y ~ as.numeric(g)"):
+        with pytest.raises(InputError, match=r"(?i)declare"):
+            load_sites([site("low", "high"), site("high", "low")], ModelSpec(formula))
+
+
+def test_a_study_numbers_declared_levels(stored):
+    site = stored("pandas", g=pd.Categorical(["low", "high"], ["low", "high"]))
+    with pytest.raises(InputError, match="must be declared, in their order: 'low', 'high'"):
+        load_site(site, Model(ModelSpec("y ~ as.numeric(g)")))
+    model = Model(ModelSpec("y ~ as.numeric(g)", levels={"g": ["low", "mid", "high"]}))
+    assert load_site(site, model).whole().x[:, 1].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("form", ["dta", "sav"])
+def test_a_labelled_factor_is_never_one_slope(stored, form):
+    site = stored(form, {"pain": PAINS}, pain=[1, 2, 3, 4, 1, 2])
+    assert len(load_sites([site], ModelSpec("y ~ pain"))[0].terms) == 4
+    assert len(load_sites([site], ModelSpec("y ~ pain", subset="pain < 4"))[0].terms) == 3
+    for table in (site, stored("pandas", pain=pd.Categorical([1, 2, 3]))):
+        with pytest.raises(InputError, match=r"'pain' is a factor.* must be declared"):
+            load_site(table, Model(ModelSpec("y ~ pain")))
+    assert last_term("y ~ as.numeric(pain)", site) == last_term("y ~ pain", site, plain="pain")
+
+
+def test_the_ends_of_a_scale_may_have_labels(stored):
+    site = stored("sav", {"score": {0: "none", 5: "worst"}}, score=range(6))
+    assert last_term("y ~ score", site) == [0, 1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("theirs", [{1: "male", 2: "female"}, {0: "male", 1: "female"}])
+def test_sites_must_agree_on_codes_but_not_on_labelled_levels(stored, theirs):
+    site = partial(stored, "sav", x=[1, 2, 4, 3])
+    sites = [site({"sex": SEXES}, sex=[1, 2, 2, 1]), site({"sex": theirs}, sex=[*theirs, *theirs])]
+    for spec in (
+        ModelSpec("y ~ I(sex == 2)"),
+        ModelSpec("y ~ x", subset="sex == 1"),
+        ModelSpec("y ~ sex", levels={"sex": [0, 1, 2]}),
+    ):
+        with pytest.raises(InputError, match="labels for column 'sex' differ"):
+            load_sites(sites, spec)
+    assert last_term("y ~ I(sex == 'male')", *sites) == [0, 1, 1, 0, 1, 0, 1, 0]
+
+
+def test_labels_that_only_add_to_another_site_s_agree(stored):
+    more = {1: "Female", 2: "Male", 3: "other", 9: "unknown"}
+    sites = [stored("sav", labels, sex=[1, 2]) for labels in ({"sex": SEXES}, {"sex": more}, None)]
+    assert last_term("y ~ I(sex == 2)", *sites) == [0, 1] * 3
+
+
+def test_a_status_labelled_alive_and_dead(stored):
+    def events(site, **declared):
+        spec = ModelSpec("Surv(t, st) ~ x", family="cox", **declared)
+        return load_sites([site], spec)[1][0].whole().y.tolist()
+
+    site = partial(stored, t=[1, 2, 3], x=[1, 5, 2])
+    for alive in (0, 1):
+        labels = {"st": {alive: "Alive", alive + 1: "Dead"}}
+        assert events(site("dta", labels, st=[alive + 1, alive, alive])) == [1, 0, 0]
+    assert events(site("pandas", st=pd.Categorical(["Dead", "Alive", "Alive"]))) == [1, 0, 0]
+    reversed_codes = site("dta", {"st": {0: "Dead", 1: "Alive"}}, st=[0, 1, 1])
+    assert events(reversed_codes, event="Dead") == [1, 0, 0]
+    with pytest.raises(InputError, match="1 is 'Alive' and 0 is 'Dead'"):
+        events(reversed_codes)
+    with pytest.raises(InputError, match="1 is 'Alive' and 0 is 'Dead'"):
+        load_site(reversed_codes, Model(ModelSpec("Surv(t, st) ~ x", family="cox")))

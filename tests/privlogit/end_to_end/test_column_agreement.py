@@ -1,0 +1,58 @@
+"""Before anything is pooled, the sites find whether their units or value labels differ."""
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+import privlogit
+from privlogit.data.scan.meanings import UNITS
+from privlogit.study import column_agreement
+
+pytestmark = pytest.mark.posix
+SEXES, WARDS = {1: "female", 2: "male"}, {1: "icu", 2: "medical"}
+
+
+@pytest.fixture
+def rehearse(tmp_path):
+    def rehearse(analysis, *sites):
+        """Each site is given by the keywords with which its SPSS file is written."""
+        paths = [tmp_path / f"s{at}.sav" for at in range(len(sites))]
+        for at, (path, keywords) in enumerate(zip(paths, sites, strict=True)):
+            random = np.random.default_rng(at)
+            frame = pd.DataFrame({name: random.integers(1, 3, 120) for name in ("sex", "ward")})
+            frame["stay"] = random.integers(1, 50, 120)
+            frame["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(120) % 21, "D")
+            pyreadstat.write_sav(frame, str(path), **keywords)
+        (tmp_path / "study.toml").write_text(f'format = 2\nname = "t"\n[[analysis]]\nname = "a"\n{analysis}')
+        return privlogit.rehearse(tmp_path / "study.toml", paths, tmp_path / "out", progress=False)["a"]
+
+    return rehearse
+
+
+def labels(**columns):
+    return {"variable_value_labels": columns}
+
+
+def test_every_unit_has_a_place_in_the_message():
+    assert len(UNITS) == column_agreement._UNITS
+
+
+def test_contradicting_labels_and_differing_units_stop_the_study(rehearse):
+    first = labels(sex=SEXES, ward=WARDS)
+    second = labels(sex=SEXES | {3: "other"}, ward={1: "surgical", 2: "icu"})
+    with pytest.raises(privlogit.InputError) as stop:
+        analysis = 'describe = ["stay", "sex"]\nsubset = "ward == 1"\nlevels = {sex = [1, 2]}'
+        rehearse(analysis, first, second, {"variable_format": {"stay": "TIME8"}})
+    message = str(stop.value)
+    assert "labels for column 'ward' differ" in message and "'sex'" not in message
+    assert "'stay' holds plain numbers and secs" in message
+    assert ("medical" in message) != ("surgical" in message)  # a site knows only its own labels
+
+
+@pytest.mark.slow
+def test_labels_that_only_add_to_the_others_pass_and_dates_are_shown_as_dates(rehearse, tmp_path):
+    sites = labels(sex=SEXES), labels(sex=SEXES | {3: "other"}), {}
+    table = rehearse('describe = ["day"]\nsubset = "sex > 0"', *sites)
+    assert "2020-01-10 [2020-01-05, 2020-01-15]" in str(table.summary())
+    assert type(table).load(tmp_path / "out" / "a.json").overall.columns["day"].unit == "dates"
