@@ -1,6 +1,6 @@
 """What can go wrong in a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from gc_engine import PeerError as PeerError
@@ -32,6 +32,12 @@ class FitWarning(UserWarning):
 
 class UnsavedWarning(FitWarning):
     """A file of results could not be written. The study went on."""
+
+
+def stop_at(faults: Sequence[str]) -> None:
+    """Raise one error for all these faults, if there are any, so that they can be mended together."""
+    if faults:
+        raise InputError(".\nAlso, ".join(dict.fromkeys(faults)))
 
 
 @contextmanager

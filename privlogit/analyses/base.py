@@ -16,6 +16,7 @@ from privlogit.data.column_facts import column_facts
 from privlogit.data.profile.suspects import suspects
 from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
+from privlogit.errors import stop_at
 from privlogit.guard.limits import Guards
 from privlogit.run.checkpoint import FitCheckpoint
 from privlogit.run.script import Task
@@ -141,12 +142,13 @@ class SiteHalf:
         self._analysis, self.rows, self.guards = analysis, rows, site.guards
         self._suspects = []
         if site.guards is not None and rows.rows:
-            self._suspects = list(suspects(analysis.model.schema, [(rows.label, rows.profiles)]))
+            self._suspects = list(suspects(analysis.model.schema, [(rows.label, rows.profiles)], rows.ranged))
+        stop_at([suspect.message for suspect in self._suspects if suspect.stop])
         self.own_warnings = [suspect.public_warning for suspect in self._suspects]
 
     def doubts(self) -> list[str]:
         """What is doubtful in the rows, for the site's own eyes before it joins. These may quote cells."""
-        return [*self.rows.warnings, *(suspect.warning for suspect in self._suspects)]
+        return [*self.rows.warnings, *(suspect.message for suspect in self._suspects)]
 
     def check_ranges(self) -> None:
         """Raise now whatever the rows would make the script raise, such as a number too large for a sum."""

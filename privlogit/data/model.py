@@ -23,9 +23,9 @@ from privlogit.data.scan.tally import Tally
 from privlogit.errors import FitWarning, InputError
 from privlogit.files.plain_text import counted
 from privlogit.formula.cautions import (
-    lost_references,
     reference_by_position,
     subtracted_offset,
+    time_as_covariate,
     unlike_r,
     values_read_as_missing,
 )
@@ -95,6 +95,7 @@ class Model:
         self.warnings = (
             *warnings,
             *unlike_r(formula, levels, logical_columns),
+            *time_as_covariate(formula),
             *map(subtracted_offset, formula.subtracted),
             *(text for v in factors for text in reference_by_position(v, factors[v])),
             *values_read_as_missing(declared, MISSING - {NA_LEVEL}),
@@ -103,10 +104,6 @@ class Model:
         self.has_trials = bool(formula.outcome.parts)
         self.has_weights = self.schema.weights is not None or self.has_trials
         self.event = self.schema.event
-
-    def aliasing_cautions(self, aliased: Collection[str]) -> list[str]:
-        """Warn that an aliased level may mean an empty reference, which a study cannot know in advance."""
-        return list(lost_references(self.design_columns, self.references, aliased))
 
     def slabs(
         self, tally: Tally, values: Sequence[np.ndarray], label: str, site: str | None
@@ -123,6 +120,7 @@ class Model:
         """
         schema = self.schema.for_prediction()
         scanner = PredictableRows(schema) if spare_unfitted else Scanner(schema)
+        read_options = (read_options or ReadOptions()).for_prediction()
         opened = open_source(source, read_options, None)
         opened.header.warn_of_unmatched()
         if schema.reads_site:

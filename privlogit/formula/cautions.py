@@ -1,4 +1,4 @@
-"""Warnings about models that can be fitted, but may not be the ones that were meant."""
+"""Doubts about models that can be fitted, but may not be the ones that were meant."""
 
 import re
 from collections import defaultdict
@@ -27,10 +27,11 @@ _QUANTITIES = {
     "numbers with a unit": re.compile(r"-?[$€£] ?-?\d[\d.,]*|-?\d[\d.,]* ?(?P<unit>[%$€£]|[^\W\d][\w/]*)"),
 }
 _FEWEST_QUANTITIES = 5  # fewer, such as three doses, are most likely meant as groups
+MOST_GROUPS = 8  # and more than this many can hardly be
 
 
 def quantities_as_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
-    """Warn of a text column that became a factor, though its values look like dates, times or amounts."""
+    """Tell of a text column that became a factor, though its values look like dates, times or amounts."""
     if len(levels) < _FEWEST_QUANTITIES:
         return
     for kind, pattern in _QUANTITIES.items():
@@ -44,16 +45,36 @@ def quantities_as_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
 
 
 def similar_levels(name: str, levels: Collection[Level]) -> Iterator[str]:
-    """Warn of levels found in the rows that differ only in case or spaces."""
+    """Tell of levels found in the rows that differ only in case or spaces, but for genotypes such as Aa."""
     groups: dict[str, list[Level]] = defaultdict(list)
     for level in levels:
         groups["".join(str(level).casefold().split())].append(level)
     for group in groups.values():
-        if len(group) > 1:
+        if len(group) > 1 and not _are_genotypes(group):
             yield (
-                f"{name!r} has the levels {cite_all(group)}, which differ only in case or spaces and are "
-                "kept apart; spell them alike if they are one, or declare the levels if they are not"
+                f"{name!r} has the levels {cite_all(group)}, which differ only in case or spaces. Spell them "
+                "alike in the data if they are one, or list all the levels with --levels if they are not"
             )
+
+
+def _are_genotypes(levels: Sequence[Level]) -> bool:
+    """Whether levels that differ only in case are like AA, Aa and aa."""
+    letter = str(levels[0])[:1]
+    homozygous, heterozygous = {letter.upper() * 2, letter.lower() * 2}, letter.upper() + letter.lower()
+    return heterozygous in levels and {*levels} <= {*homozygous, heterozygous}
+
+
+def time_as_covariate(formula: Formula) -> Iterator[str]:
+    """Warn, as R's coxph does, if the survival time is on both sides of the formula."""
+    if formula.time is None:
+        return
+    columns = set(formula.time.columns)
+    if columns and columns <= {column for term in formula.terms for v in term for column in v.columns}:
+        yield (
+            f"the time, {formula.time.name}, appears on both the left and right sides of the formula. A "
+            "covariate must be known at the start of follow-up, so these estimates are most likely "
+            "meaningless; this is not a time-varying effect"
+        )
 
 
 def unlike_r(formula: Formula, levels: Levels, logical_columns: Collection[str]) -> Iterator[str]:
@@ -126,9 +147,14 @@ def reference_by_position(variable: Variable, levels: Sequence[Level]) -> Iterat
         return
     in_r = f"choose {cite(variable.label(levels[position - 1]))}" if 0 < position <= len(levels) else "fail"
     label = variable.label(levels[chosen])
+    reading = "go by position"
+    if variable.counts_levels:
+        reading = "take that number for the count of levels"
+        if variable.reference != len(levels):
+            in_r = "fail"
     yield (
-        f"{variable.name} has the level {cite(label)} as its reference. R would go by position, and {in_r}; "
-        f"write the level in quotes, as in ref={label!r}, to mean the same in both"
+        f"{variable.name} has the level {cite(label)} as its reference. R would {reading}, and {in_r}; "
+        f"use relevel() with the level in quotes, as in ref={label!r}, to mean the same in both"
     )
 
 
@@ -157,22 +183,33 @@ def values_read_as_missing(schema: Schema, missing: Collection[str]) -> Iterator
 
 
 def lost_references(
-    columns: Sequence[DesignColumn], references: Mapping[str, str], aliased: Collection[str]
+    columns: Sequence[DesignColumn],
+    references: Mapping[str, str],
+    aliased: Collection[str],
+    shares: Mapping[str, float] | None,
 ) -> Iterator[str]:
-    """Warn of each factor with an aliased column, since its reference level may have no rows.
+    """Tell of each factor whose terms may not compare with its reference level, since that has no rows.
 
-    In that case its last level with rows is aliased, and the other levels compare with that one.
+    Its last level with rows is then aliased, and the others compare with that one. A study cannot see this
+    in advance. `shares` has an upper bound of each column's pooled mean, which is zero if it has no rows.
     """
-    alone = [(parts[0][0], c) for c in columns if len(parts := c.indicators + c.picks) == 1 and not c.numbers]
-    for factor in dict.fromkeys(variable for variable, column in alone if column.name in aliased):
+    alone: dict[Variable, list[str]] = defaultdict(list)
+    for column in columns:
+        if len(parts := column.indicators + column.picks) == 1 and not column.numbers:
+            alone[parts[0][0]].append(column.name)
+    for factor, names in alone.items():
         if factor.ordered:
+            if any(name in aliased for name in names):
+                yield (
+                    f"{factor.name} has an aliased trend, most likely since a level has no rows at any site. "
+                    "Its other trends are then not those of the levels that occur: take it out of [levels]"
+                )
+            continue
+        held = [name for name in names if shares is None or shares[name]]
+        may_fill_rows = shares is None or sum(shares[name] for name in held) >= 1
+        if held and may_fill_rows and held[-1] in aliased and held[-1].startswith(f"{factor.name}[T."):
             yield (
-                f"{factor.name} has an aliased trend. If a level has no rows at any site, the other trends "
-                "differ from R's: leave that level out, and fit again"
-            )
-        else:
-            yield (
-                f"{factor.name} has an aliased level. If its reference, {cite(references[factor.name])}, has "
-                "no rows at any site, its terms compare with an aliased level instead: leave the empty level "
-                "out, and fit again"
+                f"{held[-1]} is aliased, so the terms of {factor.name} may not compare with its reference, "
+                f"{cite(references[factor.name])}. Most likely that level has no rows at any site: take any "
+                f"empty level out of [levels]. If none is empty, remove the term that {factor.name} repeats"
             )

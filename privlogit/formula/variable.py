@@ -38,6 +38,7 @@ class Variable:
             A "group" only tells which rows belong together, and "strata" are the crossing of some groups.
         labels: Names for `levels` in terms, where the levels do not name themselves.
         position: Where R would take the reference from, counting from 1, if it reads the number that way.
+        counts_levels: Whether R would take the number that names the reference for the count of levels.
         ordered: Whether a factor has polynomial contrasts.
         basis: What makes a number into several columns.
         parts: The numbers that make up an outcome of several columns, or the groups of strata.
@@ -51,6 +52,7 @@ class Variable:
     reference: Level | None = None
     labels: tuple[str, ...] | None = None
     position: int | None = None
+    counts_levels: bool = False
     ordered: bool = False
     basis: Basis | None = None
     parts: tuple["Variable", ...] = ()
@@ -170,7 +172,7 @@ def _factor(call: ast.Call, name: str) -> Variable:
         reference = literal(options["ref"])
         factor = _with_reference(factor, reference, reference if function == "relevel" else None)
     if "contrasts" in options:
-        factor = _with_contrasts(factor, options["contrasts"], is_r=inner.kind == "factor")
+        factor = _with_contrasts(factor, options["contrasts"])
     if factor.ordered and factor.reference is not None:
         raise InputError(f"{name}: an ordered factor has no reference level; list its levels in order")
     return factor
@@ -205,22 +207,24 @@ def _with_reference(factor: Variable, reference: Level, position: Level | None) 
     return replace(factor, reference=level, position=int(position))
 
 
-def _with_contrasts(factor: Variable, tree: ast.expr, is_r: bool) -> Variable:
+def _with_contrasts(factor: Variable, tree: ast.expr) -> Variable:
     """Give the factor with the contrasts that `tree` names.
 
-    `is_r` says that the call is valid in R too, whose C() takes only what is a factor already. There
-    contr.treatment(3) gives the number of levels, and the first stays the reference.
+    In R, contr.treatment(3) gives the number of levels, and the first stays the reference. Its `base` is a
+    position.
     """
     match tree:
         case ast.Name(id=coding) | ast.Call(ast.Name(id=coding), [], []) if coding in _POLYNOMIALS:
             return replace(factor, ordered=True)
         case ast.Name(id=coding) | ast.Call(ast.Name(id=coding), [], []) if coding in _TREATMENTS:
             return replace(factor, ordered=False)
+        case ast.Call(ast.Name(id="contr.treatment"), [base], []) if not isinstance(literal(base), str):
+            return _with_reference(replace(factor, ordered=False, counts_levels=True), literal(base), 1)
         case ast.Call(ast.Name(id=coding), [base], []) | ast.Call(
             ast.Name(id=coding), [], [ast.keyword("base" | "reference", base)]
         ) if coding in _TREATMENTS:
-            first = 1 if is_r and not isinstance(literal(base), str) else None
-            return _with_reference(replace(factor, ordered=False), literal(base), first)
+            position = literal(base) if coding == "contr.treatment" else None
+            return _with_reference(replace(factor, ordered=False), literal(base), position)
     raise InputError(
         f"{factor.name}: only treatment contrasts are supported, as in C(stage, contr.treatment('II')), and "
         "the polynomial ones of ordered(stage)"

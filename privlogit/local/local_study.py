@@ -31,7 +31,9 @@ class LocalStudy:
         self._identities = {name: Identity.generate(name) for name in (*SERVERS, *sites)}
         pins = {name: own.certificate for name, own in self._identities.items() if own.certificate}
         keyholder, aggregator = (Server(child.address, pins[child.role]) for child in children)
-        self._roster = Roster(keyholder, aggregator, {site: pins[site] for site in sites}, timeout)
+        self._roster = Roster(
+            keyholder, aggregator, {site: pins[site] for site in sites}, timeout, fewest_sites=1
+        )
         self._outcomes: queue.SimpleQueue[tuple[str, Any, BaseException | None]] = queue.SimpleQueue()
         self._at_fault: set[str] = set()
 

@@ -28,12 +28,17 @@ class Server:
 
 @dataclass(frozen=True)
 class Roster:
-    """`timeout` is how many seconds to wait for a party that is absent or silent."""
+    """The parties of a study.
+
+    `timeout` is how many seconds to wait for a party that is absent or silent. Only where one user holds all
+    the rows may `fewest_sites` be 1.
+    """
 
     keyholder: Server
     aggregator: Server
     sites: Mapping[str, Certificate]
     timeout: float = 600.0
+    fewest_sites: int = 2
 
     def __post_init__(self) -> None:
         timeout = self.timeout
@@ -43,8 +48,10 @@ class Roster:
             or not 0 < timeout <= MAX_TIMEOUT
         ):
             raise InputError(f"timeout must be seconds above 0 and up to {MAX_TIMEOUT}, not {timeout!r}")
-        if not 2 <= len(self.sites) <= MAX_SITES:
-            raise InputError(f"a study has between 2 and {MAX_SITES} sites, not {len(self.sites)}")
+        if not self.fewest_sites <= len(self.sites) <= MAX_SITES:
+            raise InputError(
+                f"a study has between {self.fewest_sites} and {MAX_SITES} sites, not {len(self.sites)}"
+            )
         for name in self.sites:
             if name in SERVERS:
                 raise InputError(f"a site cannot be called {name!r}, which names a server")
@@ -86,6 +93,7 @@ class Roster:
                 "servers": [[s.address, s.certificate.pem] for s in (self.keyholder, self.aggregator)],
                 "sites": {name: certificate.pem for name, certificate in self.sites.items()},
                 "timeout": self.timeout,
+                "fewest_sites": self.fewest_sites,
             }
         )
 
@@ -94,4 +102,4 @@ class Roster:
         fields = json.loads(text)
         keyholder, aggregator = (Server(where, Certificate.from_pem(pem)) for where, pem in fields["servers"])
         sites = {name: Certificate.from_pem(pem) for name, pem in fields["sites"].items()}
-        return cls(keyholder, aggregator, sites, fields["timeout"])
+        return cls(keyholder, aggregator, sites, fields["timeout"], fields["fewest_sites"])

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_writable(arguments.out, inputs=[arguments.result, arguments.data])
     result = privlogit.Result.load(arguments.result)
-    table = open_table(arguments.data, read_options_from(arguments))
+    table = open_table(arguments.data, read_options_from(arguments).for_prediction())
     with warnings.catch_warnings(record=True, action="always") as caught:
         predicted = result.predict(table, link=arguments.link)
     variables = result.model.schema.predictors + result.model.schema.offsets

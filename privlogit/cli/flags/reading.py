@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields
 
 from privlogit.data.readers import ReadOptions
+from privlogit.data.readers.read_options import CHOICES
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +47,29 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
             default=[],
             help=f"{meaning} (may be repeated)",
         )
+    add(
+        "--ranges",
+        metavar="COLUMN=LEAST,MOST",
+        type=_range,
+        action="append",
+        default=[],
+        help="a column's plausible values: those inside are data, and others are errors (may be repeated)",
+    )
+    for name, meaning in (
+        ("row_names", "whether rows with a field more than the header start with R's row names"),
+        ("totals", "what to do with rows that look like totals"),
+        ("hidden_rows", "what to do with a sheet's hidden rows"),
+    ):
+        add(f"--{name.replace('_', '-')}", choices=CHOICES[name], help=meaning)
+
+
+def _range(text: str) -> tuple[str, tuple[float, float]]:
+    name, ends = _pair(text)
+    try:
+        least, most = map(float, ends.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} needs two numbers, as in age=18,110") from None
+    return name, (least, most)
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -57,5 +81,4 @@ def _pair(text: str) -> tuple[str, str]:
 
 def read_options_from(arguments: argparse.Namespace) -> ReadOptions:
     """The options chosen with the flags of `add_read_arguments`."""
-    names = [option.name for option in fields(ReadOptions) if option.name != "ranges"]  # which has no flag
-    return ReadOptions(**{name: getattr(arguments, name) for name in names})
+    return ReadOptions(**{option.name: getattr(arguments, option.name) for option in fields(ReadOptions)})

@@ -10,7 +10,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     """For the commands that hold every site's rows."""
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="a site each: text, Parquet, xlsx, Stata, SPSS, SAS or RDS")
-    add("--sites", type=int, metavar="N", help="split one file by rows into N sites (default 3)")
+    add("--sites", type=int, metavar="N", help="split one file by rows into up to N sites (default 3)")
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:

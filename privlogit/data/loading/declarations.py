@@ -9,7 +9,8 @@ from privlogit.data.scan import binomial, status
 from privlogit.data.scan.cautions import site_cautions
 from privlogit.data.scan.checks import check_kinds, number_uses
 from privlogit.data.scan.tally import Tally, merged
-from privlogit.formula.cautions import quantities_as_levels, similar_levels
+from privlogit.errors import stop_at
+from privlogit.formula.cautions import MOST_GROUPS, quantities_as_levels, similar_levels
 from privlogit.formula.coding import reference_index
 from privlogit.formula.expression import sources
 from privlogit.formula.levels import Level, cite, cite_all, class_key
@@ -50,12 +51,16 @@ def factors_from_rows(
         if v not in schema.levels and _is_factor(v, schema, pooled)
     }
     listed = {column for variable in schema.levels for column in sources(variable.expression)}
+    errors: list[str] = []
     doubts: list[str] = []
     for variable, levels in found.items():
-        doubts += similar_levels(variable.subject, levels)
-        doubts += doubtful_codes(variable, levels, sites)
+        errors += similar_levels(variable.subject, levels)
+        errors += doubtful_codes(variable, levels, sites)
         if schema.is_undecided(variable) and variable.subject in pooled.kinds:
-            doubts += quantities_as_levels(variable.subject, levels)
+            (errors if len(levels) > MOST_GROUPS else doubts).extend(
+                quantities_as_levels(variable.subject, levels)
+            )
+    stop_at(errors)
     return found, frozenset(filter(pooled.mixes, schema.spelled_columns)) - listed, doubts
 
 

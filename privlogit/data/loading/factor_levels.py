@@ -64,19 +64,37 @@ def in_order(
 
 
 def doubtful_codes(variable: Variable, levels: Sequence[Level], sites: Sequence[Tally]) -> Iterator[str]:
-    """Codes that a site may have spelled as another's, or stored as numbers and so lost the spelling."""
+    """Codes that a site may have spelled as another's, or stored as numbers and so lost the spelling.
+
+    Also two spellings at one site, such as 250.1 and 250.10, that would become one level.
+    """
     held = [set(site.vocabularies[variable]) for site in sites]
     for key, group in grouped(levels).items():
         if any(map(is_unusual, group)) and any(key in values for values in held):
             yield (
                 f"{variable.title} has the code{'s' * (len(group) > 1)} {cite_all(group)}, but a site stores "
-                f"{key:g} as a number, which may stand for another spelling; store its codes as text"
+                f"{key:g} as a number, which may stand for another spelling; store its codes as text, or "
+                "list the levels with --levels if that number is right"
             )
         elif len(group) > 1 and not any(len(values.intersection(group)) > 1 for values in held):
             yield (
                 f"{variable.title} holds text, so {cite_all(group)} are different codes, though no site has "
-                "more than one of them; spell them alike if they are one, or declare the levels if not"
+                "more than one of them; spell them alike if they are one, or list them with --levels if not"
             )
+        elif len(group) == 1 and (pair := _merged_codes(key, held)):
+            yield (
+                f"{variable.title} holds {cite_all(pair)}, which are equal as numbers. List the levels with "
+                "--levels: both spellings if they are different codes, or one if they are the same"
+            )
+
+
+def _merged_codes(key: Value, held: Sequence[set[Value]]) -> list[str]:
+    """Give the spellings of a number at one site, if they differ by more than a trailing .0."""
+    for values in held:
+        spellings = sorted(str(value) for value in values if is_numeral(value) and level_key(value) == key)
+        if len({text.removesuffix(".0") for text in spellings}) > 1:
+            return spellings
+    return []
 
 
 def _sorted(

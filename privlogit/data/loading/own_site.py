@@ -107,6 +107,7 @@ class _Loader:
         rows.table_rows, rows.medians = tally.scanned, tally.medians()
         rows.meanings = meanings(schema, tally)
         rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
+        rows.ranged = self._source.header.ranged(schema.columns)
         if tally.rows:
             rows.warnings += site_cautions(schema, [tally])
         else:

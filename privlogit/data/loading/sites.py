@@ -17,7 +17,7 @@ from privlogit.data.loading.pieces import Piece
 from privlogit.data.loading.splitting import Scan, shared_clusters, site_names, split_table
 from privlogit.data.loading.typed_columns import with_categories, with_positions
 from privlogit.data.model import Model
-from privlogit.data.profile.suspects import pooled_warnings
+from privlogit.data.profile.suspects import check_columns
 from privlogit.data.readers import ReadOptions
 from privlogit.data.readers.table import require_matches
 from privlogit.data.row_model import RowModel
@@ -110,14 +110,12 @@ def _load(
         tallies = [scan.tally for scan in scans]
         require_same_meanings([(scan.source.label, meanings(schema, scan.tally)) for scan in scans])
         warnings += _table_warnings(schema, opened, tallies)
-        cautions: list[str]
         if len(opened) < len(names):
-            parts, cautions = split_table(schema, scans[0], names)
-            pieces = {scans[0]: parts}
+            pieces = {scans[0]: split_table(schema, scans[0], names)}
         else:
-            cautions = list(shared_clusters(schema, scans))
+            warnings += tuple(shared_clusters(schema, scans))
             pieces = {scan: [Piece(name, scan.tally.rows)] for scan, name in zip(scans, names, strict=True)}
-        model = settle(schema, tallies, (*warnings, *cautions))
+        model = settle(schema, tallies, warnings)
         label = opened[0].label if len(opened) == 1 else "the sites together"
         on_cluster = any(isinstance(scan, DaskScan) for scan in scans)
         require_memory(model, label, sum(tally.rows for tally in tallies), budget, on_cluster)
@@ -149,7 +147,9 @@ def proposal(
 
 def _table_warnings(schema: Schema, sources: Sequence[Source], tallies: Sequence[Tally]) -> tuple[str, ...]:
     profiles = [(source.label, tally.profiles) for source, tally in zip(sources, tallies, strict=True)]
-    return *pooled_warnings(schema, profiles), *(text for each in sources for text in each.header.warnings)
+    ranged = sources[0].header.ranged(schema.columns)
+    doubts = check_columns(schema, profiles, ranged)
+    return *doubts, *(text for each in sources for text in each.header.warnings)
 
 
 def open_sources(sources: Sequence[Any], split: int | None, options: ReadOptions | None) -> list[Source]:

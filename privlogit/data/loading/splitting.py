@@ -38,42 +38,28 @@ def site_names(sources: Sequence[Any]) -> tuple[list[str], list[str]]:
     return names, sorted(names)
 
 
-def split_table(schema: Schema, scan: Scan, names: Sequence[str]) -> tuple[list[Piece], list[str]]:
-    """A piece for each name, and warnings. Clusters stay whole, and strata too if there are enough."""
+def split_table(schema: Schema, scan: Scan, names: Sequence[str]) -> list[Piece]:
+    """Cut a table into pieces whose fit is the whole table's. There is one for each name, if that can be.
+
+    Clusters stay whole. So do strata, since each site has its own baseline hazards: with too few strata
+    there are fewer pieces, and with none there is one.
+    """
     label, count = scan.source.label, len(names)
+    if any(variable.is_site for variable in schema.predictors):
+        raise InputError(
+            f"{label} is one table, so it has no sites for site() to stand for. Write C(column) if a column "
+            "names them, or give each site as its own file"
+        )
     if scan.tally.rows < count:
         raise InputError(f"{label} has too few complete rows to split into {count} sites")
-    pieces, wholes = _runs(scan.tally.rows, names), 1
-    if schema.groups:
-        cells = _cells(schema, scan)
-        dealt = cells["stratum" if schema.cluster is None else "cluster"].to_numpy()
-        linked = _linked(cells) if schema.strata else dealt
-        wholes = len(np.unique(linked))
-        if wholes >= count:
-            pieces = _deal(dealt, linked, cells["rows"].to_numpy(), names)
-        elif schema.cluster is not None:
-            if (clusters := len(np.unique(dealt))) < count:
-                raise InputError(
-                    f"{label} has {counted(clusters, 'cluster')} in {schema.cluster.title}, too "
-                    f"few to split into {count} sites, since each must lie within one site"
-                )
-            pieces = _deal(dealt, dealt, cells["rows"].to_numpy(), names)
-    warnings = []
-    start = f"{label} is one table, split into {count} artificial sites"
-    if schema.time is not None and (not schema.strata or wholes < count):
-        keep = f", or pass --sites {wholes}, which keeps each stratum whole" * (
-            bool(schema.strata) and wholes > 1
-        )
-        warnings.append(
-            f"{start}. Each has its own baseline hazard, so the estimates depend on the split, and differ "
-            f"from those of a fit to the whole table. Give each real site as its own file{keep}"
-        )
-    if any(variable.is_site for variable in schema.predictors):
-        warnings.append(
-            f"{start}, and site() stands for those. Give each real site as its own file, or write C(column) "
-            "if a column names them"
-        )
-    return pieces, warnings
+    if schema.time is not None and not schema.strata:
+        return _runs(scan.tally.rows, names[:1])
+    if not schema.groups:
+        return _runs(scan.tally.rows, names)
+    cells = _cells(schema, scan)
+    dealt = cells["stratum" if schema.cluster is None else "cluster"].to_numpy()
+    linked = _linked(cells) if schema.strata else dealt
+    return _deal(dealt, linked, cells["rows"].to_numpy(), names[: len(np.unique(linked))])
 
 
 def shared_clusters(schema: Schema, scans: Sequence[Scan]) -> Iterator[str]:

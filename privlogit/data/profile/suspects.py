@@ -1,39 +1,52 @@
-"""Values that enter the fit though they most likely mean "missing", and the warnings about them."""
+"""Values that would enter an analysis though they most likely mean "missing", or are in other units."""
 
 import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from privlogit.data.profile.codes import numeric_codes, written
 from privlogit.data.profile.column import Profile, Sites, merged_profile
-from privlogit.data.profile.placeholders import placeholders
-from privlogit.data.profile.units import other_units
+from privlogit.data.profile.placeholders import is_from_software, placeholders
+from privlogit.data.profile.units import measured_columns, other_units, range_remedy
+from privlogit.errors import stop_at
 from privlogit.formula.expression import Apply, ColumnRef, Constant, Expression, Match, walk
 from privlogit.formula.levels import Value, cite, cite_all, level_key, level_order
 from privlogit.formula.schema import Schema
 
 
 class Suspect(NamedTuple):
-    """Values of a column, and the sites that hold them."""
+    """Values of a column, and the sites that hold them.
+
+    They `stop` the analysis unless they may be real levels, or the user has declared that they are data.
+    """
 
     column: str
     values: list[Value]
     sites: list[str]
+    stop: bool
 
     @property
-    def warning(self) -> str:
+    def message(self) -> str:
+        """The error or the warning, for the eyes of whoever holds the rows."""
         texts = [value if isinstance(value, str) else written(value) for value in self.values]
         shown = [cite(v) if isinstance(v, str) else text for v, text in zip(self.values, texts, strict=True)]
         cure = " ".join(f"--missing-in {shlex.quote(f'{self.column}={text}')}" for text in texts)
         one = len(texts) == 1
         if any(isinstance(value, str) for value in self.values):
             doubt = f"which often {'means' if one else 'mean'} a missing value"
+            if_real = "list the column's levels with --levels, or under [levels] in a study file"
         else:
             doubt = f"far from its other values, like {'a code' if one else 'codes'} for a missing value"
+            if_real = range_remedy(self.column)
+        found = f"column {self.column!r} holds {' and '.join(shown)} at {cite_all(self.sites)}, {doubt}"
+        if not self.stop:
+            return (
+                f"{found}. The fit takes {'it' if one else 'them'} as data; to drop those rows, pass {cure}"
+            )
         return (
-            f"column {self.column!r} holds {' and '.join(shown)} at {cite_all(self.sites)}, {doubt}. The fit "
-            f"takes {'it' if one else 'them'} as data; to drop those rows, pass {cure}"
+            f"{found}. If so, pass {cure}, or use [missing_in] in a study file. "
+            f"If {'it is' if one else 'they are'} real, {if_real}"
         )
 
     @property
@@ -45,19 +58,28 @@ class Suspect(NamedTuple):
         )
 
 
-def pooled_warnings(schema: Schema, sites: Sites) -> list[str]:
-    """All that is doubtful in the sites' columns, for one who holds every site's rows."""
-    found = list(suspects(schema, sites))
+def check_columns(schema: Schema, sites: Sites, ranged: Collection[str]) -> list[str]:
+    """Refuse codes and other units in tables that are all at hand, and give the lesser doubts as warnings.
+
+    The `ranged` columns have a declared plausible range, and their numbers are known to lie within it.
+    """
+    found = list(suspects(schema, sites, ranged))
+    errors = [suspect.message for suspect in found if suspect.stop]
+    warnings = [suspect.message for suspect in found if not suspect.stop]
     factors = [v for v in schema.predictors if schema.is_labelled(v) and isinstance(v.expression, ColumnRef)]
     # A site may well have grouped its rows more coarsely than another, and so have larger counts.
     counts = [*(schema.outcome.parts if schema.outcome else ()), *filter(None, [schema.weights])]
     exempt = {column for variable in (*factors, *counts, *schema.groups) for column in variable.columns}
-    exempt.update(suspect.column for suspect in found)
-    columns = [column for column in schema.columns if column not in exempt]
-    return [*(suspect.warning for suspect in found), *other_units(_named_briefly(sites), columns)]
+    exempt.update(ranged, (suspect.column for suspect in found))
+    measures = measured_columns(schema)
+    for column in schema.columns:
+        if column not in exempt:
+            (errors if column in measures else warnings).extend(other_units(_named_briefly(sites), column))
+    stop_at(errors)
+    return warnings
 
 
-def suspects(schema: Schema, sites: Sites) -> Iterator[Suspect]:
+def suspects(schema: Schema, sites: Sites, ranged: Collection[str]) -> Iterator[Suspect]:
     """What stands out at any of the sites, or in their rows together.
 
     `schema` has only the levels that were declared, and none that were taken from the rows.
@@ -65,6 +87,13 @@ def suspects(schema: Schema, sites: Sites) -> Iterator[Suspect]:
     declared = {variable.subject for variable in schema.levels}
     if schema.outcome is not None and schema.classes is not None and not schema.outcome.parts:
         declared.add(schema.outcome.subject)
+    # Where a number only names a level or a group, a code is a level like any other and bends no slope.
+    computed = {
+        column
+        for variable in schema.evaluated
+        if not (schema.is_labelled(variable) and isinstance(variable.expression, ColumnRef))
+        for column in variable.columns
+    }
     singled_out = set(_singled_out(schema))
     sites = _named_briefly(sites)
     for column in schema.columns:
@@ -74,17 +103,22 @@ def suspects(schema: Schema, sites: Sites) -> Iterator[Suspect]:
         # Beside other text, a number is a label, such as the diagnosis 999.9.
         numeric = column not in declared and len(words) == len(pooled.words)
         everywhere = numeric_codes(pooled) if numeric else []
-        values: dict[Value, None] = {}
-        holders = []
+        grave: set[Value] = set()
+        values: dict[Value, list[str]] = {}
         for label, profile in held:
             own: list[Value] = [code for code in everywhere if code in profile.values]
             own += _sure_codes(profile) if numeric and len(held) > 1 else []
-            own += [word for word in words if word in profile.words]
-            if own := [value for value in own if (column, value) not in singled_out]:
-                values |= dict.fromkeys(own)
-                holders.append(label)
-        if holders:
-            yield Suspect(column, sorted(values, key=level_order), holders)
+            if column in computed and column not in ranged:
+                grave.update(own)
+            for value in dict.fromkeys([*own, *(word for word in words if word in profile.words)]):
+                if (column, value) not in singled_out:
+                    values.setdefault(value, []).append(label)
+        if column not in declared:
+            grave.update(word for word in words if is_from_software(word))
+        for stop in (True, False):
+            if chosen := sorted((value for value in values if (value in grave) == stop), key=level_order):
+                holders = [label for label, _ in held if any(label in values[value] for value in chosen)]
+                yield Suspect(column, chosen, holders, stop)
 
 
 def _singled_out(schema: Schema) -> Iterator[tuple[str, Value]]:

@@ -6,6 +6,7 @@ patients shifts them less, and seldom keeps their spread.
 
 import math
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ import numpy as np
 
 from privlogit.data.profile.column import Profile, Sites
 from privlogit.formula.levels import cite_all
+from privlogit.formula.schema import Schema
 
 _NEAR_RATIO = 1.9  # pounds and kilograms are the closest pair in common use
 _HUGE_RATIO = 20  # enough whatever the spreads
 _SPREADS_APART = 2.5
 _OLDEST = 120
+_FEWEST_INDICATED = 5
 _FEWEST_VALUES = 4  # fewer distinct values are indicators or grades, whose mix may differ at will
 _COARSE_VALUES, _COARSE_SPREAD = 8, 0.5  # the quantiles of so few values understate their spread
 _DECILES_APART = 2.563  # from the first to the ninth, in standard deviations of a normal distribution
@@ -79,22 +82,46 @@ def spread_tolerance(shift: float, rows: float) -> float:
     return 1.17 * math.exp(0.2 * shift + 1.2 / math.sqrt(rows))
 
 
-def other_units(sites: Sites, columns: Sequence[str]) -> Iterator[str]:
-    """A warning for each column in which some of the sites stand apart from the middle one."""
-    for column in columns:
-        held = [(label, profiles[column]) for label, profiles in sites if column in profiles]
-        sized = [(label, size) for label, profile in held if (size := size_of(profile)) is not None]
-        if len(sized) > 1:
-            middle = sorted((size for _, size in sized), key=lambda size: size.level)[len(sized) // 2]
-            odd = [label for label, size in sized if _differ(column, size, middle)]
-            if odd:
-                usual = [label for label, _ in sized if label not in odd]
-                yield (
-                    f"column {column!r} seems to be in other units at {cite_all(odd)} than at "
-                    f"{cite_all(usual)}: its values differ by a large factor. If so, convert it, as the fit "
-                    "takes the numbers as they stand"
-                )
-        yield from _other_coding(column, held)
+def measured_columns(schema: Schema) -> set[str]:
+    """Give the columns that must be in the same units at every site: the predictors', and an amount's.
+
+    Counts, exposures and the length of follow-up may well be many times larger at one site than at another.
+    """
+    variables = list(schema.predictors)
+    if schema.outcome is not None and schema.family.name in ("gaussian", "gamma"):
+        variables.append(schema.outcome)
+    return {column for variable in variables for column in variable.columns}
+
+
+def range_remedy(column: str) -> str:
+    """Say how to declare that a column's numbers are right as they stand."""
+    flag = shlex.quote(f"{column}=LEAST,MOST")
+    return f"declare the column's plausible range with --ranges {flag}, or under [ranges] in a study file"
+
+
+def other_units(sites: Sites, column: str) -> Iterator[str]:
+    """Say so if, in this column, some of the sites stand apart from the middle one."""
+    held = [(label, profiles[column]) for label, profiles in sites if column in profiles]
+    sized = [(label, size) for label, profile in held if (size := size_of(profile)) is not None]
+    if len(sized) > 1:
+        middle = sorted((size for _, size in sized), key=lambda size: size.level)[len(sized) // 2]
+        odd = [label for label, size in sized if _differ(column, size, middle)]
+        if odd:
+            usual = [label for label, _ in sized if label not in odd]
+            yield (
+                f"column {column!r} seems to be in other units at {cite_all(odd)} than at "
+                f"{cite_all(usual)}: its values differ by a large factor. If so, convert it in the data. If "
+                f"the difference is real, {range_remedy(column)}"
+            )
+    yield from _other_coding(column, held)
+
+
+def indicator_base(profile: Profile) -> int | None:
+    """Give 0 for a column that holds only 0 and 1, and 1 for one of only 1 and 2, each in several rows."""
+    for base in (0, 1):
+        if profile.values.tolist() == [base, base + 1] and profile.counts.min() >= _FEWEST_INDICATED:
+            return base
+    return None
 
 
 def _differ(column: str, a: Size, b: Size) -> bool:
@@ -111,12 +138,9 @@ def _differ(column: str, a: Size, b: Size) -> bool:
 
 def _other_coding(column: str, held: Sequence[tuple[str, Profile]]) -> Iterator[str]:
     """An indicator that is 0 and 1 at some sites, and 1 and 2 at all the others."""
-    from_zero, from_one = (
-        [label for label, profile in held if profile.values.tolist() == pair and profile.counts.min() >= 5]
-        for pair in ([0, 1], [1, 2])
-    )
+    from_zero, from_one = ([label for label, each in held if indicator_base(each) == base] for base in (0, 1))
     if from_zero and from_one and all(len(profile.values) <= 2 for _, profile in held):
         yield (
             f"column {column!r} is 0 or 1 at {cite_all(from_zero)}, but 1 or 2 at {cite_all(from_one)}. If "
-            "these are two codings of one thing, recode it, as the fit takes the numbers as they stand"
+            f"these are two codings of one thing, recode it in the data. If not, {range_remedy(column)}"
         )

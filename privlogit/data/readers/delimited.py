@@ -16,13 +16,13 @@ from privlogit.data.readers.archives import Content
 from privlogit.data.readers.block_parser import BlockParser
 from privlogit.data.readers.cells import CellReader
 from privlogit.data.readers.chunk import Chunk, Places
-from privlogit.data.readers.header import total_warning
+from privlogit.data.readers.header import Row, summary_lines
 from privlogit.data.readers.layout import detect_layout
 from privlogit.data.readers.numerals import Numerals, marks_shown
 from privlogit.data.readers.read_options import ReadOptions
 from privlogit.data.readers.records import Record, read_records
 from privlogit.data.readers.sql_output import is_footer, is_rule
-from privlogit.data.readers.table import Table, chunk_rows
+from privlogit.data.readers.table import CLOSING_ROWS, Table, chunk_rows
 from privlogit.data.readers.text_stream import BLOCK_BYTES, TextStream
 from privlogit.errors import InputError
 from privlogit.files.plain_text import counted
@@ -45,8 +45,6 @@ class DelimitedTable(Table):
             faults=self._layout.faults,
             decoder=self._stream.decoder,
         )
-        if self._layout.warning:
-            self.warn(self._layout.warning)
 
     @property
     def encoding(self) -> str:
@@ -73,13 +71,13 @@ class DelimitedTable(Table):
         readers = self._cell_readers(sorted(set(wanted.values())))
         parser = BlockParser(self._layout, readers, self._spelled)
         with closing(self._stream.blocks(BLOCK_BYTES)) as blocks:
-            line, last = 1, b""
+            line, closing_rows = 1, list[Row]()
             for block in blocks:
                 if line <= self._layout.header_end:
                     *skipped, block = block.split(b"\n", self._layout.header_end - line + 1)
                     line += len(skipped)
                 count = block.count(b"\n")
-                last = block[-_TAIL_BYTES:].rstrip().rpartition(b"\n")[2] or last
+                closing_rows = [*closing_rows, *self._last_rows(block, line + count)][-CLOSING_ROWS:]
                 if parsed := parser.parse(block, line, count):
                     cells, lines = parsed
                     yield self._chunk(wanted, cells, readers, CellReader.from_arrow, Places("line", lines))
@@ -89,9 +87,18 @@ class DelimitedTable(Table):
                         block, blocks, line, self._layout.delimiter, self.label, self._layout.padded
                     )
                     line = yield from self._read_records(records, wanted, readers)
-        fields = last.decode("latin-1").replace('"', "").split(self._layout.delimiter)
-        if warning := total_warning(fields, self._layout.sample):
-            self.warn(warning)
+        self.summary_lines = summary_lines(closing_rows, self._layout.sample)
+
+    def _last_rows(self, block: bytes, next_line: int) -> list[Row]:
+        """The last few lines of a block that are not blank, split roughly into cells."""
+        tail = block[-_TAIL_BYTES:].decode("utf-8", "replace").replace('"', "")
+        lines = tail.split("\n")[len(block) > _TAIL_BYTES : -1]
+        filled = [
+            (number, text)
+            for number, text in enumerate(lines, next_line - len(lines))
+            if text.strip(f" {self._layout.delimiter}")
+        ]
+        return [Row(at, at, text.split(self._layout.delimiter)) for at, text in filled[-CLOSING_ROWS:]]
 
     def _read_records(
         self, records: Iterator[Record], wanted: Mapping[str, int], readers: Mapping[int, CellReader]

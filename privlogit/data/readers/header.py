@@ -1,4 +1,4 @@
-"""Telling the column names, and a last row of totals, from the data of a text file or a sheet."""
+"""Telling the column names, and last rows of totals, from the data of a text file or a sheet."""
 
 import re
 from collections import Counter
@@ -17,7 +17,13 @@ _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 200_000
 _FEWEST_ROWS = 6
 _MAX_TITLE_ROWS = 100
-_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|totale|totaal|sum|summe|gesamt|somme|suma|mean|average):?")
+_TOTAL = re.compile(
+    r"(?i)(?:grand |sub-?|column |overall )?"
+    r"(?:totals?|totale|totaal|totalt|sums?|summe|gesamt|insgesamt|somme|suma|means?|averages?|mittelwert)"
+    r"(?: général| general| \(.*\))?\s*:?"
+)
+# These may be a name or a diagnosis, and so count only below a total.
+_STATISTIC = re.compile(r"(?i)(?:median|sd|st\.?d\.? ?(?:dev\.?)?|min(?:imum)?|max(?:imum)?|count|n|%):?")
 
 
 @dataclass(frozen=True)
@@ -88,12 +94,25 @@ def _likeliest(rows: Sequence[Row]) -> int:
     return max(range(max(first_full + 1, first_data)), key=merit)
 
 
-def total_warning(last: Sequence[str], sample: Sequence[Row]) -> str | None:
-    """If the last row's first cell says that it sums up the others, and is no value of theirs."""
-    position, word = next(((j, cell.strip()) for j, cell in enumerate(last) if cell.strip()), (0, ""))
-    if not _TOTAL.fullmatch(word) or sum(word in row.cells[position : position + 1] for row in sample) > 1:
-        return None
-    return f"the last row starts with {word!r}, and is read as one more observation. If it is none, delete it"
+def summary_lines(closing: Sequence[Row], sample: Sequence[Row]) -> dict[int, str]:
+    """Find those of a table's last rows whose first cell says that they sum up the others, with that cell.
+
+    A word that another row has in the same column is a value like any other.
+    """
+    found: dict[int, str] = {}
+    for row in closing:
+        position, word = next(
+            ((j, cell.strip()) for j, cell in enumerate(row.cells) if cell.strip()), (0, "")
+        )
+        if _TOTAL.fullmatch(word) or (found and _STATISTIC.fullmatch(word)):
+            others = [
+                other.cells[position : position + 1]
+                for other in (*sample, *closing)
+                if other.line != row.line
+            ]
+            if word not in [cell.strip() for cells in others for cell in cells]:
+                found[row.line] = word
+    return found
 
 
 def name_columns(header: Sequence[str], body: Sequence[Row]) -> tuple[list[str], dict[int, str]]:

@@ -38,7 +38,6 @@ class Layout:
         width: How many fields a row has according to the header, empty ones at the end included.
         sample: The first rows of data.
         ruled: Whether the header is underlined, as SQL clients print it.
-        warning: What was only guessed.
     """
 
     delimiter: str
@@ -51,7 +50,6 @@ class Layout:
     width: int
     sample: list[Row]
     ruled: bool
-    warning: str | None
 
     def is_header(self, fields: list[str]) -> bool:
         """Whether a record repeats the header, as happens where files were joined end to end."""
@@ -82,8 +80,8 @@ def detect_layout(stream: TextStream, label: str, options: ReadOptions) -> Layou
     header, body = sample[found], rows[found + 1 :]
     first_row = b"".join(block.splitlines()[body[0].line - skipped - 1 :][:1]) if body else b""
     is_quoted = first_row.startswith(b'"') and not stream.grid
-    row_names = find_row_names(rows[found], body, delimiter, is_quoted, label)
-    fields = ["", *header.fields] if row_names.present else header.fields
+    has_row_names = find_row_names(rows[found], body, delimiter, is_quoted, label, options.row_names)
+    fields = ["", *header.fields] if has_row_names else header.fields
     decoded, undecodable = [], {}
     for position, field in enumerate(fields):
         try:
@@ -107,7 +105,6 @@ def detect_layout(stream: TextStream, label: str, options: ReadOptions) -> Layou
         width=len(fields),
         sample=body,
         ruled=is_underlined or stream.grid is not None,
-        warning=row_names.warning,
     )
 
 

@@ -9,6 +9,7 @@ from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
 
 MISSING = frozenset({"", "NA", "NaN", "nan", "NAN", "-nan", ".", "?", "#N/A", "<NA>"})
+CHOICES = {"row_names": ("yes", "no"), "totals": ("drop", "keep"), "hidden_rows": ("drop", "keep")}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -22,10 +23,14 @@ class ReadOptions:
         encoding: The code page of text that is not Unicode, in place of Windows-1252.
         sheet: The name of a workbook's sheet, or its position counting from 1.
         header_line: The line or sheet row that holds the column names, counting from 1.
+        row_names: Whether rows with a field more than the header start with R's row names: "yes" or "no".
+        totals: Whether to "drop" or "keep" rows that look like totals. By default they are an error.
+        hidden_rows: Whether to "drop" or "keep" a sheet's hidden rows. By default they are an error.
         missing: Further spellings of a missing value, such as "unknown" or "-999".
         missing_in: For a column's name, the value or the list of values that mean missing in it alone.
         rename: For a name in the data, the name that the model has for that column.
         ranges: For a column's name, the least and the most that it may hold. Any other number is an error.
+            Within a finite range, no number is refused as a code for a missing value or as in other units.
         plain: Columns to read without the labels, levels, unit or contrasts that are stored with them.
 
     `missing_in`, `rename` and `ranges` take a dict or pairs, and are kept as pairs.
@@ -41,6 +46,9 @@ class ReadOptions:
     rename: Any = ()
     ranges: Any = ()
     plain: tuple[str, ...] = ()
+    row_names: str | None = None
+    totals: str | None = None
+    hidden_rows: str | None = None
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
@@ -66,6 +74,11 @@ class ReadOptions:
                 ) from None
         if self.header_line is not None and not (isinstance(self.header_line, int) and self.header_line >= 1):
             raise InputError(f"the header line must be a whole number from 1 up, not {self.header_line!r}")
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(
+                    f"{name} must be {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}"
+                )
         missing = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         object.__setattr__(self, "missing", tuple(str(value).strip() for value in missing))
         object.__setattr__(self, "missing_in", _missing_pairs(self.missing_in))
@@ -75,6 +88,10 @@ class ReadOptions:
         if not all(map(_name, plain)):
             raise InputError(f"plain must be a column's name or a list of them, not {self.plain!r}")
         object.__setattr__(self, "plain", tuple(map(_name, plain)))
+
+    def for_prediction(self) -> Self:
+        """These options for rows that each get their own prediction, where an extra row does no harm."""
+        return replace(self, totals="keep", hidden_rows=self.hidden_rows or "keep")
 
     def adding(self, missing_in: Any, rename: Any, ranges: Any = None) -> Self:
         """These options with more missing values, new names and ranges."""

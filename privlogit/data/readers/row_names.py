@@ -1,14 +1,13 @@
 """Whether a text file's rows start with a name that has no field in the header, as from R's write.table.
 
 Fields alone may not tell: with an empty last column, such a file looks like one whose rows end in a
-delimiter. A wrong guess would shift every column, so a likely reading is warned of, and doubt is an error.
+delimiter. A wrong guess would shift every column, so doubt is an error, which --row-names settles.
 """
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import groupby, pairwise
 
 from privlogit.data.readers.complaints import quoted
 from privlogit.data.readers.header import Row
@@ -26,59 +25,59 @@ _IDENTIFIER = re.compile(
 _DISTINCT_NUMBERS, _DISTINCT_WORDS = 20, 5
 
 
-class RowNames(NamedTuple):
-    present: bool
-    warning: str | None = None
+def find_row_names(
+    header: Row, body: Sequence[Row], delimiter: str, is_quoted: bool, label: str, declared: str | None
+) -> bool:
+    """Tell whether the rows start with names.
 
-
-def find_row_names(header: Row, body: Sequence[Row], delimiter: str, is_quoted: bool, label: str) -> RowNames:
-    """`is_quoted` says whether the first row's first field is in quotation marks."""
+    `declared` is the user's answer, for a file that reads both ways.
+    `is_quoted` says whether the first row's first field is in quotation marks.
+    """
     width = max((Counter(len(row.cells) for row in body) or {0: 0}).items(), key=lambda pair: pair[1])[0]
     named = max((j + 1 for j, name in enumerate(header.cells) if name), default=0)
     rows = [row.cells for row in body if len(row.cells) == width and row.cells != header.cells]
     if width <= named or not header.cells[0] or any(any(row[named + 1 :]) for row in rows):
-        return RowNames(False)
+        return False
     first, second = ([row[j].removesuffix(".0") for row in rows] for j in (0, 1))
     overflows, is_wider = any(row[named] for row in rows), width > len(header.cells)
     if not rows or not (overflows or is_wider):
-        return RowNames(False)
+        return False
     # Between commas, an unquoted comma within a value would widen the rows too.
     if overflows and is_wider and (delimiter != "," or is_quoted):
-        return RowNames(len(set(first)) == len(first) or _counts(first))
+        return len(set(first)) == len(first) or _counts(first)
+    if declared is not None:
+        return declared == "yes"
     name = header.cells[0]
-    remedy = f"start line {header.line} with a name for them, then {delimiter!r}"
-    probably_not = RowNames(
-        False,
-        f"the rows have a field more than the header has names, and {quoted(name)} is taken for the "
-        f"first field's name. If the rows start with R's row names instead, {remedy}",
+    doubt = InputError(
+        f"{label}, line {body[0].line}: the row has {width} fields, but the header on line {header.line} has "
+        f"{counted(named, 'name')}, so {quoted(name)} could name the first field or the second. Pass "
+        "--row-names yes if the rows start with R's row names, and --row-names no if not"
     )
+    names_identifiers = _IDENTIFIER.search(name) is not None
     if not _could_be_names(first):
         too_few_to_tell = is_wider and len(first) >= _DISTINCT_WORDS and _are_row_numbers(first)
-        return probably_not if too_few_to_tell else RowNames(False)
+        if too_few_to_tell and not (names_identifiers and not _could_identify(second)):
+            raise doubt
+        return False
     if not (is_wider or _ascends(first)):
-        return RowNames(False)
+        return False
 
-    names_identifiers = _IDENTIFIER.search(name) is not None
     fits_second = not names_identifiers or _ascends(second) or (is_quoted and _could_be_names(second))
     if fits_second and is_quoted and all(map(_ROW_NUMBER.fullmatch, first)):
-        return RowNames(True)
+        return True
     # Decimal points rule out a decimal comma.
     has_points = overflows and is_wider and any(_POINT_DECIMAL.fullmatch(c) for row in rows for c in row)
-    if fits_second and has_points and _counts(first):
-        return RowNames(True)
-    if fits_second and (has_points or _counts(first)):
-        return RowNames(
-            True,
-            f"the first field of each row is taken for R's row names, and {quoted(name)} for the second "
-            f"field's name. If that is right, {remedy}; if not, end that line with one more name",
-        )
-    if names_identifiers and not (is_quoted and _counts(first)) and not _could_be_names(second):
-        return probably_not
-    raise InputError(
-        f"{label}, line {body[0].line}: the row has {width} fields, but the header on line {header.line} has "
-        f"{counted(named, 'name')}, so {quoted(name)} could name the first field or the second. If the rows "
-        f"start with R's row names, {remedy}. If not, end that line with one more name"
-    )
+    if fits_second and (has_points or (overflows and is_wider and _counts(first))):
+        return True
+    if names_identifiers and not (is_quoted and _counts(first)) and not _could_identify(second):
+        return False
+    raise doubt
+
+
+def _could_identify(cells: Sequence[str]) -> bool:
+    """Whether the cells could be identifiers, each in one row or in a run of rows."""
+    runs = [cell for cell, _ in groupby(cells)]
+    return _could_be_names(cells) or _could_be_names(runs)
 
 
 def _counts(cells: Sequence[str]) -> bool:

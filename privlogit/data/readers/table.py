@@ -1,6 +1,7 @@
 """What all sources share: column names, finding them, and errors that say where a bad cell is."""
 
 import copy
+import math
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+CLOSING_ROWS = 8  # how many of a table's last rows may be summaries of the others
 _CHUNK_CELLS = 1 << 21
 _MAX_CHUNK_ROWS = 1 << 17
 # What R, readr and pandas call row names once they have been written to a file and read back.
@@ -43,6 +45,7 @@ class Table(ABC):
         in_memory: Whether the rows are the caller's own, of which chunks may be views.
         scratch: The temporary folder that holds the source, which lasts while a table refers to it.
         warnings: What the user should know of how the table was read. Reading may add to them.
+        summary_lines: After a read, the word such as "Total" that starts any of the last rows, by its number.
         unmatched: The renames and missing values, as flags, that name no column of this table.
     """
 
@@ -69,6 +72,7 @@ class Table(ABC):
         self._options = options
         self._decoder = decoder or Decoder(options.encoding)
         self.warnings: list[str] = []
+        self.summary_lines: dict[int, str] = {}
         self._stored = [tidy(name) for name in names]
         self._names = list(self._stored)
         self._faults = dict(faults or {})
@@ -135,6 +139,12 @@ class Table(ABC):
         raise InputError(
             f"{self.label} has no column {quoted(name)}.{hint} Its columns are {listed(self.columns)}.{fault}"
         )
+
+    def ranged(self, columns: Iterable[str]) -> frozenset[str]:
+        """Those of these columns that have a finite declared range, outside which no number is read."""
+        finite = [column for column, ends in self._options.ranges if all(map(math.isfinite, ends))]
+        names = {self._only(column, self._lookup) for column in finite}
+        return frozenset(column for column in columns if self.find(column) in names)
 
     def stored_name(self, name: str) -> str:
         """What the source itself calls a column."""

@@ -3,6 +3,7 @@
 import re
 import threading
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -17,10 +18,16 @@ from openpyxl.utils import range_boundaries
 from privlogit.data.readers.cells import CellReader
 from privlogit.data.readers.chunk import Chunk, Places
 from privlogit.data.readers.complaints import listed, quoted
-from privlogit.data.readers.header import Row, find_header, name_columns, take_sample, total_warning
+from privlogit.data.readers.header import (
+    Row,
+    find_header,
+    name_columns,
+    summary_lines,
+    take_sample,
+)
 from privlogit.data.readers.numerals import Numerals
 from privlogit.data.readers.read_options import ReadOptions
-from privlogit.data.readers.table import Table, chunk_rows
+from privlogit.data.readers.table import CLOSING_ROWS, Table, chunk_rows
 from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
 
@@ -69,7 +76,7 @@ def _sample(sheet: Any, first: int = 1) -> list[Row]:
 
 
 class WorkbookTable(Table):
-    """Cells give their stored values, whatever format shows them. Hidden rows are read, with a warning."""
+    """Cells give their stored values, whatever format shows them."""
 
     def __init__(self, path: Path, label: str, options: ReadOptions) -> None:
         self.label, self._path = label, path
@@ -131,8 +138,8 @@ class WorkbookTable(Table):
         with ExitStack() as stack:
             sheet = stack.enter_context(self._open())[self._sheet]
             merges, hidden = _merged_and_hidden(sheet)
-            formulas, hidden_data = None, []
-            last_row: Sequence[Any] = ()
+            formulas = None
+            last_rows: deque[tuple[int, Sequence[Any]]] = deque(maxlen=CLOSING_ROWS)
             carried: dict[int, tuple[int, Any]] = {}
             for number, row in _rows(sheet):
                 if number <= self._header.line:
@@ -145,17 +152,20 @@ class WorkbookTable(Table):
                     formulas = formulas or _rows(stack.enter_context(self._open(formulas=True))[self._sheet])
                     self._refuse_formulas(next(r for n, r in formulas if n == number), unsure)
                 if any(map(_text, row)) and not self._repeats_header(row):
-                    last_row = row
-                    if number in hidden:
-                        hidden_data.append(number)
+                    if number in hidden and not self._keeps_hidden(number):
+                        continue
+                    last_rows.append((number, row))
                     yield number, [cell.value for cell in cells.values()]
-        if warning := total_warning(list(map(_text, last_row)), self._sample):
-            self.warn(warning)
-        if hidden_data:
-            self.warn(
-                "rows that are hidden, by a filter or by hand, are read like the others "
-                f"({len(hidden_data):,} in all, from row {hidden_data[0]}). To leave them out, delete them"
+        closing_rows = [Row(number, number, list(map(_text, row))) for number, row in last_rows]
+        self.summary_lines = summary_lines(closing_rows, self._sample)
+
+    def _keeps_hidden(self, number: int) -> bool:
+        if self._options.hidden_rows is None:
+            raise InputError(
+                f"{self.label}, row {number}: the row is hidden, by a filter or by hand. Pass --hidden-rows "
+                "drop to read only the rows that show, or --hidden-rows keep to read them all"
             )
+        return self._options.hidden_rows == "keep"
 
     def _repeats_header(self, row: Sequence[Any]) -> bool:
         header = self._header.cells

@@ -26,6 +26,7 @@ class SiteRows:
     between the blocks of a pass, and may raise to end it. `profiles` tell what the table's columns hold,
     and `warnings` what is doubtful in it; both stay at the site.
     `meanings` give the units and the labels of the columns whose numbers enter the analysis.
+    `ranged` are the columns with a declared plausible range.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
     In a study, `kept` marks those among all the `table_rows`. If there are none, `emptiness` says why.
     `medians` are those of the numeric variables in the whole table, by their names.
@@ -51,6 +52,7 @@ class SiteRows:
         self.digest = (digest % 2**64).to_bytes(8, "little")
         self.warnings: list[str] = []
         self.meanings: Mapping[str, Meaning] = {}
+        self.ranged: frozenset[str] = frozenset()
         self.table_rows = rows + dropped
         self.medians: dict[str, float] = {}
         self.kept = np.empty(0, bool)

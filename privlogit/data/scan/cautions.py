@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from privlogit.data.scan import amounts, binomial, groups
+from privlogit.data.scan import amounts, binomial
 from privlogit.data.scan.checks import merged_spellings
 from privlogit.data.scan.tally import Tally
 from privlogit.formula.schema import Schema
@@ -11,7 +11,6 @@ from privlogit.formula.schema import Schema
 def site_cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
     if schema.outcome is not None:
         yield from (binomial if schema.has_classes else amounts).cautions(schema, sites)
-    yield from groups.cautions(schema, sites)
     for variable in schema.predictors:
         pairs = (merged_spellings(schema, variable, site) for site in sites if variable in schema.levels)
         if pair := next(filter(None, pairs), None):

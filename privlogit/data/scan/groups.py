@@ -1,12 +1,12 @@
 """Strata and clusters: a hash of each row's label, which needs no list of the labels."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from privlogit.data.scan.checks import check_finite, check_new_value
-from privlogit.data.scan.tally import Locate, Sighting, Tally
+from privlogit.data.scan.tally import Locate, Sighting
 from privlogit.data.scan.values import Labels
 from privlogit.errors import InputError
 from privlogit.formula.levels import ANSWERS, TRUTHS, Value, cite, is_numeral, level_key, spelling
@@ -18,9 +18,7 @@ _ANY_CASE = {*ANSWERS, *TRUTHS}
 _ZERO_FRACTION = re.compile(r"(?<=\d)\.0*$")
 
 
-def label_hashes(
-    schema: Schema, variable: Variable, labels: Labels, tally: Tally, locate: Locate
-) -> np.ndarray:
+def label_hashes(schema: Schema, variable: Variable, labels: Labels, locate: Locate) -> np.ndarray:
     """Give each row a number that is equal for the rows of one stratum or cluster.
 
     Without declared levels, 7 and 7.0 are one group, but an identifier such as 007 or 1.10 goes by its text.
@@ -42,8 +40,12 @@ def label_hashes(
             check_new_value(schema, variable, Sighting(value, place(code)), {})
         return np.array(list(map(schema.finder(variable).index, labels.values)), np.int64)[labels.codes]
     keys = [_key(value) if isinstance(value, str) else value for value in labels.values]
-    if (other := _respelled(keys)) is not None:
-        tally.notes.setdefault(("respelled", variable.name), Sighting(keys[other], place(other)))
+    if (other := _respelled(keys, any_case=variable in schema.strata)) is not None:
+        remedy = "list the levels with --levels" if variable in schema.strata else "rename one of them"
+        raise InputError(
+            f"{place(other)}: {variable.title} holds {cite(keys[other])}, and another spelling of it. "
+            f"Spell them alike in the data if they are one group, or {remedy} if they are not"
+        )
     is_text = np.array([isinstance(key, str) for key in keys], bool)
     objects, hashes = np.array(keys, object), np.empty(len(keys), np.uint64)
     hashes[is_text] = hash_array(objects[is_text], categorize=False)
@@ -63,16 +65,6 @@ def group_codes(
     return strata, None if schema.cluster is None else values[schema.cluster]
 
 
-def cautions(schema: Schema, sites: Sequence[Tally]) -> Iterator[str]:
-    for variable in schema.groups:
-        noted = (site.notes.get(("respelled", variable.name)) for site in sites)
-        if first := next(filter(None, noted), None):
-            yield (
-                f"{variable.title} holds {cite(first.value)} ({first.place}) and another spelling of that "
-                "number, which are kept apart; spell them alike if they are one group"
-            )
-
-
 def _key(text: str) -> Value:
     """Reduce a label to its number if it is that number's plain spelling, and otherwise keep the text."""
     if not is_numeral(text):
@@ -81,11 +73,18 @@ def _key(text: str) -> Value:
     return number if abs(number) < _EXACT and text == spelling(number) else text
 
 
-def _respelled(keys: Sequence[Value]) -> int | None:
-    """Give the index of the first number in text that is equal as a number to some other key."""
-    numerals = [(at, key) for at, key in enumerate(keys) if isinstance(key, str) and is_numeral(key)]
-    firsts: dict[Value, Value] = {key: key for key in keys} if numerals else {}
-    for at, key in numerals:
-        if abs(float(key)) < _EXACT and firsts.setdefault(float(key), key) != key:
+def _respelled(keys: Sequence[Value], any_case: bool) -> int | None:
+    """Give the index of the first key that is another but for leading zeros or, with `any_case`, its case.
+
+    Identifiers may well differ only in case, or be 1.1 and 1.10.
+    """
+    firsts: dict[Value, Value] = {key: key for key in keys if not isinstance(key, str)}
+    for at, key in enumerate(keys):
+        if not isinstance(key, str):
+            continue
+        plain: Value = key.casefold() if any_case else key
+        if key.isascii() and key.isdecimal() and float(key) < _EXACT:
+            plain = float(key)
+        if firsts.setdefault(plain, key) != key:
             return at
     return None

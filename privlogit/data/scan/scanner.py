@@ -137,7 +137,7 @@ class Scanner:
     def _values(self, variable: Variable, whole: Numbers | Labels, rows: Rows, locate: Locate) -> np.ndarray:
         if isinstance(whole, Labels):
             if variable.kind == "group":
-                return label_hashes(self.schema, variable, whole.take(rows), self.tally, locate)
+                return label_hashes(self.schema, variable, whole.take(rows), locate)
             if variable.reference is not None and not isinstance(rows, slice):
                 self._note_seen(variable, whole)
             return self._encode(variable, whole.take(rows), locate)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from privlogit.data.readers import Chunk, ReadOptions, Table, open_table
+from privlogit.data.scan.totals import refusing_totals, without_totals
 from privlogit.errors import InputError
 from privlogit.files.plain_text import tidy
 
@@ -38,7 +39,7 @@ class Source:
         """Read these columns in chunks, and give each chunk with its table's label."""
         done = 0
         for table in self._tables(columns):
-            for whole in table.with_spellings(spelled).chunks(columns or table.columns[:1]):
+            for whole in self._observations(table.with_spellings(spelled), columns or [table.columns[0]]):
                 chunk = whole
                 if self.part is not None:
                     first, step = self.part
@@ -60,6 +61,12 @@ class Source:
                 f"{message}. The table was read as {encoding}: if its letters look wrong here, name its "
                 "encoding with --encoding, such as cp1250 for Central European text"
             ) from None
+
+    def _observations(self, table: Table, columns: list[str]) -> Iterator[Chunk]:
+        totals = None if self.read_options is None else self.read_options.totals
+        if totals == "keep":
+            return table.chunks(columns)
+        return without_totals(table, columns) if totals == "drop" else refusing_totals(table, columns)
 
     def _tables(self, columns: list[str]) -> Iterator[Table]:
         """Give the table, or else bring each Dask partition into this process in turn."""

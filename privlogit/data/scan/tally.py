@@ -20,9 +20,8 @@ from privlogit.formula.variable import Variable
 # 2020-12-31, and a "word" is any other text.
 CellKind = Literal["number", "quantity", "truth", "date", "word"]
 # A numeral that a comparison missed by its spelling, or met despite a trailing .0; a number that is stored
-# as text; a count of events that is not whole; an outcome that its family doubts; and a group's number
-# that is written in two ways.
-Oddity = Literal["missed", "stretched", "text", "uneven", "doubt", "respelled"]
+# as text; a count of events that is not whole; and an outcome that its family doubts.
+Oddity = Literal["missed", "stretched", "text", "uneven", "doubt"]
 Locate = Callable[[int], str]
 
 

@@ -1,6 +1,7 @@
 """The result of a regression, in the original units and with its warnings, from what a site was shown."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from privlogit.analyses.regression.site.uncertainty import (
     uncertainty,
 )
 from privlogit.errors import PooledFault
+from privlogit.formula.cautions import lost_references
+
+_NO_SHARE = 2.0**-40  # a level with any rows has more of the weight than this
 
 
 def conclude(fit: SiteFit) -> Result:
@@ -78,6 +82,24 @@ def conclude(fit: SiteFit) -> Result:
         robust_blur=robust_blur(fit),
         fingerprint=f"{round(pooled.fingerprint):014x}",
     )
+
+
+def require_references(fit: SiteFit) -> None:
+    """Refuse a study's fit in which a factor's terms may not compare with the reference that they name.
+
+    This goes only by what every site was shown, so all come to the same verdict.
+    """
+    model, shares = fit.model, None
+    aliased = list(compress(model.terms, fit.opened.get(Openings.ALIASED, ())))
+    if aliased and not fit.plan.declared_scales and fit.scales is not None:
+        spreads = np.exp2(fit.scales.spreads[: len(model.terms)].astype(float))
+        if fit.scales.centres is None:
+            bounds = 2 * spreads**2  # an indicator's mean is its mean square
+        else:
+            bounds = (fit.scales.centres[: len(model.terms)] + 0.5) * spreads / 4
+        shares = dict(zip(model.terms, np.where(bounds < _NO_SHARE, 0, bounds), strict=True))
+    for fault in lost_references(model.design_columns, model.references, aliased, shares):
+        raise PooledFault(fault)
 
 
 def _variances_in_range(fit: SiteFit, unknown: np.ndarray) -> bool:

@@ -3,23 +3,22 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from itertools import compress
 from typing import TYPE_CHECKING, Self
 
 from privlogit.analyses.base import SiteContext, SiteHalf
-from privlogit.analyses.fit.messages import Openings
 from privlogit.analyses.fit.site.scaling import declared_scaling
 from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.analyses.folds.site import SiteFolds
 from privlogit.analyses.regression.result.result import Result
 from privlogit.analyses.regression.screening.site import SiteScreening
-from privlogit.analyses.regression.site.advice.units import declared_unit_warnings, pooled_unit_warnings
-from privlogit.analyses.regression.site.conclusion import conclude
+from privlogit.analyses.regression.site.advice.units import check_declared_units, pooled_unit_faults
+from privlogit.analyses.regression.site.conclusion import conclude, require_references
 from privlogit.analyses.regression.site.preview import RegressionPreview, preview_of
 from privlogit.analyses.validation.predictions import PREDICTING, Predictions, Predictor
 from privlogit.analyses.validation.result import Validation
 from privlogit.analyses.validation.site import SiteValidation
 from privlogit.data.rows import SiteRows
+from privlogit.errors import stop_at
 
 if TYPE_CHECKING:
     from privlogit.analyses.regression.analysis import RegressionAnalysis
@@ -32,14 +31,21 @@ class SiteRegression(SiteHalf):
         super().__init__(analysis, rows, site)
         self._model, self._plan, self._site = analysis.model, analysis.plan(site.sites), site
         self._declared = declared_scaling(analysis.model.terms, analysis.centres, analysis.scales)
-        self.fit = SiteFit(rows, self._model, self._plan, site, self._declared)
+        self.fit = self._new_fit()
         self._was_attempted = False
         self._cleanup = ExitStack()
         self._folds: SiteFolds | None = None
         self._unit_doubts = []
         if self._declared is not None and rows.rows:
-            self._unit_doubts = declared_unit_warnings(self.fit, self._declared)
-        self._warnings_before_fit = [*self.own_warnings, *self._unit_doubts]
+            self._unit_doubts = check_declared_units(self.fit, self._declared)
+        self.own_warnings += self._unit_doubts
+
+    def _new_fit(self) -> SiteFit:
+        """Make the fit. In a study, where nobody sees all the tables, it checks this site's units."""
+        fit = SiteFit(self.rows, self._model, self._plan, self._site, self._declared)
+        if self.guards is not None:
+            fit.check_scales = lambda scaled: stop_at(pooled_unit_faults(scaled))
+        return fit
 
     def doubts(self) -> list[str]:
         return [*super().doubts(), *self._unit_doubts]
@@ -59,7 +65,7 @@ class SiteRegression(SiteHalf):
         """A later attempt starts from the raw rows again, and from the coefficients in the checkpoint."""
         if self._was_attempted:
             self.rows.restore()
-            self.fit = SiteFit(self.rows, self._model, self._plan, self._site, self._declared)
+            self.fit = self._new_fit()
         self._was_attempted = True
         with self._cleanup:
             yield self
@@ -90,8 +96,6 @@ class SiteRegression(SiteHalf):
         """In a study, where no party has seen all the tables, it also has this site's `own_warnings`."""
         fit = self.fit
         if self.guards is not None:
-            aliased = list(compress(fit.model.terms, fit.opened.get(Openings.ALIASED, ())))
-            after_fit = [*pooled_unit_warnings(fit), *fit.model.aliasing_cautions(aliased)]
-            self.own_warnings = [*self._warnings_before_fit, *after_fit]
+            require_references(fit)
             fit.warnings += self.own_warnings
         return replace(conclude(fit), validation=validation)

@@ -12,8 +12,10 @@ from privlogit.analyses.fit.options import Options
 from privlogit.analyses.fit.plan import Plan
 from privlogit.analyses.fit.scales import Scales
 from privlogit.analyses.fit.site.site_fit import SiteFit
-from privlogit.analyses.regression.site.advice.units import pooled_unit_warnings
+from privlogit.analyses.regression.site.advice.units import pooled_unit_faults
 from privlogit.data import Model, ModelSpec, load_sites
+from privlogit.data.readers import ReadOptions
+from privlogit.errors import InputError
 
 COLUMNS = {
     "creatinine": (lambda random, n: random.lognormal(0, 0.35, n), 88.4),
@@ -38,27 +40,32 @@ def frames_of(column, values):
     return [pd.DataFrame({column: each, "y": np.arange(len(each)) % 2}) for each in values]
 
 
-def in_a_fit(frames, formula):
-    model, sites = load_sites(frames, ModelSpec(formula))
+def in_a_fit(frames, formula, **options):
+    """The error that stops the fit, in a list that is otherwise empty."""
+    try:
+        model, sites = load_sites(frames, ModelSpec(formula), read_options=ReadOptions(**options))
+    except InputError as error:
+        return [str(error)]
     for site in sites:
         site.close()
-    return model.warnings
+    assert not model.warnings
+    return []
 
 
-def in_a_study(frames, formula):
-    """Each site's warnings, from pooled moments that are rounded as the servers round them."""
+def in_a_study(frames, formula, **options):
+    """Each site's faults, from pooled moments that are rounded as the servers round them."""
     model = Model(ModelSpec(formula))
     x = model.design(pd.concat(frames)).x
     exponents = np.frexp(x.var(axis=0) if model.has_intercept else (x**2).mean(axis=0))[1] >> 1
     centres = np.rint(np.ldexp(x.mean(axis=0), 2 - exponents)) if model.has_intercept else None
     said = []
     for frame in frames:
-        with load_site(frame, model) as rows:
+        with load_site(frame, model, read_options=ReadOptions(**options)) as rows:
             member = SiteFit(
                 rows, model, Plan.of(model, len(frames), Options()), SiteContext(len(frames), False)
             )
             member.scales, member.pooled = Scales(exponents, centres), SimpleNamespace(weight=len(x))
-            said.append(pooled_unit_warnings(member))
+            said.append(pooled_unit_faults(member))
     return said
 
 
@@ -98,3 +105,13 @@ def test_an_indicator_from_one_beside_one_from_zero_is_noticed():
     flags = np.arange(60) % 3 == 0
     [warning] = in_a_fit(frames_of("sex", [flags + 0, flags + 1]), "y ~ sex")
     assert "0 or 1 at 'site 1', but 1 or 2 at 'site 2'" in warning
+    assert all(in_a_study(frames_of("sex", [flags + 0, flags + 1]), "y ~ sex"))
+    assert not any(in_a_study(frames_of("sex", [flags + 1, ~flags + 1]), "y ~ sex"))
+
+
+def test_a_declared_range_says_that_a_difference_is_real():
+    weights = np.random.default_rng(0).normal(78, 10, 200)
+    frames, ranges = frames_of("weight", [weights, weights / 4]), {"weight": [2, 250]}
+    assert "--ranges weight=" in in_a_fit(frames, "y ~ weight")[0] and any(in_a_study(frames, "y ~ weight"))
+    assert not in_a_fit(frames, "y ~ weight", ranges=ranges)
+    assert not any(in_a_study(frames, "y ~ weight", ranges=ranges))

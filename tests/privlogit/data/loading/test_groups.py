@@ -31,7 +31,7 @@ def table(patients):
     ("labels", "expected"),
     [
         (["7", "7.0", "b", "", "B", "b"], [0, 0, 1, 2, 1]),
-        (["1.1", "1.10", "007", "7", "1.1"], [0, 1, 2, 3, 0]),
+        (["1.1", "1.10", "007", "8", "1.1"], [0, 1, 2, 3, 0]),
         (["123456789012345678", "123456789012345679", "123456789012345678"], [0, 1, 0]),
     ],
 )
@@ -40,7 +40,20 @@ def test_labels_in_a_file(tmp_path, labels, expected):
     (tmp_path / "site.csv").write_text("\n".join(["y,age,id", *lines]))
     model, (rows,) = load_sites([tmp_path / "site.csv"], CLUSTERED)
     assert (pattern(rows.whole().cluster), rows.dropped) == (expected, labels.count(""))
-    assert any("another spelling" in warning for warning in model.warnings) == ("007" in labels)
+    assert not model.warnings
+
+
+@pytest.mark.parametrize(
+    ("spec", "labels"), [(CLUSTERED, ["007", "7"]), (cox("age + strata(id)"), ["Male", "male"])]
+)
+def test_two_spellings_of_a_label_are_refused(table, spec, labels):
+    with pytest.raises(InputError, match="another spelling"):
+        load_sites([table.assign(id=labels * 60)], spec)
+
+
+def test_a_time_that_is_also_a_covariate_draws_a_warning():
+    assert "both the left and right" in Model(cox("age + age:log(dose)")).warnings[0]
+    assert not Model(ModelSpec("Surv(last - first, y) ~ first", family="cox")).warnings
 
 
 def test_a_label_too_long_for_a_float_is_refused(table):
@@ -69,34 +82,35 @@ def test_declared_strata_are_checked(table):
 
 
 @pytest.mark.parametrize(
-    ("spec", "count", "whole", "warning"),
+    ("spec", "asked", "count", "whole"),
     [
-        (CLUSTERED, 3, ["id"], None),
-        (cox("age + strata(ward)"), 3, ["ward"], None),
-        (cox("age + strata(ward, sex)"), 4, ["ward", "sex"], None),
-        (cox("age + strata(id %in% 0:9, id > 29)", cluster="id"), 3, ["id"], None),
-        (cox("age + strata(ward)", cluster="id"), 3, ["id"], "own baseline hazard"),
-        (cox("age + strata(sex)"), 3, ["age"], "pass --sites 2"),
-        (cox("age"), 3, ["age"], "own baseline hazard"),
-        (ModelSpec("y ~ age + site()"), 3, ["age"], "site() stands for those"),
+        (CLUSTERED, 3, 3, ["id"]),
+        (ModelSpec("y ~ age", cluster="sex"), 3, 2, ["sex"]),
+        (cox("age + strata(ward)"), 3, 3, ["ward"]),
+        (cox("age + strata(ward, sex)"), 4, 4, ["ward", "sex"]),
+        (cox("age + strata(id %in% 0:9, id > 29)", cluster="id"), 3, 3, ["id"]),
+        (cox("age + strata(ward)", cluster="id"), 3, 1, ["ward"]),
+        (cox("age + strata(sex)"), 3, 2, ["sex"]),
+        (cox("age"), 3, 1, ["age"]),
+        (cox("age", cluster="id"), 3, 1, ["id"]),
     ],
 )
-def test_splitting_keeps_groups_whole_or_warns(table, spec, count, whole, warning):
-    model, sites = load_sites([table], spec, count)
+def test_splitting_keeps_groups_and_baselines_whole(table, spec, asked, count, whole):
+    model, sites = load_sites([table], spec, asked)
     blocks = [site.whole() for site in sites]
     held = [table.iloc[block.x[:, model.terms.index("age")].astype(int)] for block in blocks]
     assert [len(rows) for rows in held] == [site.rows for site in sites] and len(held) == count
     assert sorted(pd.concat(held).index) == list(table.index)
     assert sum(len(rows.groupby(whole)) for rows in held) == len(table.groupby(whole))
-    assert [warning in text for text in model.warnings] == [True] * (warning is not None)
-    if model.schema.strata and warning is None:
+    assert not model.warnings
+    if model.schema.strata:
         strata = [set(block.strata) for block in blocks]
         assert sum(map(len, strata)) == len(set().union(*strata))
 
 
-def test_too_few_clusters_to_split(table):
-    with pytest.raises(InputError, match="2 clusters in column 'sex', too few to split into 3"):
-        load_sites([table], ModelSpec("y ~ age", cluster="sex"), 3)
+def test_one_table_has_no_sites_for_an_intercept_each(table):
+    with pytest.raises(InputError, match=r"no sites for site\(\)"):
+        load_sites([table], ModelSpec("y ~ age + site()"), 3)
 
 
 def test_a_cluster_label_at_two_sites_draws_a_warning(table):

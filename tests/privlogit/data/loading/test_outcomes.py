@@ -83,9 +83,14 @@ def test_codes_and_units_are_noticed_in_an_outcome(formula, family):
         pd.DataFrame({"x": rng.normal(size=200), "y": rng.normal(70, 8, 200).round(1), "s": 1}) for _ in "ns"
     )
     coded = south.assign(y=south.y.mask(south.index < 6, 999))
-    for odd, phrase in ((coded, "holds 999"), (south.assign(y=south.y * 30), "units")):
-        (warning,) = load_sites([north, odd], ModelSpec(formula, family=family))[0].warnings
-        assert "'y'" in warning and phrase in warning
+    spec, scaled = ModelSpec(formula, family=family), south.assign(y=south.y * 30)
+    with pytest.raises(InputError, match="'y' holds 999"):
+        load_sites([north, coded], spec)
+    if family == "cox":  # each site has its own baseline hazard, so the time's unit changes no estimate
+        assert "'y' seems to be in other units" in load_sites([north, scaled], spec)[0].warnings[0]
+    else:
+        with pytest.raises(InputError, match="'y' seems to be in other units"):
+            load_sites([north, scaled], spec)
 
 
 @pytest.mark.parametrize(

@@ -165,12 +165,20 @@ def test_a_column_may_be_named_like_a_condition(patients, pooled):
     np.testing.assert_array_equal(pooled(sites, "y"), frame["age > 50"])
 
 
-def test_levels_that_differ_only_in_case_draw_a_warning_unless_declared(patients):
+def test_levels_that_differ_only_in_case_are_refused_unless_declared(patients):
     frame = with_cell(patients(), "sex", 3, "MALE")
-    model, _ = load_sites([frame], ModelSpec("y ~ sex + ward"))
-    (warning,) = model.warnings
-    assert "'sex' has the levels 'MALE', 'male'" in warning
-    assert load_sites([frame], model.spec)[0].warnings == ()
+    with pytest.raises(InputError, match=r"'sex' has the levels 'MALE', 'male'.*--levels"):
+        load_sites([frame], ModelSpec("y ~ sex + ward"))
+    spec = ModelSpec("y ~ sex + ward", levels={"sex": ["female", "male", "MALE"]})
+    assert load_sites([frame], spec)[0].warnings == ()
+    assert len(load_sites([frame.assign(snp=["AA", "Aa", "aa"] * 40)], ModelSpec("y ~ snp"))[0].terms) == 3
+
+
+def test_many_amounts_with_a_unit_are_a_factor_only_if_the_formula_says_so(patients):
+    frame = patients().assign(oxygen=[f"{90 + row % 10}%" for row in range(120)])
+    with pytest.raises(InputError, match=r"numbers with a unit.*C\(oxygen\)"):
+        load_sites([frame], ModelSpec("y ~ oxygen"))
+    assert len(load_sites([frame], ModelSpec("y ~ C(oxygen)"))[0].terms) == 10
 
 
 @pytest.mark.parametrize("kind", [bool, "boolean", "bool[pyarrow]", object, str, "category"])

@@ -7,6 +7,7 @@ from one_site import load_site
 
 from privlogit.data import Model, ModelSpec, load_sites
 from privlogit.errors import InputError
+from privlogit.formula.cautions import lost_references
 
 ROWS = pd.DataFrame(
     {
@@ -94,11 +95,19 @@ def test_an_ordered_factor_has_trends_over_the_levels_with_rows(patients, pooled
         model.design(patients().assign(stage=5))
 
 
-def test_a_study_says_what_an_aliased_level_may_mean():
-    model = Model(ModelSpec("y ~ x + g + ordered(k, 1:3)", levels={"g": [*"abc"]}))
-    assert model.aliasing_cautions(["x"]) == []
-    reference, trend = model.aliasing_cautions(["g[T.c]", "ordered(k, 1:3)[.Q]"])
-    assert "its reference, 'a'" in reference and "trend" in trend
+def test_an_aliased_level_shows_when_the_reference_may_be_empty():
+    model = Model(ModelSpec("y ~ x + g + ordered(k, 1:3)", levels={"g": [*"abcd"]}))
+
+    def faults(aliased, shares):
+        shares = shares and dict(zip(["g[T.b]", "g[T.c]", "g[T.d]"], shares, strict=True))
+        return list(lost_references(model.design_columns, model.references, aliased, shares))
+
+    assert not faults(["x"], None) and not faults(["g[T.b]"], None)
+    assert "its reference, 'a'" in faults(["g[T.d]"], None)[0]
+    assert "its reference, 'a'" in faults(["g[T.c]", "g[T.d]"], [0.6, 0.6, 0])[0]
+    assert not faults(["g[T.d]"], [0.6, 0.6, 0])  # the aliased level is the empty one
+    assert not faults(["g[T.d]"], [0.2, 0.2, 0.2])  # the other levels leave rows for the reference
+    assert "trend" in faults(["ordered(k, 1:3)[.Q]"], None)[0]
 
 
 def test_a_removed_column_drops_no_row_and_says_so(patients):

@@ -23,25 +23,39 @@ def files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("sites", "levels", "indices", "warning"),
+    ("sites", "levels", "indices"),
     [
-        (["250.1 250.10 V45"], ["250.1", "250.10", "V45"], [0, 1, 2], None),
-        (["250.10 250.1", "V45 250.1"], ["250.1", "250.10", "V45"], [1, 0, 2, 0], None),
-        (["38 038 V45 9"], ["038", "38", "9", "V45"], [1, 0, 3, 2], None),
-        (["250.10 9", "V45 250.1"], ["250.1", "250.10", "9", "V45"], [1, 2, 3, 0], "different codes"),
-        (["2.0 10.0", "3+ 2"], [2, 10, "3+"], [0, 1, 2, 0], None),
-        (["1.0 2.50", "1 2.5"], [1, 2.5], [0, 1, 0, 1], None),
-        (["250.1 250.10 410"], [250.1, 410], [0, 0, 1], "are one level"),
+        (["250.1 250.10 V45"], ["250.1", "250.10", "V45"], [0, 1, 2]),
+        (["250.10 250.1", "V45 250.1"], ["250.1", "250.10", "V45"], [1, 0, 2, 0]),
+        (["38 038 V45 9"], ["038", "38", "9", "V45"], [1, 0, 3, 2]),
+        (["2.0 10.0", "3+ 2"], [2, 10, "3+"], [0, 1, 2, 0]),
+        (["1.0 2.50", "1 2.5"], [1, 2.5], [0, 1, 0, 1]),
     ],
 )
-def test_levels_from_rows(files, pooled, sites, levels, indices, warning):
+def test_levels_from_rows(files, pooled, sites, levels, indices):
     paths = files(*sites)
     model, rows = load_sites(paths, ModelSpec("y ~ 0 + C(icd)"))
     assert list(model.spec.levels["icd"]) == levels
     assert list(pooled(rows)[pooled(rows, "y") == 0].argmax(axis=1)) == indices
-    assert [warning in text for text in model.warnings] == [True] * bool(warning)
+    assert not model.warnings
     saved = Model.from_dict(model.to_dict())
     np.testing.assert_array_equal(np.concatenate([saved.design(path).x for path in paths]), pooled(rows))
+
+
+@pytest.mark.parametrize(
+    ("sites", "fault", "levels"),
+    [
+        (["250.10 9", "V45 250.1"], "different codes", ["250.1", "250.10", "9", "V45"]),
+        (["250.1 250.10 410"], "equal as numbers", ["250.1", "250.10", "410"]),
+        (["250.1 250.10 410"], "equal as numbers", [250.1, 410]),
+    ],
+)
+def test_spellings_that_may_be_one_code_or_two_need_declared_levels(files, sites, fault, levels):
+    with pytest.raises(InputError, match=f"{fault}.*--levels"):
+        load_sites(files(*sites), ModelSpec("y ~ C(icd)"))
+    assert len(load_sites(files(*sites), ModelSpec("y ~ C(icd)", levels={"icd": levels}))[0].terms) == len(
+        levels
+    )
 
 
 def test_a_column_stored_as_text_needs_no_word(tmp_path):
@@ -51,9 +65,10 @@ def test_a_column_stored_as_text_needs_no_word(tmp_path):
         assert load_sites([source], ModelSpec("y ~ C(icd)"))[0].spec.levels["icd"] == tuple(frame.icd)
 
 
-def test_a_site_that_stores_codes_as_numbers_draws_a_warning(files):
+def test_a_site_that_stores_codes_as_numbers_is_refused(files):
     sources = [*files("250.1 250.10 V45"), pd.DataFrame({"y": [0, 1], "icd": [250.1, 410]})]
-    assert "stores 250.1 as a number" in load_sites(sources, ModelSpec("y ~ C(icd)"))[0].warnings[0]
+    with pytest.raises(InputError, match=r"stores 250\.1 as a number"):
+        load_sites(sources, ModelSpec("y ~ C(icd)"))
 
 
 def test_declared_codes_hold_at_a_site_with_no_word(files, pooled):

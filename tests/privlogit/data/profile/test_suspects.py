@@ -1,5 +1,3 @@
-import shlex
-
 import numpy as np
 import pytest
 
@@ -8,6 +6,7 @@ from privlogit.data.profile.codes import numeric_codes
 from privlogit.data.profile.column import Profile
 from privlogit.data.profile.placeholders import placeholders
 from privlogit.data.readers import ReadOptions
+from privlogit.errors import InputError
 
 AGES = [*range(18, 91)] * 3
 HONEST = {
@@ -82,6 +81,7 @@ def test_honest_columns_draw_no_alarm(kind):
         ("none mild other", "", ""),
         ("- + ++", "", ""),
         ("K Na Cl", "", ""),
+        ("null present", "", ""),
     ],
 )
 def test_placeholders_are_told_from_levels(words, found, though_declared):
@@ -100,24 +100,37 @@ def test_placeholders_are_told_from_levels(words, found, though_declared):
         ("y ~ age", {"weights": "dose"}),
     ],
 )
-def test_the_warning_names_the_column_the_value_the_site_and_the_cure(patients, formula, spec):
+def test_the_error_names_the_column_the_value_the_site_and_the_cure(patients, formula, spec):
     clean, coded = patients(seed=1), patients(seed=2)
     coded.loc[:1, "dose"] = 999
-    [warning] = warnings_of([clean, coded], formula, **spec)
-    assert "'dose' holds 999 at 'site 2'," in warning and warning.endswith("--missing-in dose=999")
+    with pytest.raises(InputError, match=r"'dose' holds 999 at 'site 2',.*--missing-in dose=999.*--ranges"):
+        warnings_of([clean, coded], formula, **spec)
 
 
-def test_the_cure_silences_the_warning(patients):
+def test_a_flag_settles_a_code_either_way(patients):
     rows = patients()
-    rows.loc[:2, "age"], rows.loc[5:9, "ward"] = -99, "not known"
-    cures = [shlex.split(warning.partition(" pass ")[2])[1] for warning in warnings_of([rows])]
-    assert cures == ["age=-99", "ward=not known"]
-    assert not warnings_of([rows], read_options=ReadOptions(missing=("-99", "not known")))
+    rows.loc[:2, "age"] = -99
+    assert not warnings_of([rows], read_options=ReadOptions(missing_in={"age": -99}))
+    [warning] = warnings_of([rows], read_options=ReadOptions(ranges={"AGE": [-99, 120]}))
+    assert "takes it as data" in warning
+    with pytest.raises(InputError, match="age=-99"):
+        warnings_of([rows], read_options=ReadOptions(ranges={"age": [-np.inf, 120]}))
+
+
+def test_a_word_that_can_be_a_level_stays_one_and_what_software_writes_must_be_declared(patients):
+    rows = patients()
+    rows.loc[5:9, "ward"] = "not known"
+    [warning] = warnings_of([rows])
+    assert warning.endswith("--missing-in 'ward=not known'")
+    rows.loc[10:14, "ward"] = "NULL"
+    with pytest.raises(InputError, match=r"holds 'NULL' at .*--levels"):
+        warnings_of([rows])
+    assert len(warnings_of([rows], levels={"ward": sorted(set(rows.ward))})) == 1
 
 
 def test_a_site_that_holds_nothing_but_a_code_is_found_among_the_others(patients):
-    [warning] = warnings_of([patients(seed=1), patients(seed=2).assign(age=-1)])
-    assert "holds -1 at 'site 2'" in warning
+    with pytest.raises(InputError, match="holds -1 at 'site 2'"):
+        warnings_of([patients(seed=1), patients(seed=2).assign(age=-1)])
 
 
 def test_a_code_is_no_concern_in_a_dropped_row_or_as_a_declared_level(patients):
@@ -131,7 +144,8 @@ def test_a_code_is_no_concern_in_a_dropped_row_or_as_a_declared_level(patients):
 def test_a_value_that_the_formula_singles_out_is_known_to_its_author(patients):
     rows = patients()
     rows.loc[:9, "dose"], rows.loc[5:19, "age"], rows.loc[:9, "ward"] = 999, -99, "NULL"
-    assert len(warnings_of([rows])) == 3
+    with pytest.raises(InputError, match=r"(?s)age=-99.*dose=999.*ward=NULL"):
+        warnings_of([rows])
     assert not warnings_of([rows], "y ~ dose + I(dose == 999) + I(age != -99) + I(ward == 'NULL')")
 
 

@@ -142,16 +142,6 @@ def test_bad_options_for_a_column(option):
         ReadOptions(**option)
 
 
-@pytest.mark.parametrize("form", ["csv", "excel"])
-@pytest.mark.parametrize(("first", "warnings"), [("Partial", 1), ("Total", 0)])
-def test_a_last_row_of_totals_draws_a_warning(read, tmp_path, form, first, warnings):
-    frame = pd.DataFrame({"kind": [first, "None", "Total"], "events": [1, 2, 3]})
-    getattr(frame, f"to_{form}")(tmp_path / "site.xlsx", index=False)
-    table = open_table(tmp_path / "site.xlsx")
-    assert read(table, ["events"]) == {"events": [1, 2, 3]}
-    assert ["starts with 'Total'" in text for text in table.warnings] == [True] * warnings
-
-
 def test_a_few_columns_of_a_very_wide_file(read):
     """Work that grew with the square of the width would take minutes."""
     names = [f"x{j}" for j in range(60_000)]

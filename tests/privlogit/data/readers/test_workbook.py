@@ -94,17 +94,17 @@ def test_numbers_stored_as_text(read, workbook):
         assert read(path, decimal=",")["x"] == [1.5, 2, value]
 
 
-def test_hidden_rows_are_read_with_a_warning(workbook):
+def test_hidden_rows_are_refused_until_a_flag_settles_them(read, workbook):
     def hide(book):
         book["data"].auto_filter.ref = "A1:B5"
         for row in (3, 5, 9):  # the last is empty
             book["data"].row_dimensions[row].hidden = True
 
-    for edit, warned in ((hide, 1), (None, 0)):
-        table = open_table(workbook(edit, data=ROWS + ROWS[1:]))
-        assert [sum(chunk.rows for chunk in table.chunks([name])) for name in "xy"] == [4, 4]
-        assert len(table.warnings) == warned
-        assert all("hidden" in text and "2 in all, from row 3" in text for text in table.warnings)
+    path = workbook(hide, data=ROWS + ROWS[1:])
+    with pytest.raises(InputError, match=r"row 3: the row is hidden.*--hidden-rows"):
+        read(path)
+    assert read(path, labels=True, hidden_rows="drop") == ["row 2", "row 4"]
+    assert len(read(path, hidden_rows="keep")["x"]) == 4
 
 
 def test_a_truncated_workbook(read, workbook):

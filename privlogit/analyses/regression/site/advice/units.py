@@ -1,8 +1,8 @@
 """Whether this site's units seem to differ from the other sites', going by what it learns anyway.
 
 The pooled moments include this site's own, and are rounded. Taking its own part out again leaves an
-interval for the other sites' mean, which is wide where this site has most of the rows. The verdict stays at
-the site, and its text holds no figure.
+interval for the other sites' mean, which is wide where this site has most of the rows. The other parties
+learn only that the site found a fault in its rows.
 """
 
 import math
@@ -18,10 +18,13 @@ from privlogit.data.profile.units import (
     FOR_AGES,
     Criterion,
     Size,
+    indicator_base,
     may_be_years_of_age,
+    range_remedy,
     size_of,
     spread_tolerance,
 )
+from privlogit.errors import stop_at
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.variable import Variable
 
@@ -61,8 +64,8 @@ class _Term(NamedTuple):
         return self.plain and not self.sparse and not self.is_centred
 
 
-def pooled_unit_warnings(fit: SiteFit) -> list[str]:
-    """Warn of columns whose units seem to differ from the other sites', by the opened scales."""
+def pooled_unit_faults(fit: SiteFit) -> list[str]:
+    """Tell of columns whose units seem to differ from the other sites', by the opened scales."""
     if fit.scales is None:
         return []
     spreads = np.exp2(fit.scales.spreads.astype(float))
@@ -80,18 +83,40 @@ def pooled_unit_warnings(fit: SiteFit) -> list[str]:
             return _differs_about_zero(term, share, spreads[at])
         return _differs(term, share, quarters[at] * spreads[at] / 4, spreads[at])
 
-    return [
+    faults = [
         f"column {column!r} seems to be in other units at this site than at some other, going by the pooled "
-        "mean and spread. Agree on its units with the other sites, and on any code for a missing value, as "
-        "the fit takes the numbers as they stand"
+        "mean and spread. Agree on its units with the other sites, and on any code for a missing value. If "
+        f"the difference is real, {range_remedy(column)}"
         for column in _odd_columns(fit, measured, is_odd)
     ]
+    return [*faults, *_other_codings(fit, share)]
 
 
-def declared_unit_warnings(fit: SiteFit, declared: Scaling) -> list[str]:
-    """Warn of columns whose units seem to differ from the study's declared centres and scales.
+def _other_codings(fit: SiteFit, share: float) -> Iterator[str]:
+    """Tell of an indicator that is 0 or 1 here and 1 or 2 at the other sites, or the other way round."""
+    if fit.plan.declared_scales or fit.scales is None or fit.scales.centres is None:
+        return
+    for at, variable in _measures(fit):
+        if not isinstance(variable.expression, ColumnRef) or variable.subject in fit.rows.ranged:
+            continue
+        base, spread = indicator_base(fit.rows.profiles[variable.subject]), 2.0 ** fit.scales.spreads[at]
+        if base is None or spread > 1:
+            continue
+        others = (fit.scales.centres[at] * spread / 4 - share * fit.moments.mean[at]) / (1 - share)
+        slack = spread / 8 / (1 - share)
+        if (others - slack > 1) if base == 0 else (others + slack < 1):
+            yield (
+                f"column {variable.subject!r} has two values at this site, and seems to be coded otherwise "
+                "at some other, going by the pooled mean. Agree on its coding with the other sites. If it is "
+                f"the same, {range_remedy(variable.subject)}"
+            )
 
-    This needs no other party, so a dry run gives these warnings too.
+
+def check_declared_units(fit: SiteFit, declared: Scaling) -> list[str]:
+    """Refuse columns whose units seem to differ from the study's declared centres and scales.
+
+    A centre of zero may say nothing of the units, so a column that has one is only warned of. This needs no
+    other party, so a dry run finds these too.
     """
 
     def is_odd(at: int, term: _Term) -> bool:
@@ -105,15 +130,20 @@ def declared_unit_warnings(fit: SiteFit, declared: Scaling) -> list[str]:
         ours = term.sd if fit.plan.has_intercept else term.rms
         return bool(ours > _GROSS_RATIO * scale or _is_dwarfed(term, scale))
 
-    return [
-        f"column {column!r} seems to be in other units at this site than the study's [centres] and [scales] "
-        "are. If so, convert it, as the fit takes the numbers as they stand"
-        for column in _odd_columns(fit, _measures(fit), is_odd)
-    ]
+    def doubts(measured: _Measures) -> list[str]:
+        return [
+            f"column {column!r} seems to be in other units at this site than the study's [centres] and "
+            f"[scales] are. If so, convert it in the data. If the difference is real, {range_remedy(column)}"
+            for column in _odd_columns(fit, measured, is_odd)
+        ]
+
+    stop_at(doubts([(at, variable) for at, variable in _measures(fit) if declared.centre[at]]))
+    return doubts(_measures(fit))
 
 
 def _odd_columns(fit: SiteFit, measured: _Measures, is_odd: Callable[[int, _Term], bool]) -> list[str]:
-    return list(dict.fromkeys(term.column for at, term in _terms(fit, measured) if is_odd(at, term)))
+    odd = dict.fromkeys(term.column for at, term in _terms(fit, measured) if is_odd(at, term))
+    return [column for column in odd if column not in fit.rows.ranged]
 
 
 def _measures(fit: SiteFit) -> _Measures:
