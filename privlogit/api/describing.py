@@ -39,7 +39,7 @@ def describe(
     Args:
         columns: Those that hold text or have `levels` are counted, and the others are summarised.
         by: A column whose values make the groups. Rows that lack it are dropped.
-        min_cell: Counts under this are suppressed, with any that would give them away. Zero shows all.
+        min_cell: A column with a count under this, other than zero, has its counts rounded. Zero shows all.
 
     The other arguments are those of `fit`.
     """

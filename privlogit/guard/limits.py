@@ -14,8 +14,8 @@ class Guards:
     """The limits of a study, as under [guards] in its file.
 
     A site can tighten the first three. The sites test the next two together, in secret. Without `refuse`,
-    those two only warn, as does `min_differing_rows`, which holds between analyses. Counts under `min_cell`
-    are suppressed. A study goes on after a lost link at most `max_restarts` times.
+    those two only warn, as does `min_differing_rows`, which holds between analyses. A column with a count
+    under `min_cell` is rounded. A study goes on after a lost link at most `max_restarts` times.
     """
 
     min_rows: Annotated[int, whole(1)] = 10

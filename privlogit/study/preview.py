@@ -122,7 +122,7 @@ class StudyPreview:
             verdict = "declined" if guards.refuse else "warned of"
             least = guards.min_differing_rows
             line += f". An analysis is {verdict} if its rows differ from another's by fewer than {least}"
-        return f"{line}. Counts under {guards.min_cell} are suppressed"
+        return f"{line}. A column with a count under {guards.min_cell} is rounded"
 
     def _learned_by(self, recipients: str) -> Iterator[str]:
         """First what every analysis discloses, and then the rest under the names of those that do."""

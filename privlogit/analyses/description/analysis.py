@@ -108,16 +108,20 @@ class DescriptionAnalysis(Analysis):
 
     def cautions(self) -> Iterator[str]:
         if self.precision == "full":
-            yield 'with precision = "full", a mean can betray a suppressed count of missing values'
+            yield 'with precision = "full", a mean or a quartile can betray a rounded count of missing values'
 
     @classmethod
     def joint_cautions(cls, analyses: Mapping[str, Self]) -> Iterator[str]:
         for (name, first), (other_name, second) in combinations(analyses.items(), 2):
             shared = [column for column in first.model.spec.levels if column in second.model.spec.levels]
-            if shared and words(first.subset) != words(second.subset):
+            same_cells = (words(first.subset), first.model.spec.by) == (
+                words(second.subset),
+                second.model.spec.by,
+            )
+            if shared and not same_cells:
                 yield (
-                    f"{name} and {other_name} count {', '.join(shared)} in different rows. Each suppresses "
-                    "its own small cells, but their difference may give one"
+                    f"{name} and {other_name} count {', '.join(shared)} in different rows or groups. "
+                    "Each rounds its own sparse counts, but together they may give one exactly"
                 )
 
     def shows_group(self, outcome: Description, group: int) -> bool:

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,9 +52,10 @@ class Group:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CohortFigures(Outcome):
-    """The figures of a description. One that is suppressed, or that has no rows, is None.
+    """The figures of a description. One that is hidden, or that has no rows, is None.
 
-    `groups` has each level of the column `by`, or else just "all". Rows that lack `by` are `dropped`.
+    `groups` has each level of the column `by`, or else just "all". Rows that lack `by` are `dropped`. The
+    counts of the `rounded_columns` are rounded, and two flags say the same of the groups' rows and `dropped`.
     """
 
     by: Text | None
@@ -64,6 +65,9 @@ class CohortFigures(Outcome):
     dropped: Count | None
     min_cell: Count
     precision: Text
+    rounded_columns: Sequence[Text] = field(default_factory=list)
+    rows_rounded: bool = False
+    dropped_rounded: bool = False
 
     @property
     def smd(self) -> pd.Series:
@@ -86,7 +90,7 @@ class CohortFigures(Outcome):
         return frame.rename_axis(["column", "statistic", "level"])
 
     def summary_frame(self) -> pd.DataFrame:
-        """`table`, with `smd` in each column's first row, and `rounded` naming any coarser groups."""
+        """`table`, with `smd` in each column's first row, and `rounded` naming any groups that are."""
         frame = self.table
         names = frame.index.get_level_values("column")
         if self.by:
@@ -97,15 +101,16 @@ class CohortFigures(Outcome):
         ]
         if any(units):
             frame["unit"] = list(map(_unit_text, units, frame.index.get_level_values("statistic")))
-        coarser = [
-            "; ".join(
-                label for label, group in self._groups_by_heading.items() if is_rounded(group.columns[name])
-            )
-            if statistic in _STATISTICS
-            else ""
-            for name, statistic, _ in frame.index
-        ]
-        return frame.assign(rounded=coarser) if any(coarser) else frame
+        rounded = ["; ".join(self._rounded_in(name, statistic)) for name, statistic, _ in frame.index]
+        return frame.assign(rounded=rounded) if any(rounded) else frame
+
+    def _rounded_in(self, name: str, statistic: str) -> list[str]:
+        """The headings of the groups in which one line of `table` is rounded."""
+        groups = self._groups_by_heading
+        if statistic in _STATISTICS:
+            return [heading for heading, group in groups.items() if is_rounded(group.columns[name])]
+        rounded = self.rows_rounded if statistic == "rows" else name in self.rounded_columns
+        return list(groups) if rounded else []
 
     @property
     def _groups_by_heading(self) -> dict[str, Group]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from privlogit.analyses.description.figures import CohortFigures, LevelCounts, Numbers
+from privlogit.analyses.description.plan import most_hidden, rounding_step
 from privlogit.report.sentences import listed, sentences_about
 
 
@@ -12,14 +13,14 @@ def methods_sentences(cohorts: Mapping[str, CohortFigures]) -> list[str]:
     if any(isinstance(column, Numbers) for column in columns):
         sentences.append(
             "Continuous variables are summarised by mean and standard deviation (SD), and by median and "
-            "quartiles, which are approximate to within 1% of the SD."
+            "quartiles, which are approximate to within 1%."
         )
     if any(isinstance(column, LevelCounts) for column in columns):
         sentences.append("Categorical variables are given as counts and percentages.")
     if groupings := [cohort.by for cohort in cohorts.values() if cohort.by and len(cohort.groups) > 1]:
         names = listed(list(dict.fromkeys(groupings)))
         sentences.append(f"Groups defined by {names} are compared by standardised mean differences.")
-    for clause_of in (_described_rows, _suppression):
+    for clause_of in (_described_rows, _rounding):
         sentences += sentences_about(cohorts, clause_of, "table")
     return sentences
 
@@ -28,10 +29,11 @@ def _described_rows(cohort: CohortFigures) -> str:
     return f"only records with {' '.join(cohort.subset.split())} are described" if cohort.subset else ""
 
 
-def _suppression(cohort: CohortFigures) -> str:
-    if cohort.min_cell <= 1:
+def _rounding(cohort: CohortFigures) -> str:
+    if not cohort.rounded_columns:
         return ""
+    step = rounding_step(cohort.min_cell)
     return (
-        f"counts below {cohort.min_cell}, other than zero, are suppressed, as are figures that would reveal "
-        "them by subtraction"
+        f"the counts of {listed(list(cohort.rounded_columns))} are rounded to multiples of {step} to protect "
+        f"small groups, and those of {most_hidden(step)} or fewer patients are not shown"
     )

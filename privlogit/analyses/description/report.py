@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 
 from privlogit.analyses.description.figures import CohortFigures, Group, LevelCounts, Numbers, is_rounded
+from privlogit.analyses.description.plan import most_hidden, rounding_step
+from privlogit.analyses.description.quartiles import TOLERANCE
 from privlogit.data.scan.meanings import DATES
 from privlogit.formula.dates import date_text
 from privlogit.report.blocks import Block, Row, Style, Table, notes, split_evenly
 from privlogit.report.number_text import decimals, significant
 
-SUPPRESSED, ABSENT, ROUNDED = "*", "n/a", "\N{DAGGER}"
+HIDDEN, ABSENT, COARSE, ROUNDED = "*", "n/a", "\N{DAGGER}", "\N{DOUBLE DAGGER}"
 _PRINTED_WIDTH = 100  # the characters of figures that fit across a page
 
 
@@ -35,16 +37,20 @@ def table(cohort: CohortFigures) -> Table:
         if compared:
             rounded = any(is_rounded(group.columns[name]) for group in cohort.groups.values())
             cells[-1] = _difference(differences[name], rounded)
-        rows.append(Row(name, cells))
+        rows.append(Row(_marked(name, name in cohort.rounded_columns), cells))
         rows += [Row(label, padded(figures), nested=True) for label, figures in _lines(cohort, name)]
     return Table(
         headings,
         rows,
         style="journal",
-        sizes=Row("Rows", padded([_count(group.rows) for group in groups])),
+        sizes=Row(_marked("Rows", cohort.rows_rounded), padded([_count(group.rows) for group in groups])),
         page_parts=_page_parts(rows, len(groups), compared),
         data=cohort.summary_frame(),
     )
+
+
+def _marked(label: str, rounded: bool) -> str:
+    return label + ROUNDED if rounded else label
 
 
 def _page_parts(rows: Sequence[Row], groups: int, compared: bool) -> list[list[int]]:
@@ -66,23 +72,29 @@ def _footnotes(cohort: CohortFigures, shown: Table) -> list[str]:
             "Counts are n (%). A percentage is of all the rows of its group, missing values included."
         )
     if any(isinstance(column, Numbers) for column in columns):
-        said.append("Quartiles are accurate to 1% of the standard deviation (SD), before rounding.")
+        said.append("SD is the standard deviation. Quartiles are approximate.")
     if "SMD" in shown.headings:
         pairs = ", averaged over all pairs of groups" if len(cohort.groups) > 2 else ""
         said.append(f"SMD is the absolute standardised mean difference{pairs}, without missing values.")
     if cohort.dropped != 0 and cohort.by:
-        count = "their number is suppressed" if cohort.dropped is None else f"n = {cohort.dropped:,}"
+        count = "their number is hidden"
+        if cohort.dropped is not None:
+            count = f"about {cohort.dropped:,}" if cohort.dropped_rounded else f"n = {cohort.dropped:,}"
         said.append(f"Rows that lack {cohort.by} are left out ({count}).")
-    if SUPPRESSED in cells:
-        few = f"fewer than {cohort.min_cell}" if cohort.min_cell > 1 else "very few"
+    if cohort.rounded_columns:
+        step = rounding_step(cohort.min_cell)
+        totals = " An overall count is made from the groups' rounded ones." if len(cohort.groups) > 1 else ""
         said.append(
-            f"{SUPPRESSED} Suppressed, since it could tell of {few} rows, by itself or by subtraction. "
-            "A suppressed count need not be small."
+            f"{ROUNDED} These counts are rounded to multiples of {step}, and those of {most_hidden(step)} or "
+            f"fewer patients are hidden, zeros included.{totals} Percentages and differences follow from the "
+            "rounded counts."
         )
+    if HIDDEN in cells:
+        said.append(f"{HIDDEN} Hidden, since it could tell of a few patients, by itself or by subtraction.")
     if any(map(is_rounded, columns)):
         said.append(
-            f"{ROUNDED} Less exact, since more digits could give away a suppressed count: the mean and SD "
-            "are rounded, and the quartiles are not interpolated."
+            f"{COARSE} Less exact, since more digits could give away the number of missing values: the mean "
+            "and SD are rounded, and the quartiles are not interpolated."
         )
     if ABSENT in cells:
         said.append(f"{ABSENT}: cannot be computed from the figures that are shown.")
@@ -96,35 +108,36 @@ def _shown_groups(cohort: CohortFigures) -> list[Group]:
 def _lines(cohort: CohortFigures, name: str) -> list[tuple[str, list[str]]]:
     groups = _shown_groups(cohort)
     columns = [group.columns[name] for group in groups]
+    rounded = name in cohort.rounded_columns
     counted = [
         (each, group) for each, group in zip(columns, groups, strict=True) if isinstance(each, LevelCounts)
     ]
     if counted:
         lines = [
-            (level, [_count(column.counts[level], group.rows) for column, group in counted])
+            (level, [_count(column.counts[level], group.rows, rounded) for column, group in counted])
             for level in counted[0][0].counts
         ]
     else:
         lines = _summary_lines([each for each in columns if isinstance(each, Numbers)], groups)
     if any(column.missing != 0 for column in columns):
-        missing = [_count(column.missing, group.rows) for column, group in zip(columns, groups, strict=True)]
+        missing = [
+            _count(column.missing, group.rows, rounded) for column, group in zip(columns, groups, strict=True)
+        ]
         lines.append(("(Missing)" if "Missing" in dict(lines) else "Missing", missing))
     return lines
 
 
 def _summary_lines(columns: list[Numbers], groups: list[Group]) -> list[tuple[str, list[str]]]:
     spread = next((column.sd for column in columns if column.sd), 0)
-    quartiles = [value for column in columns for value in (column.q1, column.median, column.q3) if value]
-    whole = all(float(value).is_integer() for value in quartiles)
-    fine, coarse = _formatter(spread / 3), _formatter(max(spread, 10) if whole else spread)
+    fine, coarse = _formatter(spread / 3), _quartile_formatter(columns)
     unit, deviation = columns[0].unit, fine
     if unit == DATES:
         fine = coarse = date_text
     means, medians = [], []
     for column, group in zip(columns, groups, strict=True):
-        empty = group.rows is not None and group.rows == column.missing
-        gap = ABSENT if empty else SUPPRESSED
-        mark = ROUNDED if column.rounded else ""
+        empty = group.rows == 0 or (group.rows is not None and group.rows == column.missing)
+        gap = ABSENT if empty else HIDDEN
+        mark = COARSE if column.rounded else ""
         mean = gap if column.mean is None else fine(column.mean)
         sd = gap if column.sd is None else deviation(column.sd)
         q1, median, q3 = (
@@ -148,11 +161,33 @@ def _formatter(spread: float) -> Callable[[float], str]:
     return lambda value: significant(value, 12, resolution=0.99 * 10.0**last)
 
 
-def _count(count: int | None, rows: int | None = None) -> str:
+def _quartile_formatter(columns: list[Numbers]) -> Callable[[float], str]:
+    """A function that gives the fewest decimals that keep all of a line's quartiles within the tolerance."""
+    allowed = [
+        (value, TOLERANCE * min(abs(value), column.q3 - column.q1))
+        for column in columns
+        if column.q1 is not None and column.median is not None and column.q3 is not None
+        for value in (column.q1, column.median, column.q3)
+    ]
+
+    def fits(spec: str) -> bool:
+        return all(abs(float(format(value, spec)) - value) <= error for value, error in allowed)
+
+    specs = [f"z.{digits}g" for digits in range(3, 18)]
+    if all(abs(value) < 1e9 for value, _ in allowed):
+        specs = [*(f"z.{places}f" for places in range(7)), *specs]
+    spec = next(filter(fits, specs), specs[-1])
+    return lambda value: format(value, spec)
+
+
+def _count(count: int | None, rows: int | None = None, rounded: bool = False) -> str:
     if count is None:
-        return SUPPRESSED
+        return HIDDEN
     if not rows or not count:
         return f"{count:,}"
+    if rounded:  # A rounded count can exceed its group's rows, and its share deserves no decimal.
+        share = f"{100 * min(count / rows, 1):.0f}"
+        return f"{count:,} ({'<1' if share == '0' else share}%)"
     share = f"{100 * count / rows:.1f}"
     share = {"0.0": "<0.1", "100.0": "100" if count == rows else ">99.9"}.get(share, share)
     return f"{count:,} ({share}%)"
@@ -163,4 +198,4 @@ def _difference(smd: float, rounded: bool) -> str:
         return ABSENT
     if math.isinf(smd):
         return "no overlap"
-    return decimals(smd) + (ROUNDED if rounded else "")
+    return decimals(smd) + (COARSE if rounded else "")

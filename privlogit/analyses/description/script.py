@@ -9,9 +9,14 @@ from privlogit.analyses.description.plan import (
     CELL_COUNTS,
     CELLS,
     DEVIATIONS,
-    GROUP_ROWS,
-    HISTOGRAMS,
-    QUARTILES,
+    DOMINANCE,
+    PATIENT_DIGITS,
+    PATIENTS,
+    QUARTILE_DIGITS,
+    QUARTILE_ROUNDS,
+    QUARTILE_WEIGHTS,
+    ROUNDED_COUNTS,
+    ROWS_BELOW,
     SQUARE_TOTALS,
     SUMMARIES_SHOWN,
     TOTALS,
@@ -28,25 +33,31 @@ else:
 
 
 def describe(run: Run, plan: DescriptionPlan, site: SiteDescription) -> Description:
-    """The counts come first, since they decide which other figures may be shown."""
+    """Describe the cohort. The counts come first, since they decide which other figures may be shown."""
     cells = run.pool(CELLS, site.cells)
-    group_rows = run.pool(GROUP_ROWS, site.group_rows) if plan.guards_groups else None
-    counts = run.secret(servers.suppress_counts, plan, cells, group_rows)
+    patients = run.pool(PATIENTS, site.patients)
+    patient_digits = run.pool(PATIENT_DIGITS, site.patient_digits)
+    pooled = run.secret(servers.pooled_counts, plan, cells, patients, patient_digits)
+    counts = run.secret(servers.round_counts, plan, pooled)
     shown_counts = run.open(CELL_COUNTS, counts.shown)
+    rounded = run.open(ROUNDED_COUNTS, counts.rounded)
     if not plan.summarised:
-        return run.local(site.description, shown_counts, None, [])
+        return run.local(site.description, shown_counts, rounded, None)
 
-    choice = run.secret(servers.choose_summaries, plan, counts)
+    dominance = run.pool(DOMINANCE, site.dominance) if plan.guards_sites else None
+    choice = run.secret(servers.choose_summaries, plan, pooled, counts, dominance)
     visible = run.open(SUMMARIES_SHOWN, choice.visible)
     totals = run.pool(TOTALS, site.totals)
     square_totals = run.pool(SQUARE_TOTALS, site.square_totals)
     moments = run.secret(servers.moments, plan, choice, totals, square_totals)
     means = run.open(AVERAGES, moments.means, moments.places)
     deviations = run.open(DEVIATIONS, moments.deviations, moments.places)
-    summaries = run.local(site.summaries, visible, means, deviations)
 
-    quartiles = []
-    for column in range(plan.summarised):
-        histograms = run.pool(HISTOGRAMS, site.histograms, summaries, column)
-        quartiles.append(run.open(QUARTILES, run.secret(servers.quartiles, plan, choice, column, histograms)))
-    return run.local(site.description, shown_counts, summaries, quartiles)
+    ranks = run.secret(servers.quartile_ranks, choice)
+    search = run.local(site.start_search, visible, run.open(QUARTILE_WEIGHTS, ranks.quarters))
+    for _ in range(QUARTILE_ROUNDS):
+        below = run.pool(ROWS_BELOW, site.rows_below, search)
+        digits = run.open(QUARTILE_DIGITS, run.secret(servers.quartile_digits, ranks, below))
+        search = run.local(search.narrowed, digits)
+    summaries = run.local(site.summaries, visible, means, deviations, search)
+    return run.local(site.description, shown_counts, rounded, summaries)

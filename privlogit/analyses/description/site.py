@@ -1,43 +1,50 @@
 """A site's half of a description: its sums, and the description that it makes of what it is shown."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from operator import add
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gc_engine.support import lazy
 from privlogit.analyses.base import SiteContext, SiteHalf
 from privlogit.analyses.description.figures import OVERALL, Group, LevelCounts, Numbers
-from privlogit.analyses.description.plan import HIDDEN, QUARTILE_BINS
+from privlogit.analyses.description.plan import EDGES, HIDDEN, MOST_PATIENTS
+from privlogit.analyses.description.quartiles import Search
 from privlogit.analyses.description.result import Description
 from privlogit.analyses.preview import Preview
 from privlogit.data.rows import Block, SiteRows
 from privlogit.data.scan.meanings import NUMBERS
 from privlogit.errors import InputError
 from privlogit.guard.counting import CODES, unary
+from privlogit.guard.dominance import distances_from, dominance_digits, dominance_form
 
 if TYPE_CHECKING:
     from privlogit.analyses.description.analysis import DescriptionAnalysis
 
-BINS_IN_DEVIATION = 105  # and every quartile lies within two deviations of the mean
 _SIZES = 2.0**-40, 2.0**56  # between which a column's largest value must lie
 
 
 class Summaries(NamedTuple):
     """What was shown of the summarised columns, by column and shown group."""
 
-    visible: np.ndarray
+    has_mean: np.ndarray
+    has_quartiles: np.ndarray
     means: np.ndarray
     deviations: np.ndarray
+    search: Search
 
-    def value_at(self, column: int, bins: np.ndarray) -> np.ndarray:
-        """For each shown group, the values at so many bins from the start of its histogram."""
-        mean, deviation = self.means[column, :, None], self.deviations[column, :, None]
-        return mean + (bins - QUARTILE_BINS / 2) * (deviation / BINS_IN_DEVIATION)
+    def figures(self, column: int, group: int) -> list[float | None]:
+        """The mean, the standard deviation and the three quartiles."""
+        figures: list[float | None] = [None] * 5
+        if self.has_mean[column, group]:
+            figures[:2] = float(self.means[column, group]), float(self.deviations[column, group])
+        if self.has_quartiles[column, group]:
+            figures[2:] = self.search.quartiles(column, group)
+        return figures
 
 
 class SiteDescription(SiteHalf):
@@ -70,9 +77,11 @@ class SiteDescription(SiteHalf):
             disclosure_topics={
                 "each description's counts, means, deviations and quartiles": (
                     "cell counts",
+                    "rounded counts",
                     "summaries shown",
                     "averages",
                     "deviations",
+                    "quartile weights",
                     "quartiles",
                 )
             },
@@ -86,10 +95,20 @@ class SiteDescription(SiteHalf):
         self.check_ranges()
         return np.append(self.rows.dropped, self._counts)
 
-    def group_rows(self) -> np.ndarray:
-        """Each group's rows, and those that have a value in each summarised column, in unary."""
-        present = self._counts[1 + sum(self._plan.levels) :: 1 + len(CODES)]
-        return unary(np.vstack([self._counts[0], present]), self._plan.min_cell).ravel()
+    def patients(self) -> np.ndarray:
+        """The patients in each of `cells`, and in each line's total over the groups."""
+        return self._patients.clip(0, MOST_PATIENTS)
+
+    def patient_digits(self) -> np.ndarray:
+        return unary(self._patients, self._plan.digits).ravel()
+
+    def dominance(self) -> np.ndarray:
+        """What the servers need to tell whether one patient dominates a column in a shown group."""
+        plan = self._plan
+        if not self.rows.rows:
+            return np.zeros(dominance_form(plan.summaries).size, bool)
+        medians = np.array([self.rows.medians.get(name, 0.0) for name in self._cohort.summarised])
+        return dominance_digits(self.rows, partial(_distances, len(plan.levels), plan.shown_groups, medians))
 
     def totals(self) -> np.ndarray:
         return self._totals[0].ravel()
@@ -97,29 +116,43 @@ class SiteDescription(SiteHalf):
     def square_totals(self) -> np.ndarray:
         return self._totals[1].ravel()
 
-    def summaries(self, visible: np.ndarray, means: np.ndarray, deviations: np.ndarray) -> Summaries:
+    def start_search(self, visible: np.ndarray, quarters: np.ndarray) -> Search:
         shape = self._plan.summarised, self._plan.shown_groups
-        return Summaries(visible.reshape(shape), means.reshape(shape), deviations.reshape(shape))
+        return Search.start(visible.reshape(2, *shape)[1], quarters.reshape(*shape, 3).astype(int))
 
-    def histograms(self, summaries: Summaries, column: int) -> np.ndarray:
-        """For each shown group, the rows whose value is at most each edge; or zeros, if it is suppressed."""
-        plan, edges = self._plan, summaries.value_at(column, np.arange(1, QUARTILE_BINS + 1))
-        below = self.rows.reduce(_rows_below, add, len(plan.levels) + column, edges, plan.groups)
-        return (below * summaries.visible[column, :, None]).ravel()
+    def rows_below(self, search: Search) -> np.ndarray:
+        """The rows whose value is at most each of the search's edges, or zeros where it has ended."""
+        if not search.wanted.any():
+            return np.zeros(search.wanted.size * EDGES, int)
+        plan = self._plan
+        return self._summed(_rows_below, len(plan.levels), plan.groups, search.edges(), search.wanted).ravel()
+
+    def summaries(
+        self, visible: np.ndarray, means: np.ndarray, deviations: np.ndarray, search: Search
+    ) -> Summaries:
+        shape = self._plan.summarised, self._plan.shown_groups
+        has_mean, has_quartiles = visible.reshape(2, *shape)
+        return Summaries(has_mean, has_quartiles, means.reshape(shape), deviations.reshape(shape), search)
 
     def description(
-        self, counts: np.ndarray, summaries: Summaries | None, quartiles: Sequence[np.ndarray]
+        self, counts: np.ndarray, rounded: np.ndarray, summaries: Summaries | None
     ) -> Description:
         cohort, plan = self._cohort, self._plan
-        lines = counts[1:].reshape(-1, plan.shown_groups)
+        dropped_rounded, rows_rounded, *by_column = rounded.tolist()
+        is_rounded = dict(zip(cohort.terms, by_column, strict=True))
         groups = []
-        for at in range(plan.shown_groups):
-            rows, columns = self._counted(map(_count, lines[:, at]))
+        for at, lines in enumerate(counts[1:].reshape(-1, plan.shown_groups).T):
+            shown = map(_count, lines)
+            rows = next(shown)
+            columns: dict[str, Numbers | LevelCounts] = {}
+            for name, levels in cohort.counted.items():
+                by_level = {level: next(shown) for level in levels}
+                columns[name] = LevelCounts(next(shown), by_level)
             for column, name in enumerate(cohort.summarised):
                 assert summaries is not None
-                missing = lines[column - plan.summarised]
-                numbers = self._numbers(summaries, column, at, missing, quartiles[column])
-                columns[name] = replace(numbers, unit=self._time_unit(name))
+                mean, sd, q1, median, q3 = summaries.figures(column, at)
+                coarse = plan.blurred and is_rounded[name] and (mean is not None or median is not None)
+                columns[name] = Numbers(next(shown), mean, sd, q1, median, q3, coarse, self._time_unit(name))
             groups.append(Group(rows, {name: columns[name] for name in cohort.spec.columns}))
         return Description(
             groups=dict(zip(cohort.groups or [OVERALL], groups, strict=False)),
@@ -127,6 +160,9 @@ class SiteDescription(SiteHalf):
             by=cohort.spec.by,
             subset=cohort.spec.subset,
             dropped=_count(counts[0]),
+            rounded_columns=[name for name in cohort.spec.columns if is_rounded[name]],
+            rows_rounded=rows_rounded,
+            dropped_rounded=dropped_rounded,
             min_cell=plan.min_cell,
             precision=self._precision,
             warnings=[*cohort.warnings, *self.own_warnings],
@@ -136,57 +172,75 @@ class SiteDescription(SiteHalf):
         meaning = self.rows.meanings.get(name)
         return None if meaning is None or meaning.unit == NUMBERS else meaning.unit
 
-    def _counted(self, counts: Iterator[int | None]) -> tuple[int | None, dict[str, Numbers | LevelCounts]]:
-        """One shown group's rows, and its counted columns."""
-        rows = next(counts)
-        columns: dict[str, Numbers | LevelCounts] = {}
-        for name, levels in self._cohort.counted.items():
-            by_level = {level: next(counts) for level in levels}
-            columns[name] = LevelCounts(next(counts), by_level)
-        return rows, columns
-
-    def _numbers(
-        self, summaries: Summaries, column: int, at: int, missing: np.ndarray, quartiles: np.ndarray
-    ) -> Numbers:
-        """One column in the shown group `at`. `missing` and `quartiles` are that column's, in every group."""
-        if not summaries.visible[column, at]:
-            return Numbers(_count(missing[at]), None, None, None, None, None)
-        mean, sd = float(summaries.means[column, at]), float(summaries.deviations[column, at])
-        middles = summaries.value_at(column, quartiles.reshape(-1, 3) / 4 + 0.5)[at]
-        q1, median, q3 = (_roundest(middle, sd / BINS_IN_DEVIATION / 2) for middle in middles.tolist())
-        is_overall = at == self._plan.groups
-        rounded = self._plan.blurred and HIDDEN in (missing if is_overall else missing[at : at + 1])
-        return Numbers(_count(missing[at]), mean, sd, q1, median, q3, rounded)
+    def _summed(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The sum of a function of each block. A site with no rows has one empty block."""
+        if not self.rows.rows:
+            return function(Block(np.empty((0, len(self._cohort.terms))), np.empty(0)), *arguments)
+        return self.rows.reduce(function, add, *arguments)
 
     @lazy
     def _largest(self) -> np.ndarray:
-        return np.max(self.rows.reduce(_largest, add), axis=0)[len(self._plan.levels) :]
+        return np.max(self._summed(_largest), axis=0)[len(self._plan.levels) :]
 
     @lazy
     def _counts(self) -> np.ndarray:
-        return self.rows.reduce(_counts, add, self._plan.levels, self._plan.groups)
+        return self._summed(_counts, self._plan.levels, self._plan.groups)
+
+    @lazy
+    def _patients(self) -> np.ndarray:
+        plan, rows = self._plan, self.rows
+        if rows.patients is None or not rows.rows:
+            counts = np.column_stack([self._counts, self._counts.sum(axis=1)])
+        else:
+            counts = _patients(rows.whole(), rows.patients, plan.levels, plan.groups)
+        # Nothing says whose the dropped rows are, so they may all be one patient's.
+        dropped = rows.dropped if rows.patients is None else min(rows.dropped, 1)
+        return np.append(dropped, counts[:, : plan.shown_groups])
 
     @lazy
     def _totals(self) -> np.ndarray:
-        return self.rows.reduce(_totals, add, len(self._plan.levels), self._plan.groups)
+        return self._summed(_totals, len(self._plan.levels), self._plan.groups)
 
 
 def _groups(block: Block) -> list[np.ndarray]:
     return [block.y.astype(np.int8)]
 
 
+def _lines(block: Block, levels: Sequence[int]) -> Iterator[np.ndarray]:
+    """Which rows are in each of the plan's counted lines."""
+    yield np.ones(len(block), bool)
+    for at, values in enumerate(block.x.T):
+        missing = np.isnan(values)
+        if at < len(levels):
+            yield from (values == level for level in range(levels[at]))
+            yield missing
+        else:
+            yield from (~missing, missing)
+            yield from (~missing & (values != code) for code in CODES)
+
+
 def _counts(block: Block, levels: Sequence[int], groups: int) -> np.ndarray:
     group = block.y.astype(np.intp)
-    lines = [np.bincount(group, minlength=groups)[None]]
-    for at, values in enumerate(block.x.T):
-        there = ~np.isnan(values)
-        if at < len(levels):
-            cells = values[there].astype(np.intp) * groups + group[there]
-            lines.append(np.bincount(cells, minlength=levels[at] * groups).reshape(-1, groups))
-        else:
-            marks = [there, *(there & (values != code) for code in CODES)]
-            lines.append(np.array([np.bincount(group[rows], minlength=groups) for rows in marks]))
-    return np.concatenate(lines)
+    return np.array([np.bincount(group[line], minlength=groups) for line in _lines(block, levels)])
+
+
+def _patients(block: Block, patients: np.ndarray, levels: Sequence[int], groups: int) -> np.ndarray:
+    """The patients of each line in each group, and then in all. One patient may be in several groups."""
+    distinct, patient = np.unique(patients, return_inverse=True)
+    group, counts = block.y.astype(np.intp), []
+    for line in _lines(block, levels):
+        seen = np.zeros((groups, len(distinct)), bool)
+        seen[group[line], patient[line]] = True
+        counts.append([*seen.sum(axis=1), seen.any(axis=0).sum()])
+    return np.array(counts)
+
+
+def _distances(first: int, shown_groups: int, medians: np.ndarray, block: Block) -> np.ndarray:
+    """Each row's distance from the median, for each summarised column in each shown group that holds it."""
+    holds = block.y[:, None] == np.arange(shown_groups)
+    holds[:, -1] = True
+    distances = distances_from(block.x[:, first:], medians)
+    return (distances[:, :, None] * holds[:, None, :]).reshape(len(block), len(medians) * shown_groups)
 
 
 def _totals(block: Block, first: int, groups: int) -> np.ndarray:
@@ -202,12 +256,14 @@ def _totals(block: Block, first: int, groups: int) -> np.ndarray:
     return totals
 
 
-def _rows_below(block: Block, column: int, edges: np.ndarray, groups: int) -> np.ndarray:
-    values = block.x[:, column]
-    shown = [values[block.y == group] for group in range(groups)]
-    if groups > 1:
-        shown.append(values)
-    return np.array([np.sort(each).searchsorted(at, "right") for each, at in zip(shown, edges, strict=True)])
+def _rows_below(block: Block, first: int, groups: int, edges: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    below = np.zeros(edges.shape, int)
+    for column, group in np.argwhere(wanted.any(axis=(2, 3))):
+        values = block.x[:, first + column]
+        if group < groups:
+            values = values[block.y == group]
+        below[column, group] = np.sort(values).searchsorted(edges[column, group], "right")
+    return below * wanted[..., None]
 
 
 def _largest(block: Block) -> list[np.ndarray]:
@@ -216,12 +272,3 @@ def _largest(block: Block) -> list[np.ndarray]:
 
 def _count(value: int) -> int | None:
     return None if value == HIDDEN else int(value)
-
-
-def _roundest(value: float, within: float) -> float:
-    """The shortest number `within` that distance, so that a quartile of whole numbers comes out whole."""
-    if not within:
-        return value
-    last = 1 - math.floor(math.log10(within))
-    candidates = (round(value, digits) + 0.0 for digits in range(last - 20, last + 1))
-    return next((each for each in candidates if abs(each - value) <= within * (1 + 1e-9)), value)

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=Guards.min_cell,
         metavar="N",
-        help="suppress counts under N (default 5)",
+        help="round the counts of a column that has one under N (default 5)",
     )
     add("--precision", choices=PRECISIONS, default="full", help="default full; a study's default is blurred")
     add_output_arguments(parser)

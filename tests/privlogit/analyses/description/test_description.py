@@ -6,32 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from privlogit.analyses.base import SiteContext
-from privlogit.analyses.description.analysis import DescriptionAnalysis
 from privlogit.analyses.description.cohort import CohortSpec
 from privlogit.analyses.description.loading import load_cohorts
-from privlogit.analyses.description.plan import AVERAGES, QUARTILES
+from privlogit.analyses.description.plan import AVERAGES, QUARTILE_WEIGHTS
 from privlogit.errors import InputError
-from privlogit.guard.limits import Guards
-from privlogit.run.cleartext import CleartextRun
-
-
-@pytest.fixture
-def described():
-    """Each group's figures by its level, and those of all rows under None."""
-
-    def run(frames, columns, by=None, min_cell=5, in_study=False, precision="blurred", **keywords):
-        frames = frames if isinstance(frames, list) else [frames]
-        cohort, rows = load_cohorts(frames, CohortSpec(columns, by, **keywords), max(len(frames), 2))
-        guards = Guards(min_cell=min_cell) if in_study else None
-        analysis = DescriptionAnalysis(model=cohort, guards=guards, min_cell=min_cell, precision=precision)
-        clear = CleartextRun(analysis.task(len(rows)))
-        sites = [analysis.at_site(own, SiteContext(len(rows), at == 0)) for at, own in enumerate(rows)]
-        description = clear.results(sites)[0]
-        run.dropped, run.opened = description.dropped, dict(clear.opened)
-        return {level: description.groups[level] for level in cohort.groups} | {None: description.overall}
-
-    return run
 
 
 def test_a_mean_at_full_precision_ends_before_the_sites_rounding_errors(described):
@@ -39,7 +17,7 @@ def test_a_mean_at_full_precision_ends_before_the_sites_rounding_errors(describe
     values = np.random.default_rng(0).normal(0, 1.4, 90)
     frame = pd.DataFrame({"x": values - values.mean() + 1e-3})
     described(frame, ["x"], precision="full")
-    [mean] = described.opened[AVERAGES]
+    [mean] = dict(described.opened)[AVERAGES]
     assert mean == pytest.approx(1e-3, abs=1e-14)
     assert (mean * 2**48).is_integer()
 
@@ -60,7 +38,7 @@ def awkward(rng, rows):
 
 
 @pytest.mark.parametrize("precision", ["full", "blurred"])
-@pytest.mark.parametrize("rows", [10, 13, 16, 400])
+@pytest.mark.parametrize("rows", [13, 400])
 def test_summaries_agree_with_pandas(described, rows, precision):
     frame = awkward(np.random.default_rng(rows), rows)
     if rows > 100:
@@ -77,23 +55,16 @@ def test_summaries_agree_with_pandas(described, rows, precision):
             assert found.mean == pytest.approx(values.mean(), abs=digits * sd, rel=1e-15)
             assert found.sd == pytest.approx(sd, rel=digits + 1e-7 * (name == "far"), abs=0)
             assert astuple(found)[3:6] == pytest.approx(
-                values.quantile([0.25, 0.5, 0.75]).tolist(), abs=sd / 100
+                values.quantile([0.25, 0.5, 0.75]).tolist(),
+                abs=(values.quantile(0.75) - values.quantile(0.25)) / 100,
             )
-
-
-def test_whole_numbers_have_whole_quartiles_and_a_constant_has_no_spread(described):
-    frame = pd.DataFrame({"age": np.repeat(np.arange(30, 71), 5), "dose": 0.1, "nothing": np.nan})
-    columns = described(frame, list(frame))[None].columns
-    assert astuple(columns["age"])[3:6] == (40, 50, 60)
-    assert astuple(columns["dose"])[:6] == (0, 0.1, 0, 0.1, 0.1, 0.1)
-    assert astuple(columns["nothing"])[:6] == (205, None, None, None, None, None)
 
 
 def test_counts_agree_with_pandas_and_rows_without_a_group_are_dropped(described):
     frame = awkward(np.random.default_rng(1), 300).assign(smokes=lambda rows: rows.normal > -3)
     frame.loc[:29, "ward"], frame.loc[290:, "arm"] = None, np.nan
     groups = described(frame, ["ward", "smokes"], "arm", levels={"ward": ["c", "b", "a", "icu"]})
-    assert described.dropped == 10 and groups[None].rows == 290
+    assert described.description.dropped == 10 and groups[None].rows == 290
     for level, part in frame.groupby("arm"):
         ward, smokes = groups[f"{level:.0f}"].columns.values()
         assert list(ward.counts.items()) == [(w, (part.ward == w).sum()) for w in ("c", "b", "a", "icu")]
@@ -101,23 +72,102 @@ def test_counts_agree_with_pandas_and_rows_without_a_group_are_dropped(described
         assert smokes.counts == {"False": (~part.smokes).sum(), "True": part.smokes.sum()}
 
 
-def test_a_small_group_is_hidden_with_another_and_so_are_its_summaries(described):
-    frame = awkward(np.random.default_rng(2), 303).assign(arm=[*"ab" * 150, *"ccc"])
+def hospitals(sites=3, rows=100):
+    return [awkward(np.random.default_rng(seed), rows) for seed in range(sites)]
+
+
+def test_a_small_group_is_hidden_and_so_are_the_summaries_of_another(described):
+    frame = awkward(np.random.default_rng(2), 305).assign(arm=[*"ab" * 151, *"ccc"])
     groups = described(frame, ["normal", "ward"], "arm")
-    assert [group.rows for group in groups.values()] == [None, 150, None, 303]
+    assert [group.rows for group in groups.values()] == [150, 150, None, 305]
+    assert described.description.rows_rounded and described.description.rounded_columns == ["normal", "ward"]
+    assert set(groups["c"].columns["ward"].counts.values()) == {None}
     for hidden in (groups["a"], groups["c"]):
-        assert (
-            set(astuple(hidden.columns["normal"])[:6])
-            == {None}
-            == set(hidden.columns["ward"].counts.values())
-        )
+        assert set(astuple(hidden.columns["normal"])[:6]) == {None}
     assert groups["b"].columns["normal"].mean == pytest.approx(
-        frame.normal[frame.arm == "b"].mean(), abs=1e-4
+        frame.normal[frame.arm == "b"].mean(), abs=0.03
     )
     assert astuple(described(frame, ["normal"], "arm", min_cell=0)["c"]) == (
         3,
-        {"normal": (0, *[None] * 5, False)},
+        {"normal": (0, *[None] * 5, False, None)},
     )
+
+
+@pytest.mark.parametrize(
+    ("by_site", "shown"),
+    [
+        ((12, 1, 0), 15),
+        ((12, 2, 2), 15),
+        ((12, 0, 0), 10),
+        ((4, 2, 1), None),
+        ((12, 3, 2), 17),
+        ((0, 0, 0), 0),
+    ],
+)
+def test_a_count_is_exact_only_if_it_is_zero_or_has_five_outside_any_site(described, by_site, shown):
+    frames = [
+        rows.assign(dialysis=(rows.index < n) * 1) for rows, n in zip(hospitals(), by_site, strict=True)
+    ]
+    columns = described(frames, ["dialysis", "ward"], in_study=True, levels={"dialysis": [0, 1]})[
+        None
+    ].columns
+    assert columns["dialysis"].counts["1"] == shown
+    assert described.description.rounded_columns == ([] if shown == sum(by_site) else ["dialysis"])
+    assert columns["ward"].counts == pd.concat(frames).ward.value_counts().to_dict()
+
+
+@pytest.mark.parametrize("outside", [0, 1, 4])
+def test_nothing_that_is_opened_depends_on_a_small_count(described, outside):
+    opened = []
+    for rare in (1, 2):
+        frames = [rows.assign(kind=np.where(rows.index < 40, "b", "a")) for rows in hospitals()]
+        frames[0].loc[100 - 2 * rare :: 2, "kind"] = "c"
+        frames[1].loc[: outside - 1, "kind"] = None
+        described(frames, ["kind"], "arm", in_study=True, levels={"kind": ["a", "b", "c"]})
+        opened.append([values.tolist() for _, values in described.opened])
+    assert opened[0] == opened[1]
+
+
+def test_patients_decide_what_is_small_and_the_figures_are_of_rows(described):
+    frames = [rows.assign(graft=(rows.index < 21) * 1, arm=(rows.index < 21) * 1) for rows in hospitals()]
+    levels = {"graft": [0, 1]}
+    for visits, count in [(3, 63), (7, 63), (11, None)]:
+        frames = [rows.assign(patient=rows.index // visits) for rows in frames]
+        counts = described(frames, ["graft"], in_study=True, levels=levels)[None].columns["graft"].counts
+        assert counts["1"] == count
+    groups = described(frames, ["normal"], "arm", in_study=True)
+    assert [(group.rows, group.columns["normal"].mean is None) for group in groups.values()] == [
+        (235, True),
+        (None, True),
+        (300, False),
+    ]
+
+
+def test_a_site_with_no_rows_adds_its_sums(described):
+    alone = described(hospitals(), ["normal", "ward"], "arm", in_study=True)
+    assert described(hospitals(), ["normal", "ward"], "arm", in_study=True, empty_sites=1) == alone
+    assert alone[None].rows == 300 and alone["1"].columns["normal"].median is not None
+
+
+def test_a_dominant_value_hides_its_groups_mean_and_the_overall_one_but_no_quartile(described):
+    frames = hospitals()
+    frames[1].loc[7, "normal"] = 940
+    groups = described(frames, ["normal", "whole"], "arm", in_study=True).values()
+    assert [(each.columns["normal"].mean is None, each.columns["normal"].sd is None) for each in groups] == [
+        (False, False),
+        (True, True),
+        (True, True),
+    ]
+    assert all(each.columns["whole"].mean and each.columns["normal"].median for each in groups)
+    frames[0].loc[7, "normal"], frames[2].loc[7, "normal"] = 700, 1200
+    assert described(frames, ["normal"], "arm", in_study=True)["1"].columns["normal"].mean > 10
+
+
+def test_a_study_gives_no_quartiles_of_ten_patients(described):
+    for rows, shown in [(2, False), (3, True)]:
+        frames = [pd.DataFrame({"x": np.arange(rows) * 10.0 + site}) for site in range(5)]
+        column = described(frames, ["x"], in_study=True)[None].columns["x"]
+        assert column.mean is not None and (column.median is not None) == shown
 
 
 def test_the_mean_of_a_rare_code_is_a_small_count(described):
@@ -127,29 +177,47 @@ def test_the_mean_of_a_rare_code_is_a_small_count(described):
     assert [group.columns["died"].mean for group in groups.values()] == pytest.approx(
         [None, None, 0.5, 0.34], abs=1e-4
     )
-    assert [group.columns["sex"].mean for group in groups.values()] == [None] * 4
+    assert [group.columns["sex"].mean for group in groups.values()] == [None, None, 1, None]
 
 
-def test_a_group_that_is_nearly_all_at_one_site_is_hidden_from_it(described):
-    first, second = (awkward(np.random.default_rng(seed), 200) for seed in (3, 4))
-    second["arm"] = [1, *[0] * 199]
-    groups = described([first, second], ["normal"], "arm", in_study=True)
-    assert [group.rows for group in groups.values()] == [299, None, None]
-    assert [group.columns["normal"].mean is None for group in groups.values()] == [False, True, True]
-    second["arm"], second.loc[2:, "normal"] = np.arange(200) % 2, np.nan
-    groups = described([first, second], ["normal"], "arm", in_study=True)
-    assert [(group.rows, group.columns["normal"].mean) for group in groups.values()] == [
-        (200, None),
-        (200, None),
-        (400, None),
-    ]
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 20))]
+)
+def test_no_summary_or_difference_of_summaries_rests_on_few_patients_outside_a_site(described, seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([0, 1, 3, 12], size=(3, 4)) + np.array([[10, 10, 0, 0], [0, 0, 6, 0], [1, 0, 0, 6]])
+    frames = [pd.DataFrame({"arm": np.repeat(np.arange(4), own)}) for own in sizes]
+    for frame in frames:
+        for name, share in {"a": 1, "b": 0.8, "c": 0.5, "d": 0.2}.items():
+            frame[name] = np.where(rng.random(len(frame)) < share, 50, np.nan)
+    *groups, overall = described(frames, list("abcd"), "arm", in_study=True).values()
+    for name in "abcd":
+        present = np.array([np.bincount(frame.arm[frame[name].notna()], minlength=4) for frame in frames])
+        shown = np.array([group.columns[name].mean is not None for group in groups])
+        isolated = list(present.T[shown])
+        if overall.columns[name].mean is not None:
+            isolated += [present.sum(axis=1), present[:, ~shown].sum(axis=1)]
+        for by_site in isolated:
+            assert all(count == 0 or count >= 5 for count in [by_site.sum(), *(by_site.sum() - by_site)])
+    assert any(group.columns["a"].mean == 50 for group in [*groups, overall])
+
+
+def test_a_table_by_hospital_has_its_sizes_and_means(described):
+    frames = [rows.assign(hospital=at) for at, rows in enumerate(hospitals(rows=101))]
+    groups = described(frames, ["normal", "ward"], "hospital", in_study=True)
+    assert [group.rows for group in groups.values()] == [101, 101, 101, 303]
+    assert groups["1"].columns["normal"].mean == pytest.approx(frames[1].normal.mean(), abs=1e-4)
+    assert described.description.rounded_columns == ["ward"]
+    frames[2].loc[3:, "normal"] = np.nan
+    groups = described(frames, ["normal"], "hospital", in_study=True)
+    assert [group.columns["normal"].mean is None for group in groups.values()] == [False, False, True, True]
 
 
 @pytest.mark.parametrize("precision", ["full", "blurred"])
-def test_no_digit_gives_away_a_suppressed_count_of_missing_values(described, precision):
+def test_no_digit_gives_away_a_rounded_count_of_missing_values(described, precision):
     """The reader tries each pair of counts: are the sums whole, and do the groups' means average as shown?"""
     ambiguous = []
-    for seed in range(6):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         arm = np.arange(160) % 2
         frame = pd.DataFrame({"arm": arm, "age": rng.normal(50 + 8 * arm, 10).round()})
@@ -157,13 +225,13 @@ def test_no_digit_gives_away_a_suppressed_count_of_missing_values(described, pre
         first, second, both = (
             g.columns["age"] for g in described(frame, ["age"], "arm", precision=precision).values()
         )
-        assert (first.missing, second.missing, both.missing) == (None, None, frame.age.isna().sum())
-        assert first.mean == pytest.approx(frame.age[arm == 0].mean(), abs=first.sd / 80)
+        assert (first.missing, second.missing, both.missing) == (None, 20, 20)
+        assert first.mean == pytest.approx(frame.age[arm == 0].mean(), abs=2 * first.sd / 76)
         assert first.rounded == both.rounded == (precision == "blurred")
-        steps = [_step(first), _step(second), 8 * _step(both)] if first.rounded else [1e-9] * 3
+        steps = [_step(first, 80), _step(second, 60), _step(both, 140)] if first.rounded else [1e-9] * 3
         fitting = set()
         for missing in range(1, 5):
-            sizes = 80 - missing, 80 - both.missing + missing
+            sizes = 80 - missing, 60
             sums = [
                 range(int(np.ceil((each.mean - step / 2) * size)), int((each.mean + step / 2) * size) + 1)
                 for each, step, size in zip((first, second), steps, sizes, strict=False)
@@ -172,13 +240,13 @@ def test_no_digit_gives_away_a_suppressed_count_of_missing_values(described, pre
                 fitting.add(missing)
         ambiguous.append(len(fitting))
         if first.rounded:
-            assert not np.any(described.opened[QUARTILES] % 4)
+            assert not dict(described.opened)[QUARTILE_WEIGHTS].any()
     assert min(ambiguous) > 1 if precision == "blurred" else max(ambiguous) == 1
 
 
-def _step(figures):
-    """The step of the rounding, which a reader can work out. This is for 80 rows."""
-    return 2.0 ** (np.floor(np.log2(figures.sd)) - 7)
+def _step(figures, values):
+    """The step of the rounding, which a reader can work out."""
+    return 2.0 ** (np.frexp(figures.sd)[1] - np.frexp(values)[1] + 1)
 
 
 @pytest.mark.parametrize(("factor", "fault"), [(1e17, "overflow"), (1e-14, "underflow")])

@@ -49,7 +49,7 @@ def test_the_table_reads_as_a_journals(small):
     assert not any(note[0] in "*\N{DAGGER}" for note in footnotes(small))
 
 
-def test_nothing_is_derived_from_a_suppressed_figure(small):
+def test_nothing_is_derived_from_a_hidden_figure(small):
     columns = {"age": Numbers(None, 56, 3, 54, 56, 58, True), "sex": LevelCounts(None, {"f": None, "m": 4})}
     hidden = replace(small, groups=small.groups | {"b": Group(None, columns)})
     shown = [(row[0], *row[3:]) for row in cells(hidden)]
@@ -63,14 +63,37 @@ def test_nothing_is_derived_from_a_suppressed_figure(small):
         ("Missing", "*", ""),
     ]
     notes = " ".join(footnotes(hidden))
-    assert "fewer than 5 rows" in notes and "need not be small" in notes and "\N{DAGGER} Less exact" in notes
+    assert "* Hidden" in notes and "\N{DAGGER} Less exact" in notes
     assert hidden.summary_frame().loc[("age", "mean", ""), "rounded"] == "arm=b"
 
 
-def test_no_values_are_not_called_suppressed(make_description):
+def test_every_form_says_which_counts_are_rounded(make_description, tmp_path):
+    rows = pd.DataFrame({"arm": list("ab") * 49, "sex": "f", "ward": "x"})
+    exact = make_description(rows, by="arm")
+
+    def rounded(group, count):
+        return Group(group.rows, group.columns | {"sex": LevelCounts(None, {"f": count})})
+
+    groups = {name: rounded(group, 50) for name, group in exact.groups.items()}
+    description = replace(exact, groups=groups, overall=rounded(exact.overall, 100), rounded_columns=["sex"])
+    assert [row[:3] for row in cells(description)[1:5]] == [
+        ("sex\N{DOUBLE DAGGER}", "", ""),
+        ("f", "100 (100%)", "50 (100%)"),
+        ("Missing", "*", "*"),
+        ("ward", "", ""),
+    ]
+    assert "multiples of 5, and those of 7 or fewer patients" in " ".join(footnotes(description))
+    assert "counts of sex are rounded" in " ".join(Description.study_methods({"table1": description}))
+    assert description.summary_frame().rounded.tolist() == ["", *["all; arm=a; arm=b"] * 2, "", ""]
+    description.save(tmp_path / "a.json")
+    assert Description.load(tmp_path / "a.json").rounded_columns == ["sex"]
+    assert "rounded" not in exact.summary() and "rounded" not in exact.summary_frame()
+
+
+def test_no_values_are_not_called_hidden(make_description):
     rows = pd.DataFrame({"arm": list("aabb"), "x": [1, 2, np.nan, np.nan]})
     description = make_description(rows, by="arm")
-    assert cells(description)[2][3] == "n/a" and "Suppressed" not in description.summary()
+    assert cells(description)[2][3] == "n/a" and "Hidden" not in description.summary()
 
 
 def test_a_percentage_is_zero_or_a_hundred_only_if_it_is(make_description):
