@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import numpy as np
 
 from privlogit.analyses.entry import Entry, Keys
 from privlogit.analyses.preview import Preview
@@ -17,6 +15,7 @@ from privlogit.data.profile.suspects import suspects
 from privlogit.data.row_model import RowModel
 from privlogit.data.rows import SiteRows
 from privlogit.errors import stop_at
+from privlogit.guard.groups.exposure import Exposure
 from privlogit.guard.limits import Guards
 from privlogit.run.checkpoint import FitCheckpoint
 from privlogit.run.script import Task
@@ -29,13 +28,11 @@ if TYPE_CHECKING:
 class Analysis(ABC):
     """One analysis of a study, as its settings define it. `model` says which columns and rows it reads.
 
-    `guards` is None only where one machine holds all the rows. `kind` is also that of its outcome. A kind
-    `runs_first` if what it shows decides what the guards let other kinds show.
+    `guards` is None only where one machine holds all the rows. `kind` is also that of its outcome.
     """
 
     kind: ClassVar[str]
     keys: ClassVar[Keys]
-    runs_first: ClassVar[bool] = False
 
     model: RowModel
     guards: Guards | None = None
@@ -80,9 +77,10 @@ class Analysis(ABC):
         """A site's half. Import its module here, so that a server never loads it."""
 
     @property
-    @abstractmethod
-    def groups(self) -> Sequence[str]:
-        """The groups of rows whose figures it shows apart. The guard compares each with other analyses."""
+    def exposure(self) -> Exposure:
+        """What the guard derives its groups of patients from. By default, each predictor is a term."""
+        schema = self.model.schema
+        return Exposure(schema, terms=[[variable] for variable in schema.predictors])
 
     @property
     def formula(self) -> str:
@@ -101,18 +99,6 @@ class Analysis(ABC):
     @classmethod
     def joint_cautions(cls, analyses: Mapping[str, Self]) -> Iterable[str]:
         """What a site should know of a study's analyses of this kind, taken together."""
-        return ()
-
-    def shows_group(self, outcome: Any, group: int) -> bool:
-        """Whether its outcome has figures for the group at this position."""
-        return True
-
-    def counts_given(self) -> Iterable[set[str]]:
-        """The columns of each table of counts that its result gives exactly."""
-        return ()
-
-    def counts_suppressed(self, outcome: Any) -> Iterable[set[str]]:
-        """The columns of each table in which its outcome suppresses a count."""
         return ()
 
 
@@ -140,6 +126,7 @@ class SiteHalf:
 
     def __init__(self, analysis: Analysis, rows: SiteRows, site: SiteContext) -> None:
         self._analysis, self.rows, self.guards = analysis, rows, site.guards
+        self._context = site
         self._suspects = []
         if site.guards is not None and rows.rows:
             self._suspects = list(suspects(analysis.model.schema, [(rows.label, rows.profiles)], rows.ranged))
@@ -167,9 +154,9 @@ class SiteHalf:
             columns=column_facts(analysis.model.schema, rows.profiles),
         )
 
-    def group_of_each_row(self) -> np.ndarray:
-        """Its position among the analysis's `groups`, or zero if there are none."""
-        return np.zeros(self.rows.rows, np.int8)
+    def on(self, rows: SiteRows) -> SiteHalf:
+        """The half of the same analysis on other rows, such as those that the guard has left in."""
+        return self._analysis.at_site(rows, self._context)
 
     @contextmanager
     def attempt(self) -> Iterator[Self]:

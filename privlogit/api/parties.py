@@ -26,6 +26,7 @@ from privlogit.study.reader import load_study
 if TYPE_CHECKING:
     from privlogit.analyses.regression.result.result import Result
     from privlogit.results.study_result import StudyResult
+    from privlogit.results.trial import Trial
     from privlogit.study.preparation import SiteChoices
     from privlogit.study.preview import StudyPreview
 
@@ -68,7 +69,7 @@ def serve(
     audit: StrPath | None = None,
     progress: bool = True,
 ) -> str:
-    """Run the server that owns `key`, and say how the study ended: "converged", or the reason why not.
+    """Run the server that owns `key`, and say how the study ended: "converged", "tried", or what failed.
 
     `bind` is where to listen, if not at the study's address. `audit` is a log to append to.
     """
@@ -109,6 +110,8 @@ def join(
     out: StrPath | None = None,
     audit: StrPath | None = None,
     checkpoint: StrPath | None = None,
+    history: StrPath | None = None,
+    trial: bool = False,
     proxy: str | None = None,
     min_rows: int | None = None,
     min_rows_per_term: float | None = None,
@@ -119,19 +122,24 @@ def join(
     memory: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
-) -> Result | StudyResult:
+) -> Result | StudyResult | Trial:
     """Take part as the site that owns `key`, with the rows in `data`: a path, a frame or an array.
 
     A study of one formula gives its `Result`, and one that lists its analyses a `StudyResult`. In the folder
     `out`, each is saved as it finishes, and then the tables and the report; what is there is not run again.
     After a lost link the study goes on from the latest coefficients, as it does if this is called again after
     a crash. They are kept beside the key, or in the file `checkpoint`, which stays until the fit converges.
+    The site remembers what it has helped to open in a folder beside its key, or in the folder `history`.
+    A `trial` runs only the guard, saves nothing in `out`, and says what the guard would do to the study.
     `proxy` is a URL, or "none"; by default the environment names it. The three guards can only tighten the
     study's own, and `missing_in` and `rename` add to the study's.
     """
-    from privlogit.study.conclusion import result_warnings, study_result
+    from privlogit.guard.memory.history import History
+    from privlogit.study.conclusion import result_warnings, study_result, trial_result
+    from privlogit.study.left_out_list import LeftOutList
     from privlogit.study.preparation import prepare
     from privlogit.study.resuming import attend_as_site, open_checkpoint
+    from privlogit.study.site_guards import StudyGuard, study_hash
     from privlogit.study.site_results import SiteResults, require_room
     from privlogit.study.site_role import Site
 
@@ -144,19 +152,27 @@ def join(
     choices = _choices(guards, missing_in, rename, read_options, memory, scheduler)
     proxies = choose_proxies(loaded.roster, proxy)
     with Progress(progress) as status:
-        kept = open_checkpoint(loaded, key, checkpoint, status.warn)
+        kept = None if trial else open_checkpoint(loaded, key, checkpoint, status.warn)
         for caution in loaded.cautions:
             status.say(f"warning: {caution}")
         status("reading the data")
         with prepare(loaded, data, choices, name, checkpoint=kept, secret=own.key_pem) as prepared:
             for doubt in prepared.doubts():
                 status.warn(doubt)
-            results = SiteResults(out, name, prepared.rows_hashes(own.key_pem), status.warn)
-            site = Site(loaded, prepared.halves, results, status, status.warn)
+            results = SiteResults(
+                None if trial else out, name, prepared.rows_hashes(own.key_pem), status.warn
+            )
+            remembered = History.of_site(key, history)
+            guard = StudyGuard(loaded, prepared.census, remembered, LeftOutList(out, name, status.warn))
+            if trial:
+                remembered.note_trial(study_hash(loaded), loaded.name)
+            site = Site(loaded, prepared.halves, results, status, status.warn, guard, trial)
             status("")
             attend_as_site(loaded, own, site, kept, proxies=proxies, audit=audit, progress=status.say)
             for sentence in results.not_run_again():
                 status.say(sentence)
+    if kept is None:
+        return trial_result(loaded, site, guard)
     result = study_result(loaded, results)
     kept.end(finished=result.complete or not loaded.is_one_call)
     warn_about(result_warnings(loaded, result), results.unsaved)

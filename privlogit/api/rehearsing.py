@@ -42,8 +42,10 @@ def rehearse(
     from privlogit.data.readers import ReadOptions
     from privlogit.data.rows.spool import Budget
     from privlogit.study.conclusion import result_warnings, study_result
+    from privlogit.study.left_out_list import LeftOutList
     from privlogit.study.preparation import SiteChoices, prepare
     from privlogit.study.reader import load_study
+    from privlogit.study.site_guards import StudyGuard
     from privlogit.study.site_results import SiteResults, require_room
     from privlogit.study.site_role import Site
 
@@ -77,7 +79,8 @@ def rehearse(
                 prepare(loaded, table, choices, name, label=label, part=part, secret=secret)
             )
             results = SiteResults.with_no_hashes(out if at == 0 else None, loaded.analyses, status.warn)
-            sites[name] = Site(loaded, prepared.halves, results, status, doubts.append)
+            guard = StudyGuard(loaded, prepared.census, None, LeftOutList(out, name, doubts.append, part))
+            sites[name] = Site(loaded, prepared.halves, results, status, doubts.append, guard)
             doubts += [doubt for half in prepared.halves.values() for doubt in half.doubts()]
         run_study(servers, loaded, sites)
         results = sites[loaded.sites[0]].results

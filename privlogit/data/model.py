@@ -128,7 +128,7 @@ class Model:
         if spare_unfitted:
             check_rows_of_fit(self.schema, open_source(source, read_options, None))
         step = chunk_rows(len(self.terms))
-        for _, kept, values in scanner.batches(opened):
+        for _, kept, values, *_ in scanner.batches(opened):
             designer = Designer(schema, self.design_columns, scanner.tally, values, opened.label)
             done = 0
             for start in range(0, len(kept), step):

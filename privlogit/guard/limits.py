@@ -13,9 +13,16 @@ FewRows = Annotated[int, whole(0, 100)]  # a secret test takes this many slots f
 class Guards:
     """The limits of a study, as under [guards] in its file.
 
+<<<<<<< HEAD
     A site can tighten the first three. The sites test the next two together, in secret. Without `refuse`,
     those two only warn, as does `min_differing_rows`, which holds between analyses. A column with a count
     under `min_cell` is rounded. A study goes on after a lost link at most `max_restarts` times.
+=======
+    A site can tighten the first three. The sites test the next two together, in secret, as they do
+    `min_differing_rows`, which holds between analyses. Without `refuse`, those three only warn, and nobody is
+    left out. A count under `min_cell` is not shown. A study goes on after a lost link at most `max_restarts`
+    times.
+>>>>>>> 6c20c7c (Guard a whole study by its groups of patients, and remember earlier studies)
     """
 
     min_rows: Annotated[int, whole(1)] = 10
@@ -29,14 +36,25 @@ class Guards:
     max_restarts: Count = 15
 
     def __str__(self) -> str:
-        return (
+        sentences = [
             f"at least {counted(self.min_rows, 'row')} at each site and {self.min_rows_per_term:g} pooled "
             f"{'row' if self.min_rows_per_term == 1 else 'rows'} a term; "
-            f"at most {counted(self.max_rounds, 'round')} and {counted(self.max_restarts, 'restart')}. "
-            f"The sites {'refuse' if self.refuse else 'are only warned'} if the "
-            f"rows outside any one of them are under {self.min_other_rows_per_term:g} a term, or hold a "
-            f"level fewer than {counted(self.min_level_rows, 'time')}"
+            f"at most {counted(self.max_rounds, 'round')} and {counted(self.max_restarts, 'restart')}",
+            f"The sites {'refuse' if self.refuse else 'are only warned'} if the rows outside any one of them "
+            f"are under {self.min_other_rows_per_term:g} a term",
+        ]
+        remedy = (
+            "they are left out, or the analysis is declined" if self.refuse else "the sites are only warned"
         )
+        if max(self.min_level_rows, self.min_differing_rows) > 1:
+            sentences.append(
+                f"Where fewer than {counted(self.min_level_rows, 'patient')} hold a level, or analyses "
+                f"differ by fewer than {self.min_differing_rows}, {remedy}"
+            )
+        else:
+            sentences.append("Nothing guards small groups of patients")
+        sentences.append(f"A table with a count under {self.min_cell} is rounded")
+        return ". ".join(sentences)
 
     def tightened(
         self,

@@ -18,6 +18,10 @@ STUDY_TOPICS: dict[str, Sequence[str]] = {
     "the study file": ("sizes",),
     "which analyses run, for how long, and why any stops": ("stops", "analyses to run", "rounds"),
     "masked numbers, which are noise": ("masked plaintexts",),
+    "which groups of patients are small, and roughly how many patients are left out": (
+        "small groups",
+        "guard's verdict",
+    ),
     "the others' keys and saved results": ("site key", "finished analyses", "saved result"),
     "whether units or value labels differ": ("differing columns", "differing units", "contradicting labels"),
 }
@@ -58,7 +62,7 @@ def of_bit(bit: Bit) -> Disclosure:
 OF_MEETING = (
     Disclosure("sizes", "servers", "the study file: the numbers of terms and sites, but not of rows"),
     Disclosure("rounds", "servers", "how many rounds each analysis takes, which the sites see too"),
-    Disclosure("stops", "servers", "that a site has stopped, and any guard and term that it stopped on"),
+    Disclosure("stops", "servers", "that a site has stopped, and the reason that any guard gave"),
     Disclosure(
         "masked plaintexts",
         "servers",

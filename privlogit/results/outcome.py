@@ -1,8 +1,8 @@
 """What an analysis of any kind gives its sites."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Self
 
 import pandas as pd
@@ -15,6 +15,8 @@ from privlogit.report.blocks import Block, Facts, Note, Row, Section, Style, Tab
 from privlogit.report.number_text import byte_size, duration
 from privlogit.report.summary import Summary
 from privlogit.results.stored import FORMAT, errors_in, json_values, read_result, require_kind, strict_json
+
+_LEFT_OUT = "left_out_under"
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Declined:
 class Outcome(ABC):
     """The result of one analysis. `version` is the release that made it.
 
+    The guard left fewer than `left_out_under` patients out of its study, or none if that is 0.
+
     A kind of analysis subclasses this as a frozen dataclass, and gives its `kind` and its `blocks`. Its
     fields are the keys of its file, which are checked against their annotations on loading. All else has
     a default, which the kind may override.
@@ -70,6 +74,7 @@ class Outcome(ABC):
     sites: Sequence[Text] = ()
     cost: Cost = Cost(0.0, 0, 0, 0)
     version: Text | None = None
+    left_out_under: Count = 0
 
     # What the result says.
 
@@ -141,7 +146,10 @@ class Outcome(ABC):
     def _summary_of(self, blocks: Sequence[Block]) -> Summary:
         seconds, gates, traffic, trips = _cost_facts(self.cost).values()
         cost = Note(f"Cost: {seconds}, {gates} AND gates, {traffic} sent, {trips} round trips")
-        return Summary.of([*self.header(), *blocks, *warning_notes(self.warnings), cost], self.title)
+        return Summary.of(
+            [*self.header(), *blocks, *left_out_notes([self]), *warning_notes(self.warnings), cost],
+            self.title,
+        )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -153,6 +161,7 @@ class Outcome(ABC):
         cost: list[Block] = [Note("All parties together.", Style.LEAD_IN), Facts(_cost_facts(self.cost))]
         blocks = [
             *self.header(),
+            *left_out_notes([self]),
             *warning_notes(self.warnings),
             *self.blocks(),
             Section("Cost", cost),
@@ -192,13 +201,15 @@ class Outcome(ABC):
 
     def document(self) -> dict[str, Any]:
         """What the result's file holds."""
-        return {"format": FORMAT, "kind": self.kind, **json_values(self._stored())}
+        document = {"format": FORMAT, "kind": self.kind, **json_values(self._stored())}
+        return document | {_LEFT_OUT: self.left_out_under}
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> Self:
         """The result in a document from `read_result` or `parse_result`. Unknown keys are ignored."""
         require_kind(document, cls.kind)
-        return cls._from_stored(document)
+        left_out_under = checked(Count, document.get(_LEFT_OUT, 0), _LEFT_OUT)
+        return replace(cls._from_stored(document), left_out_under=left_out_under)
 
     def _stored(self) -> object:
         """The file's own keys. A kind whose keys are not its fields overrides this and `_from_stored`."""
@@ -232,6 +243,20 @@ def by_kind(outcomes: Outcomes) -> dict[type[Outcome], dict[str, Outcome]]:
         if not isinstance(outcome, Declined):
             kinds.setdefault(type(outcome), {})[name] = outcome
     return {kind: kinds[kind] for kind in sorted(kinds, key=lambda kind: kind.position)}
+
+
+def left_out_notes(outcomes: Iterable[Outcome | Declined]) -> list[Note]:
+    """What the guard has done to the study of these outcomes, if it has left anyone out."""
+    bound = max((each.left_out_under for each in outcomes if isinstance(each, Outcome)), default=0)
+    if not bound:
+        return []
+    return [
+        Note(
+            f"Fewer than {bound:,} patients were left out of the whole study, since they were in groups so "
+            "small that the results could have disclosed their values. The figures are those of the rows "
+            "that remain."
+        )
+    ]
 
 
 def _cost_facts(cost: Cost) -> dict[str, str]:

@@ -7,7 +7,7 @@ from privlogit.protocol.disclosure import Disclosure
 from privlogit.report.blocks import Figure, Note, Style
 from privlogit.report.markup import element, table_of
 from privlogit.report.sentences import listed, named
-from privlogit.results.outcome import Declined, Outcome, Outcomes, by_kind
+from privlogit.results.outcome import Declined, Outcome, Outcomes, by_kind, left_out_notes
 
 
 def contents(outcomes: Outcomes) -> Figure:
@@ -43,6 +43,7 @@ def warnings_once(outcomes: Outcomes, study_warnings: Sequence[str]) -> list[Not
 def methods_paragraph(outcomes: Outcomes, sites: Sequence[str], rehearsal: bool) -> str:
     """The study's methods, as a paragraph for a paper. Every statement follows from the results."""
     sentences = _setting(outcomes, sites, rehearsal)
+    sentences += [part for note in left_out_notes(outcomes.values()) for part in note.parts]
     for kind, results in by_kind(outcomes).items():
         sentences += kind.study_methods(results)
     if declined := [name for name, outcome in outcomes.items() if isinstance(outcome, Declined)]:

@@ -11,7 +11,7 @@ from privlogit.guard.limits import Guards
 from privlogit.protocol.disclosure import LIMITS, Disclosure
 from privlogit.report.blocks import Block, Note, Section, Style, notes, warning_notes
 from privlogit.report.summary import Summary
-from privlogit.results.outcome import Declined, Outcome, Outcomes, by_kind
+from privlogit.results.outcome import Declined, Outcome, Outcomes, by_kind, left_out_notes
 
 _REHEARSAL = (
     "This is a rehearsal. One machine played every party on rows that it held, so nothing was kept from it, "
@@ -77,6 +77,7 @@ class StudyResult(Mapping[str, Outcome | Declined]):
         blocks: list[Block] = [
             *self._header(),
             study_page.contents(self),
+            *left_out_notes(self.values()),
             Section("Warnings", study_page.warnings_once(self, self.warnings)),
             *(section for kind, outcomes in kinds for section in kind.study_sections(outcomes)),
             Section("Methods", [Note(methods, Style.METHODS)]),

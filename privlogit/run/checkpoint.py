@@ -70,9 +70,9 @@ class Checkpoint:
     def meetings(self) -> int:
         return self._stored.meetings
 
-    def require_rows(self, rows_hash: str) -> None:
+    def require_rows(self, rows_hash: str, *equivalents: str) -> None:
         """Refuse to go on with other rows than those that the study began with."""
-        if self._stored.rows not in (None, rows_hash):
+        if self._stored.rows not in (None, rows_hash, *equivalents):
             raise InputError(
                 "this site's rows have changed since the study was cut short, and the other sites could work "
                 "out the changes by subtraction. Go on with the same rows as before; or, to accept that, "

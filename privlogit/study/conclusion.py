@@ -5,8 +5,11 @@ from dataclasses import replace
 
 from privlogit.results.outcome import Declined, Outcome
 from privlogit.results.study_result import StudyResult
+from privlogit.results.trial import Trial
 from privlogit.study.definition import Study
+from privlogit.study.site_guards import StudyGuard
 from privlogit.study.site_results import SiteResults
+from privlogit.study.site_role import Site
 
 
 def study_result(study: Study, results: SiteResults) -> StudyResult:
@@ -28,6 +31,12 @@ def study_result(study: Study, results: SiteResults) -> StudyResult:
     )
     results.publish(result)
     return result
+
+
+def trial_result(study: Study, site: Site, guard: StudyGuard) -> Trial:
+    declined = {name: each.reason for name, each in site.results.declined.items()}
+    warnings = list(dict.fromkeys(site.trial_warnings))
+    return Trial(study.name, list(study.analyses), declined, guard.bound, guard.causes, warnings)
 
 
 def result_warnings(study: Study, result: StudyResult) -> Iterator[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from privlogit.analyses.base import Analysis
 from privlogit.data.readers import ReadOptions
-from privlogit.guard.comparison import ComparisonPlan, compare_rows, subtractions
+from privlogit.guard.groups.derivation import StudyGroups
+from privlogit.guard.groups.script import GroupsPlan, guard_study
 from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS, Roster
 from privlogit.run.script import Task
@@ -48,27 +49,28 @@ class Study:
         assert guards is not None
         return guards
 
-    @property
-    def group_counts(self) -> dict[str, int]:
-        """The number of groups in each analysis, in the order in which the analyses run."""
-        order = sorted(self.analyses, key=lambda name: not self.analyses[name].runs_first)
-        return {name: len(self.analyses[name].groups) for name in order}
+    @cached_property
+    def groups(self) -> StudyGroups:
+        """The groups of patients that the guard tests."""
+        return StudyGroups({name: each.exposure for name, each in self.analyses.items()}, self.guards)
 
     @cached_property
     def plan(self) -> StudyPlan:
         sites = len(self.sites)
         screenings = {name: each.screening(sites) for name, each in self.analyses.items()}
         plan = StudyPlan(
-            {name: self.analyses[name].task(sites) for name in self.group_counts},
+            {name: each.task(sites) for name, each in self.analyses.items()},
             screenings={name: task for name, task in screenings.items() if task is not None},
         )
         guarded = [each for each in self.analyses.values() if each.guards is not None]
         if columns := sorted({column for each in guarded for column in each.model.schema.columns}):
             plan = replace(plan, columns=ColumnAgreement(columns, plan.setup))
-        if len(self.analyses) == 1 or self.guards.min_differing_rows <= 1:
+        guards = next(iter(self.analyses.values())).guards
+        if guards is None or max(guards.min_level_rows, guards.min_differing_rows) <= 1:
             return plan
-        compared = ComparisonPlan(len(subtractions(self.group_counts)), self.guards.min_differing_rows)
-        return replace(plan, comparison=Task(compare_rows, compared, plan.setup))
+        return replace(
+            plan, guard=Task(guard_study, GroupsPlan(self.groups.blocks, len(self.analyses)), plan.setup)
+        )
 
     @property
     def cautions(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 from privlogit.protocol import disclosure
 from privlogit.protocol.disclosure import Disclosure
@@ -15,8 +16,8 @@ from privlogit.study.column_agreement import ColumnAgreement
 ROWS_HASH_BYTES = 16
 FINISHED = AmongSites(
     "finished analyses",
-    lambda plan: len(plan.tasks) * (1 + ROWS_HASH_BYTES),
-    "which results each site has saved, and whether its rows have changed since",
+    lambda plan: 1 + len(plan.tasks) * (1 + 2 * ROWS_HASH_BYTES),
+    "which results each site has saved, whether its rows have changed since, and whether it asks for a trial",
 )
 SAVED_RESULT = AmongSites(
     "saved result",
@@ -25,10 +26,17 @@ SAVED_RESULT = AmongSites(
 )
 _OF_EVERY_STUDY = (
     *disclosure.OF_MEETING,
-    Disclosure("analyses to run", "servers", "which analyses are still to run"),
+    Disclosure("analyses to run", "servers", "which analyses are still to run, and whether this is a trial"),
     disclosure.among_sites(FINISHED),
     disclosure.among_sites(SAVED_RESULT),
 )
+
+
+class RowsHash(NamedTuple):
+    """A site's keyed hash of an analysis and its rows. Results of 0.2.0 hold the one `by_position`."""
+
+    in_any_order: str
+    by_position: str
 
 
 class SavedBy(IntEnum):
@@ -47,14 +55,14 @@ class SavedBy(IntEnum):
 
 @dataclass(frozen=True)
 class StudyPlan:
-    """Each analysis's task by its name, in the order of running. Any `comparison` of rows runs first.
+    """Each analysis's task by its name, in the order of running. The `guard` over them all runs first.
 
     An analysis that has one of the `screenings` runs only once it has passed that. Before all of them,
     the sites compare the units and labels of their `columns`, unless one machine has read all the tables.
     """
 
     tasks: Mapping[str, Task]
-    comparison: Task | None = None
+    guard: Task | None = None
     screenings: Mapping[str, Task] = field(default_factory=dict)
     columns: ColumnAgreement | None = None
 
@@ -72,8 +80,8 @@ class StudyPlan:
         found: dict[Disclosure, list[str]] = {row: [] for row in _OF_EVERY_STUDY}
         if self.columns is not None:
             found |= {row: [] for task in self.columns.tasks for row in Trace(task).disclosures}
-        if self.comparison is not None:
-            found |= {row: [] for row in Trace(self.comparison).disclosures}
+        if self.guard is not None:
+            found |= {row: [] for row in Trace(self.guard).disclosures}
         for name, task in self.tasks.items():
             steps = filter(None, [self.screenings.get(name), task])
             for row in dict.fromkeys(row for step in steps for row in Trace(step).disclosures):
@@ -81,7 +89,7 @@ class StudyPlan:
         return found
 
     def traffic(self) -> Traffic:
-        tasks = [*self.tasks.values(), *self.screenings.values(), *filter(None, [self.comparison])]
+        tasks = [*self.tasks.values(), *self.screenings.values(), *filter(None, [self.guard])]
         if self.columns is not None:
             tasks.append(self.columns.tasks[0])
         return total_traffic(Trace(task).traffic for task in tasks)

@@ -16,11 +16,12 @@ from privlogit.data.rows.digest import values_digest
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan.source import open_source
 from privlogit.files.plain_text import counted
+from privlogit.guard.groups.census import ID_COLUMN, Census, marks_to_note
 from privlogit.guard.limits import Guards
 from privlogit.network import Refusal
 from privlogit.run.checkpoint import Checkpoint
 from privlogit.study.definition import Study
-from privlogit.study.plan import ROWS_HASH_BYTES
+from privlogit.study.plan import ROWS_HASH_BYTES, RowsHash
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class PreparedSite:
     halves: dict[str, SiteHalf]
     guards: Guards
     encoding: str | None
+    census: Census
 
     def doubts(self) -> list[str]:
         """What is doubtful, for the site's own eyes before it joins. Each doubt is given once."""
@@ -55,15 +57,18 @@ class PreparedSite:
                 doubts.append(f"{heading}this site will add nothing to the sums, since {half.rows.emptiness}")
         return list(dict.fromkeys(doubts))
 
-    def rows_hashes(self, secret: bytes) -> dict[str, str]:
+    def rows_hashes(self, secret: bytes) -> dict[str, RowsHash]:
         """For each analysis, a keyed hash of its settings, its sites and this site's rows."""
         found = {}
         for name, half in self.halves.items():
             rows, settings = half.rows, self.study.hashed_settings(name)
             values = rows.reduce(values_digest, add) % 2**64 if rows.rows else 0
-            facts = [settings, sorted(self.study.sites), rows.digest.hex(), rows.dropped, values]
-            digest = hmac.digest(secret, json.dumps(facts, sort_keys=True).encode(), "sha256")
-            found[name] = digest[:ROWS_HASH_BYTES].hex()
+            hashes = []
+            for positions in ("", rows.digest.hex()):
+                facts = [settings, sorted(self.study.sites), positions, rows.dropped, values]
+                digest = hmac.digest(secret, json.dumps(facts, sort_keys=True).encode(), "sha256")
+                hashes.append(digest[:ROWS_HASH_BYTES].hex())
+            found[name] = RowsHash(*hashes)
         return found
 
 
@@ -85,11 +90,17 @@ def prepare(
     options = choices.read_options.adding(reading.missing_in, reading.rename, reading.ranges)
     source = replace(open_source(data, options, label), part=part)
     models = {name: each.model for name, each in study.analyses.items()}
-    loaded = load_together(source, models, choices.budget, choices.scheduler, site)
+    marks = marks_to_note(study.groups, ID_COLUMN in source.header.columns)
+    loaded = load_together(source, models, choices.budget, choices.scheduler, site, marks)
     with ExitStack() as stack:
         for rows in loaded.values():
             stack.enter_context(rows)
         _require_rows(next(iter(loaded.values())), own_guards.min_rows)
+        census = Census(study.groups, loaded, site, secret)
+        for rows in loaded.values():
+            rows.draws = census.draws[rows.kept]
+            if census.patients.numbers is not None:
+                rows.patients = census.patients.numbers[rows.kept]
         halves = {}
         for name, analysis in study.analyses.items():
             guards = (analysis.guards or study.guards).tightened(*choices.guards)
@@ -98,7 +109,7 @@ def prepare(
             half = halves[name] = analysis.at_site(loaded[name], context)
             if half.rows.rows:
                 half.check_ranges()
-        yield PreparedSite(study, halves, own_guards, source.header.encoding)
+        yield PreparedSite(study, halves, own_guards, source.header.encoding, census)
 
 
 def _require_rows(rows: SiteRows, least: int) -> None:

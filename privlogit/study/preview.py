@@ -6,6 +6,7 @@ from typing import Any
 
 from privlogit.analyses.preview import Preview
 from privlogit.files.plain_text import counted, first_few
+from privlogit.guard.groups.own_rows import suggestions
 from privlogit.guard.limits import Guards
 from privlogit.network.roster import SERVERS
 from privlogit.network.validity import date_faults
@@ -57,7 +58,7 @@ class StudyPreview:
             encoding=site.encoding,
             cautions=_merged(cautions, analyses),
             doubts=site.doubts(),
-            suggestions=[],
+            suggestions=suggestions(site.census, site.guards),
         )
 
     @property
@@ -116,13 +117,7 @@ class StudyPreview:
         return f"Your table's encoding: {self.encoding} (--encoding names another)"
 
     def guards_line(self) -> str:
-        guards = self.guards
-        line = f"Guards: {guards}"
-        if len(self.analyses) > 1:
-            verdict = "declined" if guards.refuse else "warned of"
-            least = guards.min_differing_rows
-            line += f". An analysis is {verdict} if its rows differ from another's by fewer than {least}"
-        return f"{line}. A column with a count under {guards.min_cell} is rounded"
+        return f"Guards: {self.guards}"
 
     def _learned_by(self, recipients: str) -> Iterator[str]:
         """First what every analysis discloses, and then the rest under the names of those that do."""

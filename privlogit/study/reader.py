@@ -157,7 +157,7 @@ def _read_study(text: str, directory: Path, stand_ins: Sequence[str] | None) -> 
     for name, levels in table_at(document, "levels").items():
         if misplaced(name) and not isinstance(levels, list):
             raise InputError(f"{key_name('levels', name)} must be a list{misplaced(name)}")
-    guards = {"refuse": settings.format > 1, **table_at(document, "guards", keys_of(Guards))}
+    guards = table_at(document, "guards", keys_of(Guards))
 
     def read_analyses(key_bits: KeyBits) -> dict[str, Analysis]:
         common = Entry({"key_bits": key_bits}, sorted(sites), guards)

@@ -37,20 +37,25 @@ def attend_as_site(
     study: Study,
     identity: Identity,
     site: Site,
-    checkpoint: Checkpoint,
+    checkpoint: Checkpoint | None,
     *,
     proxies: Mapping[str, Proxy],
     audit: StrPath | None,
     progress: Callable[[str], None],
 ) -> None:
-    """Run the site's role at each meeting. After an error, the checkpoint stays if the study can go on."""
-    checkpoint.require_rows("".join(site.results.rows_hashes.values()))
-    history = MeetingHistory(checkpoint.meetings)
+    """Run the site's role at each meeting. After an error, the checkpoint stays if the study can go on.
+
+    A trial has no checkpoint, since it fits nothing.
+    """
+    history = MeetingHistory(0 if checkpoint is None else checkpoint.meetings)
+    if checkpoint is not None:
+        checkpoint.require_rows(*map("".join, zip(*site.results.rows_hashes.values(), strict=True)))
     if history.meetings:
         progress("going on with a study that was cut short")
 
     def play(network: Network) -> None:
-        checkpoint.begin(history.meetings)
+        if checkpoint is not None:
+            checkpoint.begin(history.meetings)
         site.run(network)
 
     try:
@@ -66,6 +71,6 @@ def attend_as_site(
             progress=progress,
         )
     except BaseException as error:
-        if not (history.loss or isinstance(error, Shutdown)):
+        if checkpoint is not None and not (history.loss or isinstance(error, Shutdown)):
             checkpoint.end(finished=False)
         raise

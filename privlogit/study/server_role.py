@@ -16,6 +16,7 @@ from privlogit.run.server_link import ServerLink
 from privlogit.study.plan import FINISHED, SAVED_RESULT, SavedBy, StudyPlan
 
 CONVERGED = "converged"
+TRIED = "tried"
 
 
 def warm_up(role: str, key_bits: int) -> SecretKey | None:
@@ -30,7 +31,7 @@ def run_server(
     secret_key: SecretKey | None,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> str:
-    """Play one server through one meeting. It gives "converged", or else how analyses have failed."""
+    """Play one server through one meeting. It gives "converged", "tried", or how analyses failed."""
     key: SecretKey | PublicKey
     if secret_key is None:
         key = wire.receive_public_key(network, plan.setup.key_bits)
@@ -41,8 +42,7 @@ def run_server(
     backend = Evaluator(network.bulk) if secret_key is None else Garbler(network.bulk)
     session = GuardedSession(backend, network.audit.opened)
     with Bridge(session, key, fresh=True) as bridge:
-        failures = _Server(ServerLink(network), plan, session, bridge, progress).run()
-    return "; ".join(plan.heading(name) + failure for name, failure in failures.items()) or CONVERGED
+        return _Server(ServerLink(network), plan, session, bridge, progress).run()
 
 
 class _Server:
@@ -58,39 +58,48 @@ class _Server:
         self._progress = progress
         self._work_so_far = wire.Work()
 
-    def run(self) -> dict[str, str]:
-        """Run the analyses that no site has finished, and say how those ended that did not succeed."""
+    def run(self) -> str:
+        """Run the analyses that no site has finished, and say how they ended."""
         self._link.relay_site_keys()
-        due = self._pass_on_saved_results()
+        due, trial = self._pass_on_saved_results()
         if due and self._plan.columns is not None:
             self._plan.columns.at_server(self._new_run)
-        if due and self._plan.comparison is not None:
-            self._perform(self._plan.comparison, "")
-        failures = {name: self._analyse(name) for name in due}
-        return {name: failure for name, failure in failures.items() if failure is not None}
+        if due and self._plan.guard is not None:
+            self._perform(self._plan.guard, "")
+        failures = {name: self._analyse(name, trial) for name in due}
+        said = [
+            self._plan.heading(name) + failure for name, failure in failures.items() if failure is not None
+        ]
+        return "; ".join(said) or (TRIED if trial else CONVERGED)
 
-    def _pass_on_saved_results(self) -> list[str]:
-        """Relay the results that only some sites hold, and give the analyses that none has finished."""
+    def _pass_on_saved_results(self) -> tuple[list[str], bool]:
+        """Relay the results that only some sites hold.
+
+        It gives the analyses that none has finished, and whether the sites ask only for a trial of them.
+        """
         network, tasks = self._link.network, self._plan.tasks
         self._link.relay(FINISHED, FINISHED.form(self._plan))
-        said = {site: network.receive(site, {Notice.TO_RUN: len(tasks)})[1] for site in network.sites}
+        said = {site: network.receive(site, {Notice.TO_RUN: 1 + len(tasks)})[1] for site in network.sites}
         for site, states in said.items():
             if states != said[network.sites[0]] or max(states) >= len(SavedBy):
                 raise PeerError(f"{site} differs from the other sites on which analyses are finished", site)
-        saved_by = dict(zip(tasks, said[network.sites[0]], strict=True))
+        trial, *saved = said[network.sites[0]]
+        saved_by = dict(zip(tasks, saved, strict=True))
         for name, task in tasks.items():
             if saved_by[name] == SavedBy.SOME:
                 self._link.relay(SAVED_RESULT, SAVED_RESULT.form(task))
-        return [name for name in tasks if saved_by[name] == SavedBy.NONE]
+        return [name for name in tasks if saved_by[name] == SavedBy.NONE], bool(trial)
 
     def _screen(self, name: str) -> None:
         """Run any screening of the analysis. It raises `Abandoned` if the sites decline."""
         if name in self._plan.screenings:
             self._perform(self._plan.screenings[name], self._plan.heading(name))
 
-    def _analyse(self, name: str) -> str | None:
+    def _analyse(self, name: str, trial: bool) -> str | None:
         try:
             self._screen(name)
+            if trial:
+                return None
             failure = self._perform(self._plan.tasks[name], self._plan.heading(name))
         except Abandoned as reason:
             self._take_work()

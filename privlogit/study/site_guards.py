@@ -1,82 +1,96 @@
-"""The guards that a site applies to an analysis of any kind before it runs."""
+"""The guard over a whole study as one site applies it, from the first pass to each analysis's result."""
 
-from collections.abc import Iterator, Mapping
-
-import numpy as np
+import hashlib
+import json
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 
 from privlogit.analyses.base import SiteHalf
-from privlogit.formula.tokens import words
-from privlogit.guard.comparison import Rows
-from privlogit.guard.subtraction import LEFT_OUT, Differences
-from privlogit.network import Refusal
+from privlogit.files.plain_text import first_few
+from privlogit.guard.groups.census import Census
+from privlogit.guard.groups.site import SiteGuard
+from privlogit.guard.memory.history import History
+from privlogit.guard.memory.site_memory import SiteMemory
+from privlogit.guard.patients import as_mask
+from privlogit.guard.verdict import heed
 from privlogit.study.definition import Study
-from privlogit.study.site_results import SiteResults
 
-_CELLS_REMEDY = ". Merge the rare levels, or leave one of the two out"
-_ROWS_REMEDY = (
-    ". Missing values are the usual cause: give these analyses one subset that leaves such rows out. If all "
-    "the sites accept the risk, lower the guard"
-)
+_LEVELS_NAMED = 8
 
 
-class StudyGuards:
-    """The guards between the analyses of a study. Make this before any rows are rescaled or closed.
+def study_hash(study: Study) -> str:
+    """A hash of what a study asks of a site's rows, whatever it and its analyses are called."""
+    return _hash([sorted(_analysis_hashes(study).values()), vars(study.guards)])
 
-    `differences` is this site's half of the plan's comparison of rows, if it has one.
+
+def _analysis_hashes(study: Study) -> dict[str, str]:
+    return {name: _hash([each.kind, study.hashed_settings(name)]) for name, each in study.analyses.items()}
+
+
+def _hash(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class StudyGuard:
+    """Call `follower` at each meeting, and once the guard's script has run with it, the other methods.
+
+    Only a real study has a `history`. `list_left_out` hears which rows of the table an analysis goes without.
     """
 
-    def __init__(self, study: Study, halves: Mapping[str, SiteHalf], results: SiteResults) -> None:
-        self._study, self._results = study, results
-        self.differences = None
-        if study.plan.comparison is not None:
-            self.differences = Differences(
-                study.group_counts, {name: _marks(half) for name, half in halves.items()}
-            )
+    def __init__(
+        self,
+        study: Study,
+        census: Census,
+        history: History | None,
+        list_left_out: Callable[[str, list[int]], None],
+    ) -> None:
+        self._study, self._census, self._list_left_out = study, census, list_left_out
+        self._memory = None
+        if history is not None:
+            least = study.guards.min_differing_rows
+            self._memory = SiteMemory(history, census, study_hash(study), _analysis_hashes(study), least)
+
+    def follower(self, due: Collection[str], opened: Collection[str], trial: bool) -> SiteGuard:
+        """`opened` are the analyses that have shown the sites a result, or iterates."""
+        memory, guards = self._memory, self._study.guards
+        if memory is not None:
+            memory.recall(opened)
+        applies = guards.refuse and guards.min_differing_rows > 1
+        self._guard = SiteGuard(self._census, guards, due, memory if applies else None, trial)
+        return self._guard
+
+    @property
+    def bound(self) -> int:
+        return self._guard.bound
+
+    @property
+    def causes(self) -> list[str]:
+        return self._guard.causes
 
     def check(self, name: str) -> list[str]:
         """Refuse the analysis, or give its warnings. Every site comes to the same verdict."""
-        guards = self._study.analyses[name].guards
-        if guards is None:
-            return []
-        causes = []
-        if self.differences is not None:
-            objections = self.differences.objections(name, self._was_shown, guards.min_differing_rows)
-            causes += [(cause, _ROWS_REMEDY) for cause in objections]
-        causes += [(cause, _CELLS_REMEDY) for cause in self._exposed_counts(name)]
-        if not causes:
-            return []
-        cause, remedy = causes[0]
-        if guards.refuse:
-            raise Refusal(cause + remedy)
-        return [f"A site may be able to work out other sites' rows, since {cause}."]
+        warnings = heed(self._guard.objections.get(name, ()), self._study.guards)
+        if self.bound and (levels := self._guard.levels_at_risk(name)):
+            warnings.append(
+                f"The guard may have left out patients with {first_few(levels, _LEVELS_NAMED)}. An estimate "
+                "for such a level can be far from the one that all the rows would give."
+            )
+        return list(dict.fromkeys(warnings))
 
-    def _was_shown(self, rows: Rows) -> bool:
-        if rows.group is None:
-            return rows.analysis in self._results.opened
-        finished = self._results.finished.get(rows.analysis)
-        return finished is not None and self._study.analyses[rows.analysis].shows_group(
-            finished.outcome, rows.group
+    @contextmanager
+    def remaining(self, half: SiteHalf) -> Iterator[SiteHalf]:
+        """The half, on the rows that are not left out."""
+        half.rows.restore()  # a fit that a lost link cut short has rescaled them
+        if not self._guard.left_out:
+            yield half
+            return
+        with half.rows.without(as_mask(self._guard.left_out, self._census.patients.size)) as rows:
+            yield half.on(rows)
+
+    def before_opening(self, name: str) -> None:
+        left_out = self._guard.left_out
+        if self._memory is not None:
+            self._memory.keep(name, left_out)
+        self._list_left_out(
+            name, list(self._census.patients.positions(left_out & self._census.rows_of([name])))
         )
-
-    def _exposed_counts(self, name: str) -> Iterator[str]:
-        """The counts that the analysis would give, and that a finished one of the same subset suppresses."""
-        analysis = self._study.analyses[name]
-        given = list(analysis.counts_given())
-        for other_name, other in self._study.analyses.items():
-            finished = self._results.finished.get(other_name)
-            if finished is None or words(other.subset) != words(analysis.subset):
-                continue
-            for columns in other.counts_suppressed(finished.outcome):
-                if columns in given:
-                    yield (
-                        f"its result would give the counts by {' and '.join(sorted(columns))} that "
-                        f"{other_name} suppresses under the guard min_cell"
-                    )
-
-
-def _marks(half: SiteHalf) -> np.ndarray:
-    """For each row of the site's table, its group in the analysis, or `LEFT_OUT`."""
-    marks = np.full(len(half.rows.kept), LEFT_OUT, np.int8)
-    if half.rows.rows:
-        marks[half.rows.kept] = half.group_of_each_row()
-    return marks

@@ -17,7 +17,7 @@ from privlogit.report.as_csv import write_csv
 from privlogit.results.outcome import Declined, Outcome
 from privlogit.results.stored import FORMAT, errors_in, parse_result, read_result, strict_json
 from privlogit.results.study_result import StudyResult
-from privlogit.study.plan import ROWS_HASH_BYTES
+from privlogit.study.plan import ROWS_HASH_BYTES, RowsHash
 from privlogit.study.rehearsal_files import (
     DECLINED,
     REHEARSAL,
@@ -86,7 +86,7 @@ class SiteResults:
         self,
         folder: StrPath | None,
         site: str,
-        rows_hashes: Mapping[str, str],
+        rows_hashes: Mapping[str, RowsHash],
         warn: Callable[[str], None] = lambda message: None,
         rehearsal: bool = False,
     ) -> None:
@@ -111,7 +111,8 @@ class SiteResults:
         cls, folder: StrPath | None, names: Iterable[str], warn: Callable[[str], None] = lambda message: None
     ) -> "SiteResults":
         """The results of a rehearsal, or of any study on one machine, which no later run takes up."""
-        return cls(folder, "", dict.fromkeys(names, "00" * ROWS_HASH_BYTES), warn, rehearsal=True)
+        blank = "00" * ROWS_HASH_BYTES
+        return cls(folder, "", dict.fromkeys(names, RowsHash(blank, blank)), warn, rehearsal=True)
 
     @property
     def opened(self) -> set[str]:
@@ -202,7 +203,7 @@ class SiteResults:
         if finished is None:
             if REHEARSAL not in document and DECLINED not in document:
                 self._other_results.add(name)
-        elif finished.rows_hashes.get(self._site) == self.rows_hashes[name]:
+        elif finished.rows_hashes.get(self._site) in self.rows_hashes[name]:
             self.finished[name] = finished
             self.origins[name] = f"reused the results saved in {self.folder}"
         else:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 from privlogit.analyses.base import SiteHalf
@@ -18,7 +18,7 @@ from privlogit.run.script import Task
 from privlogit.run.site_link import SiteLink
 from privlogit.study.catching_up import catch_up
 from privlogit.study.definition import Study
-from privlogit.study.site_guards import StudyGuards
+from privlogit.study.site_guards import StudyGuard
 from privlogit.study.site_results import Finished, SiteResults
 
 _PRIVATE_FAULT = "the rows have a fault, whose details stay with the site"
@@ -27,7 +27,9 @@ _PRIVATE_FAULT = "the rows have a fault, whose details stay with the site"
 class Site:
     """`run` leaves the outcomes in `results`, and is called again after a lost link.
 
-    `halves` are this site's halves of the analyses. `warn` is for what only this site may read.
+    `halves` are this site's halves of the analyses. `warn` is for what only this site may read. There is no
+    `guard` only where one machine holds all the rows. In a `trial` only the guard runs, so `results` gets
+    only what is declined, and `trial_warnings` the rest of what it finds.
     """
 
     def __init__(
@@ -37,49 +39,69 @@ class Site:
         results: SiteResults,
         progress: Callable[[str], None],
         warn: Callable[[str], None],
+        guard: StudyGuard | None = None,
+        trial: bool = False,
     ) -> None:
         self.results = results
+        self.trial_warnings: list[str] = []
         self._study, self._halves, self._progress, self._warn = study, halves, progress, warn
-        self._guards = StudyGuards(study, halves, results)
+        self._guard, self._trial = guard, trial
 
     def run(self, network: Network) -> None:
         plan = self._study.plan
         try:
             link = SiteLink(network, plan.setup.key_bits)
-            rows_hashes = catch_up(link, plan, self.results)
+            rows_hashes = catch_up(link, plan, self.results, self._trial)
             due = [name for name in plan.tasks if name not in self.results.finished]
             if due and plan.columns is not None:
                 plan.columns.at_site(lambda task: SiteRun(task, link, self._progress), self._halves.values())
-            if due and plan.comparison is not None:
-                SiteRun(plan.comparison, link, self._progress).perform(self._guards.differences)
+            if due and self._guard is not None:
+                follower = self._guard.follower(due, self.results.opened, self._trial)
+                if plan.guard is not None:
+                    SiteRun(plan.guard, link, self._progress).perform(follower)
             for name in due:
-                self._run_or_decline(name, link, rows_hashes[name])
+                try:
+                    self._take_up(name, link, rows_hashes[name])
+                except Abandoned as reason:
+                    self.results.decline(name, str(reason))
         finally:
             self._progress("")
 
-    def _run_or_decline(self, name: str, link: SiteLink, rows_hashes: Mapping[str, str]) -> None:
-        try:
-            outcome = self._run_analysis(name, link)
-        except Abandoned as reason:
-            self.results.decline(name, str(reason))
-        else:
-            self.results.keep(name, Finished(outcome, rows_hashes, self._halves[name].own_warnings))
+    def _take_up(self, name: str, link: SiteLink, rows_hashes: Mapping[str, str]) -> None:
+        """Screen the analysis, and run it unless this is a trial. It raises `Abandoned` if declined."""
+        whole, started = self._halves[name], time.perf_counter()
+        with nullcontext(whole) if self._guard is None else self._guard.remaining(whole) as half:
+            half.rows.watch = link.network.check  # a long pass must not outlast a peer's failure
+            cautions = self._screen(name, half, link)
+            if self._trial:
+                self.trial_warnings += [self._study.plan.heading(name) + caution for caution in cautions]
+                return
+            outcome = self._run_analysis(name, half, link, started)
+        outcome = replace(outcome, warnings=[*outcome.warnings, *cautions])
+        self.results.keep(name, Finished(outcome, rows_hashes, half.own_warnings))
 
-    def _screen(self, name: str, link: SiteLink) -> list[str]:
-        """Run any screening of the analysis, and give its warnings. It raises `Abandoned` if declined."""
-        task, half = self._study.plan.screenings.get(name), self._halves[name]
-        if task is None:
+    def _screen(self, name: str, half: SiteHalf, link: SiteLink) -> list[str]:
+        """Heed the guard's verdict on the analysis, run any screening of it, and give the warnings."""
+        if self._guard is None:
             return []
-        half.rows.restore()  # a fit that a lost link cut short has rescaled them
-        with self._running(name, task, link) as run:
-            return run.perform(half)
+        plan = self._study.plan
+        if (
+            name not in plan.screenings and self._trial
+        ):  # so the servers ask for nothing that could be declined
+            try:
+                return self._guard.check(name)
+            except Refusal as refusal:
+                raise Abandoned(refusal.reason) from None
+        with self._running(name, plan.screenings.get(name, plan.tasks[name]), link) as run:
+            cautions = self._guard.check(name)
+            return [*cautions, *run.perform(half)] if name in plan.screenings else cautions
 
-    def _run_analysis(self, name: str, link: SiteLink) -> Outcome:
-        network, started = link.network, time.perf_counter()
-        cautions = self._screen(name, link)
+    def _run_analysis(self, name: str, half: SiteHalf, link: SiteLink, started: float) -> Outcome:
+        network = link.network
         with self._running(name, self._study.plan.tasks[name], link) as run:
-            cautions = [*cautions, *self._guards.check(name)]
-            with self._halves[name].attempt() as site:
+            if self._guard is not None:
+                self._guard.before_opening(name)
+            with half.attempt() as site:
                 outcome: Outcome = run.perform(site)
         keyholder, aggregator = (
             wire.Work(*wire.WORK.unpack(network.receive(server, {Notice.COST: wire.WORK.size})[1]))
@@ -88,7 +110,7 @@ class Site:
         seconds, moved = time.perf_counter() - started, keyholder.bytes + aggregator.bytes
         return replace(
             outcome,
-            warnings=[*outcome.warnings, *cautions],
+            left_out_under=0 if self._guard is None else self._guard.bound,
             sites=list(network.sites),
             cost=Cost(seconds, aggregator.and_gates, moved, aggregator.round_trips),
             version=installed_version(),
@@ -99,11 +121,10 @@ class Site:
         """A run of one of an analysis's tasks. A refusal or a fault in the rows makes this site decline."""
         heading = self._study.plan.heading(name)
         run = SiteRun(task, link, lambda stage: self._progress(heading + stage))
-        self._halves[name].rows.watch = link.network.check  # a long pass must not outlast a peer's failure
         try:
             yield run
         except InputError as error:
-            if self._study.is_one_call:
+            if self._study.is_one_call and not self._trial:
                 raise
             try:
                 run.decline(self._reason_to_give(name, error))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -17,6 +17,8 @@ from privlogit.analyses.entry import Entry, Keys
 from privlogit.data.rows import SiteRows
 from privlogit.files.declared import Text, checked
 from privlogit.formula.tokens import words
+from privlogit.formula.variable import column_variable
+from privlogit.guard.groups.exposure import Exposure
 from privlogit.protocol.setup import DEFAULT_KEY_BITS, KeyBits, Precision, Setup
 from privlogit.run.script import Task
 
@@ -28,7 +30,7 @@ _Columns = Annotated[list[Text], Meta(description='a list of columns, such as ["
 
 @dataclass(frozen=True, kw_only=True)
 class DescriptionAnalysis(Analysis):
-    """It runs first, so that the sites know which counts a model must not give away."""
+    """A Table 1. Its counts under `min_cell` are not shown."""
 
     kind = "description"
     keys = Keys(
@@ -38,7 +40,6 @@ class DescriptionAnalysis(Analysis):
         cleared_by_false=("by", "subset"),
         must_be_used=("by",),
     )
-    runs_first = True
 
     model: Cohort
     min_cell: int
@@ -80,7 +81,7 @@ class DescriptionAnalysis(Analysis):
     @property
     def plan(self) -> DescriptionPlan:
         return DescriptionPlan(
-            groups=len(self.groups) or 1,
+            groups=len(self.model.groups) or 1,
             levels=[len(levels) for levels in self.model.counted.values()],
             summarised=len(self.model.summarised),
             min_cell=self.min_cell,
@@ -99,8 +100,11 @@ class DescriptionAnalysis(Analysis):
         return SiteDescription(self, rows, site)
 
     @property
-    def groups(self) -> Sequence[str]:
-        return self.model.groups
+    def exposure(self) -> Exposure:
+        spec = self.model.spec
+        by = None if spec.by is None else column_variable(spec.by)
+        described = [column_variable(column) for column in spec.columns]
+        return Exposure(self.model.schema, described=described, by=by, hides_under=self.min_cell)
 
     @property
     def subset(self) -> str | None:
@@ -123,21 +127,3 @@ class DescriptionAnalysis(Analysis):
                     f"{name} and {other_name} count {', '.join(shared)} in different rows or groups. "
                     "Each rounds its own sparse counts, but together they may give one exactly"
                 )
-
-    def shows_group(self, outcome: Description, group: int) -> bool:
-        return bool(list(outcome.groups.values())[group].rows)
-
-    def counts_suppressed(self, outcome: Description) -> Iterator[set[str]]:
-        by = set() if outcome.by is None else {outcome.by}
-        groups = outcome.groups.values()
-        if any(group.rows is None for group in groups):
-            yield by
-        for name in self.model.counted:
-            if _lacks_a_count(outcome.overall.columns[name]):
-                yield {name}
-            if any(_lacks_a_count(group.columns[name]) for group in groups):
-                yield {name, *by}
-
-
-def _lacks_a_count(counted_column: Any) -> bool:
-    return None in counted_column.counts.values()

@@ -87,9 +87,6 @@ class SiteDescription(SiteHalf):
             },
         )
 
-    def group_of_each_row(self) -> np.ndarray:
-        return np.concatenate(self.rows.reduce(_groups, add))
-
     def cells(self) -> np.ndarray:
         """The rows that were dropped, and then each of the plan's counted lines in each group."""
         self.check_ranges()
@@ -202,6 +199,7 @@ class SiteDescription(SiteHalf):
         return self._summed(_totals, len(self._plan.levels), self._plan.groups)
 
 
+<<<<<<< HEAD
 def _groups(block: Block) -> list[np.ndarray]:
     return [block.y.astype(np.int8)]
 
@@ -219,6 +217,8 @@ def _lines(block: Block, levels: Sequence[int]) -> Iterator[np.ndarray]:
             yield from (~missing & (values != code) for code in CODES)
 
 
+=======
+>>>>>>> 6c20c7c (Guard a whole study by its groups of patients, and remember earlier studies)
 def _counts(block: Block, levels: Sequence[int], groups: int) -> np.ndarray:
     group = block.y.astype(np.intp)
     return np.array([np.bincount(group[line], minlength=groups) for line in _lines(block, levels)])

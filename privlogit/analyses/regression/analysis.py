@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,7 +16,9 @@ from privlogit.analyses.regression.screening.script import screening_task
 from privlogit.analyses.regression.script import regression_task
 from privlogit.data import Model
 from privlogit.data.rows import SiteRows
+from privlogit.formula.parser import read_formula
 from privlogit.formula.tokens import words
+from privlogit.guard.groups.exposure import Exposure
 from privlogit.run.script import Task
 
 if TYPE_CHECKING:
@@ -93,8 +95,8 @@ class RegressionAnalysis(Analysis):
         return SiteRegression(self, rows, site)
 
     @property
-    def groups(self) -> Sequence[str]:
-        return ()
+    def exposure(self) -> Exposure:
+        return Exposure(self.model.schema, terms=read_formula(self.model.formula).terms)
 
     @property
     def formula(self) -> str:
@@ -114,12 +116,3 @@ class RegressionAnalysis(Analysis):
                 f"with {cause}, every step is opened with all its digits. Where the covariates take few "
                 "values, any one site can solve those for the other sites' rows"
             )
-
-    def counts_given(self) -> Iterator[set[str]]:
-        """A model of events counts them. With only factors, it gives their tables against the outcome too."""
-        schema = self.model.schema
-        if schema.outcome is None or not schema.has_classes:
-            return
-        yield {schema.outcome.subject}
-        if schema.time is None and all(variable in schema.levels for variable in schema.predictors):
-            yield from ({schema.outcome.subject, factor.subject} for factor in schema.predictors)

@@ -19,6 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="keep the latest coefficients here, not beside the key, and restart from them if present",
     )
+    parser.add_argument(
+        "--history", metavar="DIR", help="remember what this site has helped to open here, not beside the key"
+    )
+    parser.add_argument(
+        "--trial",
+        action="store_true",
+        help="run only the guard, and say what it would decline; every site must pass this",
+    )
     add_proxy_argument(parser)
     add_folder_argument(parser)
     add_output_arguments(parser)
@@ -27,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from privlogit.study.reader import load_study
 
+    if arguments.trial and (arguments.json or arguments.csv or arguments.report):
+        raise InputError("a trial gives no result to save: leave out --json, --csv and --report")
     if (arguments.json or arguments.csv) and not load_study(arguments.study).is_one_call:
         raise InputError("--json and --csv hold one analysis, and this study lists them: pass --out DIR")
     take_part = partial(
@@ -37,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
         out=arguments.out,
         audit=arguments.audit,
         checkpoint=arguments.checkpoint,
+        history=arguments.history,
+        trial=arguments.trial,
         proxy=arguments.proxy,
         progress=not arguments.quiet,
         **site_keywords(arguments),

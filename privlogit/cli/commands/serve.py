@@ -23,4 +23,4 @@ def run(arguments: argparse.Namespace) -> int:
         progress=not arguments.quiet,
     )
     print(f"The study has ended ({ending}). Only the sites have the result.")
-    return 0 if ending == "converged" else NO_ESTIMATE
+    return 0 if ending in ("converged", "tried") else NO_ESTIMATE

@@ -16,6 +16,7 @@ from privlogit.files.plain_text import printable
 if TYPE_CHECKING:
     from privlogit.results.outcome import Outcome
     from privlogit.results.study_result import StudyResult
+    from privlogit.results.trial import Trial
 
 _SAVERS = {"json": "save", "report": "save_report", "csv": "save_csv"}
 
@@ -37,7 +38,7 @@ def add_folder_argument(parser: argparse.ArgumentParser) -> None:
 def deliver(
     arguments: argparse.Namespace,
     inputs: Iterable[str],
-    fit: Callable[[], Outcome | StudyResult],
+    fit: Callable[[], Outcome | StudyResult | Trial],
     logs: Iterable[str | None] = (),
 ) -> int:
     """Run `fit`, write its result wherever the arguments say, and give the exit status.

@@ -15,7 +15,7 @@ from privlogit.data.row_model import RowModel
 from privlogit.data.rows.block import Slab
 from privlogit.data.rows.dask_store import DaskCluster, DaskStore
 from privlogit.data.rows.store import Store
-from privlogit.data.scan.scanner import Batch, Scanner
+from privlogit.data.scan.scanner import Batch, Probe, Scanner
 from privlogit.data.scan.source import Source, open_source
 from privlogit.data.scan.tally import Tally, merged
 from privlogit.errors import InputError
@@ -39,9 +39,11 @@ class _Part(NamedTuple):
 class DaskScan:
     """Workers read a Dask DataFrame or a Parquet path themselves. Other data is parsed here, and sent."""
 
-    def __init__(self, source: Source, schema: Schema, cluster: DaskCluster) -> None:
+    def __init__(
+        self, source: Source, schema: Schema, cluster: DaskCluster, probes: Sequence[Probe] = ()
+    ) -> None:
         self.source = source
-        self._schema = schema
+        self._schema, self._probes = schema, probes
         self._cluster = cluster
         self._parts: list[_Part] = []
         self._cancelled = False
@@ -54,12 +56,12 @@ class DaskScan:
         if isinstance(source.header, ParquetTable):
             self._read_partitions([(piece, source.label) for piece in source.header.pieces()])
         elif source.partitioned is not None:
-            self._read_partitions(source.partitions(self._schema.columns))
+            self._read_partitions(source.partitions(Scanner(self._schema, self._probes).columns))
         else:
             self._send()
 
     def _send(self) -> None:
-        scanner = Scanner(self._schema)
+        scanner = Scanner(self._schema, self._probes)
         self.tally = scanner.tally
         for batch in scanner.batches(self.source):
             if self._cancelled:
@@ -70,7 +72,9 @@ class DaskScan:
     def _read_partitions(self, partitions: list[tuple[Any, str]]) -> None:
         from dask import delayed
 
-        scan = functools.partial(_scan, schema=self._schema, read_options=self.source.read_options)
+        scan = functools.partial(
+            _scan, schema=self._schema, probes=self._probes, read_options=self.source.read_options
+        )
         tasks = [delayed(scan)(*partition) for partition in partitions]
         scans = self._cluster.start(tasks)
         tallies = self._cluster.gather(self._cluster.submit(operator.itemgetter(0), scans))
@@ -128,10 +132,10 @@ def cluster_for(stack: ExitStack, scheduler: Any, sources: Sequence[Source]) -> 
 
 
 def _scan(
-    frame: Any, label: str, schema: Schema, read_options: ReadOptions | None
+    frame: Any, label: str, schema: Schema, probes: Sequence[Probe], read_options: ReadOptions | None
 ) -> tuple[Tally | InputError, list[Batch]]:
     """Bad data is returned rather than raised, which keeps cells out of the workers' logs."""
-    scanner = Scanner(schema)
+    scanner = Scanner(schema, probes)
     try:
         batches = list(scanner.batches(open_source(frame, read_options, label)))
     except InputError as error:

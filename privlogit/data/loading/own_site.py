@@ -1,6 +1,6 @@
 """One site's rows under a study's settled models, from one pass over its table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,27 +19,32 @@ from privlogit.data.scan import binomial
 from privlogit.data.scan.cautions import site_cautions
 from privlogit.data.scan.checks import check_site, no_rows_error
 from privlogit.data.scan.meanings import meanings
-from privlogit.data.scan.scanner import Batch, Scanner, scan_together
+from privlogit.data.scan.scanner import Batch, Probe, Scanner, scan_together
 from privlogit.data.scan.source import Source
 from privlogit.data.scan.tally import Tally
 
 
 def load_together(
-    source: Source, models: Mapping[str, RowModel], budget: Budget, scheduler: Any, site: str | None
+    source: Source,
+    models: Mapping[str, RowModel],
+    budget: Budget,
+    scheduler: Any,
+    site: str | None,
+    probes: Mapping[str, Sequence[Probe]],
 ) -> dict[str, SiteRows]:
     """Read one site's rows for each of several models, of which some may be left with no rows.
 
     Rows past the `budget` go to a temporary file. With a `scheduler` (an address or a `distributed.Client`),
     or a Dask DataFrame and a current client, they stay on that cluster instead. `site` is the site's name,
-    for a formula with site(). Without it, the rows count as the first site's. With several models, each
-    one's rows say which of the table's were `kept`.
+    for a formula with site(). Without it, the rows count as the first site's. Each model's rows say which of
+    the table's were `kept`, and hold the `notes` of that model's `probes`.
     """
     source.header.warn_of_unmatched()
     check_table(source.header, [model.schema for model in models.values()])
     loaded: dict[str, SiteRows] = {}
     with ExitStack() as stack, ExitStack() as on_failure:
         cluster = cluster_for(stack, scheduler, [source])
-        loaders = [_Loader(model, source, budget, site, len(models) > 1) for model in models.values()]
+        loaders = [_Loader(model, source, budget, site, probes[name]) for name, model in models.items()]
         for loader in loaders:
             on_failure.callback(loader.close)
         if cluster is None:
@@ -58,35 +63,33 @@ class _Loader:
     """With the terms known, each chunk goes straight to its blocks."""
 
     def __init__(
-        self, model: RowModel, source: Source, budget: Budget, site: str | None, marks_rows: bool
+        self, model: RowModel, source: Source, budget: Budget, site: str | None, probes: Sequence[Probe]
     ) -> None:
-        self.scanner = Scanner(model.schema)
+        self.scanner = Scanner(model.schema, probes)
         self._model, self._source, self._budget, self._site = model, source, budget, site
         self._local = LocalStore(budget)
         self._store: Store = self._local
         self._digest = 0
-        self._marks_rows = marks_rows
-        self._kept: list[np.ndarray] = []
+        self._probes = probes
+        self._batches: list[Batch] = []  # without their values
 
     def take(self, batch: Batch) -> None:
         label, tally = self._source.label, self.scanner.tally
         for slab, part in design(self._model, tally, batch, slice(None), label, self._site):
             self._local.append(slab)
             self._digest += part
-        if self._marks_rows:
-            self._kept.append(batch.kept)
+        self._batches.append(_without_values(batch))
 
     def finish(self) -> SiteRows:
         self._check(self.scanner.tally, on_cluster=False)
         return self._rows(self.scanner.tally)
 
     def read_on(self, cluster: DaskCluster) -> SiteRows:
-        scan = DaskScan(self._source, self._model.schema, cluster)
+        scan = DaskScan(self._source, self._model.schema, cluster, self._probes)
         scan.read()
         self._check(scan.tally, on_cluster=True)
         [(self._store, self._digest)] = scan.stores(self._model, [Piece(self._site, scan.tally.rows)])
-        if self._marks_rows:
-            self._kept = scan.visit(_kept)
+        self._batches = scan.visit(_without_values)
         return self._rows(scan.tally)
 
     def close(self) -> None:
@@ -106,8 +109,12 @@ class _Loader:
         rows = SiteRows(label, self._store, tally.rows, tally.dropped, tally.final_profiles(), self._digest)
         rows.table_rows, rows.medians = tally.scanned, tally.medians()
         rows.meanings = meanings(schema, tally)
-        rows.kept = np.concatenate([np.empty(0, bool), *self._kept])
         rows.ranged = self._source.header.ranged(schema.columns)
+        rows.kept = np.concatenate([np.empty(0, bool), *(batch.kept for batch in self._batches)])
+        rows.incomplete = np.concatenate([np.empty(0, bool), *(batch.dropped for batch in self._batches)])
+        rows.notes = {
+            probe: [each.notes[at] for each in self._batches] for at, probe in enumerate(self._probes)
+        }
         if tally.rows:
             rows.warnings += site_cautions(schema, [tally])
         else:
@@ -124,5 +131,5 @@ class _Loader:
             store.append(slab)
 
 
-def _kept(batch: Batch) -> np.ndarray:
-    return batch.kept
+def _without_values(batch: Batch) -> Batch:
+    return batch._replace(values=[])

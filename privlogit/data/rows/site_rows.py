@@ -1,6 +1,7 @@
 """One site's complete rows, and passes over them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from operator import add
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from privlogit.data.profile.column import Profiles
-from privlogit.data.rows.block import Block, joined
+from privlogit.data.rows.block import Block, Slab, joined
+from privlogit.data.rows.digest import slab_digest
 from privlogit.data.rows.folds import drawn_folds, folds_in_turn
 from privlogit.data.rows.store import Store
 from privlogit.errors import InputError
@@ -29,11 +31,12 @@ class SiteRows:
     `ranged` are the columns with a declared plausible range.
     `digest` is a hash of the kept rows' positions in the table, and of their outcomes, times and weights.
     In a study, `kept` marks those among all the `table_rows`. If there are none, `emptiness` says why.
+    `incomplete` marks the dropped rows, and `notes` are what the guard's probes noted of each chunk.
     `medians` are those of the numeric variables in the whole table, by their names.
     Where a patient may have several rows, `patients` has a number for each row, which is equal in her rows
     and is the same in every analysis of the study. Otherwise it is None.
     In a study, `draws` has a number in [0, 1) for each row, from the site's secret. It is equal in one
-    patient's rows, and the same in every analysis and study.
+    patient's rows, and the same in every analysis, and in every study that knows her by the same columns.
     """
 
     def __init__(
@@ -55,7 +58,8 @@ class SiteRows:
         self.ranged: frozenset[str] = frozenset()
         self.table_rows = rows + dropped
         self.medians: dict[str, float] = {}
-        self.kept = np.empty(0, bool)
+        self.kept = self.incomplete = np.empty(0, bool)
+        self.notes: dict[Any, list[Any]] = {}
         self.patients: np.ndarray | None = None
         self.draws: np.ndarray | None = None
         self.emptiness: InputError | None = None
@@ -111,6 +115,22 @@ class SiteRows:
         if self.draws is not None:
             rows.draws = self.draws[chosen]
         rows.watch = self.watch
+        return rows
+
+    def without(self, left_out: np.ndarray) -> "SiteRows":
+        """A copy that is as if the table's rows that `left_out` marks were outside the subset."""
+        chosen, rows = ~left_out[self.kept], copy(self)
+        rows._store, rows.rows = self._open_store().selected(chosen), int(chosen.sum())
+        rows.kept, rows.incomplete = self.kept & ~left_out, self.incomplete & ~left_out
+        rows.dropped = int(rows.incomplete.sum())
+        rows.patients, rows.draws = (None if v is None else v[chosen] for v in (self.patients, self.draws))
+        if not chosen.all():
+            with SiteRows(self.label, self._open_store().selected(~chosen), self.rows - rows.rows) as others:
+                block = others.whole()
+            time, weights = (None if v is None else v[None] for v in (block.time, block.weights))
+            slab = Slab(block.x.T[None], block.y[None], weights, None, time=time)
+            lost = slab_digest(slab, np.flatnonzero(self.kept & left_out) + 1)
+            rows.digest = ((int.from_bytes(self.digest, "little") - lost) % 2**64).to_bytes(8, "little")
         return rows
 
     def whole(self) -> Block:

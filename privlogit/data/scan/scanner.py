@@ -1,7 +1,7 @@
 """One pass over a table: compute each variable, drop the rows that lack one, and check the rest."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,25 +23,39 @@ from privlogit.formula.variable import Variable
 Computed = Mapping[Variable, Numbers | Labels]
 
 
+class Probe(Protocol):
+    """Notes something of every row of a chunk, whether it is `kept` or not, from its `columns`."""
+
+    @property
+    def columns(self) -> list[str]: ...
+
+    def __call__(self, evaluator: Evaluator, cells: Mapping[str, Cells], kept: np.ndarray) -> Any: ...
+
+
 class Batch(NamedTuple):
     """Which rows of a chunk are kept, and their values: an array for each of the schema's variables.
 
     An array holds float64 numbers, int32 codes into the tally's vocabulary of that variable, or a group's
     int64 hashes; what is missing is NaN, or the code -1. `start` is the number of rows before the chunk.
+    `dropped` marks the incomplete rows, and `notes` are those of the scanner's probes.
     """
 
     start: int
     kept: np.ndarray
     values: list[np.ndarray]
+    dropped: np.ndarray = np.empty(0, bool)
+    notes: Sequence[Any] = ()
 
 
 class Scanner:
     """Turns the chunks of a table into batches under one schema, and keeps a `tally` of what it sees."""
 
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Schema, probes: Sequence[Probe] = ()) -> None:
         self.tally = Tally()
         self.schema = schema
         self._variables, self._columns = schema.variables, schema.columns
+        self._probes = probes
+        self.columns = list(dict.fromkeys([*self._columns, *(name for p in probes for name in p.columns)]))
         self._spelled_columns = set(schema.spelled_columns)
         self._number_uses = number_uses(schema)
         self._comparisons = Comparisons(schema, self.tally)
@@ -62,7 +76,7 @@ class Scanner:
         for variable, whole in computed.items():
             if isinstance(whole, Numbers):
                 tally.samples[variable.name].add(whole.values)
-        kept = self._complete_rows(computed, evaluator, cells, size, locate)
+        kept, dropped = self._complete_rows(computed, evaluator, cells, size, locate)
         kept &= self._counted_rows(computed, evaluator, kept, locate)
         count = int(np.count_nonzero(kept))
         tally.rows += count
@@ -74,7 +88,8 @@ class Scanner:
         values = {v: self._values(v, whole, rows, locate_kept) for v, whole in computed.items()}
         binomial.note_uneven(schema, values, tally, locate_kept)
         tally.scanned += size
-        return Batch(tally.scanned - size, kept, list(values.values()))
+        notes = [probe(evaluator, read, kept) for probe in self._probes]
+        return Batch(tally.scanned - size, kept, list(values.values()), dropped, notes)
 
     def _compute(self, variable: Variable, evaluator: Evaluator, cells: dict[str, Cells]) -> Numbers | Labels:
         schema, expression = self.schema, variable.expression
@@ -87,8 +102,8 @@ class Scanner:
 
     def _complete_rows(
         self, computed: Computed, evaluator: Evaluator, cells: dict[str, Cells], size: int, locate: Locate
-    ) -> np.ndarray:
-        """Tell which rows are in the subset and have every variable, and count the others.
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Tell which rows of the subset have every variable and which lack one, and count the latter.
 
         As in R, a row for which the subset itself is missing is incomplete.
         """
@@ -111,7 +126,7 @@ class Scanner:
             self.tally.gaps.update(
                 {name: int(np.count_nonzero(c.missing & dropped)) for name, c in cells.items()}
             )
-        return inside & ~incomplete
+        return inside & ~incomplete, dropped
 
     def _counted_rows(
         self, computed: Computed, evaluator: Evaluator, complete: np.ndarray, locate: Locate
@@ -174,7 +189,7 @@ class Scanner:
 
 def scan_together(scanners: Sequence[Scanner], source: Source) -> Iterator[list[Batch]]:
     """Read a table once, and give a batch from each scanner for each chunk."""
-    columns = list(dict.fromkeys(column for scanner in scanners for column in scanner.schema.columns))
+    columns = list(dict.fromkeys(column for scanner in scanners for column in scanner.columns))
     spelled = [column for scanner in scanners for column in scanner.schema.spelled_columns]
     with source.naming_encoding():
         for label, chunk in source.chunks(columns, spelled):

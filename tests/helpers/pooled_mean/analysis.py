@@ -13,7 +13,6 @@ from privlogit.run.script import Task
 class MeanAnalysis(Analysis):
     kind = "mean"
     keys = Keys(chosen_by="mean", settings=["subset"])
-    groups = ()
 
     column: str
     key_bits: int

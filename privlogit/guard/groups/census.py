@@ -1,0 +1,165 @@
+"""One site's patients in each group of a study."""
+
+import hashlib
+from collections.abc import Collection, Iterable, Mapping
+from operator import add
+
+import numpy as np
+
+from privlogit.data.rows import Block, SiteRows
+from privlogit.formula.expression import ColumnRef
+from privlogit.guard.groups.derivation import StudyGroups
+from privlogit.guard.groups.marks import Hashes, Mark, Sides
+from privlogit.guard.groups.sets import Atom, AtSite, Events, Members, RowsOf, Side, Unequal
+from privlogit.guard.patients import Patients, as_set
+
+ID_COLUMN = ".id"  # names a row's patient, as in the long tables of R's mice
+
+
+def marks_to_note(groups: StudyGroups, has_id_column: bool) -> dict[str, list[Mark]]:
+    """The marks that each analysis's pass over the table must note for a `Census`."""
+    readers = dict(groups.atoms.readers)
+    for name, reading in groups.readings.items():
+        schema = reading.exposure.schema
+        for column in schema.columns:
+            readers.setdefault(Hashes(ColumnRef(column)), name)
+        if schema.cluster is not None:
+            readers.setdefault(Hashes(schema.cluster.expression, wide=True), name)
+        if has_id_column:
+            readers.setdefault(Hashes(ColumnRef(ID_COLUMN), wide=True), name)
+    return {name: [mark for mark, reader in readers.items() if reader == name] for name in groups.readings}
+
+
+class Census:
+    """The sets of rows from which a site counts its part of any group. `rows` are those of each analysis.
+
+    `cell_hashes` has a short hash of each cell of every column that the study reads. `draws` has a secret
+    number in [0, 1) for each row. It is equal in one patient's rows, and does not depend on their order.
+    """
+
+    def __init__(
+        self, groups: StudyGroups, rows: Mapping[str, SiteRows], site: str | None, secret: bytes
+    ) -> None:
+        self.groups, self._site = groups, site
+        self._size = len(next(iter(rows.values())).kept)
+        self._rows = {name: as_set(each.kept) for name, each in rows.items()}
+        self._events = {
+            name: _events(each)
+            for name, each in rows.items()
+            if groups.readings[name].exposure.schema.has_classes
+        }
+        self._sides: dict[Mark, Sides] = {}
+        self._hashes: dict[Hashes, np.ndarray] = {}
+        for each in rows.values():
+            for mark, notes in each.notes.items():
+                if isinstance(mark, Hashes):
+                    self._hashes[mark] = np.concatenate(notes)
+                elif isinstance(mark, Mark):
+                    self._sides[mark] = mark.sides(notes)
+            each.notes = {}
+        self.cell_hashes = {
+            mark.expression.column: hashes
+            for mark, hashes in self._hashes.items()
+            if isinstance(mark.expression, ColumnRef) and not mark.wide
+        }
+        identities, numbers = self._identities()
+        self.patients = Patients(self._size, numbers)
+        self.draws = _drawn(identities, secret)
+        atoms = groups.atoms.listed()
+        self._uncertain = {
+            number
+            for at, atom in enumerate(atoms)
+            if isinstance(atom, Side) and not self._sides[atom.mark].certain
+            for number in (at, ~at)
+        }
+        self._sets = [self._set_of(atom) for atom in atoms]
+        self._sets += [~each for each in reversed(self._sets)]  # so that ~n is the index of n's complement
+
+    def pass_over(self, analyses: Collection[str]) -> None:
+        """From now on, these analyses have no rows: they are declined."""
+        for at, atom in enumerate(self.groups.atoms.listed()):
+            if isinstance(atom, RowsOf):
+                rows = self.rows_of(name for name in atom.analyses if name not in analyses)
+                self._sets[at], self._sets[~at] = rows, ~rows
+
+    def rows_of(self, analyses: Iterable[str]) -> int:
+        rows = 0
+        for name in analyses:
+            rows |= self._rows[name]
+        return rows
+
+    def members(self, members: Members, among: int) -> int:
+        found, sets = 0, self._sets
+        for part in members:
+            rows = among
+            for atom in part:
+                rows &= sets[atom]
+            found |= rows
+        return found
+
+    def is_certain(self, members: Members) -> bool:
+        """Whether this site can tell that the group is the one that the other sites mean."""
+        return not self._uncertain or all(self._uncertain.isdisjoint(part) for part in members)
+
+    def _set_of(self, atom: Atom) -> int:
+        match atom:
+            case RowsOf(analyses):
+                return self.rows_of(analyses)
+            case Side(mark, index):
+                return self._sides[mark].sets[index]
+            case AtSite(name):
+                return self.patients.everyone if name == self._site else 0
+            case Events(analysis, happened):
+                return self._events[analysis][happened]
+            case Unequal(first, second):
+                return as_set(self._hashes[first] != self._hashes[second])
+
+    def _identities(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """A number for each row that tells patients apart, and their numbers from 0 if any has two rows.
+
+        Of several columns of identifiers, the one with most values names the patients. A row without an
+        identifier is a patient of its own, who is known by her cells.
+        """
+        by_cells = row_identities([self.cell_hashes[column] for column in sorted(self.cell_hashes)])
+        named = [hashes for mark, hashes in self._hashes.items() if mark.wide]
+        if not named:
+            return by_cells, None
+        identifiers = max(named, key=lambda hashes: len(np.unique(hashes)))
+        identities = np.where(identifiers == 0, by_cells, identifiers)
+        distinct, numbers = np.unique(identities, return_inverse=True)
+        return identities, numbers if len(distinct) < self._size else None
+
+
+def row_identities(columns: Iterable[np.ndarray]) -> np.ndarray:
+    """A 64-bit hash of each row's cells. Rows that are alike are told apart by which comes first."""
+    import pandas as pd
+
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False, categorize=False)
+    repeats = hashes.groupby(hashes.to_numpy(), sort=False).cumcount().to_numpy(np.uint64)
+    return pd.util.hash_array(hashes.to_numpy() + repeats, categorize=False)
+
+
+def keyed(numbers: np.ndarray, secret: bytes, purpose: str) -> np.ndarray:
+    """A secret 64-bit hash of each whole number: half of its encryption by AES."""
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+    key = hashlib.sha256(purpose.encode() + b"\0" + secret).digest()
+    blocks = np.zeros((len(numbers), 2), "<u8")
+    blocks[:, 0] = numbers
+    encrypted = Cipher(algorithms.AES(key), modes.ECB()).encryptor().update(blocks.tobytes())
+    return np.frombuffer(encrypted, "<u8")[::2]
+
+
+def _drawn(identities: np.ndarray, secret: bytes) -> np.ndarray:
+    return (keyed(identities, secret, "draws") >> np.uint64(11)) / 2.0**53
+
+
+def _events(rows: SiteRows) -> tuple[int, int]:
+    """The rows of the table that hold a trial without an event, and those that hold an event."""
+    outcomes = np.full(len(rows.kept), np.nan)
+    outcomes[rows.kept] = np.concatenate(rows.reduce(_outcomes, add))
+    return as_set(outcomes < 1), as_set(outcomes > 0)
+
+
+def _outcomes(block: Block) -> list[np.ndarray]:
+    return [np.array(block.y)]

@@ -1,0 +1,43 @@
+"""What a kind of analysis tells the guard about the sums that it opens."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from privlogit.formula.schema import Schema
+from privlogit.formula.variable import Variable
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The variables over which an analysis's figures are sums.
+
+    A model has `terms`, each the variables that it crosses. A description has the `described` columns, and
+    the variable `by` whose levels it shows apart. It hides the figures of fewer than `hides_under` patients
+    itself, so nobody is left out for those.
+    """
+
+    schema: Schema
+    terms: Sequence[Sequence[Variable]] = ()
+    described: Sequence[Variable] = ()
+    by: Variable | None = None
+    hides_under: int = 0
+
+    @property
+    def is_model(self) -> bool:
+        return not self.described
+
+    @property
+    def measured_columns(self) -> frozenset[str]:
+        """The columns whose sums it gives for each of its groups."""
+        return frozenset(
+            column for each in self.described or self.schema.responses for column in each.columns
+        )
+
+    @property
+    def rows_key(self) -> Hashable:
+        """What settles its rows. Analyses with equal keys have the same rows in any table."""
+        schema = self.schema
+        required = frozenset(each.expression for each in schema.variables if each not in schema.optional)
+        counted = [each.expression for each in (schema.subset, schema.weights) if each is not None]
+        trials = schema.outcome.parts if schema.outcome is not None else ()
+        return required, *counted, *trials

@@ -1,0 +1,178 @@
+"""The sets of patients that one analysis tells apart, read from its exposure."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from privlogit.families import Response
+from privlogit.formula.expression import Apply, ColumnRef, Expression, columns_in, is_logical
+from privlogit.formula.variable import Variable
+from privlogit.guard.groups.conditions import Condition, conditions_of, conjuncts, in_words
+from privlogit.guard.groups.exposure import Exposure
+from privlogit.guard.groups.marks import Levels, Truth, Values
+from privlogit.guard.groups.sets import Atoms, AtSite, Events, Members, Property, both, complement
+
+_MOST_CELLS = 4096  # of one term; each cell of a term that crosses more is left to the model's screening
+
+
+class Cell(NamedTuple):
+    """The patients with some values, in any rows. It `is_level` unless it is a side of a knot or the like."""
+
+    members: Members
+    words: str
+    columns: frozenset[str]
+    is_level: bool = True
+
+
+class Described(NamedTuple):
+    """The patients whose values of a column make up some figures: all, or one group's."""
+
+    members: Members
+    column: str
+    words: str
+    cell: Cell | None
+
+
+class Reading:
+    """One analysis as the guard sees it. `rows` are its rows.
+
+    `cells` are those that its terms cross, or the levels that it shows apart. `conditions` are all of those
+    that choose its rows or make its terms, and `within` the ones that & joins in its subset.
+    """
+
+    def __init__(self, name: str, exposure: Exposure, rows: Members, atoms: Atoms) -> None:
+        self.name, self.exposure, self.rows = name, exposure, rows
+        self._schema, self._atoms = exposure.schema, atoms
+        schema = self._schema
+        terms = [
+            *exposure.terms,
+            *([each] for each in (*schema.offsets, schema.weights, exposure.by) if each),
+        ]
+        variables = list(dict.fromkeys(variable for term in terms for variable in term))
+        self._sides = {variable: self._sides_of(variable) for variable in variables}
+        self.cells = list(dict.fromkeys(cell for term in terms for cell in self._cells_of(term)))
+        chosen_by = variables if schema.subset is None else [*variables, schema.subset]
+        self.conditions = list(dict.fromkeys(each for v in chosen_by for each in conditions_of(v)))
+        self.within = frozenset() if schema.subset is None else conjuncts(schema.subset.expression)
+        self.properties = [each for variable in variables for each in self._properties_of(variable)]
+        self.properties += map(self._property_of, self.conditions)
+
+    @property
+    def is_binomial(self) -> bool:
+        return self._schema.has_classes and self._schema.time is None
+
+    @property
+    def has_number_outcome(self) -> bool:
+        return self._schema.outcome is not None and self._schema.family.response is Response.NUMBER
+
+    @property
+    def gives_exact_sums(self) -> bool:
+        """Whether a reader could solve its figures for the sum in each cell, and not only estimate that."""
+        schema = self._schema
+        if not self.exposure.is_model or (schema.family.name, schema.family.link) == ("gaussian", "identity"):
+            return True
+        are_levels = (each in schema.levels or is_logical(each.expression) for each in schema.predictors)
+        return schema.time is None and all(are_levels)
+
+    def truth(self, test: Expression, holds: bool) -> Members:
+        return self._atoms.side(Truth(test), int(holds), self.name)
+
+    def missing(self, expression: Expression, is_missing: bool = True) -> Members:
+        return self.truth(Apply("is.na", (expression,)), is_missing)
+
+    def events(self, happened: bool) -> Members:
+        return self._atoms(Events(self.name, happened))
+
+    def condition_sides(self) -> list[Cell]:
+        return [side for each in self.conditions for side in self._condition_sides(each, is_level=False)]
+
+    def outcome_cells(self) -> list[Cell]:
+        """The classes of its outcome, or the sides of an outcome that is a number."""
+        outcome = self._schema.outcome
+        if outcome is None:
+            return []
+        if self.has_number_outcome:
+            return self._sides_of(outcome)
+        columns = frozenset(outcome.columns)
+        return [
+            Cell(self.events(True), "an event", columns),
+            Cell(self.events(False), "no event", columns),
+        ]
+
+    def described(self) -> Iterator[Described]:
+        for variable in self.exposure.described:
+            column = variable.columns[0]
+            present = both(self.rows, self.missing(ColumnRef(column), False))
+            yield Described(present, column, f"the values of {column} in {self.name}", None)
+            for cell in self.cells:
+                words = f"the values of {column} in {self.name} where {cell.words}"
+                yield Described(both(present, cell.members), column, words, cell)
+
+    def _cells_of(self, term: Sequence[Variable]) -> Iterator[Cell]:
+        sides = [self._sides[variable] for variable in term]
+        count = 1
+        for each in sides:
+            count *= len(each)
+        if count > _MOST_CELLS:
+            yield from (side for each in sides for side in each)
+            return
+        for crossed in product(*sides) if term else ():
+            yield Cell(
+                both(*(side.members for side in crossed)),
+                " and ".join(side.words for side in crossed),
+                frozenset().union(*(side.columns for side in crossed)),
+                all(side.is_level for side in crossed),
+            )
+
+    def _sides_of(self, variable: Variable) -> list[Cell]:
+        sides = self._own_sides(variable)
+        if variable not in self._schema.levels:
+            for condition in conditions_of(variable):
+                is_whole = condition.test == variable.expression
+                sides += self._condition_sides(condition, is_level=is_whole)
+        return sides
+
+    def _own_sides(self, variable: Variable) -> list[Cell]:
+        """Its levels, or the two sides that a number may turn out to have."""
+        expression, columns = variable.expression, frozenset(variable.columns)
+        levels = self._schema.levels.get(variable)
+        if levels is not None and variable.is_site:
+            return [Cell(self._atoms(AtSite(str(each))), f"site() = {each}", columns) for each in levels]
+        if levels is not None:
+            mark = Levels(expression, tuple(levels), variable, self._schema)
+            words = [f"{variable.subject} = {variable.label(level)}" for level in levels]
+            return [
+                Cell(self._atoms.side(mark, at, self.name), each, columns) for at, each in enumerate(words)
+            ]
+        if Condition(expression) in conditions_of(variable):
+            return []
+        values = Values(expression, self.exposure.rows_key)
+        words = [f"the {which} value of {variable.subject}" for which in ("lower", "higher")]
+        return [Cell(self._atoms.side(values, at, self.name), each, columns) for at, each in enumerate(words)]
+
+    def _condition_sides(self, condition: Condition, is_level: bool) -> list[Cell]:
+        test, opposite = condition
+        columns = frozenset(columns_in(test))
+        is_level = is_level and is_logical(test)
+        if opposite is None:
+            other = Cell(self.truth(test, False), in_words(Apply("Not", (test,))), columns, is_level)
+        else:
+            other = Cell(self.truth(opposite, True), in_words(opposite), columns, is_level)
+        return [other, Cell(self.truth(test, True), in_words(test), columns, is_level)]
+
+    def _property_of(self, condition: Condition) -> Property:
+        no, yes = self._condition_sides(condition, is_level=False)
+        return Property(yes.members, no.members, yes.words, condition, yes.columns)
+
+    def _properties_of(self, variable: Variable) -> Iterator[Property]:
+        sides = self._own_sides(variable)
+        source = variable.expression, tuple(self._schema.levels.get(variable, ())), variable.is_site
+        if len(sides) == 2:
+            no, yes = sides
+            yield Property(yes.members, no.members, yes.words, source, yes.columns)
+            return
+        for position, side in enumerate(sides):
+            others = complement(side.members)
+            if not variable.is_site:
+                others = both(others, self.missing(variable.expression, False))
+            yield Property(side.members, others, side.words, source, side.columns, position)

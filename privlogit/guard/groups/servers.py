@@ -1,0 +1,54 @@
+"""The servers' half of the guard over a study. They learn only how many passes it takes."""
+
+import numpy as np
+
+from gc_engine import SecretArray, concatenate, stack
+from privlogit.guard.groups import script
+from privlogit.guard.groups.script import GroupsPlan, PerAnalysis, Tallies
+from privlogit.guard.groups.sets import Test
+from privlogit.guard.servers import are_few, has_few_in_all, has_few_outside
+from privlogit.run.on_secrets import RunOnSecrets
+
+
+def lead_passes(run: RunOnSecrets, plan: GroupsPlan) -> str:
+    while True:
+        if plan.groups:
+            run.show(script.SMALL, _are_small(run.request(script.COUNTS), plan))
+        verdict, again = _verdict(run.request(script.TALLIES))
+        run.show(script.VERDICT, verdict)
+        if not run.open_to_servers(script.ANOTHER_PASS, again):
+            return script.SETTLED
+
+
+def _are_small(digits: SecretArray, plan: GroupsPlan) -> SecretArray:
+    found, start = [], 0
+    for test, least, groups in plan.blocks:
+        counts = digits[start : start + groups * least].reshape(groups, least)
+        start += groups * least
+        if test is Test.LEAVE_OUT:
+            found.append(has_few_outside(counts, least))
+        elif test is Test.DECLINE_LAST:
+            found.append(has_few_in_all(counts, least))
+        else:
+            found.append(are_few(counts, least))
+    return concatenate(found)
+
+
+def _verdict(pooled: SecretArray) -> tuple[SecretArray, SecretArray]:
+    """What the sites are shown, and whether there is another pass."""
+    fields = len(Tallies._fields)
+    is_leaving, needs_another, rows_lost, patients_lost, rows = (pooled[at] for at in range(fields))
+    by_analysis = pooled[fields:].reshape(len(PerAnalysis._fields), -1)
+    losses, unsettled, remembered, causes = (by_analysis[at] for at in range(len(PerAnalysis._fields)))
+    leaving = is_leaving != 0
+    again = leaving | (needs_another != 0)
+    is_too_costly = (rows_lost > script.ROWS_TO_SPARE) & (rows_lost > rows // (100 // script.MOST_PERCENT))
+    parts = [
+        stack([leaving, again]),
+        (patients_lost >= np.array(script.BOUNDS)) & ~again,
+        is_too_costly & (losses != 0) & (losses >= losses.max() // 2),
+        unsettled != 0,
+        (remembered != 0) & ~leaving,
+        (causes != 0) & ~again,
+    ]
+    return concatenate(parts), again

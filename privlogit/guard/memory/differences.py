@@ -1,0 +1,115 @@
+"""The subtractions that a reader could make between today's analyses and a site's earlier results."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from privlogit.guard.memory.matching import Matcher, Matching
+from privlogit.guard.memory.record import Entry
+
+
+@dataclass(frozen=True)
+class Operand:
+    """The rows of one side of a subtraction: those that `today`'s analyses would use, and `earlier` ones."""
+
+    today: int = 0
+    earlier: int = 0
+
+    def rows(self, remaining: int) -> int:
+        return self.today & remaining | self.earlier
+
+
+@dataclass(frozen=True)
+class Subtraction:
+    """Two sets of rows whose sums of some column are both opened. `gone` patients are only in the `right`.
+
+    It needs today's `analyses`. If it `is_alike`, its sides are defined by the same columns, and so are
+    likely to be as near each other at the other sites. `entry` is the earlier set that `matcher` holds.
+    """
+
+    analyses: Sequence[str]
+    left: Operand
+    right: Operand
+    gone: int
+    is_alike: bool
+    entry: Entry
+    matcher: Matcher
+    matching: Matching
+
+
+def subtractions(
+    today: Mapping[str, Sequence[Entry]], matchers: Sequence[Matcher], least: int
+) -> Iterator[Subtraction]:
+    """Each of today's sets less each earlier one, and a whole less all the subsets that cut some columns."""
+    earlier = [
+        (matcher, entry)
+        for matcher in matchers
+        for entry in matcher.record.entries
+        if entry.definition.analysis in matcher.record.opened and entry.rows
+    ]
+    for name, entries in today.items():
+        for entry in entries:
+            for matcher, old in earlier:
+                if shared := set(entry.definition.columns).intersection(old.definition.columns):
+                    yield from _of_two(name, entry, old, matcher, matcher.by(shared), least)
+    wholes = {name: [each for each in entries if each.definition.whole] for name, entries in today.items()}
+    yield from _of_subsets(wholes, [each for each in earlier if each[1].definition.whole], least)
+
+
+def _of_two(
+    name: str, new: Entry, old: Entry, matcher: Matcher, matching: Matching, least: int
+) -> Iterator[Subtraction]:
+    ours, theirs = new.definition, old.definition
+    rows = matching.today(old.rows)
+    is_alike = bool(set(ours.chosen_by) & set(theirs.chosen_by))
+    if ours.whole and theirs.whole:
+        is_alike |= ours.analysis == theirs.analysis
+    else:
+        common = new.whole & matching.today(old.whole)
+        differing = ((new.rows ^ rows) & common).bit_count()
+        agreeing = min((new.rows & rows).bit_count(), (common & ~new.rows & ~rows).bit_count())
+        if ours.whole or theirs.whole:  # a subset against a level: each may be all of the common rows
+            differing, agreeing = (new.rows ^ rows).bit_count(), 0
+        if not differing or not (is_alike or agreeing >= differing):
+            return
+    gone = matching.patients_gone(old.rows, least)
+    yield Subtraction(
+        [name], Operand(today=new.rows), Operand(earlier=rows), gone, is_alike, old, matcher, matching
+    )
+
+
+def _of_subsets(
+    today: Mapping[str, Sequence[Entry]], earlier: Sequence[tuple[Matcher, Entry]], least: int
+) -> Iterator[Subtraction]:
+    """For each column that is summed: a whole, less the union of the subsets that the same columns choose."""
+    new_parts: dict[tuple[str, tuple[str, ...]], list[tuple[str, Entry]]] = defaultdict(list)
+    old_parts: dict[tuple[str, tuple[str, ...]], list[tuple[Matcher, Entry]]] = defaultdict(list)
+    for name, entries in today.items():
+        for entry in entries:
+            for column in entry.definition.columns:
+                new_parts[column, tuple(entry.definition.chosen_by)].append((name, entry))
+    for matcher, entry in earlier:
+        for column in entry.definition.columns:
+            old_parts[column, tuple(entry.definition.chosen_by)].append((matcher, entry))
+    for key in dict.fromkeys([*new_parts, *old_parts]):
+        column, chosen_by = key
+        new, old = new_parts.get(key, []), old_parts.get(key, [])
+        if not chosen_by or len(new) + len(old) < 2:
+            continue
+        names, parts = [name for name, _ in new], Operand()
+        for _, entry in new:
+            parts = Operand(parts.today | entry.rows, parts.earlier)
+        for matcher, entry in old:
+            parts = Operand(parts.today, parts.earlier | matcher.by([column]).today(entry.rows))
+        for matcher, entry in old_parts.get((column, ()), []) if new else ():
+            matching = matcher.by([column])
+            whole, gone = (
+                Operand(earlier=matching.today(entry.rows)),
+                matching.patients_gone(entry.rows, least),
+            )
+            yield Subtraction(names, parts, whole, gone, False, entry, matcher, matching)
+        for name, entry in new_parts.get((column, ()), []) if old else ():
+            matcher, part = old[0]
+            yield Subtraction(
+                [name], Operand(entry.rows), parts, 0, False, part, matcher, matcher.by([column])
+            )

@@ -1,0 +1,95 @@
+"""What a site keeps of one study: which of its rows each sum was over."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from privlogit.formula.expression import columns_in
+from privlogit.guard.groups.census import Census
+from privlogit.guard.groups.reading import Reading
+from privlogit.guard.groups.sets import Members, both
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One set of patients over whom an `analysis` gives sums of some `columns`.
+
+    It is `whole` if it is all of the analysis's rows, or all of a described column's values. Otherwise it is
+    a level or the like within those. `chosen_by` are the columns of its condition, level or subset, and
+    `words` tell it from the analysis's other sets. No patient is matched to another by an `outcome`.
+    """
+
+    analysis: str
+    words: str
+    columns: Sequence[str]
+    chosen_by: Sequence[str]
+    whole: bool
+    outcome: bool = False
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A definition's rows at this site, and the `whole` rows that they are among."""
+
+    definition: Definition
+    rows: int
+    whole: int
+
+
+@dataclass(frozen=True)
+class Record:
+    """`study` is a hash of all the study's settings, and an entry's analysis one of that analysis's.
+
+    `cells` has a keyed hash of each cell, by column. Where a patient may have several rows, `patients` has
+    her number in each. Only the analyses that were `opened` count.
+    """
+
+    study: str
+    cells: Mapping[str, np.ndarray]
+    patients: np.ndarray | None
+    left_out: int
+    entries: Sequence[Entry]
+    opened: set[str] = field(default_factory=set)
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.cells.values())))
+
+
+def entries_of(census: Census, name: str, analysis: str) -> list[Entry]:
+    """The sets of one analysis, with nobody left out. `analysis` is the hash by which it is remembered."""
+    everyone = census.patients.everyone
+    return [
+        Entry(definition, census.members(rows, everyone), census.members(whole, everyone))
+        for definition, rows, whole in _definitions(census, census.groups.readings[name], analysis)
+    ]
+
+
+def _definitions(
+    census: Census, reading: Reading, analysis: str
+) -> Iterator[tuple[Definition, Members, Members]]:
+    schema, rows = reading.exposure.schema, reading.rows
+    subset = [] if schema.subset is None else sorted(set(columns_in(schema.subset.expression)))
+    if reading.exposure.is_model:
+        columns = sorted(schema.columns)
+        yield Definition(analysis, "", columns, subset, whole=True), rows, rows
+        classes = [] if reading.has_number_outcome else reading.outcome_cells()
+        for cell in (*reading.cells, *classes):
+            if census.is_certain(cell.members):
+                definition = Definition(
+                    analysis, cell.words, columns, sorted(cell.columns), False, cell in classes
+                )
+                yield definition, both(rows, cell.members), rows
+    whole = rows
+    for members, column, _, group in census.groups.described[reading.name]:
+        if group is None:
+            whole = members
+            yield Definition(analysis, "", [column], subset, whole=True), members, whole
+        else:
+            by = sorted(group.columns)
+            yield (
+                Definition(analysis, group.words, [column], by, whole=False, outcome=True),
+                members,
+                whole,
+            )

@@ -1,0 +1,145 @@
+"""The rule by which a site keeps today's results apart from the earlier ones that it helped to open.
+
+Other sites may have taken part in other studies, so a site applies this alone, to its own patients: its part
+of any difference from an earlier result is empty, or has at least `least` patients.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from privlogit.guard.groups.census import Census
+from privlogit.guard.memory.differences import Subtraction, subtractions
+from privlogit.guard.memory.history import History
+from privlogit.guard.memory.matching import Matcher
+from privlogit.guard.memory.record import Entry, Record, entries_of
+from privlogit.guard.patients import as_mask
+
+
+class SiteMemory:
+    """`study` is a hash of the study's settings, and `analyses` has one of each analysis's, by its name."""
+
+    def __init__(
+        self, history: History, census: Census, study: str, analyses: Mapping[str, str], least: int
+    ) -> None:
+        self._history, self._census, self._patients = history, census, census.patients
+        self._study, self._analyses, self._least = study, analyses, least
+        self._cells = history.keyed_cells(census.cell_hashes)
+        self._entries = {name: entries_of(census, name, each) for name, each in analyses.items()}
+        self._records: dict[int, Record] = {}
+        self._matchers: dict[str, Matcher] = {}
+        self.left_out_before = 0
+
+    def recall(self, opened: Collection[str]) -> None:
+        """Take up the records before the guard runs. Today's `opened` analyses have shown something.
+
+        One of those that is in no record ran before the site kept any, and so on all of its rows.
+        """
+        records = self._history.records
+        for name in opened:
+            if not any(self._analyses[name] in record.opened for record in records.values()):
+                self.keep(name, 0)
+        for name in records.keys() - self._matchers.keys():
+            self._matchers[name] = Matcher(records[name], self._cells, self._least)
+        for matcher in self._matchers.values():
+            if matcher.record.study == self._study and (matching := matcher.by(self._cells)).is_same_table:
+                self.left_out_before |= matching.today(matcher.record.left_out)
+
+    def keep(self, name: str, left_out: int) -> None:
+        """Remember that the analysis is about to be opened, without these rows."""
+        if left_out not in self._records:
+            entries = [
+                replace(entry, rows=entry.rows & ~left_out, whole=entry.whole & ~left_out)
+                for each in self._entries.values()
+                for entry in each
+            ]
+            self._records[left_out] = Record(
+                self._study, self._cells, self._patients.numbers, left_out, entries
+            )
+        self._history.keep(self._records[left_out], self._analyses[name])
+
+    def review(self, left_out: int, analyses: Collection[str]) -> tuple[int, Collection[str]]:
+        """The rows to leave out besides, and those of these analyses that no leaving out makes safe.
+
+        First the few patients who are new go. Then a small difference that is left is made larger.
+        """
+        if self._least <= 1 or not self._matchers:
+            return 0, ()
+        today = {name: entries for name, entries in self._entries.items() if name in analyses}
+        every = list(subtractions(today, list(self._matchers.values()), self._least))
+        remaining = before = self._patients.everyone & ~left_out
+        while True:
+            fresh = {name for name, entries in today.items() if not self._repeats(entries, remaining)}
+            small = [
+                each for each in every if fresh.intersection(each.analyses) and self._lacks(each, remaining)
+            ]
+            more = next(filter(None, (self._newcomers(each, remaining) for each in small)), 0)
+            more = more or next(filter(None, (self._companions(each, remaining) for each in small)), 0)
+            if not more:
+                return before & ~remaining, {
+                    name for each in small if each.is_alike for name in each.analyses
+                }
+            remaining &= ~self._patients.with_all_their_rows(more)
+
+    def _repeats(self, entries: Sequence[Entry], remaining: int) -> bool:
+        """Whether this very analysis was opened before, on these very rows, and so tells nothing new."""
+        analysis = entries[0].definition.analysis
+        wholes = [entry for entry in entries if entry.definition.whole]
+        columns = {
+            column for entry in entries for column in (*entry.definition.columns, *entry.definition.chosen_by)
+        }
+        for matcher in self._matchers.values():
+            if analysis in matcher.record.opened:
+                matching = matcher.by(columns)
+                earlier = {
+                    tuple(entry.definition.columns): entry.rows
+                    for entry in matcher.record.entries
+                    if entry.definition.analysis == analysis and entry.definition.whole
+                }
+                pairs = [
+                    (entry.rows & remaining, earlier[tuple(entry.definition.columns)]) for entry in wholes
+                ]
+                if all(now == matching.today(then) and not matching.gone(then) for now, then in pairs):
+                    return True
+        return False
+
+    def _lacks(self, each: Subtraction, remaining: int) -> int:
+        """How many more patients the difference must hold, unless it is empty.
+
+        A changed row is on both sides, so the larger side counts.
+        """
+        left, right, least = each.left.rows(remaining), each.right.rows(remaining), self._least
+        only_left = self._patients.count(left & ~right, least)
+        only_right = self._patients.count(right & ~left, least) + each.gone
+        count = max(only_left, only_right)
+        return least - count if 0 < count < least else 0
+
+    def _newcomers(self, each: Subtraction, remaining: int) -> int:
+        """The difference's rows that the earlier study did not have, or left out."""
+        differing = each.left.today & remaining & ~each.right.rows(remaining)
+        matching = each.matching
+        return differing & (~matching.known | matching.today(each.matcher.record.left_out))
+
+    def _companions(self, each: Subtraction, remaining: int) -> int:
+        """Rows whose going makes the difference large enough, or none if there are too few.
+
+        They are as like the differing patients as can be in the earlier study's levels, so that no level
+        splits the difference. Among equals, the site's secret decides. No outcome is looked at.
+        """
+        left, right = each.left.rows(remaining), each.right.rows(remaining)
+        candidates = left & right & remaining & (each.left.earlier ^ each.right.earlier)
+        needed = self._lacks(each, remaining)
+        if self._patients.count(candidates, needed) < needed:
+            return 0
+        record, places = each.matcher.record, each.matching.places
+        positions = np.flatnonzero(as_mask(candidates, self._patients.size))
+        differing = places[as_mask(left ^ right, self._patients.size)]
+        gone = np.flatnonzero(as_mask(each.matching.gone(each.entry.rows), record.size))
+        targets = [*gone, *differing[differing >= 0]]
+        levels = {e.rows for e in record.entries if not e.definition.whole and not e.definition.outcome}
+        distances = np.zeros(len(positions), int)
+        for level in levels if targets else ():
+            holds = as_mask(level, record.size)
+            distances += holds[places[positions]] != holds[targets[needed % len(targets)]]
+        return 1 << int(positions[np.lexsort((self._census.draws[positions], distances))[0]])
