@@ -199,7 +199,6 @@ class SiteDescription(SiteHalf):
         return self._summed(_totals, len(self._plan.levels), self._plan.groups)
 
 
-<<<<<<< HEAD
 def _groups(block: Block) -> list[np.ndarray]:
     return [block.y.astype(np.int8)]
 
@@ -217,8 +216,6 @@ def _lines(block: Block, levels: Sequence[int]) -> Iterator[np.ndarray]:
             yield from (~missing & (values != code) for code in CODES)
 
 
-=======
->>>>>>> 6c20c7c (Guard a whole study by its groups of patients, and remember earlier studies)
 def _counts(block: Block, levels: Sequence[int], groups: int) -> np.ndarray:
     group = block.y.astype(np.intp)
     return np.array([np.bincount(group[line], minlength=groups) for line in _lines(block, levels)])
