@@ -73,7 +73,7 @@ class Replay:
         for hessian, step, rounding in self.noise:
             before, size = size, np.sqrt(step @ hessian @ step / len(step))
             rounded = size * SOLVING if rounding == SOLVING else max(size, before * CARRIED) * rounding
-            noise = max(size * 2.0**-RELATIVE_BITS, 2.0**-FLOOR_BITS / self.rows**0.5) * self.blurred
+            noise = self._promised_noise(size) * self.blurred
             block = slice(at, at := at + len(step))
             weights[block, block] = np.linalg.cholesky(hessian).T / (
                 noise + size * slack + rounded + ROUNDING
@@ -95,3 +95,15 @@ class Replay:
         if guess.min() < 0:
             return np.inf
         return np.mean(self.linearised(guess, np.zeros((1, len(guess))))[1] ** 2)
+
+    def noise_seen(self, truth):
+        """How far the median step is from the true table's, in units of the noise that blurring promises."""
+        predicted, shares = self.predict(truth[None])[0], []
+        for at, (hessian, step, _) in enumerate(self.noise):
+            error = step - predicted[at * len(step) :][: len(step)]
+            size, missed = (np.sqrt(each @ hessian @ each / len(step)) for each in (step, error))
+            shares.append(missed / self._promised_noise(size))
+        return np.median(shares)
+
+    def _promised_noise(self, size):
+        return max(size * 2.0**-RELATIVE_BITS, 2.0**-FLOOR_BITS / self.rows**0.5)

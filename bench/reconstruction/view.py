@@ -11,6 +11,7 @@ import pandas as pd
 import privlogit
 from privlogit.analyses.fit.messages import Openings, Sums
 from privlogit.analyses.fit.site.site_fit import SiteFit
+from privlogit.local.launcher import Servers
 
 
 @dataclass
@@ -42,7 +43,11 @@ def simulate(covariates, sizes, seed):
     return frames
 
 
-def watch_fit(frames, precision):
+def servers_without_noise(key_bits, scripts):
+    return Servers(key_bits, [*scripts, "bench.reconstruction.without_noise"])
+
+
+def watch_fit(frames, precision, without_noise=False):
     view, learn, contribute = View(), SiteFit.learn, SiteFit.contribute
 
     def watched_learn(fit, message, values):
@@ -57,6 +62,7 @@ def watch_fit(frames, precision):
         return contribute(fit, message)
 
     watching = mock.patch.multiple(SiteFit, learn=watched_learn, contribute=watched_contribute)
-    with watching, warnings.catch_warnings(action="ignore", category=privlogit.FitWarning):
+    servers = mock.patch("privlogit.api.fitting.Servers", servers_without_noise if without_noise else Servers)
+    with watching, servers, warnings.catch_warnings(action="ignore", category=privlogit.FitWarning):
         result = privlogit.fit(data=frames, outcome="y", precision=precision, key_bits=2048, progress=False)
     return view if result.converged else None
