@@ -1,6 +1,6 @@
 from .bridge import Bridge as Bridge
 from .decryption import SecretKey as SecretKey, decrypt as decrypt
-from .encrypted_array import EncryptedArray as EncryptedArray, encrypt as encrypt
+from .encrypted_array import EncryptedArray as EncryptedArray, encrypt as encrypt, encrypt_raw as encrypt_raw
 from .encrypted_matrix import EncryptedMatrix as EncryptedMatrix
 from .exchange import MASKED as MASKED
 from .key_generation import generate_key as generate_key

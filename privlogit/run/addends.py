@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circuits import DType, to_integers
-from circuits.containers import exact_array
 
 _FLOAT_DIGITS = 53
 _EXACT_ZEROS = 16  # a float whose own digits end in so many zeros is taken to be exact, as 2.5 is
@@ -25,9 +24,7 @@ _KEY = secrets.token_bytes(32)
 
 def addend_integers(values: Any, dtype: DType) -> NDArray[np.object_]:
     """Give the values in units of the type's last bit. Counts, fractions and other exact ones stay exact."""
-    array = exact_array(values)
-    integers = to_integers(array, dtype)
-    floats = _floats_among(array)
+    integers, floats = to_integers(values, dtype), _floats_among(values)
     mantissas, exponents = np.frexp(np.abs(floats))
     digits = np.ldexp(mantissas, _FLOAT_DIGITS).astype(np.int64)
     zeros = exponents - _FLOAT_DIGITS + dtype.fraction
@@ -38,11 +35,12 @@ def addend_integers(values: Any, dtype: DType) -> NDArray[np.object_]:
     return integers
 
 
-def _floats_among(values: NDArray[Any]) -> NDArray[np.float64]:
+def _floats_among(values: Any) -> NDArray[np.float64]:
     """Give the floats among the values, with zero in place of any other number."""
-    if values.dtype == object:
-        return np.reshape([each if isinstance(each, float) else 0.0 for each in values.flat], values.shape)
-    return values if values.dtype == np.float64 else np.zeros(values.shape)
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values if values.dtype == np.float64 else np.zeros(values.shape)
+    mixed = np.array(values, object)
+    return np.reshape([each if isinstance(each, float) else 0.0 for each in mixed.flat], mixed.shape)
 
 
 def _noise(digits: int, bits: int) -> int:

@@ -6,8 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gc_engine import PeerError, combine_shares, share_size
-from gc_engine.paillier import EncryptedMatrix
-from gc_engine.paillier.encrypted_array import encrypt_raw
+from gc_engine.paillier import EncryptedMatrix, encrypt_raw
 from privlogit.network import AGGREGATOR, KEYHOLDER, Dispute
 from privlogit.protocol.messages import (
     ADDED_UP,

@@ -43,6 +43,7 @@ def test_each_protocol_gives_the_pooled_answer(hospitals, assert_pooled, protoco
     first, second, third = frames = hospitals()
     third[["y", "ward", "age"]].assign(extra="unused").to_csv(tmp_path / "third.csv", index=False)
     result = privlogit.fit(FORMULA, [first, second, tmp_path / "third.csv"], protocol=protocol)
+    assert result.options.key_bits == 3072
     assert_pooled(result.params, result.bse, frames)
     assert (result.nobs, result.warnings) == (300, [])
     assert result.cost.bytes > 32 * result.cost.and_gates > 0
