@@ -13,7 +13,7 @@ def methods_sentences(cohorts: Mapping[str, CohortFigures]) -> list[str]:
     if any(isinstance(column, Numbers) for column in columns):
         sentences.append(
             "Continuous variables are summarised by mean and standard deviation (SD), and by median and "
-            "quartiles, which are approximate to within 1%."
+            "quartiles, which are approximate."
         )
     if any(isinstance(column, LevelCounts) for column in columns):
         sentences.append("Categorical variables are given as counts and percentages.")
