@@ -13,16 +13,10 @@ FewRows = Annotated[int, whole(0, 100)]  # a secret test takes this many slots f
 class Guards:
     """The limits of a study, as under [guards] in its file.
 
-    <<<<<<< HEAD
-        A site can tighten the first three. The sites test the next two together, in secret. Without `refuse`,
-        those two only warn, as does `min_differing_rows`, which holds between analyses. A column with a count
-        under `min_cell` is rounded. A study goes on after a lost link at most `max_restarts` times.
-    =======
-        A site can tighten the first three. The sites test the next two together, in secret, as they do
-        `min_differing_rows`, which holds between analyses. Without `refuse`, those three only warn, and nobody is
-        left out. A count under `min_cell` is not shown. A study goes on after a lost link at most `max_restarts`
-        times.
-    >>>>>>> 6c20c7c (Guard a whole study by its groups of patients, and remember earlier studies)
+    A site can tighten the first three. The sites test the next two together, in secret, as they do
+    `min_differing_rows`, which holds between analyses. Without `refuse`, those three only warn, and nobody is
+    left out. A column with a count under `min_cell` is rounded. A study goes on after a lost link at most
+    `max_restarts` times.
     """
 
     min_rows: Annotated[int, whole(1)] = 10
