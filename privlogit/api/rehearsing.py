@@ -60,9 +60,14 @@ def rehearse(
     choices = SiteChoices(read_options=reading, budget=Budget(memory))
     doubts, sites = list(loaded.cautions), {}
     if len(tables) == 1:
+        if clustered := [name for name, each in loaded.analyses.items() if each.model.schema.cluster]:
+            raise InputError(
+                f"one table is dealt out among the sites row by row, which would split the clusters of "
+                f"{clustered[0]} and give wrong standard errors. Give a table for each site"
+            )
         doubts.append(
             f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, "
-            "clusters, site() and a Cox model's baselines depend on that, and so differ from a real study's"
+            "site() and a Cox model's baselines depend on that, and so differ from a real study's"
         )
     scripts = {task.script.__module__ for task in loaded.plan.tasks.values()}
     with (

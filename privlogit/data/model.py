@@ -122,7 +122,7 @@ class Model:
         scanner = PredictableRows(schema) if spare_unfitted else Scanner(schema)
         read_options = (read_options or ReadOptions()).for_prediction()
         opened = open_source(source, read_options, None)
-        opened.header.warn_of_unmatched()
+        opened.header.check_unmatched(schema.columns)
         if schema.reads_site:
             _require_site_column(schema, opened.header)
         if spare_unfitted:

@@ -39,7 +39,7 @@ def load_together(
     for a formula with site(). Without it, the rows count as the first site's. Each model's rows say which of
     the table's were `kept`, and hold the `notes` of that model's `probes`.
     """
-    source.header.warn_of_unmatched()
+    source.header.check_unmatched([column for model in models.values() for column in model.schema.columns])
     check_table(source.header, [model.schema for model in models.values()])
     loaded: dict[str, SiteRows] = {}
     with ExitStack() as stack, ExitStack() as on_failure:

@@ -6,6 +6,7 @@ distribution. A tail that has all but ended makes it less likely still.
 """
 
 import re
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ _LONE_SIGN = 0.01  # the chance that the only negative number of a column, far b
 _KIN = 2  # 97, 98 and 99, or -7, -8 and -9, are one family of codes
 _TAIL_ROWS = 5, 20
 _NEARBY = 5
+# The first and last days that databases and spreadsheets can hold, and others that are typed for "unknown".
+_DUMMY_DATES = (
+    *("0001-01-01", "1753-01-01", "1800-01-01", "1899-12-30", "1899-12-31", "1900-01-01"),
+    *("2099-12-31", "2999-12-31", "9999-01-01", "9999-09-09", "9999-12-31"),
+)
+_DAYS_APART = 1000
 
 
 class _Tail(NamedTuple):
@@ -50,6 +57,14 @@ def numeric_codes(profile: Profile) -> list[float]:
     if only_negative and (_breaks_shape(rest) or (found[0] and rest.values[-1] > 1 and 0 not in values)):
         found |= values == -1
     return values[found].tolist()
+
+
+def dummy_dates(profile: Profile) -> list[str]:
+    """The dates such as 9999-12-31 in a column of dates, if they lie years from all its others."""
+    days = {text: (date.fromisoformat(text) - date(1970, 1, 1)).days for text in _DUMMY_DATES}
+    held = np.floor(profile.values)
+    others = held[~np.isin(held, list(days.values()))]
+    return [text for text, day in days.items() if day in held and (abs(others - day) > _DAYS_APART).all()]
 
 
 def written(number: float) -> str:

@@ -27,6 +27,7 @@ class Profile:
     `numbers` counts all the cells that hold a number, and `sample` is one in `stride` of them.
     `words` counts the first distinct texts, and `missing` the missing cells of all rows, used or not.
     If the column is a factor, `labels` counts all its values, as the model tells them apart.
+    If it `is_date`, its numbers are days since 1970.
     """
 
     missing: int = 0
@@ -37,6 +38,7 @@ class Profile:
     stride: int = 1
     words: Counter[str] = field(default_factory=Counter)
     labels: dict[Value, int] | None = None
+    is_date: bool = False
 
     @property
     def whole(self) -> bool:
@@ -66,6 +68,7 @@ class Profile:
 
     def add_profile(self, other: "Profile") -> None:
         self.missing += other.missing
+        self.is_date |= other.is_date
         self._add_words(other.words)
         self._add_tails(other.values, other.counts)
         self._add_sample(other.sample, other.stride)

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from privlogit.data.profile.codes import numeric_codes, written
+from privlogit.data.profile.codes import dummy_dates, numeric_codes, written
 from privlogit.data.profile.column import Profile, Sites, merged_profile
 from privlogit.data.profile.placeholders import is_from_software, placeholders
 from privlogit.data.profile.units import measured_columns, other_units, range_remedy
@@ -33,7 +33,7 @@ class Suspect(NamedTuple):
         shown = [cite(v) if isinstance(v, str) else text for v, text in zip(self.values, texts, strict=True)]
         cure = " ".join(f"--missing-in {shlex.quote(f'{self.column}={text}')}" for text in texts)
         one = len(texts) == 1
-        if any(isinstance(value, str) for value in self.values):
+        if all(isinstance(value, str) and not value[0].isdigit() for value in self.values):
             doubt = f"which often {'means' if one else 'mean'} a missing value"
             if_real = "list the column's levels with --levels, or under [levels] in a study file"
         else:
@@ -101,13 +101,15 @@ def suspects(schema: Schema, sites: Sites, ranged: Collection[str]) -> Iterator[
         pooled = merged_profile(profile for _, profile in held)
         words = placeholders(pooled.words, column in declared)
         # Beside other text, a number is a label, such as the diagnosis 999.9.
-        numeric = column not in declared and len(words) == len(pooled.words)
+        numeric = column not in declared and len(words) == len(pooled.words) and not pooled.is_date
+        dummies = dummy_dates(pooled) if pooled.is_date and column not in declared else []
         everywhere = numeric_codes(pooled) if numeric else []
         grave: set[Value] = set()
         values: dict[Value, list[str]] = {}
         for label, profile in held:
             own: list[Value] = [code for code in everywhere if code in profile.values]
             own += _sure_codes(profile) if numeric and len(held) > 1 else []
+            own += [day for day in dummies if day in dummy_dates(profile)]
             if column in computed and column not in ranged:
                 grave.update(own)
             for value in dict.fromkeys([*own, *(word for word in words if word in profile.words)]):

@@ -43,7 +43,7 @@ def size_of(profile: Profile) -> Size | None:
     """By quantiles, which outliers do not move. Zeros are the same in any units, and are left out."""
     sizes = np.abs(profile.sample[profile.sample != 0])
     distinct = len(np.unique(sizes))
-    if distinct < _FEWEST_VALUES:
+    if distinct < _FEWEST_VALUES or profile.is_date:
         return None
     low, middle, high = np.quantile(np.log(sizes), [0.1, 0.5, 0.9])
     spread = float(high - low) / _DECILES_APART

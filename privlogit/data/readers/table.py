@@ -207,7 +207,20 @@ class Table(ABC):
         if (message := f"{self.label}: {problem}") not in self.warnings:
             self.warnings.append(message)
 
-    def warn_of_unmatched(self) -> None:
+    def check_unmatched(self, used: Sequence[str]) -> None:
+        """Warn of options that name no column, and refuse a missing value that misspells a `used` one."""
+        for column, value in self._options.missing_in:
+            flag = f"--missing-in {quoted(f'{column}={value}')}"
+            guess = self._lookup.closest(column) if flag in self.unmatched else None
+            if (
+                guess is not None
+                and ColumnNames(used).matching(guess)
+                and column not in dict(self._options.rename)
+            ):
+                raise InputError(
+                    f"{self.label}: {flag} names none of its columns. Did you mean {quoted(guess)}? Correct "
+                    "the name there or under [missing_in], or take it out"
+                )
         for flag in self.unmatched:
             self.warn(f"{flag} names none of its columns, and so does nothing here")
 

@@ -82,6 +82,7 @@ class Tally:
 
     def note_values(self, column: str, cells: Cells, rows: np.ndarray | slice) -> None:
         profile = self.profiles[column]
+        profile.is_date |= cells.type.is_date
         profile.missing += int(np.count_nonzero(cells.missing))
         word_codes = cells.word_codes[rows] if cells.words else cells.word_codes
         profile.add_cells(cells.written_numbers[rows], cells.words, word_codes)

@@ -47,6 +47,12 @@ def test_an_empty_reference_level_declines_the_analysis_and_another_empty_level_
     assert not results["first"].complete and results["last"].aliased == ["unit[T.none]"]
 
 
+def test_a_rehearsal_does_not_split_clusters(study, hospitals):
+    trial = study(hospitals(), 'cluster = "ward"', "", "y ~ age")
+    with pytest.raises(privlogit.InputError, match="would split the clusters"):
+        privlogit.rehearse(trial.path, hospitals()[0], progress=False)
+
+
 def test_cox_on_one_table_has_one_baseline_hazard(hospitals):
     from statsmodels.duration.hazard_regression import PHReg
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from one_site import load_site
 
-from privlogit.data import ModelSpec, load_sites
+from privlogit.data import Model, ModelSpec, load_sites
 from privlogit.data.profile.codes import numeric_codes
 from privlogit.data.profile.column import Profile
 from privlogit.data.profile.placeholders import placeholders
@@ -126,6 +127,23 @@ def test_a_word_that_can_be_a_level_stays_one_and_what_software_writes_must_be_d
     with pytest.raises(InputError, match=r"holds 'NULL' at .*--levels"):
         warnings_of([rows])
     assert len(warnings_of([rows], levels={"ward": sorted(set(rows.ward))})) == 1
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize("dummy", ["1900-01-01", "9999-12-31"])
+def test_a_dummy_date_is_a_code(patients, dummy, as_text):
+    days = np.datetime64("1997-03-01", "s") + np.arange(120).astype("m8[D]")  # among them is day 9999
+    assert not warnings_of([patients().assign(day=days)], "y ~ day")
+    days[3] = np.datetime64(dummy)
+    rows = patients().assign(day=days.astype("M8[D]").astype(str) if as_text else days)
+    with pytest.raises(InputError, match=f"--missing-in day={dummy}"):
+        warnings_of([rows], "y ~ day")
+    assert not warnings_of([rows], "y ~ day", ReadOptions(missing_in={"day": dummy}))
+
+
+def test_a_misspelt_column_of_missing_values_is_refused_at_a_site(patients):
+    with pytest.raises(InputError, match="Did you mean 'dose'"):
+        load_site(patients(), Model(ModelSpec("y ~ dose")), read_options=ReadOptions(missing_in={"dosse": 0}))
 
 
 def test_a_site_that_holds_nothing_but_a_code_is_found_among_the_others(patients):
