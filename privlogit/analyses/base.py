@@ -151,7 +151,7 @@ class SiteHalf:
             subset=analysis.subset,
             rows=rows.rows,
             dropped=rows.dropped,
-            columns=column_facts(analysis.model.schema, rows.profiles),
+            columns=column_facts(analysis.model.schema, rows.profiles, rows.meanings),
         )
 
     def on(self, rows: SiteRows) -> SiteHalf:

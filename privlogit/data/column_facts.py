@@ -1,12 +1,14 @@
 """What a dry run tells a site of its own columns."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from privlogit.data.profile.codes import written
 from privlogit.data.profile.column import Profile, Profiles
+from privlogit.data.scan.meanings import DATES, DATES_IN_SECONDS, Meaning, stored_units
 from privlogit.files.plain_text import first_few
+from privlogit.formula.dates import date_text
 from privlogit.formula.expression import ColumnRef
 from privlogit.formula.levels import Level, Value, outcome_key, preferred_spelling
 from privlogit.formula.schema import Schema
@@ -20,29 +22,34 @@ class ColumnFacts:
 
     `missing` counts among all the table's rows, and the rest among the rows kept. `levels` gives the rows of
     each level, which is zero for a declared level that the column lacks. A text column with very many values
-    has neither a range nor levels.
+    has neither a range nor levels. A column of times has a `unit`, and a range of dates is in days since 1970.
     """
 
     missing: int
     range: tuple[float, float] | None = None
     levels: dict[Level, int] | None = None
+    unit: str | None = None
 
     def __str__(self) -> str:
-        if self.range is not None:
-            held = " to ".join(map(written, self.range))
+        if self.range is not None and self.unit in (DATES, DATES_IN_SECONDS):
+            held = " to ".join(map(date_text, self.range))
+        elif self.range is not None:
+            held = " to ".join(map(written, self.range)) + (f" {self.unit}" if self.unit else "")
         else:
             levels = [f"{level} ({rows:,})" for level, rows in (self.levels or {}).items()]
             held = first_few(levels, _LEVELS_SHOWN)
         return f"{held or 'no range or levels to show'}; {self.missing:,} missing"
 
 
-def column_facts(schema: Schema, profiles: Profiles) -> dict[str, ColumnFacts]:
+def column_facts(
+    schema: Schema, profiles: Profiles, meanings: Mapping[str, Meaning]
+) -> dict[str, ColumnFacts]:
     """Summarise each column that has a profile."""
     factors = {v.expression.column: v for v in schema.levels if isinstance(v.expression, ColumnRef)}
     outcome = None
     if schema.outcome is not None and not schema.outcome.parts and schema.has_classes:
         outcome = schema.outcome.subject
-    facts = {}
+    facts, units = {}, stored_units(meanings)
     for column, profile in profiles.items():
         held = _value_counts(profile)
         levels = ends = None
@@ -55,7 +62,7 @@ def column_facts(schema: Schema, profiles: Profiles) -> dict[str, ColumnFacts]:
             levels = _levels(held, (), lambda value: None) if held is not None else None
         elif profile.numbers:
             ends = float(profile.values[0]), float(profile.values[-1])
-        facts[column] = ColumnFacts(profile.missing, ends, levels)
+        facts[column] = ColumnFacts(profile.missing, ends, levels, units.get(column))
     return facts
 
 

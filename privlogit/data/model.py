@@ -1,5 +1,6 @@
 """A model whose terms are settled, and are the same at every site."""
 
+import copy
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from privlogit.data.rows.block import Slab
 from privlogit.data.scan import binomial
 from privlogit.data.scan.comparisons import check_compared_columns
 from privlogit.data.scan.design import Designer
+from privlogit.data.scan.meanings import UNITS, Meaning, meanings, require_units, stored_units
 from privlogit.data.scan.predictable import PredictableRows, check_rows_of_fit
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import open_source
@@ -60,7 +62,7 @@ class Model:
     they are listed under, and `text_codes` are columns seen to hold codes such as 250.10 and V45.
     `references` name the reference level of each factor that is not ordered.
     `term_columns` gives the columns of each term of the formula but the intercept.
-    `event` is None if the outcome is a number.
+    `event` is None if the outcome is a number. `units` are those of the times that it was fitted to.
     """
 
     def __init__(
@@ -104,6 +106,13 @@ class Model:
         self.has_trials = bool(formula.outcome.parts)
         self.has_weights = self.schema.weights is not None or self.has_trials
         self.event = self.schema.event
+        self.units: Mapping[str, str] = {}
+
+    def fitted_to(self, found: Mapping[str, Meaning]) -> "Model":
+        """Give a copy that remembers the stored units of its times, which new rows must then share."""
+        model, read = copy.copy(self), self.schema.for_prediction().columns
+        model.units = {column: unit for column, unit in stored_units(found).items() if column in read}
+        return model
 
     def slabs(
         self, tally: Tally, values: Sequence[np.ndarray], label: str, site: str | None
@@ -129,6 +138,8 @@ class Model:
             check_rows_of_fit(self.schema, open_source(source, read_options, None))
         step = chunk_rows(len(self.terms))
         for _, kept, values, *_ in scanner.batches(opened):
+            if self.units:
+                require_units(self.units, meanings(schema, scanner.tally), opened.label)
             designer = Designer(schema, self.design_columns, scanner.tally, values, opened.label)
             done = 0
             for start in range(0, len(kept), step):
@@ -175,6 +186,8 @@ class Model:
         }
         if isinstance(self.schema, MigratedSchema):  # With a version, it would lose its rules for new rows.
             return {name: fields[name] for name in OLD_FIELDS}
+        if self.units:
+            fields["units"] = dict(self.units)
         return fields
 
     @classmethod
@@ -186,7 +199,7 @@ class Model:
             return model
         if isinstance(fields, Mapping) and fields.get("version", VERSION) != VERSION:
             raise InputError(f"the saved model has version {cite(fields['version'])}; upgrade privlogit")
-        if not isinstance(fields, Mapping) or set(fields) != set(_FIELDS):
+        if not isinstance(fields, Mapping) or set(fields) - {"units"} != set(_FIELDS):
             raise InputError(f"a saved model must have exactly the fields {', '.join(_FIELDS)}")
         spec = ModelSpec(**{name: fields[name] for name in _SPEC_FIELDS})
         empty, codes = fields["empty_levels"], fields["text_codes"]
@@ -197,10 +210,13 @@ class Model:
         model = cls(spec, empty_levels=empty, text_codes=codes)
         if fields["terms"] != list(model.terms):
             raise InputError("the saved model's terms are not those of its formula and levels")
+        model.units = fields.get("units", {})
+        if not isinstance(model.units, Mapping) or not all(unit in UNITS for unit in model.units.values()):
+            raise InputError("a saved model's units must map columns to units of time")
         return model
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+        return isinstance(other, Model) and self.fitted_to({}).to_dict() == other.fitted_to({}).to_dict()
 
     def __hash__(self) -> int:
         return hash((self.formula, self.terms))

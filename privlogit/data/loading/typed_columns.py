@@ -150,6 +150,8 @@ def _check_types(schema: Schema, columns: Mapping[str, TypedColumn]) -> None:
     """Refuse a model that would read one of a table's columns against its type."""
     for name in schema.columns:
         column, variable = columns[name], column_variable(name)
+        if column.type.levels is None and not column.type.labels:
+            continue
         is_term = variable in schema.predictors
         if column.type.has_contrasts and is_term and schema.outcome is not None:
             raise InputError(
@@ -163,10 +165,9 @@ def _check_types(schema: Schema, columns: Mapping[str, TypedColumn]) -> None:
         if column.type.labels:
             _check_codes_alone(schema, column)
             _check_event(schema, column)
-        if column.is_factor:
-            if is_term and not schema.is_labelled(variable) and not column.is_an_indicator:
-                raise _undeclared_factor(schema, column)
-        elif column.type.labels:
+        if column.is_factor and is_term and not schema.is_labelled(variable) and not column.is_an_indicator:
+            raise _undeclared_factor(schema, column)
+        if column.type.labels:
             _check_labelled_values(schema, column)
 
 
@@ -231,7 +232,7 @@ def _check_event(schema: Schema, column: TypedColumn) -> None:
 
 
 def _check_labelled_values(schema: Schema, column: TypedColumn) -> None:
-    """Refuse a quantity that holds a labelled code, as 999 for "unknown". The end of a scale is no code."""
+    """Refuse a number that holds a labelled code, as 999 for "unknown". The end of a scale is no code."""
     labels = column.type.labels
     numbers = [code for code in column.codes if isinstance(code, float)]
     marked = sorted(code for code in numbers if code in labels)
@@ -242,13 +243,15 @@ def _check_labelled_values(schema: Schema, column: TypedColumn) -> None:
     margin = max(1, (most - least) / 2)
     for code in marked:
         is_apart = not least - margin <= code <= most + margin or code < 0 <= least
-        if is_apart or means_not_known(labels[code]):
+        if (is_apart and not column.is_factor) or means_not_known(labels[code]):
             raise InputError(
                 f"{column.title} is read as a number, but its label says that {cite(code)} is "
                 f"{cite(labels[code])}. If that means missing, pass --missing-in "
                 f"{cite(f'{column.name}={spelling(code)}')}; if it is a real value, pass --plain "
                 f"{quote(column.name)}"
             )
+    if column.is_factor:
+        return
     shown = ", ".join(f"{cite(code)} is {cite(labels[code])}" for code in marked[:6])
     column.table.warn(f"column {column.name!r} is read as its codes, since only some have labels ({shown})")
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from privlogit.data.readers.column_type import NA_LEVEL
 from privlogit.data.scan import binomial
 from privlogit.data.scan.comparisons import check_compared_columns
 from privlogit.data.scan.tally import Kinds, Locate, Sighting, Tally, Vocabulary
@@ -18,6 +19,7 @@ from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
 
 _MISSING = "write NA (or pass --missing) for a missing value"
+_IF_NA_IS_MISSING = ". If it means missing, pass --missing-in COLUMN=NA"
 _BOUND = re.compile(
     r"(?:[<>\uff1c\uff1e]\s*=?|=\s*[<>]|[≤≥≦≧⩽⩾])\s*[-+\u2212]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?"
 )
@@ -108,7 +110,7 @@ def check_new_value(schema: Schema, variable: Variable, new: Sighting, vocabular
                 value, listed = variable.label(value), [*map(variable.label, levels)]
             raise InputError(
                 f"{new.place}: {variable.title} holds {cite(value)}, which is not among the model's "
-                f"declared levels: {cite_all(listed)}"
+                f"declared levels: {cite_all(listed)}{_IF_NA_IS_MISSING if value == NA_LEVEL else ''}"
             )
     elif (
         len(vocabulary) > MAX_UNDECLARED_LEVELS

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 from privlogit.data.scan.label_words import means_not_known
 from privlogit.data.scan.tally import Tally
@@ -113,20 +112,43 @@ def joined(every: Iterable[Mapping[str, Meaning]]) -> dict[str, Meaning]:
 
 def require_same_meanings(sites: Sequence[tuple[str, Mapping[str, Meaning]]]) -> None:
     """Refuse tables on one machine that differ on a unit or a code. Each comes with its label."""
-    for (here, ours), (there, theirs) in combinations(sites, 2):
-        for column in filter(theirs.__contains__, ours):
-            first, second = ours[column], theirs[column]
-            if first.unit and second.unit and first.compared_unit != second.compared_unit:
-                raise InputError(
-                    f"column {column!r} holds {first.unit} at {here}, and {second.unit} at {there}. "
-                    + unit_remedy(column, [first.unit, second.unit])
-                )
-            said = first.statements()
-            if any(said.get(about, answer) != answer for about, answer in second.statements().items()):
-                raise InputError(
-                    f"the sites' labels for column {column!r} differ: at {here} {first}, but at {there} "
-                    f"{second}. {label_remedy(column)}"
-                )
+    distinct: dict[str, list[tuple[str, Meaning]]] = defaultdict(list)
+    for there, found in sites:
+        for column, second in found.items():
+            if all(second != first for _, first in distinct[column]):
+                for here, first in distinct[column]:
+                    _require_same(column, here, first, there, second)
+                distinct[column].append((there, second))
+
+
+def _require_same(column: str, here: str, first: Meaning, there: str, second: Meaning) -> None:
+    if first.unit and second.unit and first.compared_unit != second.compared_unit:
+        raise InputError(
+            f"column {column!r} holds {first.unit} at {here}, and {second.unit} at {there}. "
+            + unit_remedy(column, [first.unit, second.unit])
+        )
+    said = first.statements()
+    if any(said.get(about, answer) != answer for about, answer in second.statements().items()):
+        raise InputError(
+            f"the sites' labels for column {column!r} differ: at {here} {first}, but at {there} {second}. "
+            + label_remedy(column)
+        )
+
+
+def stored_units(found: Mapping[str, Meaning]) -> dict[str, str]:
+    """Give the unit of each column of times that a model takes as it is stored."""
+    units = {column: meaning.unit for column, meaning in found.items() if not meaning.is_converted}
+    return {column: unit for column, unit in units.items() if unit is not None and unit != NUMBERS}
+
+
+def require_units(fitted: Mapping[str, str], found: Mapping[str, Meaning], label: str) -> None:
+    """Refuse new rows whose times are in other units than a model's. Plain numbers pass for the model's."""
+    for column, unit in stored_units(found).items():
+        if fitted.get(column, unit) != unit:
+            raise InputError(
+                f"{label}: column {column!r} holds {unit}, but the model was fitted to {fitted[column]}; "
+                "convert it"
+            )
 
 
 def unit_remedy(column: str, units: Iterable[str]) -> str:

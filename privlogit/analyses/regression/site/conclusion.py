@@ -54,7 +54,7 @@ def conclude(fit: SiteFit) -> Result:
         for each in (deviance, null_deviance)
     )
     return Result(
-        model=model,
+        model=model.fitted_to(fit.rows.meanings),
         options=options,
         coef=np.where(usable, coef, np.nan),
         variances=variances,

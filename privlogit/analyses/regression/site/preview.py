@@ -47,7 +47,7 @@ def preview_of(fit: SiteFit) -> RegressionPreview:
         disclosure_topics=_DISCLOSURE_TOPICS,
         rows=rows.rows,
         dropped=rows.dropped,
-        columns=column_facts(model.schema, rows.profiles),
+        columns=column_facts(model.schema, rows.profiles, rows.meanings),
         figures=list(_figures(fit)) if rows.rows else [],
         warnings=warnings,
         events=round(fit.counts.events) if rows.rows else 0,

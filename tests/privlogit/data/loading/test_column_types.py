@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyreadstat
 import pytest
 
+import privlogit
 from privlogit.data.loading.sites import load_sites
 from privlogit.data.model import Model
 from privlogit.data.readers import ReadOptions
@@ -184,3 +185,22 @@ def test_a_status_labelled_alive_and_dead(stored):
         events(reversed_codes)
     with pytest.raises(InputError, match="1 is 'Alive' and 0 is 'Dead'"):
         load_site(reversed_codes, Model(ModelSpec("Surv(t, st) ~ x", family="cox")))
+
+
+def test_a_code_for_not_known_is_a_level_but_never_a_number(stored):
+    site = stored("sav", {"pain": PAINS | {9: "Unknown"}}, pain=[1, 2, 3, 9])
+    assert load_sites([site], ModelSpec("y ~ pain"))[0].terms[-1] == "pain[T.Unknown]"
+    with pytest.raises(InputError, match="--missing-in 'pain=9'"):
+        last_term("y ~ I(pain >= 2)", site)
+
+
+@pytest.mark.posix
+def test_a_saved_result_keeps_the_units_of_its_times(stored, tmp_path):
+    sites = [stored("pandas", stay=pd.to_timedelta(np.arange(30) % 7, "D"))] * 2
+    fitted = privlogit.fit("y ~ stay", sites, progress=False)
+    fitted.save(tmp_path / "fit.json")
+    result = type(fitted).load(tmp_path / "fit.json")
+    assert list(result.predict(sites[0])[3:4]) == list(result.predict({"stay": 3}))
+    pyreadstat.write_sav(pd.DataFrame({"stay": [60.0]}), tmp_path / "new", variable_format={"stay": "TIME8"})
+    with pytest.raises(InputError, match="'stay' holds secs, but the model was fitted to days"):
+        result.predict(tmp_path / "new")
