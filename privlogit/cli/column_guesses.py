@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 from privlogit.families import Response
 from privlogit.formula.bases import BSpline
 from privlogit.formula.expression import Apply, ColumnRef, Constant, Date, Expression, Match, sources, walk
+from privlogit.formula.functions import CHOICES
 from privlogit.formula.levels import Level
 from privlogit.formula.schema import Schema
 from privlogit.formula.variable import Variable
@@ -120,14 +121,24 @@ def _numbers(operands: tuple[Expression, ...]) -> list[float]:
     return [float(value) for value in constants if isinstance(value, int | float)]
 
 
+def _date_columns(date: Expression) -> list[str]:
+    """List the columns that must hold dates for an expression to be one."""
+    match date:
+        case Apply("Add" | "Sub", (first, _)):
+            return _date_columns(first)
+        case Apply(operation, operands) if operation in CHOICES and operation != "ifelse":
+            return [column for operand in operands for column in _date_columns(operand)]
+    return sources(date)
+
+
 def _read_node(guesses: dict[str, ColumnGuess], node: Expression) -> None:
     match node:
         case Match(subject, values):
             for column in sources(subject):
                 guesses[column].words += values
-        case Date(ColumnRef(column), layout):
-            guess = guesses[column]
-            guess.date_format, guess.usual, guess.whole = layout or "%Y-%m-%d", _USUAL_DAYS, True
+        case Date(subject, layout):
+            for guess in map(guesses.__getitem__, _date_columns(subject)):
+                guess.date_format, guess.usual, guess.whole = layout or "%Y-%m-%d", _USUAL_DAYS, True
         case Apply("is.na", (ColumnRef(column),)):
             guesses[column].has_gaps = True
         case Apply("Cut", (subject, _, _, *breaks)):

@@ -22,7 +22,7 @@ class ColumnFacts:
 
     `missing` counts among all the table's rows, and the rest among the rows kept. `levels` gives the rows of
     each level, which is zero for a declared level that the column lacks. A text column with very many values
-    has neither a range nor levels. A column of times has a `unit`, and a range of dates is in days since 1970.
+    has neither a range nor levels. A column of times has a `unit`, and dates are in days since 1970.
     """
 
     missing: int

@@ -20,6 +20,7 @@ from privlogit.formula.variable import Variable
 
 _MISSING = "write NA (or pass --missing) for a missing value"
 _IF_NA_IS_MISSING = ". If it means missing, pass --missing-in COLUMN=NA"
+_OTHER_DATE = re.compile(r"[0-9]{1,4}([-/. ])(?:[0-9]{1,2}|[A-Za-z]{3,9})\1[0-9]{1,4}(?: .*)?")
 _BOUND = re.compile(
     r"(?:[<>\uff1c\uff1e]\s*=?|=\s*[<>]|[≤≥≦≧⩽⩾])\s*[-+\u2212]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?"
 )
@@ -68,6 +69,11 @@ def check_kinds(schema: Schema, uses: NumberUses, tally: Tally) -> None:
                 f"{variable.title} mixes text, {word}, with numbers such as {number}. Correct the text, "
                 f"{_MISSING}, or, if the column is a factor, declare its levels or write C({factor}) in its "
                 "place in a formula"
+            )
+        if _OTHER_DATE.fullmatch(str(word.value)):
+            raise InputError(
+                f"{word.place}: column {column!r} holds {cite(word.value)}, a date that is not written as "
+                f"2020-12-31 is. Write it so, or give its format, as in as.Date({quote(column)}, '%d/%m/%Y')"
             )
         if variable.kind == "column" and column in sources(variable.expression):
             under = "" if variable.subject == column else f" under the name {variable.subject!r}"

@@ -21,6 +21,7 @@ analysis = [
   {name = "c", formula = "cbind(cured, treated - cured) ~ cut(weight, c(50, 70, 90)) + is.na(lab)"},
   {name = "d", formula = "visits ~ arm + offset(log(years))", family = "poisson", cluster = "patient"},
   {name = "e", formula = "cost ~ I(grade == 2) + tiny", family = "gamma", link = "log", weights = "w"},
+  {name = "e2", formula = "cost ~ difftime(pmax(left, seen), admitted)", family = "gaussian"},
   {name = "f", formula = "Surv(days, status == 2) ~ age + strata(centre)", family = "cox"},
   {name = "g", formula = "I(vessels > 0) ~ age", subset = "as.Date(admitted) >= '2020-03-01'"},
   {name = "h", formula = "log(crp) ~ factor(race, levels=1:2, labels=c('a', 'b'))", family = "gaussian"},

@@ -204,3 +204,8 @@ def test_a_saved_result_keeps_the_units_of_its_times(stored, tmp_path):
     pyreadstat.write_sav(pd.DataFrame({"stay": [60.0]}), tmp_path / "new", variable_format={"stay": "TIME8"})
     with pytest.raises(InputError, match="'stay' holds secs, but the model was fitted to days"):
         result.predict(tmp_path / "new")
+
+
+def test_a_date_in_another_form_asks_for_its_format(stored):
+    with pytest.raises(InputError, match=r"give its format, as in as.Date\(end, "):
+        last_term("y ~ I(end - 1)", stored("csv", end=["03/01/2020", "14/02/2020"]))
