@@ -127,9 +127,12 @@ def test_the_manual_lists_every_opening_and_no_other(study, hospitals):
         validate = true
         covariance = true
         term_tests = true
+        [[analysis]]
+        name = "robust"
+        se = "robust"
     """
     plan = load_study(study(hospitals(), "format = 2", LEVELS + analyses).path).plan
-    tasks = [*plan.tasks.values(), *plan.columns.tasks]
+    tasks = [*plan.tasks.values(), *plan.screenings.values(), plan.guard, *plan.columns.tasks]
     messages = [message for task in tasks for message in Trace(task).messages]
     consequences = {"folds", "risk scale"}  # which the sites work out, and no party sends
     to_sites = {row.name for row in plan.disclosures() if row.recipients == "sites"}
