@@ -39,14 +39,15 @@ timeout = {timeout:g}  # seconds to wait for a party that is absent or silent
 # Every level that any site may hold, with the reference level first. Columns not listed are numeric.
 [levels]
 {levels}
-{reading}# A site refuses a study that does not meet these, and can tighten the first three.
+{reading}# These protect small groups of patients. A site can tighten the first three.
 [guards]
 min_rows = {guards.min_rows}          # rows in each site's table
-min_rows_per_term = {guards.min_rows_per_term:g}  # pooled rows for each term
+min_rows_per_term = {guards.min_rows_per_term:g}  # pooled patients for each term
 max_rounds = {guards.max_rounds}       # coefficient iterates that the sites see
 max_restarts = {guards.max_restarts}      # times that the study goes on after a lost link
 min_other_rows_per_term = {guards.min_other_rows_per_term:g}  # patients outside any one site, for each term
-min_level_rows = {guards.min_level_rows}     # rows that hold a level, in all and outside any one site
+min_level_rows = {guards.min_level_rows}     # patients in a level, outside any one site; fewer are left out
+min_differing_rows = {guards.min_differing_rows} # the same for a difference between analyses
 
 # Under [ranges], plausible values such as age = [18, 110] make any other an error at its site.
 # For a whole paper in one sitting, add an [[analysis]] for each table and model. Each has a name, and
