@@ -128,7 +128,8 @@ def test_the_manual_lists_every_opening_and_no_other(study, hospitals):
         covariance = true
         term_tests = true
         [[analysis]]
-        name = "robust"
+        name = "risks"
+        link = "log"
         se = "robust"
     """
     plan = load_study(study(hospitals(), "format = 2", LEVELS + analyses).path).plan
