@@ -77,7 +77,7 @@ def patients_needed(fit: Plan, per_term: float) -> int:
     return math.ceil(min(needed, 2.0 ** (PATIENT_COUNT.bits - 2)))
 
 
-PATIENTS = Sum("patients", lambda plan: Vector(PATIENT_COUNT, 1), stage="screening", bytes_a_bit=200)
+PATIENTS = Sum("patients", lambda plan: Vector(PATIENT_COUNT, 1), stage="screening", bytes_a_bit=100)
 POOLED_PATIENTS = Opening(
     "patients",
     lambda plan: Vector(PATIENT_COUNT, 1),
@@ -89,7 +89,7 @@ FLAGS = 2
 DIGITS = Sum(
     "guards",
     lambda plan: Vector(Bool(), FLAGS + plan.fold_digits + dominance_form(plan.quantities).size),
-    bytes_a_bit=200,
+    bytes_a_bit=100,
 )
 TRIPPED = Opening(
     "guards",

@@ -192,6 +192,33 @@ def test_aliased_empty_and_constant_columns_are_no_objection(screen):
     assert "alone in the term 'I(dose" in screen(frames, formula, LINEAR).refusal
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lone_patient_is_found_among_mixed_and_badly_scaled_columns(screen, seed):
+    rng, is_alone = np.random.default_rng(seed), seed % 2
+    mixing, units, shifts = rng.normal(size=(5, 8)), 10 ** rng.uniform(-8, 8, 8), rng.choice([0, 3, 300], 8)
+    causes = [rng.normal(size=(size, 5)) * [0, 1, 1, 1, 1] for size in rng.choice([100, 20_000], 3)]
+    causes[1][0, 0] = 10 ** rng.uniform(-2, 1)
+    if not is_alone:
+        causes[0][:20, 0] = 10
+    frames = [pd.DataFrame((each @ mixing + shifts) * units).add_prefix("x") for each in causes]
+    formula = f"y ~ {' + '.join(frames[0])}"
+    run = screen([each.assign(y=each.index % 2) for each in frames], formula)
+    assert "alone in the term" in run.refusal if is_alone else run.warnings == []
+
+
+@pytest.mark.slow
+def test_patients_whose_rows_lie_in_several_partitions_of_a_cluster(screen):
+    distributed, dd = pytest.importorskip("distributed"), pytest.importorskip("dask.dataframe")
+    frames = changed("flat", 14, rows=range(48, 52), frames=changed("dose", 20, rows=range(48, 52)))
+    frames[1] = dd.from_pandas(frames[1], npartitions=2)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=1, **local) as cluster, cluster.get_client():
+        assert screen(frames, "y ~ flat").warnings == []
+        assert "dominates" in screen(frames, "y ~ flat", visits=4).refusal
+        assert "alone" in screen(frames, "y ~ dose + I(dose^2)", visits=4).refusal
+
+
 def test_suspects_at_several_sites_pass_unless_they_share_a_part(screen):
     frames = changed("dose", 20, sites=(0, 1, 2))
     apart = screen(frames, "y ~ dose + I(dose^2)", draws=(0.1, 0.2, 0.3))
