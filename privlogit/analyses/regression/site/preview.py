@@ -14,7 +14,7 @@ _DISCLOSURE_TOPICS = {
     "each model's numbers of rows and events": ("patients", "counts", "weights"),
     "rough means and spreads": ("spreads", "centres", "risk scale"),
     "the coefficients in each round": ("step", "jump", "aliased terms", "shrunken terms", "separated terms"),
-    "standard errors and tests": ("variances", "term tests", "information"),
+    "standard errors and tests": ("variances", "blur size", "term tests", "information"),
     "measures of fit": ("null log-likelihood", "log-likelihood", "constant", "dispersion"),
     "how well a model predicts": ("auc", "brier score", "band counts", "band risks"),
     "the fits without each fold": ("folds", "penalty"),
