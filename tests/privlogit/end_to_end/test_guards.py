@@ -39,13 +39,17 @@ def test_a_large_site_does_not_make_up_for_the_others(tripped, hospitals, sizes,
     assert tripped(hospitals(sizes)) == guards
 
 
-def with_one_huge_age(frames):
-    frames[1].loc[7, "age"] = 9999
+SCORED = "y ~ ward + score"
+
+
+def with_one_high_score(frames):
+    frames = [frame.assign(score=20 + frame.index % 3) for frame in frames]
+    frames[1].loc[7, "score"] = 70
     return frames
 
 
 def test_a_dominant_value_is_refused(tripped, hospitals):
-    assert tripped(with_one_huge_age(hospitals())) == [LEVEL]
+    assert tripped(with_one_high_score(hospitals()), formula=SCORED) == [LEVEL]
 
 
 def test_the_one_middle_dose_is_refused_and_a_common_one_is_not(tripped, hospitals):
@@ -58,12 +62,13 @@ def test_the_one_middle_dose_is_refused_and_a_common_one_is_not(tripped, hospita
 
 
 def test_zero_turns_a_guard_off(tripped, hospitals):
-    assert tripped(with_one_huge_age(hospitals((900, 12))), f"[guards]\n{OTHERS} = 0\n{LEVEL} = 0") == []
+    off = f"[guards]\n{OTHERS} = 0\n{LEVEL} = 0"
+    assert tripped(with_one_high_score(hospitals((900, 12))), off, SCORED) == []
 
 
 def test_a_study_that_does_not_refuse_is_warned(study, together, hospitals):
-    frames = hospitals((200, 30))
-    frames[1].loc[7, "age"] = 400
+    frames = [frame.assign(age=frame.age % 2 + 50) for frame in hospitals((200, 30))]
+    frames[1].loc[7, "age"] = 70
     trial = study(frames, "format = 2", '[levels]\nward = ["a", "b", "c"]\n[guards]\nrefuse = false')
     with pytest.warns(privlogit.FitWarning, match="work out other sites' rows"):
         results = together(*trial.parties())[2:]
