@@ -5,15 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from one_site import load_site
 
 from circuits import UInt
 from gc_engine import Session
 from gc_engine.backends import Cleartext
 from privlogit.data import Model, ModelSpec
-from privlogit.data.loading.own_site import load_together
-from privlogit.data.rows.spool import Budget
 from privlogit.data.scan.sample import MOST_VALUES, Sample
-from privlogit.data.scan.source import open_source
 from privlogit.guard.dominance import distances_from, dominance_digits, dominance_form
 from privlogit.guard.servers import are_dominated
 
@@ -86,7 +84,7 @@ def test_a_patients_rows_count_together_across_blocks(site, memory):
 def test_the_median_is_of_the_whole_table():
     table = pd.DataFrame({"x": [1, 2, 3, 4, 50, None], "y": [0, 1, None, 0, 1, 0]})
     model = Model(ModelSpec("y ~ log(x)", subset="x > 10"))
-    with load_together(open_source(table, None, "north"), {"a": model}, Budget(), None, None)["a"] as rows:
+    with load_site(table, model, "north") as rows:
         assert rows.rows == 1 and rows.medians["log(x)"] == np.log(3)
 
 
