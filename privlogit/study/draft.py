@@ -143,6 +143,7 @@ def _reading_tables(options: ReadOptions) -> str:
     tables = (
         ("# Values that mean missing in one column, at every site.\n[missing_in]\n", missing),
         ("# A site's name for a column, and the formula's.\n[rename]\n", dict(options.rename)),
+        ("# The least and the greatest plausible value of a column.\n[ranges]\n", dict(options.ranges)),
     )
     return "".join(
         heading + "".join(f"{_entry(*pair)}\n" for pair in entries.items()) + "\n"

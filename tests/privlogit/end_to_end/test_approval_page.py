@@ -25,7 +25,7 @@ def test_the_page_has_a_line_for_each_analysis_and_full_has_the_rest(study, hosp
     frames = hospitals()
     frames[0].loc[4, "age"] = 999
     trial = study(frames, "format = 2", LEVELS + TABLE + models(21))
-    words = ["check", *map(str, trial.words("s0")[1:3])]
+    words = ["check", *map(str, trial.words("s0")[1:3]), "--ranges", "age=0,999"]
     assert main(words) == 0
     page, errors = capsys.readouterr()
     assert fits_a_page(page) and not errors

@@ -81,6 +81,7 @@ def test_each_way_to_fail_leaves_the_others(listed, together, hospitals):
     frames[1]["big"] = frames[1].age * 1e15
     trial = listed(
         frames,
+        tables="[ranges]\nbig = [0, 1e18]",
         constant='formula = "same ~ age"',
         separated='formula = "split ~ age"',
         guarded='formula = "y ~ age + rare"',
@@ -123,7 +124,8 @@ def test_the_exit_status_says_so_and_an_unwritable_file_loses_nothing(listed, st
 def test_a_restart_repeats_nothing(listed, together, hospitals, monkeypatch):
     frames = hospitals()
     frames[0].loc[:2, "age"] = 999  # which only this site is warned of
-    trial = listed(frames, table1=TABLE, first="", second='formula = "y ~ age"')
+    ranges = "[ranges]\nage = [0, 999]"
+    trial = listed(frames, tables=ranges, table1=TABLE, first="", second='formula = "y ~ age"')
     run = SiteRegression.attempt
 
     def interrupted(analysis, *rest):

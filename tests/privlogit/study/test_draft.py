@@ -73,10 +73,15 @@ def test_the_family_and_the_errors_reach_the_study(draft):
 
 
 def test_a_sample_supplies_the_status_and_gives_its_warnings(draft, folder, capsys):
-    (folder / "sample.csv").write_text("t,s,ward\n5,1,icu\n3,2,ICU\n8,2,icu\n1,1,ICU\n")
+    (folder / "sample.csv").write_text("t,s,ward\n5,1,icu\n3,2,unknown\n8,2,icu\n1,1,unknown\n")
     study = load_study(draft("Surv(t, s) ~ .", "--family", "cox", "--sample", "sample.csv"))
     assert (only(study).model.event, only(study).model.spec.levels["s"]) == (2, (1, 2))
-    assert "warning: 'ward' has the levels 'ICU', 'icu'" in capsys.readouterr().err
+    assert "warning: column 'ward' holds 'unknown'" in capsys.readouterr().err
+
+
+def test_a_range_is_written_into_the_file(draft):
+    study = load_study(draft("y ~ x", "--ranges", "x=0.5,inf"))
+    assert study.reading.ranges == (("x", (0.5, float("inf"))),)
 
 
 def test_unknown_levels_are_left_to_fill_in(draft, capsys):
