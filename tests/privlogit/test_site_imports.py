@@ -29,7 +29,8 @@ def test_nothing_but_the_servers_code_loads_a_compiled_module_of_ours():
 SERVER = """
 import sys
 
-import privlogit.analyses.description.script, privlogit.analyses.regression.script, privlogit.guard.comparison
+import privlogit.analyses.description.script, privlogit.analyses.regression.script
+import privlogit.guard.groups.script, privlogit.guard.groups.servers
 from privlogit.study.server_role import warm_up
 
 warm_up("aggregator", 2048)

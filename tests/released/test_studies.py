@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+from scipy.special import expit
 
 import privlogit
 
@@ -46,16 +48,21 @@ def keys(first):
 
 @pytest.fixture
 def run(keys, together):
-    """`run(study, ...)` plays all five parties, and gives the sites' results. The keywords are north's."""
+    """`run(study, ...)` plays all five parties, and gives the sites' results. The keywords are north's.
+
+    If north has a folder for its results, each other site gets an empty one beside it, under its own name.
+    """
 
     def play(study, **north):
         parties = [partial(privlogit.serve, study, keys / f"{name}.key", progress=False) for name in SERVERS]
         for site in SITES:
             own = north if site == "north" else {}
+            if site != "north" and "out" in north:
+                own = {"out": north["out"].with_name(site)}
             data, key = study.with_name(f"{site}.csv"), keys / f"{site}.key"
             parties.append(partial(privlogit.join, study, data, key, progress=False, **own))
         outcomes = together(*parties)
-        assert [each for each in outcomes if isinstance(each, BaseException)] == []
+        assert not any(isinstance(each, BaseException) for each in outcomes), "\n".join(map(repr, outcomes))
         return outcomes[len(SERVERS) :]
 
     return play
@@ -72,6 +79,16 @@ def assert_ends_sooner_at_the_same_estimate(result, uninterrupted):
     assert (abs(result.params - whole.params) / whole.bse).max() < 1e-3
     np.testing.assert_allclose(result.bse, whole.bse, rtol=1e-3)
     assert (result.nobs, result.events, result.options.l2) == (whole.nobs, whole.events, whole.options.l2)
+
+
+def rows_that_remain(norths_folder, tables, analysis):
+    """The listed study's rows, less those that each site's own list says the analysis went without."""
+    parts = []
+    for site in SITES:
+        folder = norths_folder if site == "north" else norths_folder.with_name(site)
+        lines = pd.read_csv(folder / f"private.{site}.left-out.csv")
+        parts.append(pd.read_csv(tables / f"{site}.csv").drop(lines.row[lines.analysis == analysis] - 1))
+    return pd.concat(parts, ignore_index=True).query("age >= 30")
 
 
 def assert_not_run_again(results, names, stored):
@@ -123,9 +140,29 @@ def test_a_study_that_lists_analyses_goes_on_from_its_checkpoints_and_its_folder
     folder = shutil.copytree(stored, second / "taken-up")
     results = run(second / "listed.toml", out=folder)
     assert_not_run_again(results, FINISHED_BEFORE_THE_CUT, stored)
+    assert list(keys.glob("*.checkpoint")) == []
+    # Each site's one patient with no dose goes, and four more keep that apart from the finished results.
+    rows = rows_that_remain(folder, second, "tuned")
+    x = sm.add_constant(rows[["age", "years"]]).to_numpy()
+    for tuned in (study["tuned"] for study in results):
+        assert tuned.nobs == len(rows) == 150 - 3 * 5
+        assert tuned.rounds < privlogit.Result.load(second / "results/tuned.json").rounds
+        coef, penalty = tuned.params.to_numpy(), np.diag([0, 1, 1]) * tuned.options.l2
+        risk = expit(x @ coef)
+        score = x.T @ (rows.y.to_numpy() - risk) - penalty @ coef
+        newton_step = np.linalg.solve(x.T * (risk * (1 - risk)) @ x + penalty, score)
+        assert (abs(newton_step) / tuned.bse).max() < 1e-3
+
+
+@pytest.mark.slow
+def test_where_nobody_is_left_out_it_ends_at_the_stored_estimate(second, keys, run):
+    put_beside_keys(second / "listed-cut-short", keys)
+    path, stored = second / "listed.toml", second / "listed-cut-short" / "results"
+    path.write_text(path.read_text().replace("[guards]", "[guards]\nrefuse = false"))
+    results = run(path, out=shutil.copytree(stored, second / "taken-up"))
+    assert_not_run_again(results, FINISHED_BEFORE_THE_CUT, stored)
     for study in results:
         assert_ends_sooner_at_the_same_estimate(study["tuned"], second / "results/tuned.json")
-    assert list(keys.glob("*.checkpoint")) == []
 
 
 def test_the_rounds_of_a_fold_are_counted_on_from_the_checkpoint(second, keys, run):
@@ -147,11 +184,16 @@ def test_a_finished_folder_is_kept_and_only_the_declined_analysis_is_tried_again
         assert (folder / f"{name}.json").read_bytes() == (stored / f"{name}.json").read_bytes()
     assert {path.name for path in folder.iterdir()} >= {path.name for path in stored.iterdir()}
     for table in stored.glob("*.csv"):
-        pd.testing.assert_frame_equal(pd.read_csv(folder / table.name), pd.read_csv(table))
+        now = pd.read_csv(folder / table.name)
+        if table.name == "report.models.csv":  # which gains the new model's columns, and its term
+            now = now[now.term != "dose"].filter(regex=r"^(?!dosed\.)").reset_index(drop=True)
+        pd.testing.assert_frame_equal(now, pd.read_csv(table))
+    rows = rows_that_remain(folder, second, "dosed")
+    truth = sm.Logit.from_formula("y ~ age + dose", rows).fit(disp=0)
     for study in results:
-        assert "min_differing_rows" in study["dosed"].reason
-        assert study["dosed"].formula == "y ~ age + dose"
-        assert not study.complete
+        assert study.complete and study["dosed"].nobs == truth.nobs == 150 - 3 * 5
+        assert (abs(study["dosed"].params - truth.params) / truth.bse).max() < 1e-3
+        assert (study["dosed"].left_out_under, study["crude"].left_out_under) == (20, 0)
 
 
 @pytest.mark.parametrize("name", ["one", "listed"])

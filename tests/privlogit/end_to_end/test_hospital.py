@@ -139,7 +139,7 @@ def test_a_proxied_site_and_links_cut_in_the_lobby_and_in_mid_fit(
 
     run.assert_matches_r()
     assert run.count("north", '"name": "jump"') == 2
-    assert not any(b"hunter2" in path.read_bytes() for path in trial.folder.iterdir())
+    assert not any(b"hunter2" in path.read_bytes() for path in trial.folder.rglob("*") if path.is_file())
 
 
 def test_each_kind_of_party_restarts_in_mid_fit(hospitals_at_work):

@@ -1,6 +1,7 @@
 """Studies of several analyses, with the real cryptography."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,15 @@ def listed(study):
 
 def files(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.json")}
+
+
+def left_out(folder, site, analysis):
+    """The positions in a site's table of the rows that its own list says the analysis went without."""
+    path = folder / f"private.{site}.left-out.csv"
+    if not path.exists():
+        return []
+    lines = pd.read_csv(path)
+    return [row - 1 for row in lines.row[lines.analysis == analysis]]
 
 
 def test_one_sitting(listed, together, hospitals, assert_pooled, monkeypatch):
@@ -84,7 +94,7 @@ def test_each_way_to_fail_leaves_the_others(listed, together, hospitals):
         tables="[ranges]\nbig = [0, 1e18]",
         constant='formula = "same ~ age"',
         separated='formula = "split ~ age"',
-        guarded='formula = "y ~ age + rare"',
+        guarded='formula = "rare ~ age"',
         private='formula = "y ~ big"\ncentres = { big = 1e15 }\nscales = { big = 1 }',
         aliased='formula = "y ~ age + I(2 * age)"\nas_published = true',
         long='protocol = "local"\nas_published = true\nformula = "split ~ age + ward"',
@@ -173,40 +183,48 @@ def test_results_of_other_rows_are_neither_reused_nor_replaced(listed, together,
 
 @slow
 @pytest.mark.parametrize(
-    ("left_out", "declined"),
+    ("differing", "lost"),
     [
-        ((0, 1, 0), True),
-        ((2, 1, 1), True),
-        ((40, 2, 2), True),
-        ((0, 0, 0), False),
-        ((0, 30, 0), False),
-        ((9, 3, 2), False),
+        ((0, 1, 0), (0, 1, 0)),
+        ((2, 1, 1), (2, 1, 1)),
+        ((40, 2, 2), (0, 2, 2)),
+        ((0, 0, 0), (0, 0, 0)),
+        ((0, 30, 0), (0, 0, 0)),
+        ((9, 3, 2), (0, 0, 0)),
     ],
 )
-def test_analyses_that_differ_by_a_few_rows(listed, hospitals, left_out, declined):
+def test_analyses_that_differ_by_a_few_rows(study, hospitals, assert_pooled, tmp_path, differing, lost):
     frames = [
-        frame.assign(keep=frame.index >= count) for frame, count in zip(hospitals(), left_out, strict=True)
+        frame.assign(keep=frame.index >= count) for frame, count in zip(hospitals(), differing, strict=True)
     ]
-    trial = listed(frames, "max_rounds = 1", whole="", part='subset = "keep"')
-    result = privlogit.rehearse(trial.path, frames, progress=False)
-    assert isinstance(result["whole"], privlogit.Result)
-    assert isinstance(result["part"], Declined) == declined
-    assert not declined or "those of whole leaves only a few" in result["part"].reason
+    # The model has no ward, since each ward's part of the difference would be a group too.
+    analyses = '[[analysis]]\nname = "whole"\n[[analysis]]\nname = "part"\nsubset = "keep"'
+    trial = study(frames, "format = 2", analyses, "y ~ age")
+    whole, part = privlogit.rehearse(trial.path, frames, tmp_path, progress=False).values()
+    assert [left_out(tmp_path, site, "whole") for site in trial.frames] == [list(range(n)) for n in lost]
+    remaining = [frame[count:] for frame, count in zip(frames, lost, strict=True)]
+    assert_pooled(whole.params, whole.bse, remaining, "y ~ age", blurred=True)
+    assert_pooled(part.params, part.bse, [frame[frame.keep] for frame in frames], "y ~ age", blurred=True)
+    assert whole.left_out_under == part.left_out_under == (10 if any(lost) else 0)
 
 
 @slow
-def test_the_iterates_of_a_declined_analysis_are_remembered_by_later_runs(listed, together, hospitals):
+def test_the_iterates_of_a_declined_analysis_are_remembered_by_later_runs(
+    listed, together, hospitals, assert_pooled
+):
     frames = [frame.assign(keep=frame.index >= 1) for frame in hospitals()]
-    trial = listed(frames, whole="", part='subset = "keep"')
+    trial = listed(frames, whole="")
     assert "guard of 1 round" in together(*trial.saving(s0={"max_rounds": 1}))[2]["whole"].reason
-    whole = '[[analysis]]\nname = "whole"\n'
-    trial.path.write_text(f"{trial.path.read_text().replace(whole, '')}\n{whole}")  # now it comes last
-    result = together(*trial.saving())[2]
-    assert "those of whole leaves only a few" in result["part"].reason and result["whole"].converged
+    trial.path.write_text(trial.path.read_text().replace('name = "whole"', 'name = "part"\nsubset = "keep"'))
+    part = together(*trial.saving())[2]["part"]
+    lost = {site: left_out(trial.folder / site, site, "part") for site in trial.frames}
+    remaining = [frame[frame.keep].drop(lost[site]) for site, frame in trial.frames.items()]
+    assert [len(frame) - len(rows) for frame, rows in zip(frames, remaining, strict=True)] == [5, 5, 5]
+    assert_pooled(part.params, part.bse, remaining, blurred=True)
 
 
 @slow
-def test_subtraction_from_a_group_and_of_two_parts(listed, hospitals):
+def test_subtraction_from_a_group_and_of_two_parts(listed, hospitals, assert_pooled, tmp_path):
     frames = [frame.assign(id=frame.index) for frame in hospitals((200, 150, 150))]
     analyses = {
         "table1": 'describe = ["age"]\nby = "ward"',
@@ -214,40 +232,43 @@ def test_subtraction_from_a_group_and_of_two_parts(listed, hospitals):
         "low": 'subset = "id < 70"',
         "high": 'subset = "id > 70"',
     }
-    trial = listed(frames, "max_rounds = 1", **analyses)
-    result = privlogit.rehearse(trial.path, frames, progress=False)
-    assert "those of a group of table1" in result["group"].reason
-    assert isinstance(result["low"], privlogit.Result)
-    assert "those of table1 and low" in result["high"].reason
+    trial = listed(frames, **analyses)
+    result = privlogit.rehearse(trial.path, frames, tmp_path, progress=False)
+    lost = {site: left_out(tmp_path, site, "table1") for site in trial.frames}
+    for site, frame in trial.frames.items():
+        assert set(lost[site]) >= set(frame.query("id == 70 or (ward == 'a' and id <= 2)").index)
+        assert set(lost[site]) <= {0, 1, 2, 70}
+    remaining = pd.concat(frame.drop(lost[site]) for site, frame in trial.frames.items())
+    for ward, rows in remaining.groupby("ward"):
+        group = result["table1"].groups[ward]
+        assert (group.rows, group.columns["age"].mean) == pytest.approx(
+            (len(rows), rows.age.mean()), abs=1e-3
+        )
+    for name, subset, formula in (
+        ("group", "ward == 'a' and id > 2", "y ~ age"),
+        ("low", "id < 70", "y ~ age + ward"),
+        ("high", "id > 70", "y ~ age + ward"),
+    ):
+        assert_pooled(result[name].params, result[name].bse, [remaining.query(subset)], formula, blurred=True)
     trial = listed(frames, "max_rounds = 1", "[guards]\nrefuse = false", **analyses)
-    assert "min_differing_rows" in " ".join(
-        privlogit.rehearse(trial.path, frames, progress=False)["high"].warnings
-    )
+    warned = privlogit.rehearse(trial.path, frames, progress=False)["high"]
+    assert "min_differing_rows" in " ".join(warned.warnings) and warned.left_out_under == 0
 
 
 @slow
-def test_a_model_may_not_give_what_the_description_suppresses(listed, hospitals):
+@pytest.mark.parametrize("subsets", [("", ""), ('subset = "age>-999"', 'subset = "age > -999"')])
+def test_a_model_may_not_give_what_the_description_suppresses(listed, hospitals, subsets):
     frames = hospitals()
     for frame in frames:
         frame.loc[frame.ward == "c", "y"] = 0
         frame.loc[(frame.ward == "c").idxmax(), "y"] = 1
-    trial = listed(frames, crude='formula = "y ~ ward"', adjusted="", table1=TABLE)
+    crude, table = f'formula = "y ~ ward"\n{subsets[0]}', f"{TABLE}\n{subsets[1]}"
+    trial = listed(frames, crude=crude, adjusted="", wardless='formula = "y ~ age"', table1=table)
     result = privlogit.rehearse(trial.path, frames, progress=False)
     assert result["table1"].groups["1"].columns["ward"].counts["c"] is None
-    assert "counts by ward and y that table1 suppresses" in result["crude"].reason
-    assert result["adjusted"].converged
-
-
-@slow
-def test_that_holds_however_the_subset_is_spaced(listed, hospitals):
-    frames = hospitals()
-    for frame in frames:
-        frame.loc[frame.ward == "c", "y"] = 0
-        frame.loc[(frame.ward == "c").idxmax(), "y"] = 1
-    crude, table = 'formula = "y ~ ward"\nsubset = "age>-999"', TABLE + '\nsubset = "age > -999"'
-    trial = listed(frames, crude=crude, adjusted="", table1=table)
-    result = privlogit.rehearse(trial.path, frames, progress=False)
-    assert "counts by ward and y that table1 suppresses" in result["crude"].reason
+    for name in ("crude", "adjusted"):
+        assert re.search("ward.* are only a few, in all: the guard min_level_rows", result[name].reason)
+    assert result["wardless"].converged and result["wardless"].nobs == 300
 
 
 @slow

@@ -38,13 +38,20 @@ def trial(study, hospitals):
     KINDS.pop()
 
 
+def mean_of_the_rest(trial):
+    """Each site's first patient is left out, since two analyses differ by those three alone."""
+    return pd.concat(trial.frames.values()).query("id > 0").age.mean()
+
+
 def test_it_runs_in_a_study_beside_a_model_under_the_same_guard(trial, together):
     out = trial.folder / "results"
     *_, result = together(*trial.parties(s2=trial.party("s2", out=out)))
-    pooled = pd.concat(trial.frames.values()).age.mean()
+    pooled = mean_of_the_rest(trial)
     assert result["age"].mean == pytest.approx(pooled, rel=2**-16) and result["age"].mean != pooled
     assert result["model"].converged
-    assert "min_differing_rows" in result["all but a few"].reason
+    assert result["all but a few"].mean == pytest.approx(pooled, rel=2**-16)
+    assert result["model"].nobs == 297 and Mean.load(out / "age.json").left_out_under == 10
+    assert pd.read_csv(out / "private.s2.left-out.csv").values.tolist() == [[1, "age"], [1, "model"]]
     assert json.loads((out / "age.json").read_text())["kind"] == "mean"
     assert Mean.load(out / "age.json").mean == result["age"].mean
     assert (out / "age.csv").exists()
@@ -52,7 +59,7 @@ def test_it_runs_in_a_study_beside_a_model_under_the_same_guard(trial, together)
 
     again = together(*trial.parties(s2=trial.party("s2", out=out)))[2]  # which gets the saved result from s2
     assert again["age"].mean == result["age"].mean
-    assert [line["name"] for line in trial.log("s0", "opened")].count("mean") == 1
+    assert [line["name"] for line in trial.log("s0", "opened")].count("mean") == 2  # one for each
 
 
 def test_check_lists_it_and_what_it_opens(trial):
@@ -71,7 +78,7 @@ def test_its_keys_are_checked_like_any_others(trial):
 
 def test_it_can_be_rehearsed(trial):
     result = privlogit.rehearse(trial.path, trial.frames, progress=False)
-    assert result["age"].mean == pytest.approx(pd.concat(trial.frames.values()).age.mean(), rel=2**-16)
+    assert result["age"].mean == pytest.approx(mean_of_the_rest(trial), rel=2**-16)
 
 
 @pytest.mark.slow

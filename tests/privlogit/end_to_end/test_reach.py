@@ -114,7 +114,7 @@ def test_a_site_mends_its_proxys_password_while_the_others_wait(
 
     outcomes = together(*trial.parties(s0=twice, s1=trial.party("s1", proxy=f"socks5://ann:hunter2@{socks}")))
     assert_pooled(outcomes[2].params, outcomes[2].bse, hospitals(), blurred=True)
-    assert not any(b"hunter" in path.read_bytes() for path in trial.folder.iterdir())
+    assert not any(b"hunter" in path.read_bytes() for path in trial.folder.rglob("*") if path.is_file())
 
 
 @pytest.mark.slow

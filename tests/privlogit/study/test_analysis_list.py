@@ -71,7 +71,7 @@ def test_the_top_of_the_file_gives_defaults(load):
     assert (stay.model.spec.subset, stay.scales["bmi"]) == ("age > 17", 4)
     assert (table.model.counted, table.model.groups) == ({"cp": ["3", "2", "1"]}, ["0", "1"])
     assert table.model.spec.subset == "age > 17" and table.precision == "blurred"
-    assert list(study.plan.tasks) == ["table1", "main", "stay 2"]
+    assert list(study.plan.tasks) == ["main", "stay 2", "table1"]
 
 
 def test_copies_must_agree_on_every_analysis(load):

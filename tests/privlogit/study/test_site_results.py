@@ -3,9 +3,10 @@ import json
 import pytest
 
 from privlogit import InputError, Result
+from privlogit.study.plan import RowsHash
 from privlogit.study.site_results import Finished, SiteResults
 
-HASHES = {"early": "00", "late": "01", "cut": "02"}
+HASHES = {"early": RowsHash("00", "10"), "late": RowsHash("01", "11"), "cut": RowsHash("02", "12")}
 
 
 def leave_no_results(results):

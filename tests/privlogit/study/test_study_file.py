@@ -70,7 +70,7 @@ def test_the_plain_file(load, folder):
     assert (study.name, only(study).options, study.guards) == (
         "heart",
         Options(precision="blurred"),
-        Guards(refuse=False),
+        Guards(refuse=True),
     )
     assert only(study).model.terms == ("Intercept", "age", "sex", "C(cp)[T.2]", "C(cp)[T.3]", "C(cp)[T.4]")
     assert (study.roster.timeout, study.roster.aggregator.address) == (600, "127.0.0.1:7002")
@@ -90,7 +90,7 @@ def test_every_setting_arrives(load):
         "o",
         "ill",
     )
-    assert study.guards == Guards(25, 10, 200, refuse=False)
+    assert study.guards == Guards(25, 10, 200, refuse=True)
     assert list(only(study).centres.values()) == [0, 50, 0.5, 0, 0, 0]
     assert list(only(study).scales.values()) == [1, 10, 0.5, 1, 1, 1]
 
@@ -213,7 +213,7 @@ def test_equivalent_files_agree(load, folder):
         (setting('cluster = "id"'), "cluster se"),
         (table("[guards]\nmin_rows = 11"), "guards.min_rows"),
         (setting('precision = "full"'), "precision"),
-        (setting("format = 2"), "guards.refuse"),
+        (table("[guards]\nrefuse = false"), "guards.refuse"),
         (table("[guards]\nmin_level_rows = 3"), "guards.min_level_rows"),
         (table(SCALING), "centres scales"),
     ],
