@@ -106,15 +106,20 @@ class Analysis(ABC):
 class SiteContext:
     """What a site brings to an analysis besides its rows.
 
-    One of the `sites` `is_first`, and adds what all the sites know and the servers do not. `guards` are the
-    analysis's, as this site has tightened them. `secret` keys any hash of its rows.
+    `position` is its place among the `sites`, from 0. `guards` are the analysis's, as this site has tightened
+    them. `secret` keys any hash of its rows.
     """
 
     sites: int
-    is_first: bool
+    position: int
     guards: Guards | None = None
     checkpoint: FitCheckpoint | None = None
     secret: bytes = b""
+
+    @property
+    def is_first(self) -> bool:
+        """The first site adds what all the sites know and the servers do not."""
+        return self.position == 0
 
 
 class SiteHalf:

@@ -50,8 +50,8 @@ def run_one_analysis(servers: Servers, analysis: Analysis, rows: Sequence[SiteRo
         by_site = {f"site{number}": cleanup.enter_context(each) for number, each in enumerate(rows, 1)}
         study = Study("", {analysis.kind: analysis}, list(by_site), is_one_call=True)
         sites = {}
-        for name, own_rows in by_site.items():
-            half = analysis.at_site(own_rows, SiteContext(len(rows), is_first=name == "site1"))
+        for position, (name, own_rows) in enumerate(by_site.items()):
+            half = analysis.at_site(own_rows, SiteContext(len(rows), position))
             results = SiteResults.with_no_hashes(None, study.analyses)
             sites[name] = Site(study, {analysis.kind: half}, results, status, status.warn)
         started = time.perf_counter()

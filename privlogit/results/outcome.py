@@ -252,8 +252,8 @@ def left_out_notes(outcomes: Iterable[Outcome | Declined]) -> list[Note]:
         return []
     return [
         Note(
-            f"Fewer than {bound:,} patients were left out of the whole study, since they were in groups so "
-            "small that the results could have disclosed their values. The figures are those of the rows "
+            f"Fewer than {bound:,} patients were left out of the whole study, so that no result, alone "
+            "or beside an earlier one, rests on a few patients. The figures are those of the rows "
             "that remain."
         )
     ]

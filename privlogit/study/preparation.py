@@ -101,11 +101,11 @@ def prepare(
             rows.draws = census.draws[rows.kept]
             if census.patients.numbers is not None:
                 rows.patients = census.patients.numbers[rows.kept]
-        halves = {}
+        halves, position = {}, 0 if site is None else sorted(study.sites).index(site)
         for name, analysis in study.analyses.items():
             guards = (analysis.guards or study.guards).tightened(*choices.guards)
             kept = None if checkpoint is None else checkpoint.fit(name, guards.max_rounds)
-            context = SiteContext(len(study.sites), site == min(study.sites), guards, kept, secret)
+            context = SiteContext(len(study.sites), position, guards, kept, secret)
             half = halves[name] = analysis.at_site(loaded[name], context)
             if half.rows.rows:
                 half.check_ranges()

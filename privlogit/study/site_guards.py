@@ -20,7 +20,11 @@ _LEVELS_NAMED = 8
 
 def study_hash(study: Study) -> str:
     """A hash of what a study asks of a site's rows, whatever it and its analyses are called."""
-    return _hash([sorted(_analysis_hashes(study).values()), vars(study.guards)])
+    reading = study.reading
+    cleaning = [sorted(map(repr, reading.missing_in)), dict(reading.rename), dict(reading.ranges)]
+    return _hash(
+        [sorted(_analysis_hashes(study).values()), vars(study.guards), cleaning, sorted(study.sites)]
+    )
 
 
 def _analysis_hashes(study: Study) -> dict[str, str]:

@@ -72,6 +72,9 @@ class Census:
             if isinstance(atom, Side) and not self._sides[atom.mark].certain
             for number in (at, ~at)
         }
+        self._vague = {
+            at for at, atom in enumerate(atoms) if isinstance(atom, Side) and not self._sides[atom.mark].apart
+        }
         self._sets = [self._set_of(atom) for atom in atoms]
         self._sets += [~each for each in reversed(self._sets)]  # so that ~n is the index of n's complement
 
@@ -100,6 +103,10 @@ class Census:
     def is_certain(self, members: Members) -> bool:
         """Whether this site can tell that the group is the one that the other sites mean."""
         return not self._uncertain or all(self._uncertain.isdisjoint(part) for part in members)
+
+    def sets_apart(self, members: Members) -> bool:
+        """Whether a cell holds only some values here. One of a number with many values holds them all."""
+        return all(self._vague.isdisjoint(part) for part in members)
 
     def _set_of(self, atom: Atom) -> int:
         match atom:

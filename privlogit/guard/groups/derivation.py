@@ -11,6 +11,7 @@ from privlogit.guard.groups.exposure import Exposure
 from privlogit.guard.groups.marks import Hashes
 from privlogit.guard.groups.reading import Described, Reading
 from privlogit.guard.groups.sets import (
+    EVERYONE,
     Atoms,
     Block,
     Group,
@@ -20,14 +21,15 @@ from privlogit.guard.groups.sets import (
     Test,
     Unequal,
     both,
-    complement,
     difference,
 )
 from privlogit.guard.limits import Guards
 
 MAX_GROUPS = 400_000
 _WIDE = 60  # properties; pairs among more than these, all used together, are left to the models' screening
-_LEAST_IF_ESTIMATED = 3  # patients in a group whose sum a reader can only estimate, from two curved models
+# The limit on a level's patients who are in just one of two analyses: by whether their subsets differ, and
+# whether both give exact sums. Otherwise a reader can only estimate those patients' sum.
+_LEAST_IN_A_LEVEL = {(True, True): 100, (True, False): 3, (False, True): 2, (False, False): 0}
 LEVELS, DIFFERENCES = "min_level_rows", "min_differing_rows"
 
 
@@ -58,7 +60,7 @@ class StudyGroups:
         )
         self._add_described_columns()
         self._add_outcomes()
-        self._add_cells_between_subsets()
+        self._add_cells_between_analyses()
         for within in dict.fromkeys([frozenset(), *(each.within for each in self.readings.values())]):
             scope = [each for each in self.readings.values() if each.within >= within]
             self._add_pieces(scope)
@@ -164,7 +166,7 @@ class StudyGroups:
                         difference(values.members, model.rows),
                         [[table.name], [model.name]],
                         f"the patients by which {values.words} and the rows of {model.name} differ",
-                        unless=self._if_hidden(table, values.members),
+                        unless=self._if_values_hidden(table, values),
                     )
             for (first, ours), (second, theirs) in combinations(sets, 2):
                 if first is not second and ours.members != theirs.members:
@@ -173,8 +175,15 @@ class StudyGroups:
                         difference(ours.members, theirs.members),
                         [[first.name], [second.name]],
                         f"the patients by which {ours.words} and {theirs.words} differ",
-                        unless=self._if_hidden(first, ours.members) + self._if_hidden(second, theirs.members),
+                        unless=self._if_values_hidden(first, ours) + self._if_values_hidden(second, theirs),
                     )
+
+    def _if_values_hidden(self, table: Reading, values: Described) -> list[Members]:
+        """Of two groups, a description hides both if either is small."""
+        if values.cell is None or len(table.cells) > 2:
+            return self._if_hidden(table, values.members)
+        groups = (each for each in self.described[table.name] if each.column == values.column and each.cell)
+        return [found for each in groups for found in self._if_hidden(table, each.members)]
 
     def _add_outcomes(self) -> None:
         """The patients in whom two models' outcomes differ, within each subset."""
@@ -202,31 +211,49 @@ class StudyGroups:
             self._guard(DIFFERENCES, both(events[0], others[1]) + both(others[0], events[1]), needs, words)
             self._guard(DIFFERENCES, both(*events) + both(*others), needs, words)
 
-    def _add_cells_between_subsets(self) -> None:
-        """A cell's patients who are in just one of two subsets, where both analyses give its sums."""
-        for first, second in combinations(self.readings.values(), 2):
-            shares_sums = first.exposure.measured_columns & second.exposure.measured_columns
-            if first.within == second.within or not shares_sums:
-                continue
-            least = self._least[DIFFERENCES]
-            if not (first.gives_exact_sums and second.gives_exact_sums):
-                least = min(least, _LEAST_IF_ESTIMATED)
-            between = self._outside_subset(first, second) + self._outside_subset(second, first)
-            needs = frozenset([first.name]), frozenset([second.name])
-            theirs = {cell.members for cell in second.cells}
-            for cell in first.cells:
-                if cell.members in theirs and cell.is_level:
-                    words = f"the patients with {cell.words} in just one of {first.name} and {second.name}"
-                    unless = self._if_hidden(first, both(first.rows, cell.members))
-                    unless += self._if_hidden(second, both(second.rows, cell.members))
-                    members, test = both(cell.members, between), self._test_for(cell.columns)
-                    self._add(Group(members, test, least, needs, words, DIFFERENCES, tuple(unless)))
+    def _add_cells_between_analyses(self) -> None:
+        """Where two analyses give sums of one column over different rows, their cells are subtracted too."""
+        by_column: dict[str, list[tuple[Reading, Members]]] = defaultdict(list)
+        for name, reading in self.readings.items():
+            present = {each.column: each.members for each in self.described[name] if each.cell is None}
+            for column in sorted(reading.exposure.measured_columns):
+                by_column[column].append((reading, present.get(column, reading.rows)))
+        for wholes in by_column.values():
+            for (first, ours), (second, theirs) in combinations(wholes, 2):
+                if ours != theirs:
+                    self._add_shared_cells(first, ours, second, theirs)
+                    self._add_subset_against_cells(first, ours, second, theirs)
+                    self._add_subset_against_cells(second, theirs, first, ours)
 
-    def _outside_subset(self, reading: Reading, other: Reading) -> Members:
-        subset = other.exposure.schema.subset
-        if subset is None:
-            return ()
-        return both(reading.rows, complement(other.truth(subset.expression, True)))
+    def _add_shared_cells(self, first: Reading, ours: Members, second: Reading, theirs: Members) -> None:
+        """The patients of a level of both analyses who are in just one of them.
+
+        Such groups are many, and emptying them all would cost many rows. So the full limit holds only between
+        different subsets whose sums can be solved for exactly.
+        """
+        are_exact = first.gives_exact_sums and second.gives_exact_sums
+        least = min(self._least[DIFFERENCES], _LEAST_IN_A_LEVEL[first.within != second.within, are_exact])
+        needs, shared = (frozenset([first.name]), frozenset([second.name])), {c.words for c in second.cells}
+        for cell in first.cells if least > 1 else ():
+            if cell.words in shared and cell.is_level:
+                words = f"the patients with {cell.words} in just one of {first.name} and {second.name}"
+                unless = self._if_hidden(first, both(ours, cell.members))
+                unless += self._if_hidden(second, both(theirs, cell.members))
+                members, test = both(cell.members, difference(ours, theirs)), self._test_for(cell.columns)
+                self._add(Group(members, test, least, needs, words, DIFFERENCES, tuple(unless)))
+
+    def _add_subset_against_cells(self, part: Reading, rows: Members, other: Reading, whole: Members) -> None:
+        """The patients by which a subset differs from a model's cell, or from the cells that make it up."""
+        subset = part.exposure.schema.subset
+        if subset is None or part.within == other.within or not other.exposure.is_model:
+            return
+        pairs = [(cell.members, rows) for cell in other.cells if cell.is_level]
+        if (within_other := other.part_like(part)) is not None:
+            pairs.append((within_other, both(rows, part.part_like(other) or EVERYONE)))
+        words = f"the patients by which the rows of {part.name} differ from a part of {other.name}"
+        for cell, its_rows in pairs:
+            members, hidden = difference(both(whole, cell), its_rows), self._if_hidden(part, rows)
+            self._guard(DIFFERENCES, members, [[other.name], [part.name]], words, unless=hidden)
 
     def _add_pieces(self, scope: Sequence[Reading]) -> None:
         """The pieces into which all the conditions cut a column, and its missing values."""
@@ -256,7 +283,7 @@ class StudyGroups:
         properties: dict[Hashable, Property] = {}
         for reading in scope:
             for each in reading.properties:
-                key = each.source, each.position
+                key = each.source, each.position, reading.exposure.is_model
                 properties.setdefault(key, each)
                 users[key].append(reading)
         names = {key: frozenset(each.name for each in readings) for key, readings in users.items()}
@@ -273,9 +300,7 @@ class StudyGroups:
                 self._guard(DIFFERENCES, members, needs, words, action, unless)
 
     def _hidden_sides(self, each: Property, users: Sequence[Reading], rows: Members) -> list[Members]:
-        """If only descriptions use the property, as their groups, then a side that they hide is no group."""
-        if any(user.exposure.is_model for user in users):
-            return []
+        """A side that a description hides is no group. The `users` are all models, or all descriptions."""
         return [
             found for side in (each.yes, each.no) for found in self._if_hidden(users[0], both(rows, side))
         ]

@@ -29,6 +29,10 @@ class Sides(NamedTuple):
     sets: Sequence[int]
     certain: bool = True
 
+    @property
+    def apart(self) -> bool:
+        return not self.sets[0] & self.sets[-1]
+
 
 @dataclass(frozen=True)
 class Mark:

@@ -83,6 +83,14 @@ class Reading:
     def events(self, happened: bool) -> Members:
         return self._atoms(Events(self.name, happened))
 
+    def part_like(self, other: "Reading") -> Members | None:
+        """The other's subset, if this one's levels are of all its columns, and so may add up to it."""
+        subset = other.exposure.schema.subset
+        columns = {column for cell in self.cells if cell.is_level for column in cell.columns}
+        if subset is None or not columns.issuperset(subset.columns):
+            return None
+        return other.truth(subset.expression, True)
+
     def condition_sides(self) -> list[Cell]:
         return [side for each in self.conditions for side in self._condition_sides(each, is_level=False)]
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import NoReturn, Protocol
 
 import numpy as np
@@ -125,11 +126,14 @@ class SiteGuard:
         self._leaving = defaultdict(int)
         if self._guards.refuse and any(self._small_with(Test.DECLINE)):
             return
-        for group, own in small:
-            if group.test is Test.LEAVE_OUT and 0 < own < group.least:
-                rows = self._patients.with_all_their_rows(self._members(group.members))
-                for name in self._to_blame(group):
-                    self._leaving[name] |= rows
+        few = [group for group, own in small if group.test is Test.LEAVE_OUT and 0 < own < group.least]
+        # A patient is blamed on her plainest groups, and not on every difference that she is also part of.
+        for _, alike in groupby(sorted(few, key=_analyses_needed), _analyses_needed):
+            blamed = _union(self._leaving)
+            for group in alike:
+                if rows := self._patients.with_all_their_rows(self._members(group.members)) & ~blamed:
+                    for name in self._to_blame(group):
+                        self._leaving[name] |= rows
 
     def _small_with(self, test: Test) -> Iterator[Group]:
         return (group for group in self._small if group.test is test)
@@ -206,6 +210,10 @@ class SiteGuard:
     def _object(self, names: Sequence[str], objection: Objection) -> None:
         for name in names:
             self.objections[name].append(objection)
+
+
+def _analyses_needed(group: Group) -> int:
+    return len(group.needs)
 
 
 def _union(sets: Mapping[str, int]) -> int:

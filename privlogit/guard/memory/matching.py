@@ -12,7 +12,7 @@ from privlogit.guard.patients import Patients, as_mask, as_set
 class Matching:
     """An earlier `record`'s rows in today's table, as far as some `columns` tell them apart.
 
-    `places` has each of today's rows' place in the earlier table, or -1. `known` are the rows that have one.
+    `places` has each of today's rows' place in the earlier table, or -1.
     """
 
     def __init__(self, record: Record, cells: Mapping[str, np.ndarray], columns: Collection[str]) -> None:
@@ -22,7 +22,6 @@ class Matching:
             row_identities(each[column] for column in sorted(columns)) for each in (record.cells, cells)
         )
         self.places = Index(then).get_indexer(now)
-        self.known = as_set(self.places >= 0)
         self._earlier = Patients(record.size, record.patients)
         self._gone = self._earlier.everyone & ~as_set(np.isin(np.arange(record.size), self.places))
         self._moved: dict[int, int] = {}

@@ -56,6 +56,15 @@ class Record:
     def size(self) -> int:
         return len(next(iter(self.cells.values())))
 
+    @property
+    def used(self) -> int:
+        """The rows of all the analyses that were opened."""
+        rows = 0
+        for entry in self.entries:
+            if entry.definition.analysis in self.opened:
+                rows |= entry.rows
+        return rows
+
 
 def entries_of(census: Census, name: str, analysis: str) -> list[Entry]:
     """The sets of one analysis, with nobody left out. `analysis` is the hash by which it is remembered."""
@@ -76,7 +85,7 @@ def _definitions(
         yield Definition(analysis, "", columns, subset, whole=True), rows, rows
         classes = [] if reading.has_number_outcome else reading.outcome_cells()
         for cell in (*reading.cells, *classes):
-            if census.is_certain(cell.members):
+            if census.sets_apart(cell.members):
                 definition = Definition(
                     analysis, cell.words, columns, sorted(cell.columns), False, cell in classes
                 )

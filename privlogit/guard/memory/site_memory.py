@@ -116,10 +116,9 @@ class SiteMemory:
         return least - count if 0 < count < least else 0
 
     def _newcomers(self, each: Subtraction, remaining: int) -> int:
-        """The difference's rows that the earlier study did not have, or left out."""
+        """The difference's rows that the earlier study did not have, or did not use."""
         differing = each.left.today & remaining & ~each.right.rows(remaining)
-        matching = each.matching
-        return differing & (~matching.known | matching.today(each.matcher.record.left_out))
+        return differing & ~each.matching.today(each.matcher.record.used)
 
     def _companions(self, each: Subtraction, remaining: int) -> int:
         """Rows whose going makes the difference large enough, or none if there are too few.

@@ -60,7 +60,7 @@ def fit_in_the_clear(
     for number, rows in enumerate(pieces):
         own_rows = site_rows(x[rows], y[rows], **{name: columns[name][rows] for name in given if given[name]})
         extra = extras[number] if extras else {}
-        context = SiteContext(len(pieces), number == 1, checkpoint=extra.get("checkpoint"))
+        context = SiteContext(len(pieces), number - 1, checkpoint=extra.get("checkpoint"))
         sites.append(SiteFit(own_rows, model, plan, context, extra.get("declared")))
     run = CleartextRun(Task(fit, plan, plan.setup))
     run.results(sites)

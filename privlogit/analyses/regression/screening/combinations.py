@@ -4,6 +4,7 @@ Her share of a combination's sum of squares can only fall when other sites' rows
 *suspect* needs the pooled test: a patient whose leverage among her own site's rows passes `MOST_SHARE`.
 """
 
+from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 from operator import add
@@ -27,6 +28,7 @@ from privlogit.analyses.regression.screening.plan import (
     PARTS,
     RIDGE,
     WEIGHT,
+    readers_of,
 )
 from privlogit.data import Model
 from privlogit.data.rows import Block, SiteRows
@@ -41,10 +43,13 @@ from privlogit.protocol.messages import Instruction, Opening, Sum
 class SiteCombinations:
     """Follows the servers through the test. `declared` is the study's own scaling, if it has one."""
 
-    def __init__(self, rows: SiteRows, model: Model, fit: Plan, declared: Scaling | None) -> None:
+    def __init__(
+        self, rows: SiteRows, model: Model, fit: Plan, declared: Scaling | None, position: int
+    ) -> None:
         self._rows, self._model, self._fit, self._declared = rows, model, fit, declared
         self._opened: dict[Opening, np.ndarray] = {}
-        self._parts_sent = 0
+        self._position = position
+        self._sent: Counter[Sum] = Counter()
 
     @lazy
     def suspects(self) -> np.ndarray:
@@ -71,10 +76,14 @@ class SiteCombinations:
             share = Fraction(moments.weight) / self._pooled_weight
             shares = moment_shares(moments, share, self._model.terms, self._rows.label)
             return shares if self._fit.scales.finds_centres else shares[: self._fit.terms]
+        readers = readers_of(self._fit)
+        part, reader = divmod(self._sent[message], readers)
+        self._sent[message] += 1
+        if reader == self._position % readers:
+            return np.zeros(self._fit.terms * (self._fit.terms + 1) // 2)
         if message is LESS_SUSPECTS:
             return self._total_less(self.suspects)
-        self._parts_sent += 1
-        return self._total_less(self.suspects & (self._parts == self._parts_sent - 1))
+        return self._total_less(self.suspects & (self._parts == part))
 
     def learn(self, message: Opening, values: np.ndarray) -> None:
         self._opened[message] = values

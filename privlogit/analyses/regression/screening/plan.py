@@ -14,6 +14,7 @@ from privlogit.protocol.messages import Arrives, Bit, Message, Opening, Sum, Vec
 
 MOST_SHARE = 0.95  # of any combination's sum of squares, that one patient may hold
 PARTS = 5
+MOST_READERS = 6  # with more sites than this, several count as one reader
 # An aliased or empty column has a sum of squares of zero, which rounding could make negative. So the total's
 # diagonal is raised by this part of itself and by this floor. Both are below what a fit can resolve.
 RIDGE, FLOOR = 2.0**-45, 2.0**-52
@@ -32,9 +33,13 @@ POSITION = Int(16)  # among the quantities or the columns, from 1; or 0 for none
 
 @dataclass(frozen=True)
 class CombinationPlan(ScalesPlan):
-    """The plan of the test of combinations, which finds its columns' scales unless they are declared."""
+    """The plan of the test of combinations, which finds its columns' scales unless they are declared.
+
+    A site can subtract its own rows, so the test is made without each of so many `readers` in turn.
+    """
 
     declared_scales: bool
+    readers: int
 
     @property
     def triangle(self) -> int:
@@ -55,7 +60,9 @@ class ScreeningPlan:
     def of(cls, fit: Plan, guards: Guards, quantities: int) -> "ScreeningPlan":
         combinations = None
         if guards.min_level_rows:
-            combinations = CombinationPlan(fit.terms, fit.scales.finds_centres, True, fit.declared_scales)
+            combinations = CombinationPlan(
+                fit.terms, fit.scales.finds_centres, True, fit.declared_scales, readers_of(fit)
+            )
         return cls(
             fewest_patients=patients_needed(fit, guards.min_rows_per_term),
             folds=(fit.options.folds or 0) if guards.min_differing_rows else 0,
@@ -67,6 +74,10 @@ class ScreeningPlan:
     @property
     def fold_digits(self) -> int:
         return self.folds * self.min_fold_patients
+
+
+def readers_of(fit: Plan) -> int:
+    return min(fit.sites, MOST_READERS)
 
 
 def patients_needed(fit: Plan, per_term: float) -> int:
@@ -99,12 +110,12 @@ TRIPPED = Opening(
 )
 ANY_SUSPECT = Bit("suspects", "some patient is alone in a combination of terms, among one site's patients")
 WEIGHT = Sum("weight", lambda plan: Vector(COUNT, 1), Arrives.NARROWED)
-# `MOST_SHARE` of all the rows' cross-products, less those of all the suspects, or of one part of them.
+# `MOST_SHARE` of the cross-products outside one reader, less those of its suspects, or of one part of them.
 LESS_SUSPECTS = Sum(
     "less the suspects", lambda plan: Vector(FORMATS.curvature, plan.triangle), Arrives.AS_MATRIX
 )
 LESS_PART = replace(LESS_SUSPECTS, name="less a part")
-SUSPECTS_ALONE = Bit("suspects alone", "those patients together are alone in one, among all the sites'")
+SUSPECTS_ALONE = Bit("suspects alone", "those patients together are alone in one, outside some site")
 LONE_TERM = Opening(
     "lone term",
     lambda plan: Vector(POSITION, 1),

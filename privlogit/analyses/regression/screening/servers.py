@@ -45,12 +45,13 @@ def read_digits(plan: ScreeningPlan, digits: SecretArray) -> Found:
 
 
 def find_lone_term(run: RunOnSecrets, any_suspect: bool) -> str:
-    """Lead the test of combinations. One factorisation usually clears all the suspects together."""
+    """Lead the test of combinations. One factorisation for each reader usually clears the suspects."""
     if any_suspect:
         _show_scales(run)
-        [are_alone] = run.reveal({SUSPECTS_ALONE: _failing_columns(run, LESS_SUSPECTS).any()})
+        failing = stack([_failing_columns(run, LESS_SUSPECTS) for _ in range(run.plan.readers)])
+        [are_alone] = run.reveal({SUSPECTS_ALONE: failing.any()})
         if are_alone:
-            failing = stack([_failing_columns(run, LESS_PART) for _ in range(PARTS)])
+            failing = stack([_failing_columns(run, LESS_PART) for _ in range(PARTS * run.plan.readers)])
             run.show(LONE_TERM, _first(failing.any(axis=0)))
     return "tested"
 

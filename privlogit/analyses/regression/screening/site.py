@@ -27,9 +27,9 @@ class SiteScreening:
     """One run of the screening. Its methods stand in the order in which the script calls them."""
 
     def __init__(
-        self, rows: SiteRows, model: Model, fit: Plan, guards: Guards, declared: Scaling | None
+        self, rows: SiteRows, model: Model, fit: Plan, guards: Guards, declared: Scaling | None, position: int
     ) -> None:
-        self.combinations = SiteCombinations(rows, model, fit, declared)
+        self.combinations = SiteCombinations(rows, model, fit, declared, position)
         self._rows, self._model, self._fit, self._guards = rows, model, fit, guards
         self._quantities = quantities_of(model)
         self._own_patients = rows.rows if rows.patients is None else len(np.unique(rows.patients))

@@ -58,7 +58,9 @@ class SiteRegression(SiteHalf):
 
     def begin_screening(self) -> SiteScreening:
         assert self.guards is not None
-        return SiteScreening(self.rows, self._model, self._plan, self.guards, self._declared)
+        return SiteScreening(
+            self.rows, self._model, self._plan, self.guards, self._declared, self._site.position
+        )
 
     @contextmanager
     def attempt(self) -> Iterator[Self]:

@@ -27,7 +27,7 @@ def described():
         guards = Guards(min_cell=min_cell) if in_study else None
         analysis = DescriptionAnalysis(model=cohort, guards=guards, min_cell=min_cell, precision=precision)
         clear = CleartextRun(analysis.task(len(rows)))
-        sites = [analysis.at_site(own, SiteContext(len(rows), at == 0)) for at, own in enumerate(rows)]
+        sites = [analysis.at_site(own, SiteContext(len(rows), at)) for at, own in enumerate(rows)]
         run.description, run.opened = clear.results(sites)[-1], clear.opened
         groups = run.description.groups
         return {level: groups[level] for level in cohort.groups} | {None: run.description.overall}

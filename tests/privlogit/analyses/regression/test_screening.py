@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from privlogit.analyses.regression.screening.plan import LESS_PART, LESS_SUSPECTS
+from privlogit.analyses.regression.screening.plan import LESS_PART, LESS_SUSPECTS, PARTS
+from privlogit.data.rows.folds import drawn_folds
 from privlogit.network import Refusal
 from privlogit.run.cleartext import CleartextRun
 
@@ -175,19 +176,26 @@ def test_a_patients_visits_count_together(screen):
 def test_the_one_middle_dose(screen, formula, settings, shift, unit):
     frames = [each.assign(dose=(each.dose + shift) * unit) for each in changed("dose", 20)]
     run = screen(frames, formula, settings)
-    assert "alone in the term 'I(dose" in run.refusal and run.matrices == 6
-    frames[0].loc[:9, "dose"] = (20 + shift) * unit
+    assert "alone in the term 'I(dose" in run.refusal and run.matrices == 18
+    for each in (frames[0], frames[2]):
+        each.loc[:9, "dose"] = (20 + shift) * unit
     run = screen(frames, formula, settings)
-    assert run.warnings == [] and run.matrices == 1
+    assert run.warnings == [] and run.matrices == 3
+
+
+@pytest.mark.parametrize("own", [1, 2, 30])
+def test_a_patient_who_is_alone_once_a_site_subtracts_its_own(screen, own):
+    frames = changed("dose", 20, rows=range(own), sites=[0], frames=changed("dose", 20))
+    assert "alone in the term 'I(dose" in screen(frames, DOSES, LINEAR).refusal
 
 
 def test_aliased_empty_and_constant_columns_are_no_objection(screen):
-    frames = changed("dose", 20, rows=range(9), sites=[0], frames=changed("dose", 20))
+    frames = changed("dose", 20, rows=range(9), sites=[0, 2], frames=changed("dose", 20))
     frames = [each.assign(none=0, tenth=0.1) for each in frames]
     frames[2].loc[0, "none"] = None
     formula = f"{DOSES} + none + tenth + I(age / 3 + dose / 7) + site()"
     run = screen(frames, formula, LINEAR)
-    assert run.warnings == [] and run.matrices == 1
+    assert run.warnings == [] and run.matrices == 3
     frames[0].loc[:9, "dose"] = 10
     assert "alone in the term 'I(dose" in screen(frames, formula, LINEAR).refusal
 
@@ -200,7 +208,7 @@ def test_a_lone_patient_is_found_among_mixed_and_badly_scaled_columns(screen, se
     causes = [rng.normal(size=(size, 5)) * [0, 1, 1, 1, 1] for size in rng.choice([100, 20_000], 3)]
     causes[1][0, 0] = 10 ** rng.uniform(-2, 1)
     if not is_alone:
-        causes[0][:20, 0] = 10
+        causes[0][:20, 0] = causes[2][:20, 0] = 10
     frames = [pd.DataFrame((each @ mixing + shifts) * units).add_prefix("x") for each in causes]
     formula = f"y ~ {' + '.join(frames[0])}"
     run = screen([each.assign(y=each.index % 2) for each in frames], formula)
@@ -221,8 +229,10 @@ def test_patients_whose_rows_lie_in_several_partitions_of_a_cluster(screen):
 
 def test_suspects_at_several_sites_pass_unless_they_share_a_part(screen):
     frames = changed("dose", 20, sites=(0, 1, 2))
-    apart = screen(frames, "y ~ dose + I(dose^2)", draws=(0.1, 0.2, 0.3))
-    assert apart.warnings == [] and apart.matrices == 6
+    tried = np.arange(1, 40) / 40
+    draws = tried[np.unique(drawn_folds(tried, PARTS), return_index=True)[1]]
+    apart = screen(frames, "y ~ dose + I(dose^2)", draws=draws)
+    assert apart.warnings == [] and apart.matrices == 18
     assert "alone" in screen(frames, "y ~ dose + I(dose^2)", draws=(0.1, 0.1, 0.1)).refusal
 
 

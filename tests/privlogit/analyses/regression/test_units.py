@@ -61,9 +61,7 @@ def in_a_study(frames, formula, **options):
     said = []
     for frame in frames:
         with load_site(frame, model, read_options=ReadOptions(**options)) as rows:
-            member = SiteFit(
-                rows, model, Plan.of(model, len(frames), Options()), SiteContext(len(frames), False)
-            )
+            member = SiteFit(rows, model, Plan.of(model, len(frames), Options()), SiteContext(len(frames), 1))
             member.scales, member.pooled = Scales(exponents, centres), SimpleNamespace(weight=len(x))
             said.append(pooled_unit_faults(member))
     return said
