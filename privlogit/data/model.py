@@ -169,7 +169,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """Give the model as a result file stores it."""
-        fields = {
+        fields: dict[str, Any] = {
             "formula": self.formula,
             "weights": self.spec.weights,
             "offset": self.spec.offset,
