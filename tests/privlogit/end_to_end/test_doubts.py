@@ -113,7 +113,7 @@ def test_a_gaussian_outcome_in_other_units(study, together, hospitals, tables):
 
 def test_check_gives_the_warnings_about_the_formula(study, hospitals):
     trial = study(
-        hospitals(), tables='[levels]\nward = ["a", "b", "c", "NA"]', formula="y ~ ward - offset(age)"
+        hospitals(), tables='[levels]\nward = ["a", "b", "c", "?"]', formula="y ~ ward - offset(age)"
     )
     offset, level = privlogit.check(trial.path, hospitals()[0]).warnings
     assert "follows a minus sign" in offset and "read as missing" in level
