@@ -16,13 +16,22 @@ if TYPE_CHECKING:
 WIDTH = 100
 _PAGE_LINES = 60
 _FEWEST_ANALYSIS_LINES = 10
-_REMARK_LINES = 8  # in each list of remarks on this site's rows
+_REMARK_LINES = 8  # at most, in each list of remarks on this site's rows
 _SITES_NAMED = 12
 _COLUMNS_NAMED = 40
 
 
 def approval_page(study: StudyPreview) -> list[str]:
-    """The page's lines. The analyses get the room that the other sections leave."""
+    """The page's lines. Where it would be too long, the remarks on this site's rows give way."""
+    for remark_lines in range(_REMARK_LINES, 0, -1):
+        page = _page(study, remark_lines)
+        if len(page) <= _PAGE_LINES:
+            break
+    return page
+
+
+def _page(study: StudyPreview, remark_lines: int) -> list[str]:
+    """The analyses get the room that the other sections leave."""
     columns = list(dict.fromkeys(column for each in study.analyses.values() for column in each.columns))
     above = [
         *wrapped(f"Study: {study.name}"),
@@ -38,8 +47,8 @@ def approval_page(study: StudyPreview) -> list[str]:
         "",
         *wrapped(study.guards_line()),
         *_section("Before you approve:", [_item(caution) for caution in study.cautions]),
-        *_section("What is doubtful in this site's table:", _fitted(study.doubts)),
-        *_section("What this site's own rows suggest:", _fitted(study.suggestions)),
+        *_section("What is doubtful in this site's table:", _fitted(study.doubts, remark_lines)),
+        *_section("What this site's own rows suggest:", _fitted(study.suggestions, remark_lines)),
         "",
         *wrapped(study.encoding_line()),
         "`privlogit check --full` gives every term, column and disclosure, and the expected traffic.",
@@ -123,11 +132,11 @@ def _item(sentence: str) -> list[str]:
     return wrapped(f"  - {sentence}")
 
 
-def _fitted(sentences: Sequence[str]) -> list[list[str]]:
+def _fitted(sentences: Sequence[str], room: int) -> list[list[str]]:
     """As many whole sentences as a list has room for, and at least one, with a count of the others."""
     items: list[list[str]] = []
     for item in map(_item, sentences):
-        if items and sum(map(len, items)) + len(item) > _REMARK_LINES:
+        if items and sum(map(len, items)) + len(item) > room:
             return [*items, _item(f"and {len(sentences) - len(items)} more, which --full gives")]
         items.append(item)
     return items

@@ -37,12 +37,13 @@ def test_the_page_has_a_line_for_each_analysis_and_full_has_the_rest(study, hosp
     assert "ward[T.c]" in full and "- masked plaintexts: " in full and "age=999" in errors
 
 
-@pytest.mark.parametrize("formula", ["y ~ age", "I(age > 40 + {} / 10) ~ ward"])
-def test_fifty_analyses_fit_with_their_cautions_and_many_remarks(study, hospitals, formula):
+@pytest.mark.parametrize(("formula", "shown"), [("y ~ age", 4), ("I(age > 40 + {} / 10) ~ ward", 3)])
+def test_fifty_analyses_fit_with_their_cautions_and_many_remarks(study, hospitals, formula, shown):
     trial = study(hospitals(), 'format = 2\nprecision = "full"', LEVELS + TABLE + models(49, formula))
     preview = privlogit.check(trial.path, trial.frames["s0"])
     remarks = [f"remark {number} " + "word " * 25 for number in range(30)]
     page = str(replace(preview, doubts=remarks, suggestions=remarks))
     assert fits_a_page(page)
     assert "Analyses (50)" in page and "m0, m1, m2, m3, m4 and 44 more: with precision" in page
-    assert "What this site's own rows suggest:" in page and page.count("and 26 more, which --full") == 2
+    assert "What this site's own rows suggest:" in page
+    assert page.count("- remark ") == 2 * shown and page.count(f"and {30 - shown} more, which --full") == 2
