@@ -22,6 +22,8 @@ MOST_PERCENT = 5  # of the rows may be left out for small groups,
 ROWS_TO_SPARE = 10  # or so many rows if that is more
 # The sites learn between which two of these the number of patients who are left out lies.
 BOUNDS = (1, *(step * 10**power for power in range(1, 8) for step in (1, 2, 5)))
+FAR = 100  # the distance of a difference that has enough patients
+FLAGS = 4  # of each analysis in the verdict: too costly, unsettled, too near an earlier result, and a cause
 SETTLED = "settled"
 _TYPICAL_PASSES = 3
 _BYTES_A_DIGIT = 500
@@ -54,11 +56,19 @@ class Tallies(NamedTuple):
 
 
 class PerAnalysis(NamedTuple):
-    """Each field has a number for each analysis. In the verdict, each is a yes or no."""
+    """Each field has a number for each analysis.
 
-    costly: Sequence[int]  # the rows lost to its groups; in the verdict, whether it must go for their cost
+    A small difference from an earlier result that leaving out cannot mend is `changed` if it is from the same
+    definition, and the analysis is declined. It is `near` if it is from a like one, such as another cut-off.
+    Then the analysis is declined unless the sites' least `distance`s from any such add up to twice `FAR`, so
+    that the difference is large enough outside any one of them.
+    """
+
+    costly: Sequence[int]  # the rows lost to its groups
     unsettled: Sequence[int]  # it still has small groups after the last pass
-    remembered: Sequence[int]  # it is too near an earlier result, and leaving out cannot mend that
+    changed: Sequence[int]
+    near: Sequence[int]
+    distance: Sequence[int]
     causes: Sequence[int]  # it causes patients to be left out; zero, but in a trial or without `refuse`
 
 
@@ -74,7 +84,7 @@ TALLIES = Sum(
 )
 VERDICT = Opening(
     "guard's verdict",
-    lambda plan: Vector(Bool(), 2 + len(BOUNDS) + len(PerAnalysis._fields) * plan.analyses),
+    lambda plan: Vector(Bool(), 2 + len(BOUNDS) + FLAGS * plan.analyses),
     "whether any site leaves patients out, roughly how many in all (under 10, under 20, under 50...), and "
     "which analyses the guard declines; in a trial, also which analyses cause patients to be left out",
 )

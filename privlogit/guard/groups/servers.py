@@ -39,16 +39,19 @@ def _verdict(pooled: SecretArray) -> tuple[SecretArray, SecretArray]:
     fields = len(Tallies._fields)
     is_leaving, needs_another, rows_lost, patients_lost, rows = (pooled[at] for at in range(fields))
     by_analysis = pooled[fields:].reshape(len(PerAnalysis._fields), -1)
-    losses, unsettled, remembered, causes = (by_analysis[at] for at in range(len(PerAnalysis._fields)))
+    losses, unsettled, changed, near, distance, causes = (
+        by_analysis[at] for at in range(len(PerAnalysis._fields))
+    )
     leaving = is_leaving != 0
-    again = leaving | (needs_another != 0)
+    remembered = ((changed != 0) | ((near != 0) & (distance < 2 * script.FAR))) & ~leaving
+    again = leaving | (needs_another != 0) | remembered.any()
     is_too_costly = (rows_lost > script.ROWS_TO_SPARE) & (rows_lost > rows // (100 // script.MOST_PERCENT))
     parts = [
         stack([leaving, again]),
         (patients_lost >= np.array(script.BOUNDS)) & ~again,
         is_too_costly & (losses != 0) & (losses >= losses.max() // 2),
         unsettled != 0,
-        (remembered != 0) & ~leaving,
+        remembered,
         (causes != 0) & ~again,
     ]
     return concatenate(parts), again

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import NoReturn, Protocol
+from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
@@ -18,6 +18,15 @@ from privlogit.network import Dispute
 from privlogit.protocol.messages import Instruction, Opening, Sum
 
 
+class Review(NamedTuple):
+    """The `rows` that a site's memory leaves out, and what that cannot mend: see `PerAnalysis`."""
+
+    rows: int = 0
+    changed: Mapping[str, int] = {}
+    near: Mapping[str, int] = {}
+    distances: Mapping[str, int] = {}
+
+
 class Memory(Protocol):
     """What a site's earlier results ask of this study."""
 
@@ -25,8 +34,8 @@ class Memory(Protocol):
     def left_out_before(self) -> int:
         """The rows that this same study left out of this same table, if it has run before."""
 
-    def review(self, left_out: int, analyses: Collection[str]) -> tuple[int, Collection[str]]:
-        """The rows to leave out besides, and those of these analyses that no leaving out makes safe."""
+    def review(self, left_out: int, analyses: Collection[str]) -> Review:
+        """What these analyses need, besides the rows that are left out already."""
 
 
 class SiteGuard:
@@ -142,22 +151,22 @@ class SiteGuard:
         nobody = [0] * len(self._names)
         if not self._guards.refuse:
             causes = self._by_analysis(self._leaving)
-            return np.concatenate([Tallies(0, 0, 0, 0, 0), *PerAnalysis(nobody, nobody, nobody, causes)])
+            return np.concatenate([Tallies(0, 0, 0, 0, 0), *PerAnalysis(*[nobody] * 5, causes=causes)])
         running = [name for name in self._names if name not in self._declined]
         must_decline = any(self._small_with(Test.DECLINE)) or any(self._small_with(Test.DECLINE_LAST))
         unsettled: Mapping[str, int] = {}
         if self._passes == script.MOST_PASSES:
             unsettled, self._leaving = self._leaving, {}
-        self._for_memory, remembered = 0, dict[str, int]()
+        review = Review()
         if self._memory is not None and not (self._leaving or unsettled or must_decline):
-            self._for_memory, stuck = self._memory.review(self.left_out, self._due.intersection(running))
-            remembered = dict.fromkeys(stuck, 1)
+            review = self._memory.review(self.left_out, self._due.intersection(running))
+        self._for_memory = review.rows
         for name, rows in self._leaving.items():
             self._lost[name] |= rows
         study_rows = self._census.rows_of(running)
         tallies = Tallies(
             is_leaving=bool(self._leaving),
-            needs_another=bool(must_decline or unsettled or self._for_memory or remembered),
+            needs_another=bool(must_decline or unsettled or review.rows),
             rows_lost=(_union(self._lost) & study_rows).bit_count(),
             patients_lost=self._patients.count(self.left_out & study_rows),
             rows=study_rows.bit_count(),
@@ -165,7 +174,9 @@ class SiteGuard:
         per_analysis = PerAnalysis(
             costly=self._by_analysis(self._lost),
             unsettled=self._by_analysis(unsettled),
-            remembered=self._by_analysis(remembered),
+            changed=self._by_analysis(review.changed),
+            near=self._by_analysis(review.near),
+            distance=[review.distances.get(name, script.FAR) for name in self._names],
             causes=self._by_analysis(self._lost) if self._trial else nobody,
         )
         return np.concatenate([tallies, *per_analysis])
@@ -177,7 +188,7 @@ class SiteGuard:
         (is_leaving, again), bounds, flags = np.split(verdict.astype(bool), [2, 2 + len(script.BOUNDS)])
         names = np.array(self._names)
         costly, unsettled, remembered, causes = (
-            names[each].tolist() for each in flags.reshape(-1, len(names))
+            names[each].tolist() for each in flags.reshape(script.FLAGS, -1)
         )
         declined_before = len(self.objections)
         self._object_to_groups(Test.DECLINE)

@@ -3,9 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from privlogit.guard.memory.matching import Matcher, Matching
-from privlogit.guard.memory.record import Entry
+from privlogit.guard.memory.record import Definition, Entry
+
+
+class Kinship(Enum):
+    """How the definitions of two sets are related, which tells how near they may be at the other sites."""
+
+    SAME = auto()  # so only a change in the table parts them
+    ALIKE = auto()  # the same columns choose them, as with two cut-offs
+    NONE = auto()
 
 
 @dataclass(frozen=True)
@@ -23,18 +32,19 @@ class Operand:
 class Subtraction:
     """Two sets of rows whose sums of some column are both opened. `gone` patients are only in the `right`.
 
-    It needs today's `analyses`. If it `is_alike`, its sides are defined by the same columns, and so are
-    likely to be as near each other at the other sites. `entry` is the earlier set that `matcher` holds.
+    It needs today's `analyses`. `entry` is the earlier set that `matcher` holds. Two levels that agree on
+    all the patients whom both analyses have are not `to_mend`, since the analyses' rows are mended instead.
     """
 
     analyses: Sequence[str]
     left: Operand
     right: Operand
     gone: int
-    is_alike: bool
+    kinship: Kinship
     entry: Entry
     matcher: Matcher
     matching: Matching
+    to_mend: bool = True
 
 
 def subtractions(
@@ -47,10 +57,15 @@ def subtractions(
         for entry in matcher.record.entries
         if entry.definition.analysis in matcher.record.opened and entry.rows
     ]
+    # An earlier study's own guard has tested each two of its levels, on all the sites' rows.
+    levels = {each: {entry.definition.words for entry in each.record.entries} - {""} for each in matchers}
     for name, entries in today.items():
         for entry in entries:
+            ours = entry.definition
             for matcher, old in earlier:
-                if shared := set(entry.definition.columns).intersection(old.definition.columns):
+                shared = set(ours.columns).intersection(old.definition.columns)
+                were_tested = ours.words in levels[matcher] and old.definition.words not in ("", ours.words)
+                if shared and not were_tested:
                     yield from _of_two(name, entry, old, matcher, matcher.by(shared), least)
     wholes = {name: [each for each in entries if each.definition.whole] for name, entries in today.items()}
     yield from _of_subsets(wholes, [each for each in earlier if each[1].definition.whole], least)
@@ -60,22 +75,29 @@ def _of_two(
     name: str, new: Entry, old: Entry, matcher: Matcher, matching: Matching, least: int
 ) -> Iterator[Subtraction]:
     ours, theirs = new.definition, old.definition
-    rows = matching.today(old.rows)
-    is_alike = bool(set(ours.chosen_by) & set(theirs.chosen_by))
-    if ours.whole and theirs.whole:
-        is_alike |= ours.analysis == theirs.analysis
-    else:
+    rows, kinship, to_mend = matching.today(old.rows), _kinship(ours, theirs), True
+    if ours.whole != theirs.whole:
+        if kinship is Kinship.NONE:
+            return
+    elif not ours.whole:
         common = new.whole & matching.today(old.whole)
         differing = ((new.rows ^ rows) & common).bit_count()
         agreeing = min((new.rows & rows).bit_count(), (common & ~new.rows & ~rows).bit_count())
-        if ours.whole or theirs.whole:  # a subset against a level: each may be all of the common rows
-            differing, agreeing = (new.rows ^ rows).bit_count(), 0
-        if not differing or not (is_alike or agreeing >= differing):
+        to_mend = differing > 0
+        if kinship is Kinship.NONE and not 0 < differing <= agreeing:
             return
-    gone = matching.patients_gone(old.rows, least)
-    yield Subtraction(
-        [name], Operand(today=new.rows), Operand(earlier=rows), gone, is_alike, old, matcher, matching
+    left, right, gone = (
+        Operand(today=new.rows),
+        Operand(earlier=rows),
+        matching.patients_gone(old.rows, least),
     )
+    yield Subtraction([name], left, right, gone, kinship, old, matcher, matching, to_mend)
+
+
+def _kinship(ours: Definition, theirs: Definition) -> Kinship:
+    if ours.words == theirs.words and (ours.words or ours.analysis == theirs.analysis):
+        return Kinship.SAME
+    return Kinship.ALIKE if set(ours.chosen_by) & set(theirs.chosen_by) else Kinship.NONE
 
 
 def _of_subsets(
@@ -107,9 +129,9 @@ def _of_subsets(
                 Operand(earlier=matching.today(entry.rows)),
                 matching.patients_gone(entry.rows, least),
             )
-            yield Subtraction(names, parts, whole, gone, False, entry, matcher, matching)
+            yield Subtraction(names, parts, whole, gone, Kinship.NONE, entry, matcher, matching)
         for name, entry in new_parts.get((column, ()), []) if old else ():
             matcher, part = old[0]
             yield Subtraction(
-                [name], Operand(entry.rows), parts, 0, False, part, matcher, matcher.by([column])
+                [name], Operand(entry.rows), parts, 0, Kinship.NONE, part, matcher, matcher.by([column])
             )

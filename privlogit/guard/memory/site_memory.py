@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from privlogit.guard.groups.census import Census
-from privlogit.guard.memory.differences import Subtraction, subtractions
+from privlogit.guard.groups.script import FAR
+from privlogit.guard.groups.site import Review
+from privlogit.guard.memory.differences import Kinship, Subtraction, subtractions
 from privlogit.guard.memory.history import History
 from privlogit.guard.memory.matching import Matcher
 from privlogit.guard.memory.record import Entry, Record, entries_of
@@ -59,28 +61,30 @@ class SiteMemory:
             )
         self._history.keep(self._records[left_out], self._analyses[name])
 
-    def review(self, left_out: int, analyses: Collection[str]) -> tuple[int, Collection[str]]:
-        """The rows to leave out besides, and those of these analyses that no leaving out makes safe.
-
-        First the few patients who are new go. Then a small difference that is left is made larger.
-        """
-        if self._least <= 1 or not self._matchers:
-            return 0, ()
+    def review(self, left_out: int, analyses: Collection[str]) -> Review:
+        """Mend the small differences: first the few patients who are new go, and then any companions."""
         today = {name: entries for name, entries in self._entries.items() if name in analyses}
         every = list(subtractions(today, list(self._matchers.values()), self._least))
         remaining = before = self._patients.everyone & ~left_out
         while True:
             fresh = {name for name, entries in today.items() if not self._repeats(entries, remaining)}
-            small = [
-                each for each in every if fresh.intersection(each.analyses) and self._lacks(each, remaining)
-            ]
+            to_mend = (each for each in every if each.to_mend and fresh.intersection(each.analyses))
+            small = [each for each in to_mend if 0 < self._size(each, remaining) < self._least]
             more = next(filter(None, (self._newcomers(each, remaining) for each in small)), 0)
             more = more or next(filter(None, (self._companions(each, remaining) for each in small)), 0)
             if not more:
-                return before & ~remaining, {
-                    name for each in small if each.is_alike for name in each.analyses
-                }
+                break
             remaining &= ~self._patients.with_all_their_rows(more)
+        distances: dict[str, int] = {}
+        for each in every:
+            if each.kinship is Kinship.ALIKE:
+                [name], distance = each.analyses, FAR * self._size(each, remaining) // self._least
+                distances[name] = min(distance, distances.get(name, FAR))
+        changed, near = (
+            {name: 1 for each in small if each.kinship is kinship for name in each.analyses}
+            for kinship in (Kinship.SAME, Kinship.ALIKE)
+        )
+        return Review(before & ~remaining, changed, near, distances)
 
     def _repeats(self, entries: Sequence[Entry], remaining: int) -> bool:
         """Whether this very analysis was opened before, on these very rows, and so tells nothing new."""
@@ -104,16 +108,15 @@ class SiteMemory:
                     return True
         return False
 
-    def _lacks(self, each: Subtraction, remaining: int) -> int:
-        """How many more patients the difference must hold, unless it is empty.
+    def _size(self, each: Subtraction, remaining: int) -> int:
+        """The patients in the difference, up to the limit.
 
         A changed row is on both sides, so the larger side counts.
         """
         left, right, least = each.left.rows(remaining), each.right.rows(remaining), self._least
         only_left = self._patients.count(left & ~right, least)
         only_right = self._patients.count(right & ~left, least) + each.gone
-        count = max(only_left, only_right)
-        return least - count if 0 < count < least else 0
+        return min(max(only_left, only_right), least)
 
     def _newcomers(self, each: Subtraction, remaining: int) -> int:
         """The difference's rows that the earlier study did not have, or did not use."""
@@ -128,7 +131,7 @@ class SiteMemory:
         """
         left, right = each.left.rows(remaining), each.right.rows(remaining)
         candidates = left & right & remaining & (each.left.earlier ^ each.right.earlier)
-        needed = self._lacks(each, remaining)
+        needed = self._least - self._size(each, remaining)
         if self._patients.count(candidates, needed) < needed:
             return 0
         record, places = each.matcher.record, each.matching.places

@@ -115,6 +115,34 @@ def test_a_cut_off_that_cannot_be_mended_is_declined(tmp_path):
     assert found.left_out == NOBODY
 
 
+def test_a_cut_off_that_is_near_at_one_small_site_only_is_not_declined(tmp_path):
+    sites = [each.assign(age=each.age.clip(0, 80)) for each in hospitals(7)]
+    for each in (sites[0], sites[2]):
+        each.loc[:19, "age"] = [90, 91] * 10
+    sites[1].loc[3, "age"] = 90
+    guard({"formula": "cd4 ~ I(age >= 90)", **LINEAR}, sites=sites, history=tmp_path)
+    assert guard({"formula": "cd4 ~ I(age > 90)", **LINEAR}, sites=sites, history=tmp_path).declined == {}
+
+
+def test_an_amended_study_with_levels_that_are_rare_at_a_site_is_not_declined(tmp_path):
+    sites, levels = hospitals(12), "[levels]\nstage = [1, 2, 3]"
+    sites[1]["stage"] = [1, 1, 2, 2, 2] + [3] * 195
+    first = {"formula": "cd4 ~ stage", **LINEAR}
+    guard(first, sites=sites, tables=levels, history=tmp_path)
+    found = guard(
+        first, {"formula": "cd4 ~ stage + age", **LINEAR}, sites=sites, tables=levels, history=tmp_path
+    )
+    assert (found.left_out, found.declined) == (NOBODY, {})
+
+
+def test_a_withdrawal_from_a_subgroup_too_small_to_hide_her_is_declined(tmp_path):
+    sites, subgroup = hospitals(13), {**MODEL, "subset": "stage == 1"}
+    sites[1]["stage"] = [1, 1, 1] + [3] * 197
+    guard(subgroup, sites=sites, history=tmp_path)
+    sites[1] = sites[1][1:]
+    assert "earlier study" in guard(subgroup, sites=sites, history=tmp_path).declined["a0"]
+
+
 @pytest.mark.parametrize(("order", "lost"), [([0, 1, 2, 3], 4), ([1, 2, 3, 0], 1)])
 def test_a_whole_less_its_subgroups_in_four_studies(tmp_path, order, lost):
     sites = hospitals(8)
