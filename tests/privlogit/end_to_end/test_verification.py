@@ -88,11 +88,17 @@ def test_two_sites_are_told_different_things(disputed, tamper, kind):
     )  # else the masks fail first
 
 
-def test_two_sites_are_told_different_endings(disputed, tamper):
-    other = bytes([list(Ending).index(Ending.OVERFLOW)])
-    tamper("aggregator", Notice.ENDING, lambda site, ending: other if site == "s2" else ending)
+def test_two_sites_are_told_different_endings(disputed, tamper, monkeypatch):
+    other, fitted = bytes([list(Ending).index(Ending.OVERFLOW)]), []
+    after_convergence(monkeypatch, fitted.append)  # the guard's passes have an ending too, before the fit
+
+    def change(site, ending):
+        return other if fitted and site == "s2" else ending
+
+    tamper("aggregator", Notice.ENDING, change)
     assert "disagree on how the fit ended" in disputed()
-    tamper("keyholder", Notice.ENDING, lambda site, ending: other if site == "s2" else ending)
+    fitted.clear()
+    tamper("keyholder", Notice.ENDING, change)
     assert "not all told the same" in disputed()
 
 
