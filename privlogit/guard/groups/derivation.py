@@ -158,7 +158,7 @@ class StudyGroups:
             for each in described:
                 by_column[each.column].append((self.readings[name], each))
         for column, sets in by_column.items():
-            models = [model for model in self._models if column in _columns_summed(model)]
+            models = [model for model in self._models if column in model.summed_columns]
             for table, values in sets:
                 for model in models:
                     self._guard(
@@ -324,7 +324,3 @@ def _kind(group: Group) -> tuple[Test, int]:
 def _outcome(model: Reading) -> Expression:
     outcome = model.exposure.schema.outcome
     return ColumnRef("") if outcome is None else outcome.expression
-
-
-def _columns_summed(model: Reading) -> set[str]:
-    return {column for variable in model.exposure.schema.variables for column in variable.columns}

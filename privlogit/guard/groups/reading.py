@@ -66,6 +66,11 @@ class Reading:
         return self._schema.outcome is not None and self._schema.family.response is Response.NUMBER
 
     @property
+    def summed_columns(self) -> set[str]:
+        """The columns that enter its sums, and do not only choose its rows."""
+        return {column for variable in self._schema.variables for column in variable.columns}
+
+    @property
     def gives_exact_sums(self) -> bool:
         """Whether a reader could solve its figures for the sum in each cell, and not only estimate that."""
         schema = self._schema

@@ -32,7 +32,7 @@ class Memory(Protocol):
 
     @property
     def left_out_before(self) -> int:
-        """The rows that this same study left out of this same table, if it has run before."""
+        """The rows that were left out of this same table when any of these analyses ran before."""
 
     def review(self, left_out: int, analyses: Collection[str]) -> Review:
         """What these analyses need, besides the rows that are left out already."""

@@ -1,7 +1,7 @@
 """The subtractions that a reader could make between today's analyses and a site's earlier results."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -32,11 +32,14 @@ class Operand:
 class Subtraction:
     """Two sets of rows whose sums of some column are both opened. `gone` patients are only in the `right`.
 
-    It needs today's `analyses`. `entry` is the earlier set that `matcher` holds. Two levels that agree on
+    It needs today's `analyses`, and their sums of the `columns` over the sets `todays`.
+    `entry` is the earlier set that `matcher` holds. Two levels that agree on
     all the patients whom both analyses have are not `to_mend`, since the analyses' rows are mended instead.
     """
 
     analyses: Sequence[str]
+    todays: Sequence[int]
+    columns: Collection[str]
     left: Operand
     right: Operand
     gone: int
@@ -51,12 +54,7 @@ def subtractions(
     today: Mapping[str, Sequence[Entry]], matchers: Sequence[Matcher], least: int
 ) -> Iterator[Subtraction]:
     """Each of today's sets less each earlier one, and a whole less all the subsets that cut some columns."""
-    earlier = [
-        (matcher, entry)
-        for matcher in matchers
-        for entry in matcher.record.entries
-        if entry.definition.analysis in matcher.record.opened and entry.rows
-    ]
+    earlier = [(each, entry) for each in matchers for entry in each.record.opened_entries if entry.rows]
     # An earlier study's own guard has tested each two of its levels, on all the sites' rows.
     levels = {each: {entry.definition.words for entry in each.record.entries} - {""} for each in matchers}
     for name, entries in today.items():
@@ -66,15 +64,15 @@ def subtractions(
                 shared = set(ours.columns).intersection(old.definition.columns)
                 were_tested = ours.words in levels[matcher] and old.definition.words not in ("", ours.words)
                 if shared and not were_tested:
-                    yield from _of_two(name, entry, old, matcher, matcher.by(shared), least)
+                    yield from _of_two(name, entry, old, matcher, shared, least)
     wholes = {name: [each for each in entries if each.definition.whole] for name, entries in today.items()}
     yield from _of_subsets(wholes, [each for each in earlier if each[1].definition.whole], least)
 
 
 def _of_two(
-    name: str, new: Entry, old: Entry, matcher: Matcher, matching: Matching, least: int
+    name: str, new: Entry, old: Entry, matcher: Matcher, columns: Collection[str], least: int
 ) -> Iterator[Subtraction]:
-    ours, theirs = new.definition, old.definition
+    ours, theirs, matching = new.definition, old.definition, matcher.by(columns)
     rows, kinship, to_mend = matching.today(old.rows), _kinship(ours, theirs), True
     if ours.whole != theirs.whole:
         if kinship is Kinship.NONE:
@@ -91,7 +89,9 @@ def _of_two(
         Operand(earlier=rows),
         matching.patients_gone(old.rows, least),
     )
-    yield Subtraction([name], left, right, gone, kinship, old, matcher, matching, to_mend)
+    yield Subtraction(
+        [name], [new.rows], columns, left, right, gone, kinship, old, matcher, matching, to_mend
+    )
 
 
 def _kinship(ours: Definition, theirs: Definition) -> Kinship:
@@ -118,7 +118,7 @@ def _of_subsets(
         new, old = new_parts.get(key, []), old_parts.get(key, [])
         if not chosen_by or len(new) + len(old) < 2:
             continue
-        names, parts = [name for name, _ in new], Operand()
+        names, sets, parts = [name for name, _ in new], [each.rows for _, each in new], Operand()
         for _, entry in new:
             parts = Operand(parts.today | entry.rows, parts.earlier)
         for matcher, entry in old:
@@ -129,9 +129,20 @@ def _of_subsets(
                 Operand(earlier=matching.today(entry.rows)),
                 matching.patients_gone(entry.rows, least),
             )
-            yield Subtraction(names, parts, whole, gone, Kinship.NONE, entry, matcher, matching)
+            yield Subtraction(
+                names, sets, [column], parts, whole, gone, Kinship.NONE, entry, matcher, matching
+            )
         for name, entry in new_parts.get((column, ()), []) if old else ():
             matcher, part = old[0]
             yield Subtraction(
-                [name], Operand(entry.rows), parts, 0, Kinship.NONE, part, matcher, matcher.by([column])
+                [name],
+                [entry.rows, *sets],
+                [column],
+                Operand(entry.rows),
+                parts,
+                0,
+                Kinship.NONE,
+                part,
+                matcher,
+                matcher.by([column]),
             )

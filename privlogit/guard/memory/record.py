@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -57,13 +59,13 @@ class Record:
         return len(next(iter(self.cells.values())))
 
     @property
+    def opened_entries(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.definition.analysis in self.opened]
+
+    @property
     def used(self) -> int:
         """The rows of all the analyses that were opened."""
-        rows = 0
-        for entry in self.entries:
-            if entry.definition.analysis in self.opened:
-                rows |= entry.rows
-        return rows
+        return reduce(or_, (entry.rows for entry in self.opened_entries), 0)
 
 
 def entries_of(census: Census, name: str, analysis: str) -> list[Entry]:
@@ -81,7 +83,7 @@ def _definitions(
     schema, rows = reading.exposure.schema, reading.rows
     subset = [] if schema.subset is None else sorted(set(columns_in(schema.subset.expression)))
     if reading.exposure.is_model:
-        columns = sorted(schema.columns)
+        columns = sorted(reading.summed_columns)
         yield Definition(analysis, "", columns, subset, whole=True), rows, rows
         classes = [] if reading.has_number_outcome else reading.outcome_cells()
         for cell in (*reading.cells, *classes):

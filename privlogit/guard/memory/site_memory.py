@@ -4,7 +4,7 @@ Other sites may have taken part in other studies, so a site applies this alone, 
 of any difference from an earlier result is empty, or has at least `least` patients.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from privlogit.guard.groups.site import Review
 from privlogit.guard.memory.differences import Kinship, Subtraction, subtractions
 from privlogit.guard.memory.history import History
 from privlogit.guard.memory.matching import Matcher
-from privlogit.guard.memory.record import Entry, Record, entries_of
+from privlogit.guard.memory.record import Record, entries_of
 from privlogit.guard.patients import as_mask
 
 
@@ -31,6 +31,7 @@ class SiteMemory:
         self._entries = {name: entries_of(census, name, each) for name, each in analyses.items()}
         self._records: dict[int, Record] = {}
         self._matchers: dict[str, Matcher] = {}
+        self._opened: dict[str, set[int]] = {}
         self.left_out_before = 0
 
     def recall(self, opened: Collection[str]) -> None:
@@ -44,9 +45,13 @@ class SiteMemory:
                 self.keep(name, 0)
         for name in records.keys() - self._matchers.keys():
             self._matchers[name] = Matcher(records[name], self._cells, self._least)
+        self._opened = {}
         for matcher in self._matchers.values():
-            if matcher.record.study == self._study and (matching := matcher.by(self._cells)).is_same_table:
-                self.left_out_before |= matching.today(matcher.record.left_out)
+            record = matcher.record
+            if not record.opened.isdisjoint(self._analyses.values()):
+                matching = matcher.by(self._cells.keys() & record.cells.keys())
+                if matching.is_same_table:
+                    self.left_out_before |= matching.today(record.left_out)
 
     def keep(self, name: str, left_out: int) -> None:
         """Remember that the analysis is about to be opened, without these rows."""
@@ -67,9 +72,13 @@ class SiteMemory:
         every = list(subtractions(today, list(self._matchers.values()), self._least))
         remaining = before = self._patients.everyone & ~left_out
         while True:
-            fresh = {name for name, entries in today.items() if not self._repeats(entries, remaining)}
-            to_mend = (each for each in every if each.to_mend and fresh.intersection(each.analyses))
-            small = [each for each in to_mend if 0 < self._size(each, remaining) < self._least]
+            small = [
+                each
+                for each in every
+                if each.to_mend
+                and 0 < self._size(each, remaining) < self._least
+                and self._is_new(each, remaining)
+            ]
             more = next(filter(None, (self._newcomers(each, remaining) for each in small)), 0)
             more = more or next(filter(None, (self._companions(each, remaining) for each in small)), 0)
             if not more:
@@ -86,27 +95,20 @@ class SiteMemory:
         )
         return Review(before & ~remaining, changed, near, distances)
 
-    def _repeats(self, entries: Sequence[Entry], remaining: int) -> bool:
-        """Whether this very analysis was opened before, on these very rows, and so tells nothing new."""
-        analysis = entries[0].definition.analysis
-        wholes = [entry for entry in entries if entry.definition.whole]
-        columns = {
-            column for entry in entries for column in (*entry.definition.columns, *entry.definition.chosen_by)
-        }
-        for matcher in self._matchers.values():
-            if analysis in matcher.record.opened:
-                matching = matcher.by(columns)
-                earlier = {
-                    tuple(entry.definition.columns): entry.rows
-                    for entry in matcher.record.entries
-                    if entry.definition.analysis == analysis and entry.definition.whole
-                }
-                pairs = [
-                    (entry.rows & remaining, earlier[tuple(entry.definition.columns)]) for entry in wholes
-                ]
-                if all(now == matching.today(then) and not matching.gone(then) for now, then in pairs):
-                    return True
-        return False
+    def _is_new(self, each: Subtraction, remaining: int) -> bool:
+        """Whether it needs a sum that has not been opened before, over those very rows."""
+        sets = {rows & remaining for rows in each.todays}
+        return any(not sets <= self._opened_sets(column) for column in each.columns)
+
+    def _opened_sets(self, column: str) -> set[int]:
+        """The sets of today's rows over which the column's sum has been opened."""
+        if column not in self._opened:
+            found = self._opened[column] = set()
+            for matcher in self._matchers.values():
+                for entry in matcher.record.opened_entries:
+                    if column in entry.definition.columns and not matcher.by([column]).gone(entry.rows):
+                        found.add(matcher.by([column]).today(entry.rows))
+        return self._opened[column]
 
     def _size(self, each: Subtraction, remaining: int) -> int:
         """The patients in the difference, up to the limit.

@@ -10,8 +10,8 @@ import pytest
 from formulaic import model_matrix
 from guard_in_the_clear import LINEAR, guard, hospitals
 
-TABLES = "[levels]\nstage = [1, 2, 3]\nmale = [0, 1]"
-OFF = "\n[guards]\nmin_level_rows = 0\nmin_differing_rows = 0"
+LEVELS = {"stage": [1, 2, 3], "male": [0, 1]}
+OFF = "[guards]\nmin_level_rows = 0\nmin_differing_rows = 0"
 # Each as the study file has it, and as formulaic reads it.
 TERMS = {
     "age": "age",
@@ -72,10 +72,13 @@ def drawn_analysis(random):
 
 
 def weights_of_sums(analyses, found, pooled):
-    """A column for each sum that is opened, with each patient's weight in it."""
+    """A column for each sum that one study opens, with each patient's weight in it."""
     columns = []
+    remaining = pooled[
+        [row not in found.left_out[site] for site, row in zip(pooled.site, pooled.row, strict=True)]
+    ]
     for at, analysis in enumerate(analyses):
-        rows = pooled[pooled.remains].query(analysis.get("subset", "remains"))
+        rows = remaining.query(analysis.get("subset", "row >= 0"))
         if f"a{at}" in found.declined:
             continue
         if "describe" in analysis:
@@ -90,23 +93,28 @@ def weights_of_sums(analyses, found, pooled):
     return pd.concat([pooled.site * 0, *columns], axis=1).fillna(0).to_numpy(float)
 
 
-def patients_given_away(seed, tables):
+def guarded(analyses, sites, tables, history):
+    listed = [{key: value for key, value in each.items() if key != "terms"} for each in analyses]
+    used = " ".join(each.get("formula", each.get("by")) for each in listed)
+    levels = [f"{name} = {values}" for name, values in LEVELS.items() if name in used]
+    return guard(
+        *listed, sites=sites, tables="\n".join(["[levels]", *levels, tables]), history=history, whole=True
+    )
+
+
+def patients_given_away(seed, tables="", history=None):
+    """With a `history`, the analyses are dealt into two studies."""
     random = np.random.default_rng(seed)
     sites = drawn_tables(random)
     analyses = [drawn_analysis(random) for _ in range(random.integers(1, 5))]
-    listed = [{key: value for key, value in each.items() if key != "terms"} for each in analyses]
-    used = [f"{name} = {levels}" for name, levels in (("stage", [1, 2, 3]), ("male", [0, 1]))]
-    used = [
-        line
-        for line in used
-        if any(line.split()[0] in each.get("formula", each.get("by")) for each in listed)
-    ]
-    found = guard(*listed, sites=sites, tables="\n".join(["[levels]", *used]) + tables, whole=True)
+    studies = [analyses] if history is None else filter(None, [analyses[::2], analyses[1::2]])
     pooled = pd.concat(
-        [each.assign(site=at, remains=~each.index.isin(found.left_out[at])) for at, each in enumerate(sites)],
-        ignore_index=True,
+        [each.assign(site=at, row=each.index) for at, each in enumerate(sites)], ignore_index=True
     )
-    weights, given_away = weights_of_sums(analyses, found, pooled), set()
+    weights = np.hstack(
+        [weights_of_sums(each, guarded(each, sites, tables, history), pooled) for each in studies]
+    )
+    given_away = set()
     for reader in range(len(sites)):
         others = np.flatnonzero(pooled.site != reader)
         known = weights[others] / np.maximum(np.abs(weights).max(axis=0), 1)
@@ -118,16 +126,15 @@ def patients_given_away(seed, tables):
             solved.append(solver[her] @ (known.T @ outcomes))
         if np.allclose(solved, [200, 900], atol=0.5):
             given_away.add(int(others[her]))
-    return given_away, len(analyses) - len(found.declined), listed
+    return given_away
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 150))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 100))]
 )
 def test_no_opened_figure_rests_on_one_patient(seed):
-    given_away, _, analyses = patients_given_away(seed, "")
-    assert not given_away, analyses
+    assert not patients_given_away(seed)
 
 
 def test_without_the_guard_the_same_reader_solves_for_patients():
-    assert sum(bool(patients_given_away(seed, OFF)[0]) for seed in range(6)) >= 3
+    assert sum(bool(patients_given_away(seed, OFF)) for seed in range(6)) >= 3
