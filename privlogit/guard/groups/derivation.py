@@ -243,11 +243,11 @@ class StudyGroups:
                 self._add(Group(members, test, least, needs, words, DIFFERENCES, tuple(unless)))
 
     def _add_subset_against_cells(self, part: Reading, rows: Members, other: Reading, whole: Members) -> None:
-        """The patients by which a subset differs from a model's cell, or from the cells that make it up."""
+        """The patients by which a subset differs from a model's cell, or from the levels that make it up."""
         subset = part.exposure.schema.subset
-        if subset is None or part.within == other.within or not other.exposure.is_model:
+        if subset is None or part.within == other.within:
             return
-        pairs = [(cell.members, rows) for cell in other.cells if cell.is_level]
+        pairs = [(cell.members, rows) for cell in other.cells if cell.is_level and other.exposure.is_model]
         if (within_other := other.part_like(part)) is not None:
             pairs.append((within_other, both(rows, part.part_like(other) or EVERYONE)))
         words = f"the patients by which the rows of {part.name} differ from a part of {other.name}"

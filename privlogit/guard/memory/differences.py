@@ -33,8 +33,8 @@ class Subtraction:
     """Two sets of rows whose sums of some column are both opened. `gone` patients are only in the `right`.
 
     It needs today's `analyses`, and their sums of the `columns` over the sets `todays`.
-    `entry` is the earlier set that `matcher` holds. Two levels that agree on
-    all the patients whom both analyses have are not `to_mend`, since the analyses' rows are mended instead.
+    `entry` is the earlier set that `matcher` holds. Two levels that agree on all the patients whom both
+    analyses have differ only as the analyses' rows do, so they are `within_rows`.
     """
 
     analyses: Sequence[str]
@@ -47,7 +47,7 @@ class Subtraction:
     entry: Entry
     matcher: Matcher
     matching: Matching
-    to_mend: bool = True
+    within_rows: bool = False
 
 
 def subtractions(
@@ -73,7 +73,7 @@ def _of_two(
     name: str, new: Entry, old: Entry, matcher: Matcher, columns: Collection[str], least: int
 ) -> Iterator[Subtraction]:
     ours, theirs, matching = new.definition, old.definition, matcher.by(columns)
-    rows, kinship, to_mend = matching.today(old.rows), _kinship(ours, theirs), True
+    rows, kinship, within_rows = matching.today(old.rows), _kinship(ours, theirs), False
     if ours.whole != theirs.whole:
         if kinship is Kinship.NONE:
             return
@@ -81,16 +81,15 @@ def _of_two(
         common = new.whole & matching.today(old.whole)
         differing = ((new.rows ^ rows) & common).bit_count()
         agreeing = min((new.rows & rows).bit_count(), (common & ~new.rows & ~rows).bit_count())
-        to_mend = differing > 0
+        within_rows = differing == 0
         if kinship is Kinship.NONE and not 0 < differing <= agreeing:
             return
-    left, right, gone = (
-        Operand(today=new.rows),
-        Operand(earlier=rows),
-        matching.patients_gone(old.rows, least),
-    )
+        if kinship is Kinship.SAME and within_rows and not (ours.exact and theirs.exact):
+            return
+    left, right = Operand(today=new.rows), Operand(earlier=rows)
+    gone = matching.patients_gone(old.rows, least)
     yield Subtraction(
-        [name], [new.rows], columns, left, right, gone, kinship, old, matcher, matching, to_mend
+        [name], [new.rows], columns, left, right, gone, kinship, old, matcher, matching, within_rows
     )
 
 

@@ -19,7 +19,8 @@ class Definition:
 
     It is `whole` if it is all of the analysis's rows, or all of a described column's values. Otherwise it is
     a level or the like within those. `chosen_by` are the columns of its condition, level or subset, and
-    `words` tell it from the analysis's other sets. No patient is matched to another by an `outcome`.
+    `words` tell it from the analysis's other sets. No patient is matched to another by an `outcome`. The
+    sums of a level are `exact` if a reader could solve the result for them.
     """
 
     analysis: str
@@ -28,6 +29,7 @@ class Definition:
     chosen_by: Sequence[str]
     whole: bool
     outcome: bool = False
+    exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,10 @@ def _definitions(
         classes = [] if reading.has_number_outcome else reading.outcome_cells()
         for cell in (*reading.cells, *classes):
             if census.sets_apart(cell.members):
+                is_class = cell in classes
+                exact = reading.gives_exact_sums and not is_class
                 definition = Definition(
-                    analysis, cell.words, columns, sorted(cell.columns), False, cell in classes
+                    analysis, cell.words, columns, sorted(cell.columns), False, is_class, exact
                 )
                 yield definition, both(rows, cell.members), rows
     whole = rows
@@ -98,9 +102,5 @@ def _definitions(
             whole = members
             yield Definition(analysis, "", [column], subset, whole=True), members, whole
         else:
-            by = sorted(group.columns)
-            yield (
-                Definition(analysis, group.words, [column], by, whole=False, outcome=True),
-                members,
-                whole,
-            )
+            definition = Definition(analysis, group.words, [column], sorted(group.columns), False, True, True)
+            yield definition, members, whole

@@ -72,14 +72,11 @@ class SiteMemory:
         every = list(subtractions(today, list(self._matchers.values()), self._least))
         remaining = before = self._patients.everyone & ~left_out
         while True:
-            small = [
-                each
-                for each in every
-                if each.to_mend
-                and 0 < self._size(each, remaining) < self._least
-                and self._is_new(each, remaining)
+            exposed = [
+                each for each in every if self._is_small(each, remaining) and self._is_new(each, remaining)
             ]
-            more = next(filter(None, (self._newcomers(each, remaining) for each in small)), 0)
+            small = [each for each in exposed if not each.within_rows]
+            more = next(filter(None, (self._newcomers(each, remaining) for each in exposed)), 0)
             more = more or next(filter(None, (self._companions(each, remaining) for each in small)), 0)
             if not more:
                 break
@@ -94,6 +91,11 @@ class SiteMemory:
             for kinship in (Kinship.SAME, Kinship.ALIKE)
         )
         return Review(before & ~remaining, changed, near, distances)
+
+    def _is_small(self, each: Subtraction, remaining: int) -> bool:
+        """Within a level only one patient alone counts, or few new patients would ever be let in."""
+        size = self._size(each, remaining)
+        return size == 1 if each.within_rows else 0 < size < self._least
 
     def _is_new(self, each: Subtraction, remaining: int) -> bool:
         """Whether it needs a sum that has not been opened before, over those very rows."""

@@ -38,7 +38,17 @@ def test_new_patients_are_left_out_until_there_are_five(tmp_path, later):
         found = guard(later, sites=now, history=tmp_path)
         assert set(now[1].cd4[list(found.left_out[1])]) == set(hospitals(99)[0].cd4[:count])
         assert found.left_out[::2] == [set(), set()] and found.bound == 10
-    assert guard(later, sites=with_more(sites, 5), history=tmp_path).left_out == NOBODY
+    now = with_more(sites, 5)
+    now[1].loc[200:, "male"] = [0, 0, 1, 1, 1]
+    assert guard(later, sites=now, history=tmp_path).left_out == NOBODY
+
+
+def test_the_only_woman_among_the_new_patients_is_left_out(tmp_path):
+    sites = hospitals(2)
+    guard(MODEL, sites=sites, history=tmp_path)
+    now = with_more(sites, 8)
+    now[1].loc[200:, "male"] = [0] + [1] * 7
+    assert guard(MODEL, sites=now, history=tmp_path).left_out == [set(), {200}, set()]
 
 
 def test_a_change_in_another_column_does_not_hide_a_new_patient(tmp_path):

@@ -102,17 +102,17 @@ def guarded(analyses, sites, tables, history):
     )
 
 
-def patients_given_away(seed, tables="", history=None):
-    """With a `history`, the analyses are dealt into two studies."""
+def patients_given_away(seed, tables="", studies=1, history=None):
+    """The analyses are dealt into so many `studies`, which the sites remember if they have a `history`."""
     random = np.random.default_rng(seed)
     sites = drawn_tables(random)
     analyses = [drawn_analysis(random) for _ in range(random.integers(1, 5))]
-    studies = [analyses] if history is None else filter(None, [analyses[::2], analyses[1::2]])
+    dealt = filter(None, [analyses[at::studies] for at in range(studies)])
     pooled = pd.concat(
         [each.assign(site=at, row=each.index) for at, each in enumerate(sites)], ignore_index=True
     )
     weights = np.hstack(
-        [weights_of_sums(each, guarded(each, sites, tables, history), pooled) for each in studies]
+        [weights_of_sums(each, guarded(each, sites, tables, history), pooled) for each in dealt]
     )
     given_away = set()
     for reader in range(len(sites)):
@@ -134,6 +134,14 @@ def patients_given_away(seed, tables="", history=None):
 )
 def test_no_opened_figure_rests_on_one_patient(seed):
     assert not patients_given_away(seed)
+
+
+@pytest.mark.slow
+def test_the_memory_closes_most_of_what_two_studies_together_give_away(tmp_path):
+    """It does not test a difference again within each level, so it cannot promise to close all."""
+    forgetting = [seed for seed in range(50) if patients_given_away(seed, studies=2)]
+    remembering = [seed for seed in range(50) if patients_given_away(seed, "", 2, tmp_path / str(seed))]
+    assert len(remembering) <= 1 and len(forgetting) >= 5, (remembering, forgetting)
 
 
 def test_without_the_guard_the_same_reader_solves_for_patients():
