@@ -80,7 +80,10 @@ def test_a_blurred_study(study, together, name, protocol):
     keywords = MODELS.loc[name].dropna().to_dict() | {"protocol": protocol}
     formula = keywords.pop("formula")
     settings = "\n".join(["format = 2", "term_tests = true", *(f'{k} = "{v}"' for k, v in keywords.items())])
-    trial = study(SITES, settings, '[levels]\nward = ["a", "b", "c"]', formula)
+    tables = '[levels]\nward = ["a", "b", "c"]'
+    if "cluster" in keywords:  # the guards count each cluster as one patient, and these tables have few
+        tables += "\n[guards]\nmin_other_rows_per_term = 1"
+    trial = study(SITES, settings, tables, formula)
     *endings, north, south, west = together(*trial.parties())
     assert endings == ["converged"] * 2, endings
     assert north.options.blurred and north.params.equals(south.params) and north.bse.equals(west.bse)
