@@ -68,9 +68,8 @@ class Study:
         guards = next(iter(self.analyses.values())).guards
         if guards is None or max(guards.min_level_rows, guards.min_differing_rows) <= 1:
             return plan
-        return replace(
-            plan, guard=Task(guard_study, GroupsPlan(self.groups.blocks, len(self.analyses)), plan.setup)
-        )
+        groups = GroupsPlan(self.groups.blocks, self.groups.enclosing, len(self.analyses), guards.refuse)
+        return replace(plan, guard=Task(guard_study, groups, plan.setup))
 
     @property
     def cautions(self) -> list[str]:

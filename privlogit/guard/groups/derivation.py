@@ -68,6 +68,12 @@ class StudyGroups:
         self.groups = sorted(self._found.values(), key=_kind)
         self.blocks = [Block(*kind, len(list(run))) for kind, run in groupby(self.groups, _kind)]
 
+    @property
+    def enclosing(self) -> list[int]:
+        """For each group, the position of the one that it is inside, or else its own."""
+        wholes = {each.members: at for at, each in enumerate(self.groups) if each.test is Test.DECLINE}
+        return [at if each.inside is None else wholes[each.inside] for at, each in enumerate(self.groups)]
+
     def _rows_of(self, names: Iterable[str]) -> Members:
         return self.atoms(RowsOf(frozenset(names)))
 
@@ -94,9 +100,10 @@ class StudyGroups:
         test: Test = Test.LEAVE_OUT,
         unless: Iterable[Members] = (),
         level: str = "",
+        inside: Members | None = None,
     ) -> None:
         users = tuple(map(frozenset, needs))
-        self._add(Group(members, test, self._least[guard], users, words, guard, tuple(unless), level))
+        self._add(Group(members, test, self._least[guard], users, words, guard, tuple(unless), level, inside))
 
     def _test_for(self, columns: Iterable[str]) -> Test:
         """Nobody is left out for an outcome, so a group that only outcomes define is declined instead."""
@@ -116,10 +123,14 @@ class StudyGroups:
         self._guard(LEVELS, model.rows, needs, "the model's patients", Test.DECLINE)
         for outcome in outcomes:
             members = both(model.rows, outcome.members)
-            self._guard(LEVELS, members, needs, f"the patients with {outcome.words}", Test.DECLINE)
+            self._guard(
+                LEVELS, members, needs, f"the patients with {outcome.words}", Test.DECLINE, inside=model.rows
+            )
         for cell in model.cells:
             members, words = both(model.rows, cell.members), f"the patients with {cell.words}"
-            self._guard(LEVELS, members, needs, words, self._test_for(cell.columns), level=cell.words)
+            test = self._test_for(cell.columns)
+            inside = model.rows if test is Test.DECLINE else None
+            self._guard(LEVELS, members, needs, words, test, level=cell.words, inside=inside)
             if model.is_binomial and cell.is_level:
                 for outcome in outcomes:
                     counted = both(members, outcome.members)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from circuits import Bool, UInt
-from privlogit.guard.groups.sets import Block
+from privlogit.guard.groups.sets import Block, Test
 from privlogit.protocol.messages import Bit, Message, Opening, Sum, Vector
 from privlogit.run.script import LedStep, Run, ServersHalf, Traffic
 
@@ -31,14 +31,24 @@ _BYTES_A_DIGIT = 500
 
 @dataclass(frozen=True)
 class GroupsPlan:
-    """The `blocks` of groups to test, and the number of analyses."""
+    """The `blocks` of groups to test, the group `enclosing` each, and the number of analyses.
+
+    A guard that does not `refuse` only warns, and takes one pass.
+    """
 
     blocks: Sequence[Block]
+    enclosing: Sequence[int]
     analyses: int
+    refuse: bool
 
     @property
     def groups(self) -> int:
         return sum(block.groups for block in self.blocks)
+
+    @property
+    def last_groups(self) -> int:
+        """The number whose bits come with the verdict. They follow all the others."""
+        return sum(block.groups for block in self.blocks if block.test is Test.DECLINE_LAST)
 
     @property
     def digits(self) -> int:
@@ -75,7 +85,7 @@ class PerAnalysis(NamedTuple):
 COUNTS = Sum("group counts", lambda plan: Vector(Bool(), plan.digits), stage="looking for small groups")
 SMALL = Opening(
     "small groups",
-    lambda plan: Vector(Bool(), plan.groups),
+    lambda plan: Vector(Bool(), plan.groups - plan.last_groups),
     "for each group of patients that the study could isolate, whether it is small",
 )
 TALLIES = Sum(
@@ -84,9 +94,9 @@ TALLIES = Sum(
 )
 VERDICT = Opening(
     "guard's verdict",
-    lambda plan: Vector(Bool(), 2 + len(BOUNDS) + FLAGS * plan.analyses),
+    lambda plan: Vector(Bool(), 2 + len(BOUNDS) + FLAGS * plan.analyses + plan.last_groups),
     "whether any site leaves patients out, roughly how many in all (under 10, under 20, under 50...), and "
-    "which analyses the guard declines; in a trial, also which analyses cause patients to be left out",
+    "which analyses the guard declines, and for what; in a trial, also which analyses cause patients to be left out",
 )
 ANOTHER_PASS = Bit("another pass", "the guard looks for small groups again")
 

@@ -12,9 +12,11 @@ from privlogit.run.on_secrets import RunOnSecrets
 
 def lead_passes(run: RunOnSecrets, plan: GroupsPlan) -> str:
     while True:
+        small, first_groups = run.session.zeros((0,), "bool"), plan.groups - plan.last_groups
         if plan.groups:
-            run.show(script.SMALL, _are_small(run.request(script.COUNTS), plan))
-        verdict, again = _verdict(run.request(script.TALLIES))
+            small = _are_small(run.request(script.COUNTS), plan)
+            run.show(script.SMALL, small[:first_groups])
+        verdict, again = _verdict(run.request(script.TALLIES), small[first_groups:], plan.refuse)
         run.show(script.VERDICT, verdict)
         if not run.open_to_servers(script.ANOTHER_PASS, again):
             return script.SETTLED
@@ -29,12 +31,15 @@ def _are_small(digits: SecretArray, plan: GroupsPlan) -> SecretArray:
             found.append(has_few_outside(counts, least))
         elif test is Test.DECLINE_LAST:
             found.append(has_few_in_all(counts, least))
+        elif test is Test.HIDDEN:
+            found.append(are_few(counts, least) | (counts[:, 0] == 0))
         else:
             found.append(are_few(counts, least))
-    return concatenate(found)
+    small = concatenate(found)
+    return small | small[np.array(plan.enclosing)]
 
 
-def _verdict(pooled: SecretArray) -> tuple[SecretArray, SecretArray]:
+def _verdict(pooled: SecretArray, last: SecretArray, refuse: bool) -> tuple[SecretArray, SecretArray]:
     """What the sites are shown, and whether there is another pass."""
     fields = len(Tallies._fields)
     is_leaving, needs_another, rows_lost, patients_lost, rows = (pooled[at] for at in range(fields))
@@ -44,7 +49,9 @@ def _verdict(pooled: SecretArray) -> tuple[SecretArray, SecretArray]:
     )
     leaving = is_leaving != 0
     remembered = ((changed != 0) | ((near != 0) & (distance < 2 * script.FAR))) & ~leaving
-    again = leaving | (needs_another != 0) | remembered.any()
+    is_changing = leaving | (needs_another != 0)
+    last = last & ~is_changing
+    again = is_changing | remembered.any() | (last.any() & refuse)
     is_too_costly = (rows_lost > script.ROWS_TO_SPARE) & (rows_lost > rows // (100 // script.MOST_PERCENT))
     parts = [
         stack([leaving, again]),
@@ -53,5 +60,6 @@ def _verdict(pooled: SecretArray) -> tuple[SecretArray, SecretArray]:
         unsettled != 0,
         remembered,
         (causes != 0) & ~again,
+        last,
     ]
     return concatenate(parts), again

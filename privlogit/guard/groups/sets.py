@@ -71,8 +71,10 @@ class Test(IntEnum):
 
     LEAVE_OUT = 0  # under the limit outside the site with most, none included: a site leaves out its few
     DECLINE = 1  # under the limit but not none, in all or outside that site: the analyses are declined
-    DECLINE_LAST = 2  # under the limit but not none in all, once nobody is left out any more: the same
-    HIDDEN = 3  # as for DECLINE, but a description hides such a group itself
+    HIDDEN = 2  # as for DECLINE, or else none: a description shows nothing of such a group
+    # Under the limit but not none in all: the analyses are declined. The sites are told only once nobody is
+    # left out any more, since in a level of one patient it would tell her outcome.
+    DECLINE_LAST = 3
 
 
 class Group(NamedTuple):
@@ -80,6 +82,7 @@ class Group(NamedTuple):
 
     It can be isolated only while each of its `needs` has an analysis that is not declined, and while none of
     the groups `unless` is hidden. `words` name it in a message. For a model's level, `level` names that.
+    A group counts as small whenever the one that it is `inside` does, so as to tell nothing of those few.
     """
 
     members: Members
@@ -90,6 +93,7 @@ class Group(NamedTuple):
     guard: str
     unless: tuple[Members, ...] = ()
     level: str = ""
+    inside: Members | None = None
 
 
 class Property(NamedTuple):

@@ -153,7 +153,7 @@ class SiteGuard:
             causes = self._by_analysis(self._leaving)
             return np.concatenate([Tallies(0, 0, 0, 0, 0), *PerAnalysis(*[nobody] * 5, causes=causes)])
         running = [name for name in self._names if name not in self._declined]
-        must_decline = any(self._small_with(Test.DECLINE)) or any(self._small_with(Test.DECLINE_LAST))
+        must_decline = any(self._small_with(Test.DECLINE))
         unsettled: Mapping[str, int] = {}
         if self._passes == script.MOST_PASSES:
             unsettled, self._leaving = self._leaving, {}
@@ -185,7 +185,9 @@ class SiteGuard:
         return [rows.get(name, 0).bit_count() for name in self._names]
 
     def _heed(self, verdict: np.ndarray) -> None:
-        (is_leaving, again), bounds, flags = np.split(verdict.astype(bool), [2, 2 + len(script.BOUNDS)])
+        ends = np.cumsum([2, len(script.BOUNDS), script.FLAGS * len(self._names)])
+        (is_leaving, again), bounds, flags, last = np.split(verdict.astype(bool), ends)
+        self._small += [self._groups[at - len(last)] for at in np.flatnonzero(last)]
         names = np.array(self._names)
         costly, unsettled, remembered, causes = (
             names[each].tolist() for each in flags.reshape(script.FLAGS, -1)
@@ -194,8 +196,7 @@ class SiteGuard:
         self._object_to_groups(Test.DECLINE)
         self._object(costly, objections.TOO_COSTLY)
         self._object(unsettled, objections.UNSETTLED)
-        if not is_leaving:
-            self._object_to_groups(Test.DECLINE_LAST)
+        self._object_to_groups(Test.DECLINE_LAST)
         if len(self.objections) == declined_before:
             self._object(remembered, objections.NEAR_AN_EARLIER_RESULT)
         if not again:

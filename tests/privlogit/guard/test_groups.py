@@ -241,6 +241,26 @@ def test_the_sites_cannot_tell_how_few_were_left_out_or_where():
     assert all(other == first for other in others)
 
 
+@pytest.mark.parametrize(
+    "analyses",
+    [
+        [{"formula": "died ~ age + rare"}],
+        [{"formula": "died ~ age", "subset": "rare == 1"}],
+        [
+            {"describe": ["age"], "by": "died", "subset": "rare == 1", "levels.died": [0, 1]},
+            linear("age ~ 1"),
+        ],
+    ],
+)
+def test_the_guards_own_bits_do_not_tell_a_lone_patients_outcome(analyses):
+    shown = []
+    for died in (0, 1):
+        sites = with_counts((0, 1, 0))
+        sites[1].loc[0, "died"] = died
+        shown.append([values.tolist() for _, values in guard(*analyses, sites=sites, trial=True).opened])
+    assert shown[0] == shown[1]
+
+
 def test_a_long_table_in_many_chunks_gives_the_same():
     sites = with_counts((30, 0, 0))
     sites[1].loc[[77, 199], "rare"] = 1
