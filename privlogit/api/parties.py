@@ -162,7 +162,11 @@ def join(
             results = SiteResults(
                 None if trial else out, name, prepared.rows_hashes(own.key_pem), status.warn
             )
-            remembered = History.of_site(key, history)
+            remembered = History.of_site(name, key, history)
+            if remembered.is_new:
+                status.say(
+                    f"this site remembers no earlier study, and starts a history in {remembered.folder}"
+                )
             guard = StudyGuard(loaded, prepared.census, remembered, LeftOutList(out, name, status.warn))
             if trial:
                 remembered.note_trial(study_hash(loaded), loaded.name)

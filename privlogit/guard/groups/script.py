@@ -96,7 +96,8 @@ VERDICT = Opening(
     "guard's verdict",
     lambda plan: Vector(Bool(), 2 + len(BOUNDS) + FLAGS * plan.analyses + plan.last_groups),
     "whether any site leaves patients out, roughly how many in all (under 10, under 20, under 50...), and "
-    "which analyses the guard declines, and for what; in a trial, also which analyses cause patients to be left out",
+    "which analyses the guard declines, and for what; in a trial, also which analyses cause patients to "
+    "be left out",
 )
 ANOTHER_PASS = Bit("another pass", "the guard looks for small groups again")
 

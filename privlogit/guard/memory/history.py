@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import os
 import secrets
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +25,7 @@ FORMAT = 1
 MOST_TRIALS = 5  # different study files that a site tries,
 TRIAL_DAYS = 30  # within so many days
 _SECRET, _TRIALS = "secret", "trials.log"
-_RECORD, _OPENED = ".npz", ".opened"
+_FOLDER, _RECORD, _OPENED = ".history", ".npz", ".opened"
 
 
 @dataclass(frozen=True)
@@ -44,19 +45,27 @@ class History:
     """
 
     def __init__(self, folder: StrPath) -> None:
-        self._folder = Path(folder)
+        self.folder = Path(folder)
         with self._explained():
-            self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            check_writable(self._folder / _TRIALS)
-            paths = sorted(self._folder.glob(f"*{_RECORD}"))
-            if not paths and not (self._folder / _SECRET).exists():
-                write_text(self._folder / _SECRET, secrets.token_hex(32), overwrite=False)
-            self._secret = bytes.fromhex((self._folder / _SECRET).read_text("ascii"))
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)
+            check_writable(self.folder / _TRIALS)
+            paths = sorted(self.folder.glob(f"*{_RECORD}"))
+            self.is_new = not paths and not (self.folder / _SECRET).exists()
+            if self.is_new:
+                write_text(self.folder / _SECRET, secrets.token_hex(32), overwrite=False)
+            self._secret = bytes.fromhex((self.folder / _SECRET).read_text("ascii"))
             self.records = {path.stem: self._read(path) for path in paths}
 
     @classmethod
-    def of_site(cls, key: StrPath, folder: StrPath | None) -> "History":
-        return cls(Path(key).with_suffix(".history") if folder is None else folder)
+    def of_site(cls, name: str, key: StrPath, folder: StrPath | None) -> "History":
+        """The history in `folder`, or beside the key, or in the user's home if that place is read-only."""
+        if folder is None:
+            folder = Path(key).with_suffix(_FOLDER)
+            try:
+                folder.mkdir(0o700, exist_ok=True)
+            except OSError:
+                folder = Path(os.path.expanduser("~"), ".privlogit", name + _FOLDER)
+        return cls(folder)
 
     def keyed_cells(self, cell_hashes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The cells' hashes as they are stored: through a secret permutation for each column."""
@@ -71,16 +80,16 @@ class History:
         name = _name_of(record)
         with self._explained():
             if name not in self.records:
-                self._write(self._folder / (name + _RECORD), record)
+                self._write(self.folder / (name + _RECORD), record)
                 self.records[name] = record
             opened = self.records[name].opened
             opened.add(analysis)
-            with open(self._folder / (name + _OPENED), "a", encoding="ascii") as log:
+            with open(self.folder / (name + _OPENED), "a", encoding="ascii") as log:
                 log.write(f"{analysis}\n")
 
     def note_trial(self, study: str, name: str) -> None:
         """Log a trial of the study with this hash, or refuse it if the site has tried too many others."""
-        path, today = self._folder / _TRIALS, datetime.now(UTC).date()
+        path, today = self.folder / _TRIALS, datetime.now(UTC).date()
         with self._explained():
             lines = path.read_text("utf-8").splitlines() if path.exists() else []
             logged = (line.split()[:2] for line in lines)
@@ -99,7 +108,7 @@ class History:
             yield
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
-                f"cannot use {self._folder}, where this site remembers what it has helped to open: {error}. "
+                f"cannot use {self.folder}, where this site remembers what it has helped to open: {error}. "
                 "Restore it from a backup if it is damaged, or move it and name its new place with --history"
             ) from None
 

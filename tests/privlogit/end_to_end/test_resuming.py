@@ -172,17 +172,17 @@ def test_after_a_long_outage_the_same_commands_go_on(study, together, hospitals,
 
 @pytest.mark.slow
 def test_a_site_with_nowhere_for_a_checkpoint_is_warned_and_outlives_a_cut(
-    study, together, hospitals, assert_pooled, cabled, when
+    study, together, hospitals, assert_pooled, cabled, when, monkeypatch
 ):
     trial = study(hospitals())
+    monkeypatch.setenv("HOME", str(trial.folder))
     with open(trial.folder / "s1.key") as key, pytest.warns(FitWarning, match="lost its count of rounds"):
         piped = f"/dev/fd/{key.fileno()}"
-        with pytest.raises(InputError, match="name its new place with --history"):
-            trial.party("s1", key=piped)()
-        site, cut = cabled(trial, "s1", key=piped, history=trial.folder / "history")
+        site, cut = cabled(trial, "s1", key=piped)
         when("s1", at("step", 3), cut)
         result = together(*trial.parties(s1=site))[3]
     assert_pooled(result.params, result.bse, hospitals(), blurred=True)
+    assert list(trial.folder.glob(".privlogit/s1.history/*.npz"))
 
 
 @pytest.mark.slow
