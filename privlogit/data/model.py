@@ -41,6 +41,7 @@ from privlogit.formula.variable import Variable
 VERSION = 2
 _SPEC_FIELDS = ("formula", "weights", "offset", "levels", "event", "subset", "family", "link", "cluster")
 _FIELDS = (*_SPEC_FIELDS, "terms", "version", "empty_levels", "text_codes")
+_NOTES = {"units", "event_label"}  # optional fields, which tell of the tables and not of the model
 
 
 class Design(NamedTuple):
@@ -63,6 +64,7 @@ class Model:
     `references` name the reference level of each factor that is not ordered.
     `term_columns` gives the columns of each term of the formula but the intercept.
     `event` is None if the outcome is a number. `units` are those of the times that it was fitted to.
+    `event_label` is what the tables call the event, if that is a code and they were all at hand.
     """
 
     def __init__(
@@ -106,6 +108,7 @@ class Model:
         self.has_trials = bool(formula.outcome.parts)
         self.has_weights = self.schema.weights is not None or self.has_trials
         self.event = self.schema.event
+        self.event_label: str | None = None
         self.units: Mapping[str, str] = {}
 
     def fitted_to(self, found: Mapping[str, Meaning]) -> "Model":
@@ -188,6 +191,8 @@ class Model:
             return {name: fields[name] for name in OLD_FIELDS}
         if self.units:
             fields["units"] = dict(self.units)
+        if self.event_label is not None:
+            fields["event_label"] = self.event_label
         return fields
 
     @classmethod
@@ -199,7 +204,7 @@ class Model:
             return model
         if isinstance(fields, Mapping) and fields.get("version", VERSION) != VERSION:
             raise InputError(f"the saved model has version {cite(fields['version'])}; upgrade privlogit")
-        if not isinstance(fields, Mapping) or set(fields) - {"units"} != set(_FIELDS):
+        if not isinstance(fields, Mapping) or set(fields) - _NOTES != set(_FIELDS):
             raise InputError(f"a saved model must have exactly the fields {', '.join(_FIELDS)}")
         spec = ModelSpec(**{name: fields[name] for name in _SPEC_FIELDS})
         empty, codes = fields["empty_levels"], fields["text_codes"]
@@ -213,10 +218,16 @@ class Model:
         model.units = fields.get("units", {})
         if not isinstance(model.units, Mapping) or not all(unit in UNITS for unit in model.units.values()):
             raise InputError("a saved model's units must map columns to units of time")
+        model.event_label = fields.get("event_label")
+        if not isinstance(model.event_label, str | None):
+            raise InputError("a saved model's event_label must be text")
         return model
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.fitted_to({}).to_dict() == other.fitted_to({}).to_dict()
+        return isinstance(other, Model) and self._definition() == other._definition()
+
+    def _definition(self) -> dict[str, Any]:
+        return {name: value for name, value in self.to_dict().items() if name not in _NOTES}
 
     def __hash__(self) -> int:
         return hash((self.formula, self.terms))

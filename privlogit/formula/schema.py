@@ -37,7 +37,7 @@ class Schema:
     With `proportions`, an outcome between 0 and 1 is taken as it is.
     `text_codes` are columns whose numbers are known to be text, even if their levels do not show it.
     `categories` are those that each site's table lists for a factor. A schema that `predicts` reads new rows.
-    A row that lacks only `optional` variables is kept.
+    A row that lacks only `optional` variables is kept. With `assumes_event`, nobody named the event, 1.
     """
 
     predictors: tuple[Variable, ...]
@@ -58,6 +58,7 @@ class Schema:
     cluster: Variable | None = None
     optional: frozenset[Variable] = frozenset()
     predicts: bool = False
+    assumes_event: bool = field(default=False, compare=False)
 
     def for_prediction(self) -> "Schema":
         return replace(

@@ -25,7 +25,7 @@ from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan import binomial
 from privlogit.data.scan.checks import check_site
-from privlogit.data.scan.meanings import meanings, require_same_meanings
+from privlogit.data.scan.meanings import event_label, meanings, require_same_meanings
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import Source, open_source
 from privlogit.data.scan.tally import Tally
@@ -57,7 +57,10 @@ def load_sites(
     opened = open_sources(sources, split, read_options)
     names, levels = site_names([None] * split if split and len(opened) < split else sources)
     spec, warnings, schema = _prepare(with_sites(spec, levels), opened)
-    return _load(opened, names, schema, partial(model_from_rows, spec), warnings, Budget(memory), scheduler)
+    settle = partial(model_from_rows, spec)
+    model, sites = _load(opened, names, schema, settle, warnings, Budget(memory), scheduler)
+    model.event_label = event_label(model.schema, [rows.meanings for rows in sites])
+    return model, sites
 
 
 def load_columns(

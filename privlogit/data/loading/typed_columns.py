@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from privlogit.data.readers import ColumnType, Table
-from privlogit.data.scan.label_words import means_not_known, status_of
+from privlogit.data.scan.label_words import clearly_agree, means_not_known, seem_reversed
 from privlogit.data.scan.value_labels import computes_with, is_outcome, named_values, reads_labels
 from privlogit.errors import InputError
 from privlogit.formula.expression import Apply, ColumnRef, walk
@@ -161,10 +162,11 @@ def _check_types(schema: Schema, columns: Mapping[str, TypedColumn]) -> None:
         if column.type.levels is not None and name in numbered_columns(schema.evaluated):
             _check_positions(schema, column)
         if column.type.labels and reads_labels(schema, name, column.type.labels.values()):
+            _check_event(schema, column, as_labels=True)
             continue
         if column.type.labels:
             _check_codes_alone(schema, column)
-            _check_event(schema, column)
+            _check_event(schema, column, as_labels=False)
         if column.is_factor and is_term and not schema.is_labelled(variable) and not column.is_an_indicator:
             raise _undeclared_factor(schema, column)
         if column.type.labels:
@@ -211,24 +213,52 @@ def _check_codes_alone(schema: Schema, column: TypedColumn) -> None:
         )
 
 
-def _check_event(schema: Schema, column: TypedColumn) -> None:
-    """Refuse an outcome whose codes would by default make the event a label such as No or Alive."""
+def _check_event(schema: Schema, column: TypedColumn, as_labels: bool) -> None:
+    """Refuse an outcome whose labels speak against the event that the order of its codes would give.
+
+    A status has an event whatever the question, so its labels must clearly agree with its codes.
+    """
     if (
         schema.outcome is None
         or schema.outcome.expression != ColumnRef(column.name)
         or not schema.has_classes
     ):
         return
-    is_default = schema.event is None if schema.from_rows else tuple(schema.classes or ()) == (0, 1)
-    meaning = class_key if schema.time is None else status_of
-    codes = {meaning(label): code for code, label in column.type.labels.items() if isinstance(code, float)}
-    if is_default and 0 in codes and 1 in codes and codes[0] > codes[1] and schema.event != codes[1]:
-        larger, smaller = (f"{cite(codes[at])} is {cite(column.type.labels[codes[at]])}" for at in (0, 1))
-        raise InputError(
-            f"{column.title} is read as its codes, which would make the larger one the event, but its labels "
-            f"say that {larger} and {smaller}. Name the event with --event, or declare its two levels, the "
-            "event last"
-        )
+    if schema.from_rows:
+        is_default = is_assumed = schema.event is None and schema.classes is None
+    else:
+        is_default = tuple(schema.classes or ()) == (0, 1) and schema.event == 1
+        is_assumed = schema.assumes_event
+    labels = {code: label for code, label in column.type.labels.items() if label != spelling(code)}
+    is_status = schema.time is not None
+    goes_by_words = as_labels and (is_status or {0.0, 1.0} <= set(map(class_key, labels.values())))
+    if not is_default or goes_by_words:
+        return
+    for smaller, larger in _possible_classes(schema, column):
+        pair = labels.get(smaller), labels.get(larger)
+        if seem_reversed(*pair) or (is_status and is_assumed and not clearly_agree(*pair)):
+            said = [f"{cite(code)} is {cite(labels[code])}" for code in (larger, smaller) if code in labels]
+            raise InputError(
+                f"{column.title} has codes that would make the larger one the event, but its labels say that "
+                f"{' and '.join(said)}. Name the event with --event, or with `event` in a study file, or "
+                "declare its two levels, the event last"
+            )
+
+
+def _possible_classes(schema: Schema, column: TypedColumn) -> list[tuple[float, float]]:
+    """List the pairs of codes that could be the outcome's two values, each with the smaller first."""
+    if not schema.from_rows:
+        return [(0.0, 1.0)]
+    held = column.codes if len(column.codes) > 1 else column.levels
+    unknown = [code for code, label in column.type.labels.items() if means_not_known(label)]
+    codes = sorted(code for code in held if isinstance(code, float) and code not in unknown)
+    if codes == [2.0]:
+        return [(1.0, 2.0)]
+    if codes in ([0.0], [1.0]):
+        return [(0.0, 1.0)]
+    if len(column.codes) > 2 and len(codes) > 2 and schema.subset is None:
+        return []  # A third value has an error of its own.
+    return list(pairwise(codes))
 
 
 def _check_labelled_values(schema: Schema, column: TypedColumn) -> None:

@@ -54,7 +54,9 @@ def declare(schema: Schema) -> Schema:
         is_number = outcome.kind != "factor" and outcome.subject not in schema.categories
         schema = replace(schema, proportions=is_plain and is_number and schema.time is None)
         if not schema.from_rows and (event is None or class_key(event) in (0.0, 1.0)):
-            return replace(schema, classes=(0, 1), event=1 if event is None else event)
+            return replace(
+                schema, classes=(0, 1), event=1 if event is None else event, assumes_event=event is None
+            )
         return schema
     key = outcome_key(classes)
     keys = set(map(key, classes))

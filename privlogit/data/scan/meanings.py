@@ -135,6 +135,15 @@ def _require_same(column: str, here: str, first: Meaning, there: str, second: Me
         )
 
 
+def event_label(schema: Schema, sites: Iterable[Mapping[str, Meaning]]) -> str | None:
+    """Give the label of the event's code, if the outcome is a column that some table labels."""
+    if schema.outcome is None or schema.event is None or not isinstance(schema.outcome.expression, ColumnRef):
+        return None
+    column, code = schema.outcome.expression.column, class_key(schema.event)
+    labels = (found[column].labels.get(code) for found in sites if column in found)
+    return next(filter(None, labels), None)
+
+
 def stored_units(found: Mapping[str, Meaning]) -> dict[str, str]:
     """Give the unit of each column of times that a model takes as it is stored."""
     units = {column: meaning.unit for column, meaning in found.items() if not meaning.is_converted}

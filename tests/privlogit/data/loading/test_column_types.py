@@ -187,6 +187,47 @@ def test_a_status_labelled_alive_and_dead(stored):
         load_site(reversed_codes, Model(ModelSpec("Surv(t, st) ~ x", family="cox")))
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "is_clear"),
+    [
+        ("Dead", "Alive at last contact", False),
+        ("Dead", "Lost to follow-up or alive", False),
+        ("Verstorben", "Lebt", False),
+        ("Relapse", "Dead", False),
+        ("Alive at last contact", "Died of disease", True),
+        ("Censored", "Relapse", True),
+        ("No relapse", "Relapse", True),
+    ],
+)
+def test_a_labelled_status_needs_its_event_named_unless_the_labels_are_clear(stored, first, second, is_clear):
+    spec = partial(ModelSpec, "Surv(t, st) ~ x", family="cox")
+    site = partial(stored, "dta", t=[1, 2, 3], x=[1, 5, 2])
+    from_one = site({"st": {1: first, 2: second}}, st=[2, 1, 1])
+    from_zero = site({"st": {0: first, 1: second}}, st=[1, 0, 0])
+    if is_clear:
+        model, (rows,) = load_sites([from_one], spec())
+        assert Model.from_dict(model.to_dict()).event_label == second
+        assert rows.whole().y.tolist() == load_site(from_zero, Model(spec())).whole().y.tolist() == [1, 0, 0]
+        return
+    with pytest.raises(InputError, match="Name the event with --event"):
+        load_sites([from_one], spec())
+    with pytest.raises(InputError, match="Name the event with --event"):
+        load_site(from_zero, Model(spec()))
+    model, (rows,) = load_sites([from_one], spec(event=1))
+    assert model.event_label == first and rows.whole().y.tolist() == [0, 1, 1]
+    assert load_site(from_zero, Model(spec(event=0))).whole().y.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("labels", [("Dead", "Alive"), ("Case", "Control"), ("Relapse", "No relapse")])
+def test_an_outcome_whose_larger_code_is_no_event_needs_its_event_named(stored, labels):
+    site = stored("sav", {"end": dict(enumerate(labels, 1))}, end=[1, 2, 2])
+    for sites in ([site], [site, stored("csv", end=[1, 2])]):
+        with pytest.raises(InputError, match="Name the event with --event"):
+            load_sites(sites, ModelSpec("end ~ 1"))
+    for declared in ({"event": labels[0]}, {"event": 1}, {"levels": {"end": labels[::-1]}}):
+        assert load_sites([site], ModelSpec("end ~ 1", **declared))[1][0].whole().y.tolist() == [1, 0, 0]
+
+
 def test_a_code_for_not_known_is_a_level_but_never_a_number(stored):
     site = stored("sav", {"pain": PAINS | {9: "Unknown"}}, pain=[1, 2, 3, 9])
     assert load_sites([site], ModelSpec("y ~ pain"))[0].terms[-1] == "pain[T.Unknown]"

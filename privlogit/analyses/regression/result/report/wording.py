@@ -42,6 +42,8 @@ def event(result: Estimates) -> str:
         return ""
     if outcome.parts:
         return f"those counted by the first part of {outcome.name}"
+    if result.model.event_label is not None:
+        return f"{outcome.name} = {result.model.event} ({result.model.event_label})"
     return f"{outcome.name} = {result.model.event}"
 
 
