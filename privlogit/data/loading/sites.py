@@ -25,7 +25,7 @@ from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan import binomial
 from privlogit.data.scan.checks import check_site
-from privlogit.data.scan.meanings import event_label, meanings, require_same_meanings
+from privlogit.data.scan.meanings import converted_columns, event_label, meanings, require_same_meanings
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import Source, open_source
 from privlogit.data.scan.tally import Tally
@@ -151,7 +151,7 @@ def proposal(
 def _table_warnings(schema: Schema, sources: Sequence[Source], tallies: Sequence[Tally]) -> tuple[str, ...]:
     profiles = [(source.label, tally.profiles) for source, tally in zip(sources, tallies, strict=True)]
     ranged = sources[0].header.ranged(schema.columns)
-    doubts = check_columns(schema, profiles, ranged)
+    doubts = check_columns(schema, profiles, ranged, converted_columns(schema, tallies))
     return *doubts, *(text for each in sources for text in each.header.warnings)
 
 

@@ -58,10 +58,13 @@ class Suspect(NamedTuple):
         )
 
 
-def check_columns(schema: Schema, sites: Sites, ranged: Collection[str]) -> list[str]:
+def check_columns(
+    schema: Schema, sites: Sites, ranged: Collection[str], converted: Collection[str]
+) -> list[str]:
     """Refuse codes and other units in tables that are all at hand, and give the lesser doubts as warnings.
 
     The `ranged` columns have a declared plausible range, and their numbers are known to lie within it.
+    The `converted` ones are stored in different units, which the model brings to one.
     """
     found = list(suspects(schema, sites, ranged))
     errors = [suspect.message for suspect in found if suspect.stop]
@@ -70,7 +73,7 @@ def check_columns(schema: Schema, sites: Sites, ranged: Collection[str]) -> list
     # A site may well have grouped its rows more coarsely than another, and so have larger counts.
     counts = [*(schema.outcome.parts if schema.outcome else ()), *filter(None, [schema.weights])]
     exempt = {column for variable in (*factors, *counts, *schema.groups) for column in variable.columns}
-    exempt.update(ranged, (suspect.column for suspect in found))
+    exempt.update(ranged, converted, (suspect.column for suspect in found))
     measures = measured_columns(schema)
     for column in schema.columns:
         if column not in exempt:

@@ -83,11 +83,12 @@ def spread_tolerance(shift: float, rows: float) -> float:
 
 
 def measured_columns(schema: Schema) -> set[str]:
-    """Give the columns that must be in the same units at every site: the predictors', and an amount's.
+    """Give the columns that must be in the same units at every site: of predictors, offsets and an amount.
 
-    Counts, exposures and the length of follow-up may well be many times larger at one site than at another.
+    Counts may well be many times larger at one site than at another. A Cox model compares survival times
+    only within a site, so their units change no estimate.
     """
-    variables = list(schema.predictors)
+    variables = [*schema.predictors, *schema.offsets]
     if schema.outcome is not None and schema.family.name in ("gaussian", "gamma"):
         variables.append(schema.outcome)
     return {column for variable in variables for column in variable.columns}

@@ -250,3 +250,22 @@ def test_a_saved_result_keeps_the_units_of_its_times(stored, tmp_path):
 def test_a_date_in_another_form_asks_for_its_format(stored):
     with pytest.raises(InputError, match=r"give its format, as in as.Date\(end, "):
         last_term("y ~ I(end - 1)", stored("csv", end=["03/01/2020", "14/02/2020"]))
+
+
+def test_person_time_in_other_units_is_refused_unless_it_is_converted_or_has_a_range(stored, tmp_path):
+    days = np.random.default_rng(1).exponential(300, 200).round() + 1
+    spec = ModelSpec("y ~ offset(log(fu))", family="poisson")
+    sites = [stored("csv", fu=days), stored("csv", fu=days / 30.44)]
+    with pytest.raises(InputError, match=r"'fu' seems to be in other units.*--ranges fu="):
+        load_sites(sites, spec)
+    assert not load_sites(sites, spec, read_options=ReadOptions(ranges={"fu": (0, 5000)}))[0].warnings
+
+    in_seconds = tmp_path / "seconds.sav"
+    frame = pd.DataFrame({"fu": days * 86400, "x": days % 7, "y": np.arange(200) % 2})
+    pyreadstat.write_sav(frame, str(in_seconds), variable_format={"fu": "DTIME11"})
+    sites = [stored("parquet", fu=pd.to_timedelta(days, "D"), x=days % 7), in_seconds]
+    for formula, family in (
+        ("y ~ offset(log(as.numeric(fu, units = 'days')))", "poisson"),
+        ("Surv(as.numeric(fu, units = 'days'), y) ~ x", "cox"),
+    ):
+        assert not load_sites(sites, ModelSpec(formula, family=family))[0].warnings
