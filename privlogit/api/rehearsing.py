@@ -18,6 +18,7 @@ from privlogit.protocol.limits import MAX_SITES
 
 if TYPE_CHECKING:
     from privlogit.data.readers import ReadOptions
+    from privlogit.formula.schema import Schema
     from privlogit.results.study_result import StudyResult
 
 
@@ -60,14 +61,11 @@ def rehearse(
     choices = SiteChoices(read_options=reading, budget=Budget(memory))
     doubts, sites = list(loaded.cautions), {}
     if len(tables) == 1:
-        if clustered := [name for name, each in loaded.analyses.items() if each.model.schema.cluster]:
-            raise InputError(
-                f"one table is dealt out among the sites row by row, which would split the clusters of "
-                f"{clustered[0]} and give wrong standard errors. Give a table for each site"
-            )
+        for name, analysis in loaded.analyses.items():
+            _check_dealing(name, analysis.model.schema)
         doubts.append(
-            f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards, "
-            "site() and a Cox model's baselines depend on that, and so differ from a real study's"
+            f"one table is dealt out among {len(loaded.sites)} sites, row by row. The guards depend on "
+            "that, and so differ from a real study's"
         )
     scripts = {task.script.__module__ for task in loaded.plan.tasks.values()}
     with (
@@ -92,6 +90,21 @@ def rehearse(
         result = study_result(loaded, results)
     warn_about([*doubts, *result_warnings(loaded, result)], results.unsaved)
     return result
+
+
+def _check_dealing(name: str, schema: Schema) -> None:
+    """Refuse an analysis whose figures depend on the site to which each row of a lone table is dealt."""
+    if schema.cluster:
+        harm = f"split the clusters of {name} and give wrong standard errors"
+    elif schema.time is not None:
+        harm = f"give the Cox model {name} other baseline hazards, and so other figures, than the study"
+    elif any(variable.is_site for variable in schema.predictors):
+        harm = f"make site() in {name} compare made-up sites"
+    else:
+        return
+    raise InputError(
+        f"one table is dealt out among the sites row by row, which would {harm}. Give a table for each site"
+    )
 
 
 def _is_path(table: Any) -> bool:

@@ -53,6 +53,15 @@ def test_a_rehearsal_does_not_split_clusters(study, hospitals):
         privlogit.rehearse(trial.path, hospitals()[0], progress=False)
 
 
+@pytest.mark.parametrize(
+    ("setting", "formula"), [('family = "cox"', "Surv(age, y) ~ creatinine"), ("", "y ~ age + site()")]
+)
+def test_a_rehearsal_does_not_make_up_sites_that_the_model_depends_on(study, hospitals, setting, formula):
+    trial = study(hospitals(), setting, "", formula)
+    with pytest.raises(privlogit.InputError, match="Give a table for each site"):
+        privlogit.rehearse(trial.path, hospitals()[0], progress=False)
+
+
 def test_cox_on_one_table_has_one_baseline_hazard(hospitals):
     from statsmodels.duration.hazard_regression import PHReg
 
