@@ -25,7 +25,13 @@ from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.scan import binomial
 from privlogit.data.scan.checks import check_site
-from privlogit.data.scan.meanings import converted_columns, event_label, meanings, require_same_meanings
+from privlogit.data.scan.meanings import (
+    assumed_labels,
+    converted_columns,
+    event_label,
+    meanings,
+    require_same_meanings,
+)
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import Source, open_source
 from privlogit.data.scan.tally import Tally
@@ -111,7 +117,9 @@ def _load(
         for scan in scans:
             check_site(schema, scan.source.label, scan.tally, [each.tally for each in scans])
         tallies = [scan.tally for scan in scans]
-        require_same_meanings([(scan.source.label, meanings(schema, scan.tally)) for scan in scans])
+        meant = [(scan.source.label, meanings(schema, scan.tally)) for scan in scans]
+        require_same_meanings(meant)
+        warnings += tuple(assumed_labels(meant))
         warnings += _table_warnings(schema, opened, tallies)
         if len(opened) < len(names):
             pieces = {scans[0]: split_table(schema, scans[0], names)}

@@ -1,7 +1,7 @@
 """What a column's numbers stand for in one table. Sites must agree on that before their rows are pooled."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from privlogit.data.scan.label_words import means_not_known
@@ -133,6 +133,22 @@ def _require_same(column: str, here: str, first: Meaning, there: str, second: Me
             f"the sites' labels for column {column!r} differ: at {here} {first}, but at {there} {second}. "
             + label_remedy(column)
         )
+
+
+def assumed_labels(sites: Sequence[tuple[str, Mapping[str, Meaning]]]) -> Iterator[str]:
+    """Say what the plain codes of some tables are taken to mean, where another table labels them."""
+    for column in dict.fromkeys(column for _, found in sites for column in found):
+        held = [(label, found[column]) for label, found in sites if column in found]
+        plain = [label for label, meaning in held if meaning.unit == NUMBERS and not meaning.labels]
+        labelled = [
+            (label, each) for label, each in held if not all(map(means_not_known, each.labels.values()))
+        ]
+        if plain and labelled:
+            there, meaning = labelled[0]
+            yield (
+                f"column {column!r} has no labels at {', '.join(plain)}, so its codes are taken to mean what "
+                f"they do at {there}: {meaning}. If they do not, recode it"
+            )
 
 
 def converted_columns(schema: Schema, sites: Sequence[Tally]) -> set[str]:

@@ -269,3 +269,10 @@ def test_person_time_in_other_units_is_refused_unless_it_is_converted_or_has_a_r
         ("Surv(as.numeric(fu, units = 'days'), y) ~ x", "cox"),
     ):
         assert not load_sites(sites, ModelSpec(formula, family=family))[0].warnings
+
+
+def test_the_result_says_which_labels_were_assumed_for_plain_codes(stored):
+    plain, labelled = stored("csv", sex=[1, 2]), stored("dta", {"sex": SEXES}, sex=[2, 1])
+    (warning,) = load_sites([plain, labelled], ModelSpec("y ~ sex"))[0].warnings
+    assert f"no labels at {plain}" in warning and "1 is 'female', 2 is 'male'" in warning
+    assert not load_sites([labelled, labelled], ModelSpec("y ~ as.numeric(sex)"))[0].warnings
