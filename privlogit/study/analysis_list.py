@@ -106,4 +106,7 @@ def _require_used(document: Mapping[str, Any], defaults_taken: set[str], common:
     for key, use in shared_tables().items():
         for name in common.shared_tables[key]:
             if (key, name) not in common.taken:
-                raise InputError(f"[{key}] has {name!r}, which no analysis uses {use}")
+                raise InputError(
+                    f"[{key}] has {name!r}, which no analysis uses {use}. Take it out of [{key}], correct "
+                    "its name, or use it so in an analysis"
+                )

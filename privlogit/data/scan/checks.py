@@ -12,14 +12,13 @@ from privlogit.data.scan.tally import Kinds, Locate, Sighting, Tally, Vocabulary
 from privlogit.errors import InputError
 from privlogit.files.plain_text import counted
 from privlogit.formula.expression import Apply, ColumnRef, Date, sources, walk
-from privlogit.formula.levels import cite, cite_all, is_numeral, level_key
+from privlogit.formula.levels import Level, cite, cite_all, is_numeral, level_key
 from privlogit.formula.limits import MAX_UNDECLARED_LEVELS
 from privlogit.formula.schema import Schema
 from privlogit.formula.tokens import quote
 from privlogit.formula.variable import Variable
 
 _MISSING = "write NA (or pass --missing) for a missing value"
-_IF_NA_IS_MISSING = ". If it means missing, pass --missing-in COLUMN=NA"
 _OTHER_DATE = re.compile(r"[0-9]{1,4}([-/. ])(?:[0-9]{1,2}|[A-Za-z]{3,9})\1[0-9]{1,4}(?: .*)?")
 _BOUND = re.compile(
     r"(?:[<>\uff1c\uff1e]\s*=?|=\s*[<>]|[≤≥≦≧⩽⩾])\s*[-+\u2212]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?"
@@ -96,11 +95,22 @@ def check_finite(variable: Variable, numbers: np.ndarray, locate: Locate) -> Non
     if isinstance(variable.expression, Apply) and variable.expression.operation == "Cut":
         problem = "has no interval that holds this row's value"
     if any(isinstance(node, Date) for node, _ in walk(variable.expression)):
-        problem += ". A date must look like 2020-12-31, or have a format, as in as.Date(day, '%d/%m/%Y')"
+        problem += (
+            ". A date must look like 2020-12-31, or have a format, as in as.Date(day, '%d/%m/%Y'), with %y "
+            "in place of %Y for a year of two digits"
+        )
     raise InputError(
         f"{locate(row)}: {variable.name} {problem}; correct the cell, leave it empty to drop the row, or "
         "change the formula. If it holds a code for a missing value, pass --missing-in COLUMN=VALUE"
     )
+
+
+def _level_remedy(value: Level, levels: Sequence[Level]) -> str:
+    if value == NA_LEVEL:
+        return ". If it means missing, pass --missing-in COLUMN=NA"
+    if not isinstance(level_key(value), str) and all(isinstance(level_key(each), str) for each in levels):
+        return ". If it is a code, put the labels in place of the codes, or give a file that has value labels"
+    return ". Correct the cell, or if it means missing, pass --missing-in COLUMN=VALUE"
 
 
 def check_new_value(schema: Schema, variable: Variable, new: Sighting, vocabulary: Vocabulary) -> None:
@@ -116,7 +126,7 @@ def check_new_value(schema: Schema, variable: Variable, new: Sighting, vocabular
                 value, listed = variable.label(value), [*map(variable.label, levels)]
             raise InputError(
                 f"{new.place}: {variable.title} holds {cite(value)}, which is not among the model's "
-                f"declared levels: {cite_all(listed)}{_IF_NA_IS_MISSING if value == NA_LEVEL else ''}"
+                f"declared levels: {cite_all(listed)}{_level_remedy(value, listed)}"
             )
     elif (
         len(vocabulary) > MAX_UNDECLARED_LEVELS

@@ -104,7 +104,7 @@ def test_copies_must_agree_on_every_analysis(load):
         ('[[analysis]]\nname = "t"\ndescribe = []', "1 to 200 columns"),
         ('[[analysis]]\nname = "t"\ndescribe = ["x"]\nweights = "w"', "unknown key weights"),
         ('formula = "y ~ x"\n' + MODEL, "no analysis takes the formula"),
-        ("[levels]\ncp = [1, 2]\n" + MODEL, "'cp', which no analysis uses as a factor"),
+        ("[levels]\ncp = [1, 2]\n" + MODEL, "'cp', which no analysis uses as a factor. Take it out"),
         ("[ranges]\nagee = [1, 2]\n" + MODEL, "ranges.agee is not among the columns"),
         *(
             (f"[ranges]\nage = {ends}\n" + MODEL, "its least and its most")

@@ -276,3 +276,13 @@ def test_the_result_says_which_labels_were_assumed_for_plain_codes(stored):
     (warning,) = load_sites([plain, labelled], ModelSpec("y ~ sex"))[0].warnings
     assert f"no labels at {plain}" in warning and "1 is 'female', 2 is 'male'" in warning
     assert not load_sites([labelled, labelled], ModelSpec("y ~ as.numeric(sex)"))[0].warnings
+
+
+def test_plain_codes_and_short_years_are_refused_with_their_cures(stored):
+    model, _ = load_sites([stored("dta", {"sex": SEXES}, sex=[2, 1])], ModelSpec("y ~ sex"))
+    with pytest.raises(InputError, match="put the labels in place of the codes"):
+        model.design(stored("csv", sex=[1, 2]))
+    site = stored("csv", day=["02/01/70", "03/01/70"])
+    with pytest.raises(InputError, match="%y in place of %Y"):
+        last_term("y ~ as.Date(day, '%d/%m/%Y')", site)
+    assert last_term("y ~ as.Date(day, '%d/%m/%y')", site) == [1, 2]
