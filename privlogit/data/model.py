@@ -9,6 +9,7 @@ from warnings import warn
 import numpy as np
 
 from privlogit.data.migration import OLD_FIELDS, MigratedSchema, migrate
+from privlogit.data.profile.suspects import suspects
 from privlogit.data.readers import ReadOptions, Table
 from privlogit.data.readers.column_type import NA_LEVEL
 from privlogit.data.readers.read_options import MISSING
@@ -22,7 +23,7 @@ from privlogit.data.scan.predictable import PredictableRows, check_rows_of_fit
 from privlogit.data.scan.scanner import Scanner
 from privlogit.data.scan.source import open_source
 from privlogit.data.scan.tally import Tally
-from privlogit.errors import FitWarning, InputError
+from privlogit.errors import FitWarning, InputError, stop_at
 from privlogit.files.plain_text import counted
 from privlogit.formula.cautions import (
     reference_by_position,
@@ -153,6 +154,7 @@ class Model:
                 designer.fill(x, rows)
                 yield Design(x[0].T, designer.offset(rows), complete)
         check_compared_columns(schema, opened.label, scanner.tally)
+        self._check_codes(schema, opened.header, scanner.tally)
         if isinstance(scanner, PredictableRows) and scanner.skipped:
             warn(
                 f"no prediction for {counted(scanner.skipped, 'row')} that the fit would leave out, as by "
@@ -162,6 +164,18 @@ class Model:
             )
         for message in opened.header.warnings:
             warn(message, FitWarning, stacklevel=3)
+
+    def _check_codes(self, schema: Schema, table: Table, tally: Tally) -> None:
+        """Refuse new rows with a code for a missing value, as a fit does.
+
+        A model with a subset only warns, since the code may lie in rows that its fit leaves out.
+        """
+        found = suspects(schema, [(table.label, tally.profiles)], table.ranged(schema.columns))
+        messages = [suspect.message for suspect in found if suspect.stop]
+        if self.schema.subset is None:
+            stop_at(messages)
+        for message in messages:
+            warn(message, FitWarning, stacklevel=4)
 
     def design(self, source: Any, read_options: ReadOptions | None = None) -> Design:
         """Make the design matrix of new rows, in one piece."""

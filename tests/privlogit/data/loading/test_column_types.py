@@ -13,7 +13,7 @@ import privlogit
 from privlogit.data.loading.sites import load_sites
 from privlogit.data.model import Model
 from privlogit.data.readers import ReadOptions
-from privlogit.errors import InputError
+from privlogit.errors import FitWarning, InputError
 from privlogit.formula.spec import ModelSpec
 from tests.helpers.one_site import load_site
 
@@ -286,3 +286,13 @@ def test_plain_codes_and_short_years_are_refused_with_their_cures(stored):
     with pytest.raises(InputError, match="%y in place of %Y"):
         last_term("y ~ as.Date(day, '%d/%m/%Y')", site)
     assert last_term("y ~ as.Date(day, '%d/%m/%y')", site) == [1, 2]
+
+
+def test_new_rows_with_a_code_for_a_missing_value_are_refused(stored):
+    site, model = stored("csv", age=[*range(40, 80), 999]), Model(ModelSpec("y ~ age"))
+    with pytest.raises(InputError, match="--missing-in age=999"):
+        model.design(site)
+    assert model.design(site, ReadOptions(missing_in={"age": 999})).complete.sum() == 40
+    assert model.design(site, ReadOptions(ranges={"age": (0, 999)})).complete.all()
+    with pytest.warns(FitWarning, match="--missing-in age=999"):
+        Model(ModelSpec("y ~ age", subset="age < 120")).design(site)
