@@ -89,7 +89,7 @@ def test_an_old_model_is_checked(change):
         {"empty_levels": 1},
         {"text_codes": 1},
         {"family": "poisson"},
-        {"link": "log"},
+        {"link": "inverse"},
         {"cluster": 1},
     ],
 )
