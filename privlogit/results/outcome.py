@@ -247,16 +247,16 @@ def by_kind(outcomes: Outcomes) -> dict[type[Outcome], dict[str, Outcome]]:
 
 def left_out_notes(outcomes: Iterable[Outcome | Declined]) -> list[Note]:
     """What the guard has done to the study of these outcomes, if it has left anyone out."""
-    bound = max((each.left_out_under for each in outcomes if isinstance(each, Outcome)), default=0)
-    if not bound:
+    bounds = {each.left_out_under for each in outcomes if isinstance(each, Outcome)}
+    if not any(bounds):
         return []
-    return [
-        Note(
-            f"Fewer than {bound:,} patients were left out of the whole study, so that no result, alone "
-            "or beside an earlier one, rests on a few patients. The figures are those of the rows "
-            "that remain."
-        )
+    sentences = [
+        f"Fewer than {max(bounds):,} patients were left out by the guard against small groups.",
+        "The figures are those of the rows that remain.",
     ]
+    if len(bounds) > 1:
+        sentences.append("Some results are from an earlier run, in which other patients remained.")
+    return [Note(" ".join(sentences))]
 
 
 def _cost_facts(cost: Cost) -> dict[str, str]:

@@ -22,5 +22,5 @@ def run(arguments: argparse.Namespace) -> int:
         audit=arguments.audit,
         progress=not arguments.quiet,
     )
-    print(f"The study has ended ({ending}). Only the sites have the result.")
+    print(f"The study has ended ({ending}). Only the sites are shown what comes of it.")
     return 0 if ending in ("converged", "tried") else NO_ESTIMATE

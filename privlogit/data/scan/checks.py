@@ -190,7 +190,7 @@ def _why_empty(schema: Schema, tally: Tally) -> str:
     if tally.dropped:
         return f"the formula gives NA in {counted(tally.dropped, 'row')}"
     if tally.outside:
-        return f"{outside}; leave the site out, or change the subset"
+        return f"{outside}; if that is a surprise, check the subset"
     if schema.outcome is not None and schema.outcome.parts:
         return "it is empty, or no row has a trial and a weight"
     return "it is empty" if schema.weights is None else "it is empty, or every weight is zero"

@@ -51,7 +51,7 @@ class StudyGroups:
             for name, each in exposures.items()
         }
         self._models = [each for each in self.readings.values() if each.exposure.is_model]
-        self._outcome_columns = frozenset().union(*(each.exposure.measured_columns for each in self._models))
+        self.outcome_columns = frozenset().union(*(each.exposure.measured_columns for each in self._models))
         self.described = {name: list(each.described()) for name, each in self.readings.items()}
         for model in self._models:
             self._add_model(model)
@@ -108,7 +108,7 @@ class StudyGroups:
     def _test_for(self, columns: Iterable[str]) -> Test:
         """Nobody is left out for an outcome, so a group that only outcomes define is declined instead."""
         columns = frozenset(columns)
-        return Test.DECLINE if columns and columns <= self._outcome_columns else Test.LEAVE_OUT
+        return Test.DECLINE if columns and columns <= self.outcome_columns else Test.LEAVE_OUT
 
     def _if_hidden(self, reading: Reading, members: Members) -> list[Members]:
         """Have the sites told whether a description hides these patients' figures, if it can."""

@@ -31,6 +31,6 @@ def to_small_group(group: Group) -> Objection:
     return Objection(
         f"{group.words} are only a few, {where}: the guard {group.guard} asks for none, "
         f"or {group.least} or more",
-        "Leaving them out would bias the answer. Merge rare levels, widen the subset or the outcome, or "
+        "Leaving them out would bias the answer. Widen the outcome or the subset, merge any rare levels, or "
         "bring in more patients",
     )

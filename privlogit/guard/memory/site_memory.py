@@ -77,7 +77,8 @@ class SiteMemory:
             ]
             small = [each for each in exposed if not each.within_rows]
             more = next(filter(None, (self._newcomers(each, remaining) for each in exposed)), 0)
-            more = more or next(filter(None, (self._companions(each, remaining) for each in small)), 0)
+            to_pad = [*small, *(each for each in exposed if each.within_rows and not self._is_outcome(each))]
+            more = more or next(filter(None, (self._companions(each, remaining) for each in to_pad)), 0)
             if not more:
                 break
             remaining &= ~self._patients.with_all_their_rows(more)
@@ -92,10 +93,17 @@ class SiteMemory:
         )
         return Review(before & ~remaining, changed, near, distances)
 
+    def _least_of(self, each: Subtraction) -> int:
+        """Within a level only one patient alone counts, or mending one level would spoil the next."""
+        return 2 if each.within_rows else self._least
+
     def _is_small(self, each: Subtraction, remaining: int) -> bool:
-        """Within a level only one patient alone counts, or few new patients would ever be let in."""
-        size = self._size(each, remaining)
-        return size == 1 if each.within_rows else 0 < size < self._least
+        return 0 < self._size(each, remaining) < self._least_of(each)
+
+    def _is_outcome(self, each: Subtraction) -> bool:
+        """Whether its level is one of an outcome, for which no companion may be chosen."""
+        columns = each.entry.definition.chosen_by
+        return bool(columns) and self._census.groups.outcome_columns.issuperset(columns)
 
     def _is_new(self, each: Subtraction, remaining: int) -> bool:
         """Whether it needs a sum that has not been opened before, over those very rows."""
@@ -110,6 +118,7 @@ class SiteMemory:
                 for entry in matcher.record.opened_entries:
                     if column in entry.definition.columns and not matcher.by([column]).gone(entry.rows):
                         found.add(matcher.by([column]).today(entry.rows))
+            found.discard(0)  # having no rows in two sets does not make their pooled sums the same
         return self._opened[column]
 
     def _size(self, each: Subtraction, remaining: int) -> int:
@@ -135,7 +144,7 @@ class SiteMemory:
         """
         left, right = each.left.rows(remaining), each.right.rows(remaining)
         candidates = left & right & remaining & (each.left.earlier ^ each.right.earlier)
-        needed = self._least - self._size(each, remaining)
+        needed = self._least_of(each) - self._size(each, remaining)
         if self._patients.count(candidates, needed) < needed:
             return 0
         record, places = each.matcher.record, each.matching.places

@@ -55,6 +55,7 @@ def fit_in_the_clear(
         has_weights=bool(given["weights"]),
         term_columns={f"group{at}": group for at, group in enumerate(tested)},
     )
+    model.fitted_to = lambda meanings: model
     plan = Plan.of(model, len(pieces), Options.read(options), any("declared" in extra for extra in extras))
     sites = []
     for number, rows in enumerate(pieces):

@@ -74,6 +74,19 @@ def test_a_withdrawal_is_hidden_among_four_patients_like_her(tmp_path):
     assert guard(MODEL, sites=with_more(sites, 1), history=tmp_path).left_out[1] == found.left_out[1] | {199}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_no_companion_is_left_alone_in_a_level(tmp_path, seed):
+    """Too few patients are like her in the rare stage, so some companions must come from others."""
+    sites, levels = hospitals(seed), "[levels]\nstage = [1, 2, 3]"
+    sites[1]["stage"] = [3] * 4 + [1, 2] * 98
+    models = [{"formula": f"cd4 ~ {term}", **LINEAR} for term in ("stage", "male")]
+    guard(*models, sites=sites, tables=levels, history=tmp_path)
+    found = guard(*models, sites=[sites[0], sites[1][1:], sites[2]], tables=levels, history=tmp_path)
+    differing = sites[1].iloc[[0, *(row + 1 for row in found.left_out[1])]]
+    assert 5 <= len(differing) <= 10
+    assert differing.stage.value_counts().min() >= 2 and differing.male.value_counts().min() >= 2
+
+
 def test_a_corrected_value_is_a_withdrawal_and_a_new_patient(tmp_path):
     sites = hospitals(5)
     guard(MODEL, sites=sites, history=tmp_path)
