@@ -150,8 +150,10 @@ class SiteGuard:
     def _tallies(self) -> np.ndarray:
         nobody = [0] * len(self._names)
         if not self._guards.refuse:
-            causes = self._by_analysis(self._leaving)
-            return np.concatenate([Tallies(0, 0, 0, 0, 0), *PerAnalysis(*[nobody] * 5, causes=causes)])
+            only_causes = PerAnalysis(
+                nobody, nobody, nobody, nobody, nobody, self._by_analysis(self._leaving)
+            )
+            return np.concatenate([Tallies(0, 0, 0, 0, 0), *only_causes])
         running = [name for name in self._names if name not in self._declined]
         must_decline = any(self._small_with(Test.DECLINE))
         unsettled: Mapping[str, int] = {}

@@ -38,7 +38,7 @@ class Subtraction:
     """
 
     analyses: Sequence[str]
-    todays: Sequence[int]
+    todays: Sequence[Entry]
     columns: Collection[str]
     left: Operand
     right: Operand
@@ -88,9 +88,7 @@ def _of_two(
             return
     left, right = Operand(today=new.rows), Operand(earlier=rows)
     gone = matching.patients_gone(old.rows, least)
-    yield Subtraction(
-        [name], [new.rows], columns, left, right, gone, kinship, old, matcher, matching, within_rows
-    )
+    yield Subtraction([name], [new], columns, left, right, gone, kinship, old, matcher, matching, within_rows)
 
 
 def _kinship(ours: Definition, theirs: Definition) -> Kinship:
@@ -117,7 +115,7 @@ def _of_subsets(
         new, old = new_parts.get(key, []), old_parts.get(key, [])
         if not chosen_by or len(new) + len(old) < 2:
             continue
-        names, sets, parts = [name for name, _ in new], [each.rows for _, each in new], Operand()
+        names, sets, parts = [name for name, _ in new], [each for _, each in new], Operand()
         for _, entry in new:
             parts = Operand(parts.today | entry.rows, parts.earlier)
         for matcher, entry in old:
@@ -135,7 +133,7 @@ def _of_subsets(
             matcher, part = old[0]
             yield Subtraction(
                 [name],
-                [entry.rows, *sets],
+                [entry, *sets],
                 [column],
                 Operand(entry.rows),
                 parts,

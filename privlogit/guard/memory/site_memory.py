@@ -4,7 +4,7 @@ Other sites may have taken part in other studies, so a site applies this alone, 
 of any difference from an earlier result is empty, or has at least `least` patients.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from privlogit.guard.groups.site import Review
 from privlogit.guard.memory.differences import Kinship, Subtraction, subtractions
 from privlogit.guard.memory.history import History
 from privlogit.guard.memory.matching import Matcher
-from privlogit.guard.memory.record import Record, entries_of
+from privlogit.guard.memory.record import Entry, Record, entries_of
 from privlogit.guard.patients import as_mask
 
 
@@ -31,7 +31,7 @@ class SiteMemory:
         self._entries = {name: entries_of(census, name, each) for name, each in analyses.items()}
         self._records: dict[int, Record] = {}
         self._matchers: dict[str, Matcher] = {}
-        self._opened: dict[str, set[int]] = {}
+        self._opened: dict[str, set[Hashable]] = {}
         self.left_out_before = 0
 
     def recall(self, opened: Collection[str]) -> None:
@@ -107,18 +107,23 @@ class SiteMemory:
 
     def _is_new(self, each: Subtraction, remaining: int) -> bool:
         """Whether it needs a sum that has not been opened before, over those very rows."""
-        sets = {rows & remaining for rows in each.todays}
+        sets = {self._identity(entry, entry.rows & remaining) for entry in each.todays}
         return any(not sets <= self._opened_sets(column) for column in each.columns)
 
-    def _opened_sets(self, column: str) -> set[int]:
+    def _identity(self, entry: Entry, rows: int) -> Hashable:
+        """A few rows can make up two sets by chance, so those are the same only by their definition too."""
+        if self._patients.count(rows, self._least) == self._least:
+            return rows
+        return entry.definition.analysis, entry.definition.words, rows
+
+    def _opened_sets(self, column: str) -> set[Hashable]:
         """The sets of today's rows over which the column's sum has been opened."""
         if column not in self._opened:
             found = self._opened[column] = set()
             for matcher in self._matchers.values():
                 for entry in matcher.record.opened_entries:
                     if column in entry.definition.columns and not matcher.by([column]).gone(entry.rows):
-                        found.add(matcher.by([column]).today(entry.rows))
-            found.discard(0)  # having no rows in two sets does not make their pooled sums the same
+                        found.add(self._identity(entry, matcher.by([column]).today(entry.rows)))
         return self._opened[column]
 
     def _size(self, each: Subtraction, remaining: int) -> int:
