@@ -16,7 +16,6 @@ from privlogit.analyses.fit.site.site_fit import SiteFit
 from privlogit.analyses.regression.site.conclusion import conclude
 from privlogit.families import family_named
 from privlogit.results.outcome import Cost
-from privlogit.run.cleartext import CleartextRun
 from privlogit.run.script import Task
 
 
@@ -63,6 +62,8 @@ def fit_in_the_clear(
         extra = extras[number] if extras else {}
         context = SiteContext(len(pieces), number - 1, checkpoint=extra.get("checkpoint"))
         sites.append(SiteFit(own_rows, model, plan, context, extra.get("declared")))
+    from privlogit.run.cleartext import CleartextRun  # which a site on Windows cannot load
+
     run = CleartextRun(Task(fit, plan, plan.setup))
     run.results(sites)
     information = list(map(sum, zip(*(site.rough_information() for site in sites), strict=True)))

@@ -8,7 +8,6 @@ from privlogit.data.rows import SiteRows
 from privlogit.data.rows.spool import Budget
 from privlogit.data.rows.store import LocalStore
 from privlogit.guard.limits import Guards
-from privlogit.run.cleartext import CleartextRun
 
 
 @pytest.fixture
@@ -26,6 +25,8 @@ def described():
         rows += [SiteRows("empty", LocalStore(Budget(1 << 20)), 0) for _ in range(empty_sites)]
         guards = Guards(min_cell=min_cell) if in_study else None
         analysis = DescriptionAnalysis(model=cohort, guards=guards, min_cell=min_cell, precision=precision)
+        from privlogit.run.cleartext import CleartextRun  # which a site on Windows cannot load
+
         clear = CleartextRun(analysis.task(len(rows)))
         sites = [analysis.at_site(own, SiteContext(len(rows), at)) for at, own in enumerate(rows)]
         run.description, run.opened = clear.results(sites)[-1], clear.opened
