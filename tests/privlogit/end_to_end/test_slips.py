@@ -36,7 +36,7 @@ def test_a_level_in_another_code_page_names_the_encoding(study, hospitals, tmp_p
         privlogit.check(trial.path, path)
     assert privlogit.check(trial.path, path, read_options=ReadOptions(encoding="cp1250")).rows == 150
     trial.frames["s0"].replace("c", "Plzen").to_csv(path, index=False)
-    with pytest.raises(privlogit.InputError, match=r"'Plzeň'$"):
+    with pytest.raises(privlogit.InputError, match=r"'Plzeň'. Correct the cell.*=VALUE$"):
         privlogit.check(trial.path, path)
 
 
