@@ -200,6 +200,7 @@ def coxph_codes_otherwise(case, model, is_wider):
 
 def is_fair_refusal(case, error):
     causes = ["no complete rows", "limit is 1,000", "both classes"]
+    causes.append("no site has more than one of them")  # 250.1 at one site may be 250.10 at the other
     if case.family == "cox":  # coxph counts a factor's empty levels, and gives it no estimate
         causes.append("a factor needs two levels")
     return any(cause in str(error) for cause in causes)

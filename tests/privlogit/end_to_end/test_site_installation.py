@@ -127,7 +127,10 @@ def assert_as_in_r(result, model):
 def test_a_windows_site_gets_r_s_answer_in_every_family(windows_python, start, study, together, model):
     settings = "\n".join(f'{key} = "{value}"' for key, value in MODELS.loc[model].dropna()[1:].items())
     files = {name: REFERENCE / f"{name}.csv" for name in ("north", "south", "west")}
-    trial = study(files, f"timeout = 120\n{settings}", WARD, MODELS.formula[model])
+    tables = WARD
+    if "cluster" in settings:  # the guards count each cluster as one patient, and these tables have few
+        tables += "\n[guards]\nmin_other_rows_per_term = 1"
+    trial = study(files, f"timeout = 120\n{settings}", tables, MODELS.formula[model])
     north = start(*trial.words("north"), program=windows_python)
     together(*trial.parties(north=partial(finish, north)))
     assert north.returncode == 0
