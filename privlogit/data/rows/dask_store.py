@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -81,21 +80,23 @@ class DaskStore:
         if labels is None:
             futures = cluster.submit(work, self._partitions)
         else:
-            ends = np.cumsum(cluster.gather(cluster.submit(_size, self._partitions)))
-            pairs = zip(self._partitions, np.split(labels, ends[:-1]), strict=True)
+            pairs = self._by_partition(labels)
             futures = [cluster.submit(work, [partition], labels=own)[0] for partition, own in pairs]
         return (result for results in self._cluster.gather(futures) for result in results)
 
     def selected(self, keep: np.ndarray) -> "DaskStore":
-        cluster = self._cluster
-        ends = accumulate(cluster.gather(cluster.submit(_size, self._partitions)))
-        pairs = zip(self._partitions, np.split(keep, list(ends)), strict=False)
+        cluster, pairs = self._cluster, self._by_partition(keep)
         parts = [(each, marks) for each, marks in pairs if marks.any() or not keep.any()]
         return DaskStore(cluster, [cluster.submit(_selected, [each], keep=marks)[0] for each, marks in parts])
 
     def close(self) -> None:
         self._partitions = []
         self._cluster.release()
+
+    def _by_partition(self, values: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+        """Each partition, with the part of the `values` that belongs to its rows."""
+        ends = np.cumsum(self._cluster.gather(self._cluster.submit(_size, self._partitions)), dtype=int)
+        return zip(self._partitions, np.split(values, ends)[:-1], strict=True)
 
 
 @contextmanager
