@@ -1,6 +1,8 @@
 """Sets of a table's rows, and the patients in them. A set is a Python integer with a bit for each row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -12,6 +14,10 @@ def as_set(mask: np.ndarray) -> int:
 def as_mask(rows: int, size: int) -> np.ndarray:
     packed = np.frombuffer(rows.to_bytes((size + 7) // 8, "little"), np.uint8)
     return np.unpackbits(packed, count=size, bitorder="little").view(bool)
+
+
+def union(sets: Iterable[int]) -> int:
+    return reduce(or_, sets, 0)
 
 
 class Patients:
@@ -36,5 +42,5 @@ class Patients:
             return rows
         return as_set(np.isin(self.numbers, self.numbers[as_mask(rows, self.size)]))
 
-    def positions(self, rows: int) -> Iterator[int]:
-        return iter(np.flatnonzero(as_mask(rows, self.size)).tolist())
+    def positions(self, rows: int) -> np.ndarray:
+        return np.flatnonzero(as_mask(rows, self.size))

@@ -95,6 +95,5 @@ class StudyGuard:
         left_out = self._guard.left_out
         if self._memory is not None:
             self._memory.keep(name, left_out)
-        self._list_left_out(
-            name, list(self._census.patients.positions(left_out & self._census.rows_of([name])))
-        )
+        positions = self._census.patients.positions(left_out & self._census.rows_of([name]))
+        self._list_left_out(name, positions.tolist())

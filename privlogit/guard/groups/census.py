@@ -11,7 +11,7 @@ from privlogit.formula.expression import ColumnRef
 from privlogit.guard.groups.derivation import StudyGroups
 from privlogit.guard.groups.marks import Hashes, Mark, Sides
 from privlogit.guard.groups.sets import Atom, AtSite, Events, Members, RowsOf, Side, Unequal
-from privlogit.guard.patients import Patients, as_set
+from privlogit.guard.patients import Patients, as_set, union
 
 ID_COLUMN = ".id"  # names a row's patient, as in the long tables of R's mice
 
@@ -54,7 +54,7 @@ class Census:
             for mark, notes in each.notes.items():
                 if isinstance(mark, Hashes):
                     self._hashes[mark] = np.concatenate(notes)
-                elif isinstance(mark, Mark):
+                else:
                     self._sides[mark] = mark.sides(notes)
             each.notes = {}
         self.cell_hashes = {
@@ -86,10 +86,7 @@ class Census:
                 self._sets[at], self._sets[~at] = rows, ~rows
 
     def rows_of(self, analyses: Iterable[str]) -> int:
-        rows = 0
-        for name in analyses:
-            rows |= self._rows[name]
-        return rows
+        return union(self._rows[name] for name in analyses)
 
     def members(self, members: Members, among: int) -> int:
         found, sets = 0, self._sets

@@ -13,6 +13,7 @@ from privlogit.guard.groups.census import Census
 from privlogit.guard.groups.script import PerAnalysis, Tallies
 from privlogit.guard.groups.sets import Group, Members, Test
 from privlogit.guard.limits import Guards
+from privlogit.guard.patients import union
 from privlogit.guard.verdict import Objection
 from privlogit.network import Dispute
 from privlogit.protocol.messages import Instruction, Opening, Sum
@@ -138,7 +139,7 @@ class SiteGuard:
         few = [group for group, own in small if group.test is Test.LEAVE_OUT and 0 < own < group.least]
         # A patient is blamed on her plainest groups, and not on every difference that she is also part of.
         for _, alike in groupby(sorted(few, key=_analyses_needed), _analyses_needed):
-            blamed = _union(self._leaving)
+            blamed = union(self._leaving.values())
             for group in alike:
                 if rows := self._patients.with_all_their_rows(self._members(group.members)) & ~blamed:
                     for name in self._to_blame(group):
@@ -169,7 +170,7 @@ class SiteGuard:
         tallies = Tallies(
             is_leaving=bool(self._leaving),
             needs_another=bool(must_decline or unsettled or review.rows),
-            rows_lost=(_union(self._lost) & study_rows).bit_count(),
+            rows_lost=(union(self._lost.values()) & study_rows).bit_count(),
             patients_lost=self._patients.count(self.left_out & study_rows),
             rows=study_rows.bit_count(),
         )
@@ -211,7 +212,7 @@ class SiteGuard:
         elif is_leaving:
             self._passes += 1
             self._small_levels.update(group.level for group in self._small_with(Test.LEAVE_OUT))
-            self.left_out |= _union(self._leaving)
+            self.left_out |= union(self._leaving.values())
         else:
             self.left_out |= self._for_memory
 
@@ -228,10 +229,3 @@ class SiteGuard:
 
 def _analyses_needed(group: Group) -> int:
     return len(group.needs)
-
-
-def _union(sets: Mapping[str, int]) -> int:
-    whole = 0
-    for rows in sets.values():
-        whole |= rows
-    return whole

@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 from privlogit.guard.memory.matching import Matcher, Matching
 from privlogit.guard.memory.record import Definition, Entry
+from privlogit.guard.patients import union
 
 
 class Kinship(Enum):
@@ -46,8 +47,11 @@ class Subtraction:
     kinship: Kinship
     entry: Entry
     matcher: Matcher
-    matching: Matching
     within_rows: bool = False
+
+    @property
+    def matching(self) -> Matching:
+        return self.matcher.by(self.columns)
 
 
 def subtractions(
@@ -88,7 +92,7 @@ def _of_two(
             return
     left, right = Operand(today=new.rows), Operand(earlier=rows)
     gone = matching.patients_gone(old.rows, least)
-    yield Subtraction([name], [new], columns, left, right, gone, kinship, old, matcher, matching, within_rows)
+    yield Subtraction([name], [new], columns, left, right, gone, kinship, old, matcher, within_rows)
 
 
 def _kinship(ours: Definition, theirs: Definition) -> Kinship:
@@ -115,31 +119,17 @@ def _of_subsets(
         new, old = new_parts.get(key, []), old_parts.get(key, [])
         if not chosen_by or len(new) + len(old) < 2:
             continue
-        names, sets, parts = [name for name, _ in new], [each for _, each in new], Operand()
-        for _, entry in new:
-            parts = Operand(parts.today | entry.rows, parts.earlier)
-        for matcher, entry in old:
-            parts = Operand(parts.today, parts.earlier | matcher.by([column]).today(entry.rows))
+        names, sets = [name for name, _ in new], [entry for _, entry in new]
+        parts = Operand(
+            today=union(entry.rows for entry in sets),
+            earlier=union(matcher.by([column]).today(entry.rows) for matcher, entry in old),
+        )
         for matcher, entry in old_parts.get((column, ()), []) if new else ():
             matching = matcher.by([column])
-            whole, gone = (
-                Operand(earlier=matching.today(entry.rows)),
-                matching.patients_gone(entry.rows, least),
-            )
-            yield Subtraction(
-                names, sets, [column], parts, whole, gone, Kinship.NONE, entry, matcher, matching
-            )
+            whole = Operand(earlier=matching.today(entry.rows))
+            gone = matching.patients_gone(entry.rows, least)
+            yield Subtraction(names, sets, [column], parts, whole, gone, Kinship.NONE, entry, matcher)
         for name, entry in new_parts.get((column, ()), []) if old else ():
             matcher, part = old[0]
-            yield Subtraction(
-                [name],
-                [entry, *sets],
-                [column],
-                Operand(entry.rows),
-                parts,
-                0,
-                Kinship.NONE,
-                part,
-                matcher,
-                matcher.by([column]),
-            )
+            whole = Operand(today=entry.rows)
+            yield Subtraction([name], [entry, *sets], [column], whole, parts, 0, Kinship.NONE, part, matcher)

@@ -1,6 +1,5 @@
 """The folder in which a site keeps its records, beside its key."""
 
-import hashlib
 import io
 import json
 import os
@@ -77,7 +76,7 @@ class History:
 
     def keep(self, record: Record, analysis: str) -> None:
         """Note, before the analysis opens anything, that it does so on the rows of this record."""
-        name = _name_of(record)
+        name = record.name
         with self._explained():
             if name not in self.records:
                 self._write(self.folder / (name + _RECORD), record)
@@ -143,11 +142,3 @@ class History:
             [Entry(*each) for each in zip(contents.definitions, sets[::2], sets[1::2], strict=True)],
             set(opened.read_text("ascii").split()) if opened.exists() else set(),
         )
-
-
-def _name_of(record: Record) -> str:
-    """The same study on the same rows has one record, however often it runs."""
-    digest = hashlib.sha256(f"{record.study} {record.left_out:x}".encode())
-    for column in sorted(record.cells):
-        digest.update(record.cells[column].tobytes())
-    return digest.hexdigest()[:16]

@@ -1,9 +1,9 @@
 """What a site keeps of one study: which of its rows each sum was over."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import or_
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from privlogit.formula.expression import columns_in
 from privlogit.guard.groups.census import Census
 from privlogit.guard.groups.reading import Reading
 from privlogit.guard.groups.sets import Members, both
+from privlogit.guard.patients import union
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,14 @@ class Record:
     entries: Sequence[Entry]
     opened: set[str] = field(default_factory=set)
 
+    @cached_property
+    def name(self) -> str:
+        """The same study on the same rows has one record, however often it runs."""
+        digest = hashlib.sha256(f"{self.study} {self.left_out:x}".encode())
+        for column in sorted(self.cells):
+            digest.update(self.cells[column].tobytes())
+        return digest.hexdigest()[:16]
+
     @property
     def size(self) -> int:
         return len(next(iter(self.cells.values())))
@@ -67,7 +76,7 @@ class Record:
     @property
     def used(self) -> int:
         """The rows of all the analyses that were opened."""
-        return reduce(or_, (entry.rows for entry in self.opened_entries), 0)
+        return union(entry.rows for entry in self.opened_entries)
 
 
 def entries_of(census: Census, name: str, analysis: str) -> list[Entry]:

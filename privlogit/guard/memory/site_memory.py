@@ -153,7 +153,7 @@ class SiteMemory:
         if self._patients.count(candidates, needed) < needed:
             return 0
         record, places = each.matcher.record, each.matching.places
-        positions = np.flatnonzero(as_mask(candidates, self._patients.size))
+        positions = self._patients.positions(candidates)
         differing = places[as_mask(left ^ right, self._patients.size)]
         gone = np.flatnonzero(as_mask(each.matching.gone(each.entry.rows), record.size))
         targets = [*gone, *differing[differing >= 0]]
